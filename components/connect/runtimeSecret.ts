@@ -1,0 +1,93 @@
+// The Secret from which every member starts. The provider changes it in stages, so Pulumi does not declare it.
+import { stringify } from "yaml";
+import { type SetName, runtimeSecretName } from "../spec/names";
+import { Refusal } from "../spec/problem";
+import type { TlsMode } from "../spec/security";
+import { mapValues } from "../spec/values";
+import { type Kube, type KubernetesApi, namespaced, secretText } from "./kubernetesApi";
+
+const FORMAT = 1;
+
+export interface Issuer {
+  readonly id: string;
+  /** PEM; a bundle where the user's own Secret holds one. */
+  readonly certificate: string;
+  /** Only for a CA that we made. */
+  readonly key?: string;
+}
+
+export interface RuntimeState {
+  /** Counts the changes that need a restart. Each pod carries the number that it started with. */
+  readonly stage: number;
+  /** The first key is one that every member accepts, whether it has restarted into this stage or not. */
+  readonly keys: readonly { readonly id: string; readonly value: string }[];
+  readonly tlsMode: TlsMode;
+  /** Trusted CAs, oldest first. */
+  readonly issuers: readonly Issuer[];
+  readonly served?: { readonly issuer: string; readonly chain: string; readonly key: string };
+  /** Pods from before this stage serve an expired certificate. */
+  readonly expiredBefore?: number;
+  readonly oplog: { readonly sizeMB?: number; readonly minRetentionHours?: number };
+  /** Hosts that must leave the set and come back empty. */
+  readonly resync: readonly string[];
+  /** By pod: the name of the folder into which its next start moves its data. */
+  readonly setAside: Readonly<Record<string, string>>;
+}
+
+export interface StoredRuntime {
+  readonly state: RuntimeState;
+  readonly secret: Kube.V1Secret;
+}
+
+export function runtimeSecretPath({ name, namespace }: SetName): string {
+  return namespaced(namespace, "secrets", runtimeSecretName(name));
+}
+
+export async function readRuntime(api: KubernetesApi, set: SetName): Promise<StoredRuntime | undefined> {
+  const secret = await api.get<Kube.V1Secret>(runtimeSecretPath(set));
+  if (secret === undefined) return undefined;
+  const { format, ...state } = JSON.parse(secretText(secret)["state.json"] ?? "{}") as RuntimeState & {
+    format?: number;
+  };
+  if (format !== FORMAT) {
+    throw new Refusal(
+      `Secret ${runtimeSecretName(set.name)} was not written by this release; upgrade the package, or choose another name for the set`,
+    );
+  }
+  return { state, secret };
+}
+
+/** Fails with a conflict if the Secret has changed since it was read. */
+export async function writeRuntime(
+  api: KubernetesApi,
+  set: SetName,
+  { secret }: StoredRuntime,
+  state: RuntimeState,
+): Promise<void> {
+  const data = { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(state) };
+  await api.patch(runtimeSecretPath(set), { metadata: { resourceVersion: secret.metadata?.resourceVersion }, data });
+}
+
+/** The state, and the files that the start script and mongod read. */
+export function runtimeSecretData(state: RuntimeState): Record<string, string> {
+  const files: Record<string, string> = {
+    "state.json": JSON.stringify({ format: FORMAT, ...state }),
+    keyfile: stringify(
+      state.keys.map((key) => key.value),
+      { lineWidth: 0 },
+    ),
+    "tls-mode": state.tlsMode,
+    "ca.crt": trustBundle(state),
+    "tls.pem": state.served === undefined ? "" : `${state.served.chain.trim()}\n${state.served.key}`,
+    "oplog-size": String(state.oplog.sizeMB ?? ""),
+    "oplog-retention": String(state.oplog.minRetentionHours ?? ""),
+    "set-aside": Object.entries(state.setAside)
+      .map(([pod, folder]) => `${pod} ${folder}\n`)
+      .join(""),
+  };
+  return mapValues(files, (contents) => Buffer.from(contents).toString("base64"));
+}
+
+export function trustBundle(state: RuntimeState): string {
+  return state.issuers.map((issuer) => `${issuer.certificate.trim()}\n`).join("");
+}

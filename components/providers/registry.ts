@@ -1,0 +1,54 @@
+// Stubs in users' states load this module by name and ask for a kind: neither may ever be renamed.
+import type { dynamic } from "@pulumi/pulumi";
+import { messageOf } from "../spec/problem";
+
+// Loaded on demand, so that a preview pays only for the kinds in its stack.
+const MODULES = {
+  ReplicaSetConfig: "./replicaSetConfig/provider",
+  Groundwork: "./groundwork/provider",
+  TrustBundle: "./trustBundle/provider",
+  User: "./user/provider",
+  Role: "./role/provider",
+  IndexFilter: "./indexFilter/provider",
+  QuerySettings: "./querySettings/provider",
+} as const;
+
+export type ProviderKind = keyof typeof MODULES;
+
+type Method = (...args: unknown[]) => Promise<object | undefined>;
+
+/** The version of the stored outputs. */
+const STATE_FORMAT = 1;
+
+export function providerFor(kind: ProviderKind): dynamic.ResourceProvider {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- Pulumi wants the provider at once
+  const { provider } = require(MODULES[kind]) as { provider: Record<string, Method> };
+  const wrapped = Object.entries(provider).map(([name, method]) => [name, adapt(kind, name, method)]);
+  return Object.fromEntries(wrapped) as dynamic.ResourceProvider;
+}
+
+function adapt(kind: ProviderKind, name: string, method: Method): Method {
+  return async (...args) => {
+    try {
+      if (name !== "check" && name !== "create") refuseNewerState(args[1]);
+      const result: { outs?: object } | undefined = await method(...args);
+      const stamped =
+        result?.outs === undefined ? result : { ...result, outs: { ...result.outs, stateFormat: STATE_FORMAT } };
+      // Protobuf cannot carry `undefined`.
+      return stamped && (JSON.parse(JSON.stringify(stamped)) as object);
+    } catch (error) {
+      throw withoutStack(kind, error);
+    }
+  };
+}
+
+function refuseNewerState(outputs: unknown): void {
+  const { stateFormat = STATE_FORMAT } = outputs as { stateFormat?: number };
+  if (stateFormat > STATE_FORMAT)
+    throw new Error("a later release of pulumi-mongodb-replica-set wrote this state; upgrade the package");
+}
+
+/** Pulumi's host prints `${error}: ${error.stack}` besides reporting the message. */
+function withoutStack(kind: ProviderKind, error: unknown): Error {
+  return Object.assign(new Error(messageOf(error)), { stack: "see the error", toString: () => `${kind} stopped` });
+}

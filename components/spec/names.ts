@@ -1,0 +1,60 @@
+// Names of Kubernetes objects and members. Stored state and running sets depend on every one of them.
+import { PORT } from "./setConfig";
+
+export interface SetName {
+  readonly name: string;
+  readonly namespace: string;
+}
+
+export const CONTAINER = "mongod";
+export const DATA_VOLUME = "data";
+export const HOSTNAME_LABEL = "kubernetes.io/hostname";
+export const ZONE_LABEL = "topology.kubernetes.io/zone";
+const PREFIX = "mongodb-replica-set";
+/** On a pod: a digest of the template that Pulumi declared. */
+export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;
+/** On a pod: the stage of keys and certificates that it started with. */
+export const STAGE_ANNOTATION = `${PREFIX}/security-stage`;
+/** On a pod: changed to make the kubelet refresh its mounted Secret at once. */
+export const REFRESH_ANNOTATION = `${PREFIX}/refreshed`;
+/** On the runtime Secret: the stack that made it. */
+export const OWNER_ANNOTATION = `${PREFIX}/owner`;
+
+export const podName = (name: string, ordinal: number): string => `${name}-${ordinal}`;
+export const claimName = (pod: string): string => `${DATA_VOLUME}-${pod}`;
+export const runtimeSecretName = (name: string): string => `${name}-runtime`;
+// Dots, because neither a namespace nor a set's name can hold one: no two sets share a cluster-wide name.
+export const storageClassName = ({ name, namespace }: SetName): string => `${namespace}.${name}`;
+export const volumeName = (namespace: string, pod: string, node = "any"): string => `${namespace}.${pod}.${node}`;
+
+export function serviceDomain({ name, namespace }: SetName, clusterDomain: string): string {
+  return `${name}.${namespace}.svc.${clusterDomain}`;
+}
+
+export function memberHost(set: SetName, clusterDomain: string, ordinal: number): string {
+  return `${podName(set.name, ordinal)}.${serviceDomain(set, clusterDomain)}:${PORT}`;
+}
+
+/** The pod behind a host, where the host is a pod's name in cluster DNS. */
+export function podOfHost(host: string): { pod: string; namespace: string } | undefined {
+  const [, pod, namespace] = /^([^.]+)\.[^.]+\.([^.]+)\.svc[.:]/.exec(host) ?? [];
+  return pod === undefined || namespace === undefined ? undefined : { pod, namespace };
+}
+
+/** How plans and messages call a member. */
+export function shortName(host: string): string {
+  return podOfHost(host)?.pod ?? host;
+}
+
+export function shortNames(hosts: readonly string[]): string {
+  return hosts.map(shortName).join(", ");
+}
+
+export function selectorLabels(name: string): Record<string, string> {
+  return { "app.kubernetes.io/name": "mongodb", "app.kubernetes.io/instance": name };
+}
+
+/** Labels of the pods that create the directories. The Service and the disruption budget must not select them. */
+export function directoryJobLabels({ name, namespace }: SetName): Record<string, string> {
+  return { [`${PREFIX}/directories-of`]: name, [`${PREFIX}/namespace`]: namespace };
+}

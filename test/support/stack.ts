@@ -1,0 +1,118 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { parse, stringify } from "yaml";
+import { ROOT, labEnv } from "./lab";
+
+const PROJECT = "mongodb-replica-set";
+
+/** A Pulumi project with one stack and a backend of its own, in a scratch folder. It runs what is in `dist`. */
+export class Stack {
+  directory = mkdtempSync(join(tmpdir(), "replset-stack-"));
+  env = { ...labEnv, PULUMI_BACKEND_URL: `file://${this.directory}` };
+  name = "test";
+  /** Everything that Pulumi has printed. */
+  transcript = "";
+
+  /** `program` is JavaScript; the project's own program if absent. */
+  static async create(program = `module.exports = require(${JSON.stringify(`${ROOT}/dist/infra`)});`) {
+    const stack = new Stack();
+    mkdirSync(stack.path("node_modules"));
+    symlinkSync(ROOT, stack.path("node_modules/pulumi-mongodb-replica-set"));
+    symlinkSync(join(ROOT, "node_modules/@pulumi"), stack.path("node_modules/@pulumi"));
+    const runtime = { name: "nodejs", options: { typescript: false } };
+    writeFileSync(stack.path("Pulumi.yaml"), stringify({ name: PROJECT, runtime }));
+    stack.setProgram(program);
+    await stack.succeed("stack", "init", stack.name);
+    return stack;
+  }
+
+  path(file) {
+    return join(this.directory, file);
+  }
+
+  setProgram(program) {
+    writeFileSync(this.path("index.js"), program);
+  }
+
+  setConfig(key, value) {
+    const file = this.path(`Pulumi.${this.name}.yaml`);
+    const settings = existsSync(file) ? parse(readFileSync(file, "utf8")) : {};
+    const config = { ...settings.config, [key.includes(":") ? key : `${PROJECT}:${key}`]: value };
+    writeFileSync(file, stringify({ ...settings, config }));
+  }
+
+  /** `onOutput(textSoFar, kill)` may end Pulumi and all that it started, as a lost CI runner would. */
+  async run(args, onOutput = undefined) {
+    const child = spawn("pulumi", [...args, "--non-interactive", "--color=never"], {
+      cwd: this.directory,
+      env: this.env,
+      detached: true,
+    });
+    const result = { stdout: "", output: "", killed: false };
+    const kill = () => {
+      if (!result.killed) killTree(child.pid);
+      result.killed = true;
+    };
+    child.stdout.on("data", (data) => (result.stdout += data));
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.on("data", (data) => {
+        result.output += data;
+        if (process.env.SHOW_PULUMI) process.stderr.write(data);
+        onOutput?.(result.output, kill);
+      });
+    }
+    const [code] = await once(child, "close");
+    if (!args.includes("--show-secrets")) this.transcript += result.output;
+    if (result.killed) await this.succeed("cancel", "--yes");
+    return { ...result, code };
+  }
+
+  async succeed(...args) {
+    const { code, output, stdout } = await this.run(args);
+    if (code !== 0) throw new Error(`pulumi ${args.join(" ")} failed:\n${output}`);
+    return args.includes("--json") ? stdout : output;
+  }
+
+  async fail(...args) {
+    const { code, output } = await this.run(args);
+    if (code === 0) throw new Error(`pulumi ${args.join(" ")} should have failed:\n${output}`);
+    return output;
+  }
+
+  up = (...flags) => this.succeed("up", "--yes", "--skip-preview", ...flags);
+  preview = (...flags) => this.succeed("preview", ...flags);
+  refresh = (...flags) => this.succeed("refresh", "--yes", "--skip-preview", ...flags);
+  destroy = (...flags) => this.succeed("destroy", "--yes", "--skip-preview", ...flags);
+  outputs = async () => JSON.parse(await this.succeed("stack", "output", "--json", "--show-secrets"));
+  exportState = async () => (await this.run(["stack", "export"])).stdout;
+
+  remove() {
+    rmSync(this.directory, { recursive: true, force: true });
+  }
+}
+
+/** Pulumi puts each plugin in a process group of its own, so its descendants are found by parentage. */
+function killTree(pid) {
+  try {
+    process.kill(pid, "SIGSTOP");
+    const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+      readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" "),
+    );
+    for (const child of children.filter(Boolean)) killTree(Number(child));
+    process.kill(pid, "SIGKILL");
+  } catch (error) {
+    if (!["ESRCH", "ENOENT"].includes(error.code)) throw error;
+  }
+}
