@@ -1,0 +1,371 @@
+#!/usr/bin/env bash
+# A real multi-node Kubernetes cluster on one Linux machine, with no container engine and no registry.
+#
+#   cluster.sh up [NODES]             start a new, empty lab (4 nodes)
+#   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, or else `up`
+#   cluster.sh down                   remove the lab and its data
+#   cluster.sh run COMMAND...         run where pod names and addresses resolve, as an app would
+#   cluster.sh in-node N COMMAND...   run among node N's mounts, processes and network
+#   cluster.sh kill-node N            cut node N's power
+#   cluster.sh start-node N           restore it
+#   cluster.sh api-down               cut the API off from this machine; nodes still reach it
+#   cluster.sh api-up                 restore it
+#   cluster.sh dns-cache SECONDS      cache DNS answers, as many managed clusters do; 0 for no cache
+#
+# The control plane and DNS live in a "hub" network namespace that has no route out, so no lab traffic can leave
+# the machine. Each node has its own network, mount, PID and host-name namespaces, and its own disk at /mnt/disks.
+set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=env.sh
+. "$(dirname "$0")/env.sh"
+# shellcheck source-path=SCRIPTDIR source=machine.sh
+. "$LAB_SOURCE/machine.sh"
+
+state=$LAB_STATE
+hub_address=10.77.0.1
+api_port=16443
+default_nodes=4
+in_hub=(ip netns exec lab-hub)
+# Nodes need these mount points on the machine's own file system.
+mount_points=(/var/lib/kubelet /var/lib/cni /etc/netns)
+
+started_at() { # process id; prints nothing for a process that has ended
+  sed -n 's/.*) \([^Z]\)/\1/p' "/proc/$1/stat" 2>/dev/null | cut -d' ' -f20
+}
+
+daemon() { # name, command...
+  # A lazier collector trades memory for idle CPU. Descriptor 9 is the lock, which a daemon must not keep.
+  GOGC=200 setsid "${@:2}" </dev/null >>"$state/logs/$1.log" 2>&1 9>&- &
+  echo "$! $(started_at $!)" >"$state/pids/$1"
+}
+
+pid_of() { # name of a daemon; fails unless it runs
+  local pid since
+  [ -e "$state/pids/$1" ] && read -r pid since <"$state/pids/$1" || return 1
+  # A file left by an earlier lab may name an id that another process has now.
+  [ -n "$since" ] && [ "$(started_at "$pid")" = "$since" ] && echo "$pid"
+}
+
+is_running() { pid_of "$1" >/dev/null; }
+
+has_ended() { [ -z "$(started_at "$1")" ]; }
+
+stop() { # name of a daemon
+  local pid process children
+  if pid=$(pid_of "$1"); then
+    children=$(pgrep --parent "$pid" || true)
+    kill -KILL -- "-$pid" 2>/dev/null || true
+    # A node's first process ends only after all the others in the node.
+    for process in $pid $children; do wait_for "$1 to stop" has_ended "$process"; done
+  fi
+  rm -f "$state/pids/$1"
+}
+
+wait_for() { # what, command...
+  local deadline=$((SECONDS + 180))
+  until "${@:2}" >/dev/null 2>&1; do
+    ((SECONDS < deadline)) || fail "timed out waiting for $1; see $state/logs"
+    sleep 0.2
+  done
+}
+
+api() { # path; curl starts many times faster than kubectl, which matters when polling
+  curl --silent --fail --max-time 10 --noproxy '*' --cacert "$state/api.crt" --header "@$state/api.header" \
+    "https://127.0.0.1:$api_port$1"
+}
+
+write_kubeconfig() { # file, server
+  jq -n --arg server "$2" --rawfile ca "$state/api.crt" --rawfile tokens "$state/tokens.csv" \
+    '{apiVersion:"v1", kind:"Config", "current-context":"lab",
+      clusters:[{name:"lab", cluster:{server:$server, "certificate-authority-data":($ca | @base64)}}],
+      users:[{name:"lab", user:{token:($tokens | split(",")[0])}}],
+      contexts:[{name:"lab", context:{cluster:"lab", user:"lab"}}]}' >"$1"
+}
+
+write_credentials() {
+  local token
+  token=$(openssl rand -hex 16)
+  openssl req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=lab -keyout "$state/api.key" -out "$state/api.crt" \
+    -addext "subjectAltName=IP:127.0.0.1,IP:$hub_address" 2>/dev/null
+  echo "$token,admin,admin,system:masters" >"$state/tokens.csv"
+  echo "Authorization: Bearer $token" >"$state/api.header"
+  write_kubeconfig "$state/kubeconfig" "https://127.0.0.1:$api_port"
+  write_kubeconfig "$state/kubeconfig-inside" "https://$hub_address:$api_port"
+}
+
+add_hub() {
+  ip netns add lab-hub
+  "${in_hub[@]}" sh -ec "ip link set lo up; ip link add br0 type bridge; ip addr add $hub_address/24 dev br0
+    ip link set br0 up; sysctl -qw net.ipv4.ip_forward=1"
+  mkdir -p /etc/netns/lab-hub
+  echo "nameserver $hub_address" >/etc/netns/lab-hub/resolv.conf
+}
+
+start_api_server() {
+  daemon etcd "${in_hub[@]}" etcd --data-dir "$state/etcd" --unsafe-no-fsync
+  daemon apiserver "${in_hub[@]}" kube-apiserver --etcd-servers http://127.0.0.1:2379 \
+    --advertise-address $hub_address --secure-port $api_port --service-cluster-ip-range 10.79.0.0/24 \
+    --tls-cert-file "$state/api.crt" --tls-private-key-file "$state/api.key" --token-auth-file "$state/tokens.csv" \
+    --authorization-mode RBAC --service-account-issuer lab --service-account-key-file "$state/api.key" \
+    --service-account-signing-key-file "$state/api.key" --kubelet-preferred-address-types InternalIP \
+    --allow-privileged --enable-priority-and-fairness=false --max-requests-inflight 0 \
+    --max-mutating-requests-inflight 0 --profiling=false
+  # A Unix socket carries the API out of the hub to the machine's loopback.
+  daemon relay-inside "${in_hub[@]}" socat "UNIX-LISTEN:$state/api.sock,fork,backlog=256" \
+    TCP:127.0.0.1:$api_port,nodelay
+}
+
+expose_api() {
+  is_running relay-outside ||
+    daemon relay-outside socat TCP-LISTEN:$api_port,bind=127.0.0.1,reuseaddr,fork,nodelay,backlog=256 \
+      "UNIX:$state/api.sock"
+  wait_for "the API server" api /readyz
+}
+
+start_controllers() {
+  local client=(--kubeconfig "$state/kubeconfig-inside" --leader-elect=false --secure-port 0
+    --kube-api-qps 1000 --kube-api-burst 2000)
+  daemon controllers "${in_hub[@]}" kube-controller-manager "${client[@]}" \
+    --service-account-private-key-file "$state/api.key" --root-ca-file "$state/api.crt" \
+    --flex-volume-plugin-dir "$state/volume-plugins"
+  daemon scheduler "${in_hub[@]}" kube-scheduler "${client[@]}"
+  daemon provisioner "${in_hub[@]}" env "KUBECONFIG=$state/kubeconfig-inside" node "$LAB_SOURCE/provisioner.mjs"
+}
+
+start_dns() { # seconds for which answers, and "no such name", are cached
+  cat >"$state/Corefile" <<COREFILE
+.:53 {
+  bind $hub_address
+  errors
+  kubernetes cluster.local {
+    kubeconfig $state/kubeconfig-inside
+    ttl 30
+  }
+  $([ "$1" = 0 ] || echo "cache $1")
+}
+COREFILE
+  daemon dns "${in_hub[@]}" coredns -conf "$state/Corefile"
+}
+
+dns_answers() { "${in_hub[@]}" getent ahostsv4 kubernetes.default.svc.cluster.local; }
+
+add_node() {
+  local name=node-$1 address=10.77.0.$((10 + $1)) home=$state/node-$1
+  mkdir -p "$home"/{disks,kubelet,containerd,cni,log}
+  ip netns add "lab-$name"
+  "${in_hub[@]}" sh -ec "ip link add $name type veth peer name eth0 netns lab-$name; ip link set $name master br0 up
+    ip route add 10.78.$1.0/24 via $address"
+  ip netns exec "lab-$name" sh -ec "ip link set lo up; ip addr add $address/24 dev eth0; ip link set eth0 up
+    ip route add default via $hub_address; sysctl -qw net.ipv4.ip_forward=1"
+
+  jq -n --arg subnet "10.78.$1.0/24" --arg leases "$home/leases" \
+    '{cniVersion:"1.0.0", name:"lab", plugins:[{type:"bridge", bridge:"cni0", isDefaultGateway:true, hairpinMode:true,
+      ipam:{type:"host-local", subnet:$subnet, dataDir:$leases}}]}' >"$home/cni/lab.conflist"
+  cat >"$home/containerd.toml" <<TOML
+version = 2
+root = "$home/containerd"
+[plugins."io.containerd.internal.v1.opt"]
+  path = "$home/containerd/opt"
+[plugins."io.containerd.grpc.v1.cri"]
+  sandbox_image = "localhost/pause:1"
+  restrict_oom_score_adj = true
+  disable_apparmor = true
+  stats_collect_period = 60
+[plugins."io.containerd.grpc.v1.cri".cni]
+  bin_dir = "/usr/lib/cni"
+  conf_dir = "$home/cni"
+TOML
+  cat >"$home/kubelet.yaml" <<YAML
+apiVersion: kubelet.config.k8s.io/v1beta1
+kind: KubeletConfiguration
+authentication: {anonymous: {enabled: true}, webhook: {enabled: false}}
+authorization: {mode: AlwaysAllow}
+cgroupsPerQOS: false
+enforceNodeAllocatable: []
+failSwapOn: false
+clusterDNS: [$hub_address]
+clusterDomain: cluster.local
+resolvConf: ""
+imageGCHighThresholdPercent: 100
+evictionHard: {nodefs.available: "0%", imagefs.available: "0%", nodefs.inodesFree: "0%"}
+kubeAPIQPS: 1000
+kubeAPIBurst: 2000
+eventRecordQPS: 1000
+eventBurst: 2000
+makeIPTablesUtilChains: false
+volumePluginDir: $state/volume-plugins
+YAML
+}
+
+start_node() {
+  is_running "node-$1" && return
+  # Not `ip netns exec`: it remounts /sys, which hides the cgroups.
+  daemon "node-$1" nsenter "--net=/run/netns/lab-node-$1" unshare --mount --pid --uts --fork --kill-child --mount-proc \
+    bash "$LAB_SOURCE/cluster.sh" boot-node "$1"
+}
+
+boot_node() { # PID 1 of a node; ending it is a power cut
+  [ $$ = 1 ] || fail "boot-node is for the lab's own use; you want start-node"
+  local home=$state/node-$1 setting image
+  hostname "node-$1"
+  mount -t tmpfs tmpfs /run
+  mount -t tmpfs tmpfs /mnt
+  mkdir /mnt/disks
+  mount --bind "$home/disks" /mnt/disks
+  mount --bind "$home/kubelet" /var/lib/kubelet
+  mount --bind "$home/log" /var/log
+  mount -t tmpfs tmpfs /var/lib/cni
+  mount --make-rshared /
+  # The kubelet writes these machine-wide settings; give it files of its own.
+  for setting in vm/{overcommit_memory,panic_on_oom} kernel/{panic,panic_on_oops,keys/root_maxkeys,keys/root_maxbytes}; do
+    [ -e "/proc/sys/$setting" ] || continue
+    cat "/proc/sys/$setting" >"/run/${setting//\//-}"
+    mount --bind "/run/${setting//\//-}" "/proc/sys/$setting"
+  done
+
+  containerd --config "$home/containerd.toml" &
+  wait_for containerd ctr version
+  if [ ! -e "$home/imported" ]; then
+    for image in "$LAB_CACHE"/images/*.tar; do ctr --namespace k8s.io images import "$image"; done
+    touch "$home/imported"
+  fi
+  kubelet --kubeconfig "$state/kubeconfig-inside" --config "$home/kubelet.yaml" --node-ip "10.77.0.$((10 + $1))" \
+    --node-labels "topology.kubernetes.io/zone=zone-$1" --housekeeping-interval 30s &
+  wait
+}
+
+in_node() { # node, command...
+  local parent
+  parent=$(pid_of "node-$1") || fail "node $1 is not running"
+  exec nsenter --target "$(pgrep --parent "$parent")" --mount --pid --net --uts -- "${@:2}"
+}
+
+nodes_are_ready() { # how many
+  api /api/v1/nodes | jq --exit-status --argjson wanted "$1" '[.items[]
+    | select(any(.status.conditions[]; .type == "Ready" and .status == "True"))
+    | select(any(.spec.taints[]?; .key | test("not-ready|unreachable")) | not)] | length >= $wanted'
+}
+
+# A container that dies with its node leaves its cgroup behind. The kernel refuses to remove one that is in use.
+remove_cgroups() {
+  find /sys/fs/cgroup/k8s.io /sys/fs/cgroup/*/k8s.io -depth -type d -exec rmdir {} + 2>/dev/null || true
+}
+
+take_down() {
+  local file namespace folder
+  require_own_state
+  # A node's mounts are in its own namespace, and go with it.
+  for file in "$state"/pids/*; do stop "${file##*/}"; done
+  for namespace in /run/netns/lab-hub /run/netns/lab-node-*; do
+    [ ! -e "$namespace" ] || ip netns delete "${namespace##*/}"
+  done
+  remove_cgroups
+  rm -rf /etc/netns/lab-hub
+  if [ -e "$state/made-folders" ]; then
+    while read -r folder; do rmdir "$folder" 2>/dev/null || true; done <"$state/made-folders"
+  fi
+  # By name, so that a LAB_STATE which holds other files loses none of them.
+  rm -rf --one-file-system "${state:?}"/{node-[0-9]*,api.{crt,key,header,sock},kubeconfig{,-inside},kubectl-cache} \
+    "${state:?}"/{tokens.csv,Corefile,etcd,logs,pids,pulumi,stack-config,volume-plugins,made-folders,node-count}
+  rmdir "$state" 2>/dev/null || true
+}
+
+bring_up() { # nodes
+  local node folder
+  "$LAB_SOURCE/setup.sh" all 9>&-
+  take_down
+  [ -z "$(ss --no-header --listening --tcp "sport = $api_port")" ] ||
+    fail "port $api_port is taken, perhaps by a lab with another LAB_STATE; take that one down first"
+  echo "lab: starting Kubernetes with $1 nodes"
+  make_state
+  chmod 700 "$state"
+  mkdir "$state"/{logs,pids}
+  for folder in "${mount_points[@]}"; do
+    [ -d "$folder" ] || { mkdir "$folder" && echo "$folder" >>"$state/made-folders"; }
+  done
+  write_credentials
+  add_hub
+  start_api_server
+  for node in $(seq "$1"); do
+    add_node "$node"
+    start_node "$node"
+  done
+  expose_api
+  start_controllers
+  start_dns 0
+  wait_for "the nodes" nodes_are_ready "$1"
+  wait_for "the controllers" api /api/v1/namespaces/default/serviceaccounts/default
+  wait_for "the provisioner" api /apis/storage.k8s.io/v1/storageclasses/lab-fixed
+  wait_for DNS dns_answers
+  # Written last: a lab without it never finished starting.
+  echo "$1" >"$state/node-count"
+  echo "lab: ready after $SECONDS s"
+}
+
+hub_is_running() {
+  local name
+  for name in etcd apiserver relay-inside controllers scheduler provisioner dns; do is_running $name || return; done
+}
+
+ensure() { # nodes
+  local count node
+  count=$(cat "$state/node-count" 2>/dev/null || echo 0)
+  if ((count < $1)) || ! hub_is_running; then
+    bring_up "$1"
+    return
+  fi
+  # An interrupted fault test leaves these stopped, and that is no reason to lose the lab's data.
+  expose_api
+  for node in $(seq "$count"); do start_node "$node"; done
+  wait_for "the nodes" nodes_are_ready "$count"
+}
+
+usage() {
+  sed -n '2,/^# The control plane/{/^# The control plane/d;s/^# \?//p}' "$0" >&2
+  exit 2
+}
+
+lock() {
+  mkdir -p "$LAB_CACHE"
+  exec 9>"$LAB_CACHE/cluster.lock"
+  flock 9
+}
+
+require_lab() {
+  [[ -e /run/netns/lab-hub && -d $state/pids ]] || fail "no lab is running; start one with: $0 up"
+}
+
+require_node() {
+  require_lab
+  [ -d "$state/node-$1" ] || fail "the lab has no node '$1'; give a number, such as 1"
+}
+
+main() {
+  local verb=${1:-}
+  case $verb:$# in
+    up:[12] | ensure:[12])
+      require_cluster_host
+      local nodes=${2:-$default_nodes}
+      [[ $nodes =~ ^[1-9][0-9]?$ ]] || fail "the number of nodes must be 1 to 99, not '$nodes'"
+      lock
+      if [ "$verb" = up ]; then bring_up "$nodes"; else ensure "$nodes"; fi
+      ;;
+    down:1) require_cluster_host; lock; take_down ;;
+    run:*) (($# > 1)) || usage; require_lab; exec "${in_hub[@]}" "${@:2}" ;;
+    in-node:*) (($# > 2)) || usage; require_node "$2"; in_node "${@:2}" ;;
+    kill-node:2) require_node "$2"; stop "node-$2" ;;
+    start-node:2) require_node "$2"; start_node "$2" ;;
+    boot-node:2) boot_node "$2" ;;
+    api-down:1) require_lab; stop relay-outside ;;
+    api-up:1) require_lab; expose_api ;;
+    dns-cache:2)
+      require_lab
+      [[ $2 =~ ^(0|[1-9][0-9]*)$ ]] || fail "dns-cache takes whole seconds, not '$2'"
+      stop dns
+      start_dns "$2"
+      wait_for DNS dns_answers
+      ;;
+    *) usage ;;
+  esac
+}
+
+main "$@"

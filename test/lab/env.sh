@@ -1,0 +1,17 @@
+# shellcheck shell=bash
+# Source this file to point one shell at the lab. Your own kubeconfig and Pulumi login stay as they are.
+LAB_SOURCE=$(cd "$(dirname "${BASH_SOURCE[0]:-$0}")" && pwd)
+export LAB_SOURCE
+export LAB_CACHE=${LAB_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/replset-lab}
+export LAB_STATE=${LAB_STATE:-/var/tmp/replset-lab}
+case $PATH in "$LAB_CACHE/bin":*) ;; *) export PATH=$LAB_CACHE/bin:$PATH:/usr/sbin:/sbin ;; esac
+
+export KUBECONFIG=$LAB_STATE/kubeconfig
+export KUBECACHEDIR=$LAB_STATE/kubectl-cache
+
+export PULUMI_HOME=$LAB_CACHE/pulumi-home
+export PULUMI_BACKEND_URL=file://$LAB_STATE/pulumi
+export PULUMI_CONFIG_PASSPHRASE=lab
+export PULUMI_SKIP_UPDATE_CHECK=true
+export PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION=true
+export PULUMI_IGNORE_AMBIENT_PLUGINS=false

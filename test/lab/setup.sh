@@ -1,0 +1,164 @@
+#!/usr/bin/env bash
+# Installs and builds what the lab needs into $LAB_CACHE, and does nothing when it is all there.
+#
+#   setup.sh [all]    everything
+#   setup.sh mongod   only Pulumi and plain mongod binaries; needs no root once the system packages are there
+#
+# Each part is made in a scratch folder, moved into place, and only then stamped with a digest of its recipe. So
+# a part that was interrupted, or whose recipe changed, is made again.
+set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=env.sh
+. "$(dirname "$0")/env.sh"
+# shellcheck source-path=SCRIPTDIR source=machine.sh
+. "$LAB_SOURCE/machine.sh"
+
+bin=$LAB_CACHE/bin
+oldest_pulumi=3.216.0
+launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
+
+recipe_digest() { # part
+  case $1 in
+    pulumi | kubernetes) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
+    mongod | images) cat "$LAB_SOURCE/build-images.sh" ;;
+  esac | sha256sum
+}
+
+is_made() { # part, files that it consists of...
+  local file
+  for file in "${@:2}"; do [ -e "$file" ] || return; done
+  [ "$(cat "$LAB_CACHE/stamps/$1" 2>/dev/null)" = "$(recipe_digest "$1")" ]
+}
+
+make_parts() { # script, parts...
+  local part
+  for part in "${@:2}"; do rm -f "$LAB_CACHE/stamps/$part"; done
+  "$LAB_SOURCE/$1" "${@:2}"
+  for part in "${@:2}"; do recipe_digest "$part" >"$LAB_CACHE/stamps/$part"; done
+}
+
+missing_packages() {
+  local package proof
+  while read -r package proof; do
+    [ -e "$proof" ] || command -v "$proof" >/dev/null || echo "$package"
+  done < <(
+    echo "libcurl4 /usr/lib/x86_64-linux-gnu/libcurl.so.4"
+    [ "$scope" = mongod ] || cat <<'PACKAGES'
+containerd containerd
+runc runc
+containernetworking-plugins /usr/lib/cni/bridge
+etcd-server etcd
+iproute2 ip
+nftables nft
+busybox-static /usr/share/doc/busybox-static
+procps pgrep
+curl curl
+openssl openssl
+socat socat
+jq jq
+PACKAGES
+  )
+}
+
+install_packages() { # packages...
+  (($#)) || return 0
+  if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
+    fail "install these Debian packages, or their like, and run this again: $*"
+  fi
+  echo "lab: installing $*"
+  local log=$LAB_CACHE/apt.log
+  { apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends "$@"; } \
+    >"$log" 2>&1 </dev/null || fail "apt-get failed: $(tail -n 5 "$log")"
+}
+
+installed_pulumi() { # prints the first Pulumi on the PATH that is new enough and has its own launchers
+  local candidate version
+  while read -r candidate; do
+    [ "$candidate" != "$bin/pulumi" ] || continue
+    candidate=$(readlink -f "$candidate")
+    [[ -x ${candidate%/*}/${launchers[0]} && -x ${candidate%/*}/${launchers[1]} ]] || continue
+    # Another lab's cache has stand-ins under those names.
+    [ ! -d "${candidate%/*}/../stamps" ] || continue
+    version=$("$candidate" version 2>/dev/null </dev/null) || continue
+    if [[ $version =~ ^v[0-9] ]] && printf '%s\n' $oldest_pulumi "${version#v}" | sort --version-sort --check=quiet; then
+      echo "$candidate"
+      return
+    fi
+  done < <(type -ap pulumi)
+  return 1
+}
+
+# Pulumi looks for launchers beside its real path. So a link finds its own, and a built one finds the stand-ins.
+place_launchers() {
+  local name
+  for name in "${launchers[@]}"; do
+    if [ -L "$bin/pulumi" ]; then
+      rm -f "$bin/$name"
+    elif ! cmp --silent "$LAB_SOURCE/launchers/$name" "$bin/$name"; then
+      install "$LAB_SOURCE/launchers/$name" "$bin/$name.partial"
+      mv "$bin/$name.partial" "$bin/$name"
+    fi
+  done
+}
+
+has_pulumi() {
+  local installed
+  if [ -L "$bin/pulumi" ]; then [ -x "$bin/pulumi" ] && return; else is_made pulumi "$bin/pulumi" && return; fi
+  installed=$(installed_pulumi) || return
+  echo "lab: using the Pulumi at $installed"
+  ln -sf "$installed" "$bin/pulumi"
+}
+
+require_go() {
+  local wanted
+  wanted=$(sed -n 's/^go //p' "$LAB_SOURCE/go/go.mod")
+  command -v go >/dev/null || PATH=$PATH:/usr/local/go/bin
+  (cd "$LAB_SOURCE/go" && go list -m >/dev/null) ||
+    fail "building the lab needs Go $wanted, or any Go from 1.21 with GOTOOLCHAIN=auto: https://go.dev/doc/install"
+}
+
+make_downloads() { # parts...
+  local packages
+  mapfile -t packages < <(missing_packages)
+  if (($#)) && ! python3 -m pip --version >/dev/null 2>&1; then packages+=(python3-pip); fi
+  install_packages "${packages[@]}"
+  (($# == 0)) || make_parts build-images.sh "$@"
+}
+
+scope=${1:-all}
+case $scope:$# in
+  all:[01]) require_cluster_host ;;
+  mongod:1) require_linux ;;
+  *) fail "usage: setup.sh [mongod|all]" ;;
+esac
+mkdir -p "$bin" "$LAB_CACHE/stamps"
+make_state
+exec 8>"$LAB_CACHE/setup.lock"
+flock --nonblock 8 || { echo "lab: waiting for another setup to finish" && flock 8; }
+
+programs=()
+downloads=()
+has_pulumi || programs+=(pulumi)
+is_made mongod "$LAB_CACHE"/mongod/{openssl,{4.4.2,5.0.4,6.0.27}/mongod} || downloads+=(mongod)
+if [ "$scope" = all ]; then
+  is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler},kubelet,kubectl,coredns} \
+    "$bin/pulumi-resource-kubernetes" || programs+=(kubernetes)
+  is_made images "$LAB_CACHE"/images/localhost_{pause_1,mongod_{4.4.2,5.0.4,6.0.27}}.tar || downloads+=(images)
+fi
+
+if ((${#programs[@]})); then
+  require_go
+  # Downloads wait on the network and the compiler on the CPU, so they run side by side. The compiler has a
+  # process group of its own, so that it ends with this script.
+  set -m
+  make_parts build-programs.sh "${programs[@]}" </dev/null &
+  compiler=$!
+  set +m
+  trap 'kill -- "-$compiler" 2>/dev/null || true' EXIT
+  make_downloads "${downloads[@]}"
+  wait $compiler
+  trap - EXIT
+else
+  make_downloads "${downloads[@]}"
+fi
+place_launchers
+((${#programs[@]} + ${#downloads[@]} == 0)) || echo "lab: set up in $LAB_CACHE after $SECONDS s"
