@@ -32,3 +32,15 @@ export function counted(count: number, noun: string): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export type Keys = (string | number)[];
+
+/** A rule that is broken, or `false`. */
+export type Finding = false | readonly [keys: Keys, cause: string, fix: string];
+
+/** Turns the findings that hold into problems. */
+export function problemsOf(findings: readonly Finding[], parents: Keys = []): Problem[] {
+  return findings
+    .filter((finding) => finding !== false)
+    .map(([keys, cause, fix]) => ({ path: keyPath(...parents, ...keys), cause, fix }));
+}

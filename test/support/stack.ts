@@ -1,15 +1,6 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  readdirSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parse, stringify } from "yaml";
@@ -107,12 +98,10 @@ export class Stack {
 function killTree(pid) {
   try {
     process.kill(pid, "SIGSTOP");
-    const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
-      readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" "),
-    );
+    const children = spawnSync("pgrep", ["-P", String(pid)], { encoding: "utf8" }).stdout.split("\n");
     for (const child of children.filter(Boolean)) killTree(Number(child));
     process.kill(pid, "SIGKILL");
   } catch (error) {
-    if (!["ESRCH", "ENOENT"].includes(error.code)) throw error;
+    if (error.code !== "ESRCH") throw error;
   }
 }

@@ -1,0 +1,106 @@
+// Rules for a set that has no primary: founding it, waiting for an election, and the forced reconfig.
+import { shortName, shortNames } from "../spec/names";
+import { type Member, type SetConfig, hasQuorum, majorityOf, votersOf } from "../spec/setConfig";
+import { best } from "../spec/values";
+import { type Decision, type Step, blocked, blockedBy, describeStates, waitFor } from "./step";
+import { type Goal, type World, hostsOf, processAt } from "./world";
+
+export function found(world: World, goal: Goal): Decision {
+  const hosts = hostsOf(goal.config);
+  const starting = hosts.filter((host) => processAt(world, host).health === "starting");
+  if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);
+  const unready = hosts.filter((host) => processAt(world, host).health !== "blank");
+  if (unready.length > 0) {
+    const change = world.foundedBefore ? "read the set" : "found the set";
+    return { ...blockedBy(world, change, unready), fix: "mend the cause and run pulumi up again" };
+  }
+  if (world.foundedBefore) {
+    return blocked(
+      "the set ran before, but now every member is empty",
+      "check that the disks are mounted, or restore one; to found an empty set, run pulumi up with --replace and the URN of this resource",
+    );
+  }
+  const founder = best(goal.config.members, ({ host, priority }) => [
+    priority > 0 && processAt(world, host).holds === "data",
+    priority,
+  ]);
+  return (
+    refuseToOverwrite(
+      world,
+      hosts.filter((host) => host !== founder?.host),
+    ) ?? { kind: "found", host: founder?.host ?? "", config: goal.config, reason: "every member is empty" }
+  );
+}
+
+/** An initial sync drops every database of the member. */
+export function refuseToOverwrite(world: World, joining: readonly string[]): Decision | undefined {
+  const occupied = joining.filter(
+    (host) => processAt(world, host).health === "blank" && processAt(world, host).holds === "data",
+  );
+  if (occupied.length === 0) return undefined;
+  return blocked(
+    `${shortNames(occupied)} holds databases of its own, which joining would erase`,
+    "start it on an empty directory",
+  );
+}
+
+export function regainPrimary(world: World, config: SetConfig, goal: Goal): Decision {
+  const isPresent = ({ host }: Member): boolean => processAt(world, host).health !== "down";
+  const lost = config.members.filter((member) => !isPresent(member)).map(({ host }) => host);
+  // A member that came back empty votes, but cannot be elected.
+  const hasCandidate = config.members.some(
+    ({ host, priority }) =>
+      priority > 0 && (processAt(world, host).optime !== undefined || processAt(world, host).health === "starting"),
+  );
+  if (hasQuorum(config, isPresent) && hasCandidate) {
+    return waitFor(
+      "a primary to be elected",
+      hostsOf(config).filter((host) => processAt(world, host).health !== "healthy"),
+    );
+  }
+  const forced = goal.force !== undefined && goal.force === world.configToken ? force(world, config) : undefined;
+  const present = votersOf(config).filter(isPresent).length;
+  const shortage =
+    present < majorityOf(config)
+      ? `only ${present} of ${votersOf(config).length} voters answer`
+      : "no electable member with data answers";
+  return (
+    forced ??
+    blocked(
+      `the set has no primary, because ${shortage}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
+      `bring them back; if they are lost for good, move or remove them and set forceReconfig: ${world.configToken}, which can lose writes`,
+      lost,
+    )
+  );
+}
+
+/** The freshest survivor becomes the only voter, so it is elected; the usual steps then rebuild the rest. */
+function force(world: World, config: SetConfig): Step | undefined {
+  const survivors = config.members.filter(({ host }) => processAt(world, host).optime !== undefined);
+  const freshest = best(
+    survivors.filter((member) => member.buildIndexes),
+    ({ host, priority }) => [...(processAt(world, host).optime ?? []), priority],
+  );
+  if (freshest === undefined) return undefined;
+  const members = config.members
+    .filter((member) => !member.arbiterOnly)
+    .map((member) =>
+      member === freshest
+        ? { ...member, votes: 1, priority: member.priority || 1, hidden: false, secondaryDelaySecs: 0 }
+        : { ...member, votes: 0, priority: 0 },
+    );
+  const lastWrite = new Date((processAt(world, freshest.host).optime?.[1] ?? 0) * 1000).toISOString();
+  return {
+    kind: "force",
+    host: freshest.host,
+    config: { ...config, members },
+    reason: "it is the freshest survivor",
+    risk: `forced reconfig: writes after ${lastWrite}, the last that ${shortName(freshest.host)} holds, are lost even if a majority acknowledged them`,
+  };
+}
+
+/** A request that is left armed on a healthy set would fire, unreviewed, at the next outage. */
+export function refuseNeedlessForce(world: World, goal: Goal): Decision | undefined {
+  if (goal.force === undefined || goal.force !== world.configToken) return undefined;
+  return blocked("forceReconfig is set, but the set has a primary", "take forceReconfig out");
+}

@@ -1,0 +1,71 @@
+import { shortName } from "../spec/names";
+import type { Concerns, SetConfig } from "../spec/setConfig";
+import { type Security, type World, processAt } from "./world";
+
+export type Step = {
+  readonly reason?: string;
+  /** What a reviewer must accept, such as a pause of writes. */
+  readonly risk?: string;
+} & (
+  | {
+      readonly kind: "start" | "stop" | "freeVolume" | "growVolume" | "resizeOplog" | "reloadCertificate";
+      readonly hosts: readonly string[];
+    }
+  | { readonly kind: "found" | "force"; readonly host: string; readonly config: SetConfig }
+  | {
+      readonly kind: "reconfig";
+      readonly config: SetConfig;
+      /** Is removed, and must come back empty. */ readonly resync?: string;
+    }
+  | { readonly kind: "stepDown"; readonly host: string; readonly successor: string }
+  | { readonly kind: "setConcerns"; readonly concerns: Required<Concerns> }
+  | { readonly kind: "restart" | "repair" | "move" | "empty"; readonly host: string }
+  | { readonly kind: "setFeatureCompatibility"; readonly version: string }
+  | { readonly kind: "stage"; readonly security: Security }
+  | { readonly kind: "issueCertificate" }
+);
+
+/** Time will settle this. */
+export interface Wait {
+  readonly kind: "wait";
+  readonly what: string;
+  readonly hosts: readonly string[];
+}
+
+/** No safe step leads on. */
+export interface Blocked {
+  readonly kind: "blocked";
+  readonly cause: string;
+  readonly fix: string;
+  /** The members whose state is in the way. With none, waiting cannot help. */
+  readonly hosts: readonly string[];
+}
+
+export type Decision = Step | Wait | Blocked;
+
+export function waitFor(what: string, hosts: readonly string[] = []): Wait {
+  return { kind: "wait", what, hosts };
+}
+
+export function blocked(cause: string, fix: string, hosts: readonly string[] = []): Blocked {
+  return { kind: "blocked", cause, fix, hosts };
+}
+
+export function describeStates(world: World, hosts: readonly string[]): string {
+  return hosts
+    .map((host) => {
+      const { health, note } = processAt(world, host);
+      return `${shortName(host)} ${note ?? `is ${health}`}`;
+    })
+    .join("; ");
+}
+
+/** `change` must wait for these members, and they are not on their way back. */
+export function blockedBy(world: World, change: string, hosts: readonly string[]): Blocked {
+  const stale = hosts.find((host) => processAt(world, host).health === "stale");
+  const fix =
+    stale === undefined
+      ? "bring it back, move it or take it out of members"
+      : `run \`replset resync ${shortName(stale)}\``;
+  return blocked(`cannot ${change} while ${describeStates(world, hosts)}`, fix, hosts);
+}

@@ -1,0 +1,160 @@
+// What the planner knows: the set as it is, and the set as it should be.
+import type { Membership } from "../spec/membership";
+import type { TlsMode } from "../spec/security";
+import { type Concerns, type SetConfig, memberAt } from "../spec/setConfig";
+
+export type Health =
+  /** In the config, caught up, and heard by its peers since it started. */
+  | "healthy"
+  /** In the config and answering, but not yet healthy. */
+  | "syncing"
+  /** Not answering, but its pod is on its way. */
+  | "starting"
+  | "down"
+  /** Too far behind to catch up from any oplog. */
+  | "stale"
+  /** Answering, with no config. */
+  | "blank"
+  /** Answering, and removed from this set. */
+  | "outside"
+  /** Holds another set's config. */
+  | "foreign";
+
+export interface Oplog {
+  readonly sizeMB?: number;
+  readonly minRetentionHours?: number;
+}
+
+export interface Pod {
+  /** Started from an earlier template or security stage. */
+  readonly outdated?: boolean;
+  /** Its mongod is known not to serve, so a restart costs nothing. */
+  readonly broken?: boolean;
+  /** Its claim is bound to another volume than the declared one. */
+  readonly misplaced?: boolean;
+  /** Its claim is gone, or its volume still belongs to a claim that is. */
+  readonly unbound?: boolean;
+  readonly volumeTooSmall?: boolean;
+  readonly oldCertificate?: boolean;
+}
+
+export interface Process {
+  readonly health: Health;
+  /** Why it is not healthy, in words that follow its name. */
+  readonly note?: string;
+  /** What its directory was last used for, where it is not in the config. */
+  readonly holds?: "data" | "arbiter";
+  readonly version?: string;
+  readonly upSeconds?: number;
+  /** Term, seconds and increment of its last write. */
+  readonly optime?: readonly [number, number, number];
+  readonly oplog?: Oplog;
+  readonly pod?: Pod;
+}
+
+/** Keys and CAs appear by id only. */
+export interface Security {
+  readonly keys: readonly string[];
+  readonly tlsMode: TlsMode;
+  readonly issuers: readonly string[];
+  readonly servedBy?: string;
+}
+
+export interface Workload {
+  /** The host of each pod that the StatefulSet asks for, by ordinal. */
+  readonly hosts: readonly string[];
+  readonly security: Security;
+  /** The pod template does not carry the current stage yet. */
+  readonly stageUnpublished?: boolean;
+  readonly certificate?: "due" | "expired";
+  /** What a starting mongod is told. */
+  readonly oplog: Oplog;
+}
+
+export interface World {
+  /** The newest config that any member holds. */
+  readonly config?: SetConfig;
+  /** Names that config: a forced reconfig must quote it. */
+  readonly configToken?: string;
+  /** The stack has seen this set run, so it must not be founded again. */
+  readonly foundedBefore?: boolean;
+  readonly committed: boolean;
+  readonly primary?: string;
+  readonly concerns: Concerns;
+  /** Two versions, lower first, while a change is unfinished. */
+  readonly featureCompatibility?: readonly string[];
+  readonly processes: Readonly<Record<string, Process>>;
+  /** Hosts that must leave the set and come back empty. */
+  readonly resync: readonly string[];
+  readonly workload?: Workload;
+}
+
+export interface SecurityGoal {
+  readonly key: string;
+  readonly tlsMode: TlsMode;
+  readonly issuer?: string;
+  readonly trustPreviousCa: boolean;
+}
+
+export interface Placement {
+  readonly node?: string;
+  readonly zone?: string;
+}
+
+export interface Goal extends Membership {
+  readonly name: string;
+  readonly force?: string;
+  readonly workload?: {
+    readonly hosts: readonly string[];
+    readonly version: string;
+    readonly featureCompatibility?: string;
+    readonly security: SecurityGoal;
+    readonly oplog: Oplog;
+    readonly volumeSize: string;
+  };
+}
+
+const NO_PROCESS: Process = { health: "down", note: "has no pod" };
+
+export function processAt(world: World, host: string): Process {
+  return world.processes[host] ?? NO_PROCESS;
+}
+
+export function isHealthy(world: World, host: string): boolean {
+  return processAt(world, host).health === "healthy";
+}
+
+export function hostsOf(config: SetConfig): string[] {
+  return config.members.map((member) => member.host);
+}
+
+/** A set with a primary: what most rules need before they act. */
+export interface Running extends World {
+  readonly config: SetConfig;
+  readonly primary: string;
+}
+
+export function isRunning(world: World): world is Running {
+  return world.config !== undefined && world.primary !== undefined;
+}
+
+/** The field that cannot change while the host is a member, if the goal changes one. */
+export function fixedFieldChanged(world: World, goal: Goal, host: string): "arbiterOnly" | "buildIndexes" | undefined {
+  const [now, wanted] = [world.config && memberAt(world.config, host), memberAt(goal.config, host)];
+  return now && wanted && (["arbiterOnly", "buildIndexes"] as const).find((field) => now[field] !== wanted[field]);
+}
+
+/** The member must leave the set and join it again. */
+export function needsRejoin(world: World, goal: Goal, host: string): boolean {
+  if (memberAt(goal.config, host) === undefined) return false;
+  return (
+    processAt(world, host).pod?.misplaced === true ||
+    world.resync.includes(host) ||
+    fixedFieldChanged(world, goal, host) !== undefined
+  );
+}
+
+/** The member is in the goal, and gets there without leaving. */
+export function stays(world: World, goal: Goal, host: string): boolean {
+  return memberAt(goal.config, host) !== undefined && !needsRejoin(world, goal, host);
+}

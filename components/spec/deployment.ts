@@ -1,0 +1,95 @@
+// What follows from a spec, as plain values: hosts, volumes, the image and the addresses for clients.
+import { type DeclaredMember, resolveMembership } from "./membership";
+import { memberHost, podName, volumeName } from "./names";
+import type { MemberSpec, ReplicaSetSpec } from "./schema/replicaSet";
+import type { TlsMode } from "./security";
+
+export const DEFAULT_USER_ID = 999;
+
+export interface TlsSettings {
+  readonly mode: Extract<TlsMode, "preferTLS" | "requireTLS">;
+  readonly secretName?: string;
+  readonly caGeneration: number;
+  readonly trustPreviousCa: boolean;
+  readonly validityDays: number;
+}
+
+export interface PodPlace {
+  readonly pod: string;
+  readonly host: string;
+  readonly node?: string;
+  /** Absent where a provisioner makes the volume. */
+  readonly volume?: string;
+}
+
+export function memberSpecs({ members }: Pick<ReplicaSetSpec, "members">): MemberSpec[] {
+  return typeof members === "number" ? Array.from({ length: members }, () => ({})) : members;
+}
+
+export function clusterDomainOf(spec: ReplicaSetSpec): string {
+  return spec.clusterDomain ?? "cluster.local";
+}
+
+export function podPlaces(spec: ReplicaSetSpec): PodPlace[] {
+  return memberSpecs(spec).map(({ node }, ordinal) => {
+    const pod = podName(spec.name, ordinal);
+    const volume = spec.storage.storageClassName === undefined ? volumeName(spec.namespace, pod, node) : undefined;
+    return { pod, host: memberHost(spec, clusterDomainOf(spec), ordinal), node, volume };
+  });
+}
+
+export function declaredMembers(spec: ReplicaSetSpec): DeclaredMember[] {
+  const own = memberSpecs(spec).map(({ node: _node, ...fields }, ordinal) => ({
+    ...fields,
+    host: memberHost(spec, clusterDomainOf(spec), ordinal),
+  }));
+  return [...own, ...(spec.externalMembers ?? [])];
+}
+
+/** The members that clients may use. */
+export function clientHosts(spec: ReplicaSetSpec): string[] {
+  const { members } = resolveMembership(declaredMembers(spec), {}).config;
+  return members
+    .filter((member) => !member.hidden && !member.arbiterOnly && member.secondaryDelaySecs === 0)
+    .map(({ host }) => host);
+}
+
+export function tagOf(image: string): string | undefined {
+  return /:([^/:]+)$/.exec(image.split("@")[0] ?? "")?.[1];
+}
+
+export function imageOf({ image = "mongo", version }: Pick<ReplicaSetSpec, "image" | "version">): string {
+  return image.includes("@") || tagOf(image) !== undefined ? image : `${image}:${version}`;
+}
+
+export function tlsOf({ tls }: ReplicaSetSpec): TlsSettings | undefined {
+  if (tls === undefined || tls === false) return undefined;
+  return {
+    mode: "requireTLS",
+    caGeneration: 1,
+    trustPreviousCa: true,
+    validityDays: 365,
+    ...(tls === true ? {} : tls),
+  };
+}
+
+/** YAML reads an unquoted 6.0 as the number 6. */
+export function featureCompatibilityOf({ featureCompatibilityVersion: version }: ReplicaSetSpec): string | undefined {
+  return version === undefined ? undefined : String(version).replace(/^\d+$/, "$&.0");
+}
+
+export function connectionString(
+  spec: ReplicaSetSpec,
+  login?: { username: string; password: string; db: string },
+): string {
+  // encodeURIComponent leaves these, and some drivers and shells trip over them.
+  const escape = (text: string): string =>
+    encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+  const credentials = login === undefined ? "" : `${escape(login.username)}:${escape(login.password)}@`;
+  const options = [
+    `replicaSet=${spec.name}`,
+    ...(login ? [`authSource=${escape(login.db)}`] : []),
+    ...(tlsOf(spec) ? ["tls=true"] : []),
+  ];
+  return `mongodb://${credentials}${clientHosts(spec).join(",")}/${escape(login?.db ?? "")}?${options.join("&")}`;
+}
