@@ -316,6 +316,8 @@ ensure() { # nodes
   # An interrupted fault test leaves these stopped, and that is no reason to lose the lab's data.
   expose_api
   for node in $(seq "$count"); do start_node "$node"; done
+  # A node that has just lost power still counts as Ready, so ask its kubelet.
+  for node in $(seq "$count"); do wait_for "node $node" api "/api/v1/nodes/node-$node/proxy/healthz"; done
   wait_for "the nodes" nodes_are_ready "$count"
 }
 

@@ -77,7 +77,7 @@ async function reconcileVolume({ metadata, spec, status }) {
   if (!finalizers.includes(DELETES_DATA_FIRST) || status.phase === "Bound") return;
   const deletesData = spec.persistentVolumeReclaimPolicy === "Delete";
   if (!deletionTimestamp) {
-    if (deletesData && status.phase === "Released") await core.deletePersistentVolume({ name });
+    if (deletesData && status.phase === "Released") await core.deletePersistentVolume({ name }).catch(ignoring(404));
     return;
   }
   if (deletesData) {
@@ -85,7 +85,8 @@ async function reconcileVolume({ metadata, spec, status }) {
     await rm(pathOnMachine(node, name), { recursive: true, force: true });
   }
   const others = finalizers.filter((finalizer) => finalizer !== DELETES_DATA_FIRST);
-  await core.patchPersistentVolume({ name, body: { metadata: { resourceVersion, finalizers: others } } }, asMergePatch);
+  const body = { metadata: { resourceVersion, finalizers: others } };
+  await core.patchPersistentVolume({ name, body }, asMergePatch).catch(ignoring(404));
 }
 
 /** Reconciles each object whenever it changes, one at a time and always from its latest version. */
