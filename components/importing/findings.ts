@@ -1,0 +1,25 @@
+import type { DeclaredMember } from "../spec/membership";
+import type { SetFields } from "../spec/schema/membership";
+
+export interface ImportedSet {
+  readonly name: string;
+  readonly members: readonly DeclaredMember[];
+  readonly fields: SetFields;
+  /** Whether the configuration has the field names of MongoDB 4.4. */
+  readonly hasOldFieldNames: boolean;
+}
+
+/** One setting of mongod.conf. */
+export interface MongodOption {
+  readonly keys: readonly string[];
+  readonly value: unknown;
+}
+
+/** What the inputs tell of a running set. */
+export interface Findings {
+  readonly set?: ImportedSet;
+  readonly options?: readonly MongodOption[];
+  readonly version?: string;
+  readonly featureCompatibilityVersion?: string;
+  readonly notes: readonly string[];
+}

@@ -1,0 +1,166 @@
+// Reads mongod.conf: YAML, with nested or dotted keys, or the older key=value lines.
+import { type Document, Lexer, LineCounter, Parser, isAlias, isMap, isNode, isScalar, parseDocument } from "yaml";
+import { Refusal, keyPath, messageOf } from "../spec/problem";
+import { suggestion } from "../spec/shape";
+import { MAX_NESTING } from "../spec/shellSyntax";
+import type { Findings, MongodOption } from "./findings";
+import { PROFILING_MODES, RENAMED, SWITCHES } from "./legacyOptions";
+
+const SECTIONS = [
+  ...["systemLog", "processManagement", "cloud", "net", "security", "setParameter", "storage"],
+  ...["operationProfiling", "replication", "sharding", "auditLog", "snmp"],
+];
+/** Far more than mongod has. It also bounds what aliases can expand to. */
+const MAX_KEYS = 2000;
+const SHELL_PROMPT_OR_FENCE = /^(?:\$(?: .*)?|\[?[\w.-]+@[\w.-]+[: ][^$#\n]*[$#](?: .*)?|PS [^>\n]*>.*|```\w*)$/gm;
+const ASSIGNMENT = /^([\w.-]+)\s*=\s*(.*)$/;
+const NOT_RECOGNISED = "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf()";
+
+export function importMongodConf(pasted: string): Findings {
+  // Web pages indent with no-break spaces.
+  const text = pasted.replace(SHELL_PROMPT_OR_FENCE, "").replace(/^[ \u00a0]+/gm, (run) => " ".repeat(run.length));
+  const lines = text.split("\n").map((line) => line.replace(/#.*/, "").trim());
+  const first = lines.find((line) => line !== "");
+  if (first === undefined) throw new Refusal("it is empty, or holds only comments");
+  const { options, notes } = ASSIGNMENT.test(first) ? fromAssignments(lines) : fromYaml(text);
+  refuseRepeats(options);
+  return { options, notes };
+}
+
+/** From the `parsed` document of `getCmdLineOpts`. */
+export function importParsedOptions(parsed: Record<string, unknown>): Findings {
+  const known = Object.entries(parsed).filter(([section]) => SECTIONS.includes(section));
+  return importMongodConf(JSON.stringify(Object.fromEntries(known)));
+}
+
+type Reading = Required<Pick<Findings, "options" | "notes">>;
+
+function fromAssignments(lines: readonly string[]): Reading {
+  const options: MongodOption[] = [];
+  const notes: string[] = [];
+  for (const [i, line] of lines.entries()) {
+    if (line === "") continue;
+    if (options.length + notes.length > MAX_KEYS) throw new Refusal(`it has more than ${MAX_KEYS} keys`);
+    const [, name, text = ""] = ASSIGNMENT.exec(line) ?? [];
+    if (name === undefined) throw new Refusal(`line ${i + 1} is not of the form key=value, as the first one is`);
+    const found = legacyOption(name, text, i + 1);
+    if (found !== undefined) options.push(...found);
+    else {
+      const hint = suggestion(name, [...RENAMED.keys(), ...SWITCHES.keys()]);
+      notes.push(`${name} on line ${i + 1} was left out: it has no known YAML form${hint ? `; ${hint}` : ""}`);
+    }
+  }
+  if (options.length === 0) throw new Refusal(NOT_RECOGNISED);
+  return { options, notes };
+}
+
+function legacyOption(name: string, text: string, line: number): MongodOption[] | undefined {
+  const option = (path: string, value: unknown): MongodOption[] => [{ keys: splitKey([], path), value }];
+  const wrong = (wanted: string): Refusal => new Refusal(`line ${line}: ${name} takes ${wanted}`);
+  if (name === "verbose" && /^v+$/.test(text)) return option("systemLog.verbosity", text.length);
+  if (name === "profile") {
+    const mode = /^\d$/.test(text) ? PROFILING_MODES[Number(text)] : undefined;
+    if (mode === undefined) throw wrong("0, 1 or 2");
+    return option("operationProfiling.mode", mode);
+  }
+  if (name === "setParameter") {
+    const [, parameter, value = ""] = ASSIGNMENT.exec(text) ?? [];
+    if (parameter === undefined) throw wrong("name=value");
+    return option(`setParameter.${parameter}`, scalarOf(value));
+  }
+  const fixed = SWITCHES.get(name);
+  if (fixed !== undefined) {
+    const isOn = scalarOf(text);
+    if (typeof isOn !== "boolean") throw wrong("true or false");
+    return isOn ? option(...fixed) : [];
+  }
+  const path = RENAMED.get(name) ?? (SECTIONS.some((section) => name.startsWith(`${section}.`)) ? name : undefined);
+  return path === undefined ? undefined : option(path, scalarOf(text));
+}
+
+function scalarOf(text: string): unknown {
+  const bare = text.replace(/^(["'])(.*)\1$/, "$2");
+  if (/^(true|false)$/i.test(bare)) return bare.toLowerCase() === "true";
+  return /^-?(0|[1-9]\d{0,14})(\.\d+)?$/.test(bare) ? Number(bare) : bare;
+}
+
+function fromYaml(text: string): Reading {
+  refuseDeepNesting(text);
+  const lineCounter = new LineCounter();
+  // A pretty error quotes its line, which may hold a password.
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
+  const [error] = document.errors;
+  if (error !== undefined) {
+    if (!SECTIONS.some((section) => text.includes(section))) throw new Refusal(NOT_RECOGNISED);
+    const cause = error.code === "MULTIPLE_DOCS" ? "a second document starts here" : error.message;
+    throw new Refusal(`line ${lineCounter.linePos(error.pos[0]).line} is not valid YAML: ${cause}`);
+  }
+  if (!isMap(document.contents)) throw new Refusal(NOT_RECOGNISED);
+
+  const options = flatten(document);
+  const strangers = [...new Set(options.map(({ keys }) => keys[0] ?? ""))].filter((key) => !SECTIONS.includes(key));
+  const [stranger] = strangers;
+  if (stranger === undefined) return { options, notes: [] };
+  if (options.every(({ keys }) => strangers.includes(keys[0] ?? ""))) throw new Refusal(NOT_RECOGNISED);
+  const fix = suggestion(stranger, SECTIONS) ?? "indent it under its section";
+  throw new Refusal(`${keyPath(stranger)} is not a section of mongod.conf; ${fix}`);
+}
+
+/** Before the recursive stage of the YAML library sees the text. */
+function refuseDeepNesting(text: string): void {
+  const parser = new Parser();
+  for (const lexeme of new Lexer().lex(text)) {
+    Array.from(parser.next(lexeme));
+    if (parser.stack.filter((token) => "items" in token).length > MAX_NESTING) throw tooDeep();
+  }
+}
+
+const tooDeep = (): Refusal => new Refusal(`it is nested more than ${MAX_NESTING} deep`);
+
+function flatten(document: Document): MongodOption[] {
+  let budget = MAX_KEYS;
+  const optionsAt = (keys: readonly string[], given: unknown): MongodOption[] => {
+    if (keys.length > MAX_NESTING) throw tooDeep();
+    if (budget-- === 0) throw new Refusal(`it has more than ${MAX_KEYS} keys`);
+    const node = isAlias(given) ? (given.resolve(document) ?? given) : given;
+    if (isMap(node)) {
+      return node.items.flatMap(({ key, value }) =>
+        optionsAt(splitKey(keys, String(isScalar(key) ? key.value : key)), value),
+      );
+    }
+    const value = leafValue(keys, node, document);
+    return value === null ? [] : [{ keys, value }];
+  };
+  return optionsAt([], document.contents);
+}
+
+function leafValue(keys: readonly string[], node: unknown, document: Document): unknown {
+  let value: unknown;
+  try {
+    value = isNode(node) ? node.toJS(document) : null;
+  } catch (error) {
+    throw new Refusal(`${keyPath(...keys)}: ${messageOf(error)}`);
+  }
+  if ([value].flat().some((item) => typeof item === "object" && item !== null)) {
+    throw new Refusal(`${keyPath(...keys)} is not a value that mongod takes; write text, a number or a flat list`);
+  }
+  return value;
+}
+
+/** A dot separates keys, except within the name of a server parameter. */
+function splitKey(parent: readonly string[], key: string): string[] {
+  if (parent[0] === "setParameter") return [...parent, key];
+  const [head = "", ...tail] = key.split(".");
+  const keys = head === "setParameter" && tail.length > 0 ? [head, tail.join(".")] : [head, ...tail];
+  if (keys.length > MAX_NESTING) throw tooDeep();
+  return [...parent, ...keys];
+}
+
+function refuseRepeats(options: readonly MongodOption[]): void {
+  for (const [i, { keys, value }] of options.entries()) {
+    const overlaps = (other: MongodOption): boolean =>
+      other.keys.every((key, depth) => depth >= keys.length || key === keys[depth]) &&
+      (other.keys.length !== keys.length || other.value !== value);
+    if (options.slice(0, i).some(overlaps)) throw new Refusal(`${keyPath(...keys)} is set twice; keep one`);
+  }
+}
