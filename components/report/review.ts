@@ -1,0 +1,51 @@
+// What a reviewer must know of a preview, and whether it may pass.
+import { type PrintedPlan, findPlans } from "./plans";
+import type { Preview, ResourceChange } from "./preview";
+
+export interface Risk {
+  readonly subject: string;
+  readonly text: string;
+}
+
+export interface Review extends Preview {
+  readonly plans: readonly PrintedPlan[];
+  readonly risks: readonly Risk[];
+}
+
+export type Verdict = "failed" | "risky" | "changed" | "unchanged";
+export type Gate = "never" | "risk" | "change";
+
+/** Replaced or deleted in the ordinary course of an update, with nothing lost. */
+const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
+const ORDER: readonly ResourceChange["operation"][] = ["delete", "replace", "update", "create", "import"];
+
+const isRisky = ({ removesObject, type }: ResourceChange): boolean => removesObject && !DISPOSABLE.test(type);
+
+export function review(preview: Preview): Review {
+  const plans = findPlans(preview.output).toSorted((a, b) => risksOf(b).length - risksOf(a).length);
+  const changes = preview.changes.toSorted((a, b) => ORDER.indexOf(a.operation) - ORDER.indexOf(b.operation));
+  const removals = changes
+    .filter(isRisky)
+    .map(({ operation, type, name }) => ({ subject: name, text: `${operation} ${type}` }));
+  return { ...preview, plans, changes, risks: [...plans.flatMap(risksOf), ...removals] };
+}
+
+function risksOf({ name, risks, survives }: PrintedPlan): Risk[] {
+  const weakenings = survives
+    .filter(({ before, after }) => before !== undefined && after !== undefined && after < before)
+    .map(({ domain, before, after }) => `survives fewer ${domain} losses: ${before} -> ${after}`);
+  return [...risks, ...weakenings].map((text) => ({ subject: name, text }));
+}
+
+export function verdictOf({ errors, risks, changes, plans }: Review): Verdict {
+  if (errors.length > 0) return "failed";
+  if (risks.length > 0) return "risky";
+  return changes.length > 0 || plans.some(({ steps }) => steps.length > 0) ? "changed" : "unchanged";
+}
+
+/** 1 for a failed preview, whatever the gate; 2 for one that the gate stops. */
+export function exitStatus(verdict: Verdict, gate: Gate): number {
+  const stopped: Record<Gate, Verdict[]> = { never: [], risk: ["risky"], change: ["risky", "changed"] };
+  if (verdict === "failed") return 1;
+  return stopped[gate].includes(verdict) ? 2 : 0;
+}
