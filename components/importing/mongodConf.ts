@@ -14,11 +14,12 @@ const SECTIONS = [
 const MAX_KEYS = 2000;
 const SHELL_PROMPT_OR_FENCE = /^(?:\$(?: .*)?|\[?[\w.-]+@[\w.-]+[: ][^$#\n]*[$#](?: .*)?|PS [^>\n]*>.*|```\w*)$/gm;
 const ASSIGNMENT = /^([\w.-]+)\s*=\s*(.*)$/;
+const LEGACY_NAMES = [...RENAMED.keys(), ...SWITCHES.keys(), "profile", "setParameter"];
 const NOT_RECOGNISED = "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf()";
 
 export function importMongodConf(pasted: string): Findings {
-  // Web pages indent with no-break spaces.
-  const text = pasted.replace(SHELL_PROMPT_OR_FENCE, "").replace(/^[ \u00a0]+/gm, (run) => " ".repeat(run.length));
+  // Text copied from a web page has no-break spaces.
+  const text = pasted.replace(SHELL_PROMPT_OR_FENCE, "").replaceAll("\u00a0", " ");
   const lines = text.split("\n").map((line) => line.replace(/#.*/, "").trim());
   const first = lines.find((line) => line !== "");
   if (first === undefined) throw new Refusal("it is empty, or holds only comments");
@@ -43,10 +44,10 @@ function fromAssignments(lines: readonly string[]): Reading {
     if (options.length + notes.length > MAX_KEYS) throw new Refusal(`it has more than ${MAX_KEYS} keys`);
     const [, name, text = ""] = ASSIGNMENT.exec(line) ?? [];
     if (name === undefined) throw new Refusal(`line ${i + 1} is not of the form key=value, as the first one is`);
-    const found = legacyOption(name, text, i + 1);
+    const found = text === "" ? [] : legacyOption(spelling(name), unquoted(text), i + 1);
     if (found !== undefined) options.push(...found);
     else {
-      const hint = suggestion(name, [...RENAMED.keys(), ...SWITCHES.keys()]);
+      const hint = suggestion(name, LEGACY_NAMES);
       notes.push(`${name} on line ${i + 1} was left out: it has no known YAML form${hint ? `; ${hint}` : ""}`);
     }
   }
@@ -78,20 +79,28 @@ function legacyOption(name: string, text: string, line: number): MongodOption[] 
   return path === undefined ? undefined : option(path, scalarOf(text));
 }
 
+function spelling(name: string): string {
+  return LEGACY_NAMES.find((known) => known.toLowerCase() === name.toLowerCase()) ?? name;
+}
+
+function unquoted(text: string): string {
+  return text.replace(/^(["'])(.*)\1$/, "$2");
+}
+
+/** mongod reads a number or a boolean the same with and without quotes. */
 function scalarOf(text: string): unknown {
-  const bare = text.replace(/^(["'])(.*)\1$/, "$2");
-  if (/^(true|false)$/i.test(bare)) return bare.toLowerCase() === "true";
-  return /^-?(0|[1-9]\d{0,14})(\.\d+)?$/.test(bare) ? Number(bare) : bare;
+  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
+  return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
 }
 
 function fromYaml(text: string): Reading {
+  if (!SECTIONS.some((section) => text.includes(section))) throw new Refusal(NOT_RECOGNISED);
   refuseDeepNesting(text);
   const lineCounter = new LineCounter();
   // A pretty error quotes its line, which may hold a password.
   const document = parseDocument(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
   const [error] = document.errors;
   if (error !== undefined) {
-    if (!SECTIONS.some((section) => text.includes(section))) throw new Refusal(NOT_RECOGNISED);
     const cause = error.code === "MULTIPLE_DOCS" ? "a second document starts here" : error.message;
     throw new Refusal(`line ${lineCounter.linePos(error.pos[0]).line} is not valid YAML: ${cause}`);
   }
@@ -144,7 +153,7 @@ function leafValue(keys: readonly string[], node: unknown, document: Document): 
   if ([value].flat().some((item) => typeof item === "object" && item !== null)) {
     throw new Refusal(`${keyPath(...keys)} is not a value that mongod takes; write text, a number or a flat list`);
   }
-  return value;
+  return typeof value === "string" ? scalarOf(value) : value;
 }
 
 /** A dot separates keys, except within the name of a server parameter. */

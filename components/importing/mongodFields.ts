@@ -62,7 +62,7 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     const name = nameOf(option);
     const path = keyPath(...option.keys);
     const oplogKey = OPLOG_OPTIONS.get(name);
-    if (DEFAULTS.has(name) && String(DEFAULTS.get(name)) === String(option.value)) continue;
+    if (DEFAULTS.get(name) === option.value) continue;
     if ([...NAME_OPTIONS, ...TLS_MODE_OPTIONS].includes(name)) continue;
     if (oplogKey !== undefined) {
       const { value, problems } = checkShape(replicaSetSchema.properties.oplog, { [oplogKey]: option.value });

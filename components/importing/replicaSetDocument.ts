@@ -2,10 +2,10 @@
 import { type DeclaredMember, resolveMembership } from "../spec/membership";
 import { podOfHost } from "../spec/names";
 import { Refusal, describeProblems, keyPath } from "../spec/problem";
-import { type SetFields, replicaSetConfigSchema } from "../spec/schema/membership";
+import { type SetFields, hostMember, replicaSetConfigSchema } from "../spec/schema/membership";
 import { MAJORITY, MEMBER_DEFAULTS, SETTINGS_DEFAULTS, type WriteConcern } from "../spec/setConfig";
 import { checkShape, suggestion } from "../spec/shape";
-import { isRecord, same } from "../spec/values";
+import { isRecord, mapValues, same } from "../spec/values";
 import type { Findings, ImportedSet } from "./findings";
 
 type Fields = Record<string, unknown>;
@@ -22,7 +22,8 @@ export function importSet(
   implicit?: WriteConcern,
 ): Findings & { readonly set: ImportedSet } {
   const { _id, members, settings = {}, writeConcernMajorityJournalDefault, configsvr, ...rest } = unwrap(given);
-  if (configsvr === true) throw new Refusal(`this is a config server's replica set (configsvr: true), ${NO_SHARDING}`);
+  if (String(configsvr) === "true")
+    throw new Refusal(`this is a config server's replica set (configsvr: true), ${NO_SHARDING}`);
   if (typeof _id !== "string") throw new Refusal("the configuration has no _id; add the name of the set as _id");
   if (!isRecord(settings)) throw new Refusal("settings has the wrong type; write a document");
 
@@ -89,6 +90,8 @@ function memberFields(member: unknown): unknown {
   if (!isRecord(member)) return member;
   const { _id, newlyAdded: _newlyAdded, slaveDelay, ...fields } = member;
   return {
+    // The same order of keys, whatever the input's.
+    ...mapValues(hostMember.properties, () => undefined),
     ...fields,
     secondaryDelaySecs: fields.secondaryDelaySecs ?? slaveDelay,
     // The server takes an arbiter's priority 1 for 0, and old ones print it.
@@ -101,7 +104,7 @@ function legacyWriteConcern(defaults: unknown): Fields | undefined {
   if (!isRecord(defaults)) return undefined;
   const { fsync, ...fields } = defaults;
   const concern = { ...SETTINGS_DEFAULTS.getLastErrorDefaults, ...(fsync === true && { j: true }), ...fields };
-  return same(concern, SETTINGS_DEFAULTS.getLastErrorDefaults) ? undefined : concern;
+  return same(mapValues(concern, String), { w: "1", wtimeout: "0" }) ? undefined : concern;
 }
 
 function withoutDefaults<Given extends object>(given: Given, defaults: object): Given {

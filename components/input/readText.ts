@@ -47,7 +47,7 @@ async function readBytes(file: string, maxMegabytes: number): Promise<Buffer> {
 export function decodeText(bytes: Buffer): string {
   const text = decode(bytes);
   if (text.includes("\0")) throw new Refusal("it is not text in UTF-8 or UTF-16; save it as UTF-8");
-  return stripVTControlCharacters(text.replace(/^\uFEFF+/, "")).replace(/\r*\n|\r/g, "\n");
+  return stripVTControlCharacters(text.replace(/^\uFEFF+/, "")).replace(/\r\r?\n|\r/g, "\n");
 }
 
 function decode(bytes: Buffer): string {

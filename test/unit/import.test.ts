@@ -88,6 +88,7 @@ describe("a replica-set configuration", () => {
     [{ w: "majority", wtimeout: 5000 }, { wtimeout: 5000 }],
     [{ j: true }, { w: 1, j: true }],
     [{ w: 1, wtimeout: 0 }, undefined],
+    [{ w: "1", wtimeout: "0" }, undefined],
   ])("getLastErrorDefaults %j becomes %j", (getLastErrorDefaults, concern) => {
     const { spec } = standaloneOf({ members: hosts({}, {}), settings: { getLastErrorDefaults } });
     expect([spec.settings, spec.defaultWriteConcern]).toEqual([undefined, concern]);
@@ -156,6 +157,13 @@ describe("a mongod.conf", () => {
     expect(notes).toContain("the component sets them: storage.dbPath");
     expect(checkSpec(spec).problems).toEqual([]);
   });
+
+  test.each(['SLOWMS="50"\nmaxConns=', 'operationProfiling:\u00a0\n\u00a0 slowOpThresholdMs: "50"'])(
+    "typed as %j",
+    (text) => {
+      expect(stackOf(text).spec.mongod).toEqual({ operationProfiling: { slowOpThresholdMs: 50 } });
+    },
+  );
 
   test("between prompts", () => {
     const { spec } = stackOf("root@db1:~# cat /etc/mongod.conf\nnet:\n  ssl: { mode: allowSSL }\nroot@db1:~#\n");
