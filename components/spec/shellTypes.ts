@@ -46,7 +46,7 @@ const date: Constructor = (value, ...more) => {
 };
 
 const timestamp: Constructor = (first, second) => {
-  const [t, i]: unknown[] = first instanceof Map ? [first.get("t"), first.get("i")] : [first, second];
+  const [t, i] = first instanceof Map ? ["t", "i"].map((key): unknown => first.get(key)) : [first, second];
   return Number.isInteger(t) && Number.isInteger(i) ? tagged("$timestamp", fields({ t, i })) : undefined;
 };
 
