@@ -4,7 +4,7 @@ import { type Hello, type MemberPool, serverCode } from "../connect/memberPool";
 import { shortName } from "../spec/names";
 import { messageOf } from "../spec/problem";
 import { withPort } from "../spec/setConfig";
-import { type Patience, UNAUTHORIZED, Unreachable, isPassing, retrying, whyNoMember } from "./retry";
+import { type Patience, TO_READ, UNAUTHORIZED, Unreachable, isPassing, retrying, whyNoMember } from "./retry";
 
 export interface Visit<Result> {
   readonly done: readonly { readonly host: string; readonly result: Result }[];
@@ -28,7 +28,7 @@ export function onDataMembers<Result>(
     const visit = async (host: string): Promise<void> => {
       try {
         const hello = await pool.hello(host);
-        if (holdsData(hello)) done.push({ host, result: await work(host) });
+        if (holdsData(hello)) done.push({ host, result: await retrying(TO_READ, () => work(host)) });
         else if (!hello.arbiterOnly) away.push(host);
       } catch (error) {
         if (!isPassing(error)) throw error;

@@ -1,10 +1,9 @@
 // Index filters on one member. MongoDB keeps them in the memory of each process.
 import type { Document } from "mongodb";
-import { parseDocument } from "../connect/bson";
+import { type OrderedDocument, parseDocument } from "../connect/bson";
 import { type MemberPool, serverCode } from "../connect/memberPool";
 import { Refusal, messageOf } from "../spec/problem";
 import { describeFilter } from "../spec/queryControls";
-import { readDocument } from "../spec/queryShape";
 import type { IndexFilterSpec } from "../spec/schema/queryControls";
 import { comparable, parseIndex, readQuoting } from "./queryDocuments";
 import { UNAUTHORIZED, isPassing } from "./retry";
@@ -128,13 +127,14 @@ function asSet(indexes: readonly unknown[]): string {
 /** The server lists the query that it was given, so one set by hand with other values is not taken for ours. */
 function isFor(listed: ListedFilter, filter: IndexFilterSpec): boolean {
   const sent = shapeFields(filter);
+  const sentCollation = Object.fromEntries(parseDocument(filter.collation ?? "{}") as OrderedDocument);
   const collation: Document = { ...COLLATION_DEFAULTS, ...listed.collation };
   return (
     (["query", "sort", "projection"] as const).every(
       (part) => comparable(listed[part] ?? {}) === comparable(sent[part]),
     ) &&
-    Object.entries({ ...COLLATION_DEFAULTS, ...Object.fromEntries(readDocument(filter.collation)) }).every(
-      ([option, value]) => collation[option] === value,
+    Object.entries({ ...COLLATION_DEFAULTS, ...sentCollation }).every(
+      ([option, value]) => comparable(collation[option]) === comparable(value),
     )
   );
 }

@@ -6,7 +6,7 @@ import { BUILT_IN_ROLES, type RoleReference, isBuiltIn, misspeltFrom, resolveRol
 import type { RoleSpec, UserSpec } from "./schema/access";
 import type { NamedRole, NamedUser } from "./schema/accessResources";
 import type { ReplicaSetSpec } from "./schema/replicaSet";
-import { suggestion } from "./shape";
+import { suggestion } from "./suggestion";
 import { hasUnknown, isRecord } from "./values";
 
 type Keys = readonly (string | number)[];
