@@ -25,6 +25,7 @@ export interface Hello {
   readonly setName?: string;
   readonly isreplicaset?: boolean;
   readonly primary?: string;
+  readonly me?: string;
   readonly hosts?: string[];
   readonly localTime: Date;
   readonly maxWireVersion: number;
@@ -101,6 +102,11 @@ export class MemberPool {
       const reasons = failure.errors.map((error, i) => `${shortName(hosts[i] ?? "")}: ${messageOf(error)}`);
       throw new Refusal(`no primary was found (${reasons.join("; ")})`);
     });
+  }
+
+  /** The SHA-256 fingerprint of the certificate that a pod served on the open connection. */
+  async fingerprint(host: string): Promise<string | undefined> {
+    return (await this.links.get(host))?.route.peer?.fingerprint;
   }
 
   /** Drops the connection, so that the next one logs in afresh. */

@@ -17,6 +17,8 @@ export interface Route {
   /** Tried in order; none where the set has no access control. */
   readonly logins: readonly MongoClientOptions[];
   readonly forward?: PortForward;
+  /** Filled in by the latest TLS handshake. */
+  readonly peer?: { fingerprint?: string };
 }
 
 export type Router = (host: string) => Promise<Route>;
@@ -47,19 +49,23 @@ export function kubernetesRouter(api: KubernetesApi, set: SetName): Router {
       );
     }
     const { hostname, port } = splitHost(host);
+    const peer: Route["peer"] = {};
     const options: MongoClientOptions = speaksTls(state.tlsMode)
       ? {
           tls: true,
           ca: trustBundle(state),
           // The socket leads to 127.0.0.1, but the certificate must name the member.
           servername: hostname,
-          checkServerIdentity: (_, certificate) => checkServerIdentity(hostname, certificate),
+          checkServerIdentity: (_, certificate) => {
+            peer.fingerprint = certificate.fingerprint256;
+            return checkServerIdentity(hostname, certificate);
+          },
         }
       : {};
     const logins = state.keys.map((key) => systemLogin(key.value));
     const target = podOfHost(host);
     if (target === undefined) return { address: host, options, logins };
     const forward = await forwardPort(api, target.namespace, target.pod, port);
-    return { address: `127.0.0.1:${forward.port}`, options, logins, forward };
+    return { address: `127.0.0.1:${forward.port}`, options, logins, forward, peer };
   };
 }

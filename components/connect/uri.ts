@@ -46,12 +46,9 @@ export async function poolForUri(uri: string | undefined = process.env[URI_VARIA
 
 function parse(uri: string): ConnectionString {
   try {
-    const url = new ConnectionString(uri.trim());
-    // An unescaped / ? or # in a password ends the authority early, and the rest would pass for a host or an option.
-    if (/^[^/]*\/\/[^@]*[/#][^?]*@/.test(uri) || url.hosts.some((host) => !/^(\[.+\]|[^:]+)(:\d+)?$/.test(host))) {
-      throw new Error("ambiguous");
-    }
-    return url;
+    // After an unescaped @ / ? or # the rest of a password would pass for a host or an option, and be quoted as one.
+    if (!/^[^/]*\/\/(?:[^@/?#]*@)?[^@/?#]*(?:[/?][^@=]*(?:=.*)?)?$/s.test(uri)) throw new Error("ambiguous");
+    return new ConnectionString(uri.trim());
   } catch {
     throw new Refusal(
       "the connection string is not valid; write mongodb://USER:PASSWORD@HOST:PORT,HOST:PORT/?OPTIONS, " +

@@ -1,6 +1,7 @@
 // Stubs in users' states load this module by name and ask for a kind: neither may ever be renamed.
 import type { dynamic } from "@pulumi/pulumi";
 import { messageOf } from "../spec/problem";
+import { PartialUpdate } from "./partialUpdate";
 
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
 const MODULES = {
@@ -50,5 +51,10 @@ function refuseNewerState(outputs: unknown): void {
 
 /** Pulumi's host prints `${error}: ${error.stack}` besides reporting the message. */
 function withoutStack(kind: ProviderKind, error: unknown): Error {
-  return Object.assign(new Error(messageOf(error)), { stack: "see the error", toString: () => `${kind} stopped` });
+  const partialState = error instanceof PartialUpdate && { ...error.state, reasons: [error.message] };
+  return Object.assign(new Error(messageOf(error)), {
+    ...partialState,
+    stack: "see the error",
+    toString: () => `${kind} stopped`,
+  });
 }

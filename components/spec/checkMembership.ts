@@ -13,7 +13,7 @@ import {
   tagValues,
   votersOf,
 } from "./setConfig";
-import { suggestion } from "./shape";
+import { suggestion } from "./suggestion";
 import { same } from "./values";
 
 export function checkMembership(

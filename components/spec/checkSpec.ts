@@ -30,12 +30,13 @@ const RULES: readonly Rule[] = [
 
 /** Every problem at once. A rule is left out while a key that it reads is malformed or not yet known. */
 export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
-  const { value, problems } = checkShape(componentSchema, input);
+  const { value, problems, shapeless } = checkShape(componentSchema, input);
   const malformed = problems.filter(({ cause }) => cause !== "unknown key").map(({ path }) => path.split(/[.[]/)[0]);
   const isUsable = (key: keyof ReplicaSetSpec): boolean =>
     !malformed.includes(key) && !malformed.includes("") && !hasUnknown(value[key]);
   return {
     value,
+    shapeless,
     problems: [...problems, ...RULES.flatMap(([reads, check]) => (reads.every(isUsable) ? check(value) : []))],
   };
 }

@@ -2,7 +2,7 @@
 import { type Problem, keyPath } from "./problem";
 import { GIBIBYTE, parseQuantity } from "./quantity";
 import type { ReplicaSetSpec } from "./schema/replicaSet";
-import { suggestion } from "./shape";
+import { suggestion } from "./suggestion";
 import { isRecord } from "./values";
 import { isAtLeast } from "./versions";
 

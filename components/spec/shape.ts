@@ -1,14 +1,16 @@
 // Checks input against a schema, and words each violation as a Problem.
 import type { Static, TSchema } from "@sinclair/typebox";
 import Ajv, { type ErrorObject } from "ajv";
-import { closest, distance } from "fastest-levenshtein";
 import { type Problem, keyPath } from "./problem";
+import { suggestion } from "./suggestion";
 import { UNKNOWN, isRecord } from "./values";
 
 export interface Checked<Value> {
   /** The input, with quoted numbers and booleans converted. It has the type only if there are no problems. */
   readonly value: Value;
   readonly problems: readonly Problem[];
+  /** Top-level keys under which a whole list or mapping is not known yet. */
+  readonly shapeless: readonly string[];
 }
 
 interface Keywords {
@@ -47,8 +49,12 @@ export function checkShape<Schema extends TSchema>(schema: Schema, input: unknow
   const problems = (validate.errors ?? [])
     .filter((error) => error.data !== UNKNOWN && error.keyword !== "propertyNames")
     .map((error) => toProblem(error, value));
+  const shapeless = (validate.errors ?? [])
+    .filter((error) => error.data === UNKNOWN && error.keyword === "type" && /object|array/.test(String(error.schema)))
+    .map((error) => error.instancePath.split("/")[1] ?? "");
   return {
     value,
+    shapeless,
     problems: problems.filter((problem, i) => problems.findIndex(({ path }) => path === problem.path) === i),
   };
 }
@@ -60,17 +66,6 @@ function withoutNulls(value: unknown): unknown {
   return Object.fromEntries(
     Object.entries(value).flatMap(([key, child]) => (child == null ? [] : [[key, withoutNulls(child)]])),
   );
-}
-
-/** "Did you mean ...", if one of the names is near enough. */
-export function suggestion(word: string, names: readonly string[]): string | undefined {
-  const lowerCase = names.map((name) => name.toLowerCase());
-  const typed = word.toLowerCase().slice(0, 100);
-  const nearest = lowerCase.length === 0 ? "" : closest(typed, lowerCase);
-  const name = names[lowerCase.indexOf(nearest)];
-  return name !== undefined && distance(typed, nearest) <= Math.max(2, typed.length / 2)
-    ? `did you mean ${name}?`
-    : undefined;
 }
 
 function keysOf(pointer: string, root: unknown): (string | number)[] {

@@ -1,0 +1,118 @@
+// Steps that make a primary, or prepare the set for the loss of a member.
+import { foundingDocument } from "../connect/configDocument";
+import { isKubernetes } from "../connect/connection";
+import type { MemberPool } from "../connect/memberPool";
+import { shortName } from "../spec/names";
+import { Refusal, messageOf } from "../spec/problem";
+import { type SetConfig, withPort } from "../spec/setConfig";
+import { type Context, pollUntil } from "./context";
+import { rowOf } from "./health";
+import type { Observation } from "./observe";
+import { STATE, type Status } from "./reading";
+
+const ELECTION_TIMEOUT_MS = 12_000;
+/** Short, so that an interrupted run leaves no member barred from elections for long. */
+const BARRED_SECONDS = 15;
+const CATCH_UP_SECONDS = 10;
+const SYNC_SOURCE_TIMEOUT_MS = 5000;
+const WIRE_VERSION_5_0 = 13;
+const QUICK_POLL_MS = 20;
+
+const ignore = (): undefined => undefined;
+
+/** Left alone, the set would wait out its election timeout. */
+export async function elect(pool: MemberPool, host: string): Promise<boolean> {
+  const hasPrimary = async (): Promise<boolean> => {
+    const { ismaster, secondary, primary, me } = await pool.hello(host);
+    if (secondary && primary !== me) await pool.command(host, { replSetStepUp: 1 }).catch(ignore);
+    return ismaster;
+  };
+  return pollUntil(ELECTION_TIMEOUT_MS, () => hasPrimary().catch(() => false), QUICK_POLL_MS);
+}
+
+export async function foundSet(
+  { pool, goal, inputs }: Context,
+  { readings }: Observation,
+  host: string,
+  config: SetConfig,
+): Promise<void> {
+  const { hello, loginRefused: anonymous } = readings.get(host) ?? {};
+  const delayField = (hello?.maxWireVersion ?? 0) >= WIRE_VERSION_5_0 ? "secondaryDelaySecs" : "slaveDelay";
+  const { username, password, authSource = "admin" } = isKubernetes(inputs.connection) ? {} : (inputs.connection ?? {});
+  if (anonymous && username === undefined)
+    throw new Refusal(`${shortName(host)} refuses the login; give connection the members' keyfile`);
+
+  await pool
+    .command(host, { replSetInitiate: foundingDocument(goal.name, config, delayField) }, { anonymous })
+    .catch((error: unknown) => {
+      if (!anonymous || !/requires authentication/.test(messageOf(error))) throw error;
+      throw new Refusal(
+        `${shortName(host)} has no user yet, and admits a first one only from localhost; give connection the members' keyfile`,
+      );
+    });
+  if (!anonymous) return void (await elect(pool, host));
+  // An empty set has no users: MongoDB's localhost exception admits the making of the first.
+  const primaryOf = async (): Promise<string | undefined> => (await pool.hello(host, { anonymous })).primary;
+  await pollUntil(
+    3 * ELECTION_TIMEOUT_MS,
+    async () => (await pool.hello((await primaryOf()) ?? host, { anonymous })).ismaster,
+  );
+  const createUser = { createUser: username, pwd: password, roles: [{ role: "root", db: "admin" }] };
+  await pool.command((await primaryOf()) ?? host, createUser, { db: authSource, anonymous });
+}
+
+/** A step-down holds writes until a secondary has them all, so none that was acknowledged is rolled back. */
+export async function handOver(
+  { pool }: Context,
+  { world }: Observation,
+  host: string,
+  successor: string,
+): Promise<void> {
+  // Otherwise the primary would learn this by its next heartbeat, with writes held meanwhile.
+  await pollUntil(
+    ELECTION_TIMEOUT_MS,
+    async () => rowOf(await pool.command<Status>(host, { replSetGetStatus: 1 }), successor)?.state === STATE.secondary,
+  );
+  const electable = world.config?.members.filter(({ priority }) => priority > 0) ?? [];
+  const rivals = electable
+    .map((member) => member.host)
+    .filter((other) => other !== host && other !== successor && world.processes[other]?.health === "healthy");
+  const freeze = (hosts: readonly string[], seconds: number): Promise<unknown> =>
+    Promise.all(hosts.map((other) => pool.command(other, { replSetFreeze: seconds }).catch(ignore)));
+
+  await Promise.all([freeze([successor], 0), freeze(rivals, BARRED_SECONDS)]);
+  try {
+    await pool.command(host, { replSetStepDown: BARRED_SECONDS, secondaryCatchUpPeriodSecs: CATCH_UP_SECONDS });
+    // The primary hands off by itself, but to the first member that qualifies, which may be one that we froze.
+    await elect(pool, successor);
+  } finally {
+    await freeze(rivals, 0);
+  }
+}
+
+/** A secondary that loses its sync source holds up majority writes until it has found another. */
+export async function moveReadersOff({ pool }: Context, { readings, world }: Observation, host: string): Promise<void> {
+  const { primary } = world;
+  if (primary === undefined || primary === host) return;
+  const syncsFromHost = (status: Status | undefined): boolean => withPort(status?.syncSourceHost ?? "") === host;
+  const redirect = async (reader: string): Promise<void> => {
+    await pool.command(reader, { replSetSyncFrom: primary });
+    await pollUntil(
+      SYNC_SOURCE_TIMEOUT_MS,
+      async () => {
+        // A secondary picks a source only when that has something new.
+        await pool.command(primary, {
+          appendOplogNote: 1,
+          data: { msg: "changing a sync source" },
+          writeConcern: { w: 1 },
+        });
+        const status = await pool.command<Status>(reader, { replSetGetStatus: 1 });
+        return Boolean(status.syncSourceHost) && !syncsFromHost(status);
+      },
+      100,
+    );
+  };
+  await Promise.all(
+    [...readings].filter(([, { status }]) => syncsFromHost(status)).map(([reader]) => redirect(reader).catch(ignore)),
+  );
+}

@@ -1,0 +1,68 @@
+import type { Connection } from "../connect/connection";
+import type { Goal, Oplog, SecurityGoal } from "../plan/world";
+import type { PodPlace, TlsSettings } from "../spec/deployment";
+import { type DeclaredMember, resolveMembership } from "../spec/membership";
+import type { SetFields } from "../spec/schema/membership";
+import type { IndexFilterSpec } from "../spec/schema/queryControls";
+
+/** Where the key and the certificates come from. */
+export interface SecurityInputs {
+  readonly keyfile: { readonly generation?: number; readonly secretName?: string };
+  readonly tls?: TlsSettings;
+  /** The names that the certificate must hold. */
+  readonly hostnames: readonly string[];
+  readonly clusterDomain: string;
+}
+
+/** The part of the work that exists only on Kubernetes. */
+export interface WorkloadInputs extends SecurityInputs {
+  readonly version: string;
+  readonly image: string;
+  readonly featureCompatibility?: string;
+  readonly pods: readonly PodPlace[];
+  /** The digest that a pod of the declared template carries. */
+  readonly template: string;
+  readonly volumeSize: string;
+  readonly oplog: Oplog;
+  readonly jobNamespace?: string;
+  readonly indexFilters?: readonly IndexFilterSpec[];
+}
+
+/** The inputs of the ReplicaSetConfig resource. */
+export interface ConfigInputs extends SetFields {
+  readonly replicaSetName: string;
+  readonly members: readonly DeclaredMember[];
+  readonly connection?: Connection;
+  readonly workload?: WorkloadInputs;
+  /** As Pulumi's Kubernetes provider saw it: proof that both work on one cluster. */
+  readonly statefulSetUid?: string;
+}
+
+/** With a Secret of the user's own, the ids stand in until its contents are read. */
+export function declaredSecurity({ keyfile, tls }: SecurityInputs): SecurityGoal {
+  const idOf = (secretName: string | undefined, generation = 1): string =>
+    secretName === undefined ? `generation-${generation}` : `secret-${secretName}`;
+  return {
+    key: idOf(keyfile.secretName, keyfile.generation),
+    tlsMode: tls?.mode ?? "disabled",
+    issuer: tls && idOf(tls.secretName, tls.caGeneration),
+    trustPreviousCa: tls?.trustPreviousCa ?? true,
+  };
+}
+
+export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
+  const { workload } = inputs;
+  return {
+    name: inputs.replicaSetName,
+    ...resolveMembership(inputs.members, inputs),
+    force: inputs.forceReconfig,
+    workload: workload && {
+      hosts: workload.pods.map(({ host }) => host),
+      version: workload.version,
+      featureCompatibility: workload.featureCompatibility,
+      security: security ?? declaredSecurity(workload),
+      oplog: workload.oplog,
+      volumeSize: workload.volumeSize,
+    },
+  };
+}

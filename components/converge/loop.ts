@@ -1,0 +1,142 @@
+// Observe, decide, take one step, and observe again. No step trusts the one before.
+import { setTimeout as sleep } from "node:timers/promises";
+import { decide } from "../plan/decide";
+import { describeStep } from "../plan/describeStep";
+import { plan } from "../plan/plan";
+import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
+import { type World, hostsOf, isHealthy } from "../plan/world";
+import { Refusal } from "../spec/problem";
+import { memberAt } from "../spec/setConfig";
+import { type Context, POLL_MS } from "./context";
+import { MAJORITY_WRITE, execute } from "./execute";
+import { applyIndexFilters } from "./indexFilters";
+import { type Observation, Observer } from "./observe";
+import { Patience } from "./patience";
+
+/** These only mend, so they run even where the rest of the plan cannot. */
+const REPAIRS: readonly Step["kind"][] = ["repair", "freeVolume", "growVolume", "issueCertificate"];
+const RETRY_MS = 500;
+
+export class Convergence {
+  /** The latest look at the set, also after a failure. */
+  observation: Observation | undefined;
+  private readonly observer: Observer;
+  private readonly patience: Patience;
+  /** Members that this run started or added: it has not succeeded until they are healthy. */
+  private readonly touched = new Set<string>();
+  private readonly lackFilters = new Set<string>();
+  private lastStep: string | undefined;
+  private stepsTaken = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly report: (line: string) => void,
+  ) {
+    this.observer = new Observer(context);
+    this.patience = new Patience(context, report);
+  }
+
+  async run(): Promise<Observation> {
+    for (;;) {
+      try {
+        const observation = await this.observe();
+        const decision = this.decideOn(observation);
+        if (decision === undefined) return await this.finish(observation);
+        if (decision.kind === "wait" || decision.kind === "blocked") {
+          await this.patience.tolerateStall(decision, observation);
+          await sleep(POLL_MS);
+        } else {
+          await this.take(decision, observation);
+        }
+      } catch (error) {
+        this.patience.tolerateFailure("reach the set", error);
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  private async observe(): Promise<Observation> {
+    const { inputs, memory, pool } = this.context;
+    const observation = await this.observer.observe();
+    const uid = observation.cluster?.objects.statefulSet.metadata?.uid;
+    if (inputs.statefulSetUid !== undefined && uid !== inputs.statefulSetUid) {
+      throw new Refusal(
+        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
+      );
+    }
+    this.observation = observation;
+    if (observation.world.primary !== undefined)
+      memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
+
+    // Before a restarted member can become primary, it gets back the index filters that it forgot.
+    for (const host of [...this.lackFilters].filter((host) => isHealthy(observation.world, host))) {
+      if (!observation.readings.get(host)?.hello?.arbiterOnly)
+        await applyIndexFilters(pool, host, inputs.workload?.indexFilters ?? []);
+      this.lackFilters.delete(host);
+    }
+    return observation;
+  }
+
+  private decideOn({ world, cluster }: Observation): Decision | undefined {
+    const { goal } = this.context;
+    if (cluster?.isReconciled === false) return waitFor("the StatefulSet controller");
+    const decision = decide(world, goal);
+    if (decision === undefined) {
+      const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(world, host));
+      return failed.length > 0
+        ? blocked(describeStates(world, failed), "mend the cause or revert the edit, and run pulumi up again", failed)
+        : undefined;
+    }
+    if (decision.kind === "blocked" || decision.kind === "wait") return decision;
+    if (world.config === undefined || REPAIRS.includes(decision.kind)) return decision;
+    // As in the preview: a change that cannot be finished is not begun.
+    return plan(world, goal).blocked ?? decision;
+  }
+
+  private async take(step: Step, observation: Observation): Promise<void> {
+    const text = describeStep(step, observation.world, this.context.goal);
+    if (text !== this.lastStep) {
+      this.patience.madeProgress();
+      this.report(`${++this.stepsTaken}. ${text}`);
+    }
+    const isRepeat = text === this.lastStep;
+    this.lastStep = text;
+    try {
+      await execute(step, this.context, observation);
+      for (const host of hostsStartedBy(step, observation.world)) {
+        this.touched.add(host);
+        this.lackFilters.add(host);
+      }
+      if (isRepeat) await this.patience.tolerateStall(waitFor(`"${text}" to take effect`), observation);
+    } catch (error) {
+      this.patience.tolerateFailure(text, error);
+      await sleep(RETRY_MS);
+    }
+  }
+
+  private async finish(observation: Observation): Promise<Observation> {
+    const note = {
+      appendOplogNote: 1,
+      data: { msg: "pulumi-mongodb-replica-set: converged" },
+      writeConcern: MAJORITY_WRITE,
+    };
+    await this.context.pool.command(observation.world.primary ?? "", note);
+    return observation;
+  }
+}
+
+function hostsStartedBy(step: Step, { config }: World): readonly string[] {
+  switch (step.kind) {
+    case "start":
+    case "freeVolume":
+      return step.hosts;
+    case "restart":
+    case "repair":
+      return [step.host];
+    case "found":
+    case "reconfig":
+      return hostsOf(step.config).filter((host) => config === undefined || memberAt(config, host) === undefined);
+    default:
+      return [];
+  }
+}

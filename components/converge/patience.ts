@@ -1,0 +1,101 @@
+// How long a run waits, and what it says meanwhile.
+import { KubernetesError } from "../connect/kubernetesApi";
+import { serverCode } from "../connect/memberPool";
+import { type Blocked, type Wait, describeStates } from "../plan/step";
+import { Refusal, messageOf } from "../spec/problem";
+import type { Context } from "./context";
+import type { Observation } from "./observe";
+import { type Explanation, explainPods } from "./workload/explain";
+
+export const DEFAULT_PROGRESS_TIMEOUT_SECONDS = 300;
+/** A member that has only just failed may be back at once: a container restarts, a claim binds. */
+const GRACE_MS = 20_000;
+const EXPLAIN_EVERY_MS = 4000;
+const REPORT_EVERY_MS = 10_000;
+const ATTEMPTS_AT_A_REFUSED_STEP = 3;
+/** Elections, timeouts, and a config or a peer that is still on its way. */
+const PASSING_CODES = [6, 7, 23, 50, 64, 74, 89, 91, 109, 117, 189, 262, 308, 10107, 11600, 11602, 13435, 13436];
+
+export class Patience {
+  private progressAt = Date.now();
+  private reportedAt = Date.now();
+  private explainedAt = Date.now();
+  private troubleSince: number | undefined;
+  private explanation: Explanation = { lines: [] };
+  private readonly progress = new Map<string, number>();
+  private refusals = 0;
+  private lastFailure: string | undefined;
+  private readonly timeoutMs: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly report: (line: string) => void,
+  ) {
+    this.timeoutMs = 1000 * (context.inputs.progressTimeoutSeconds ?? DEFAULT_PROGRESS_TIMEOUT_SECONDS);
+  }
+
+  private get isExhausted(): boolean {
+    return Date.now() - this.progressAt > this.timeoutMs;
+  }
+
+  madeProgress(): void {
+    this.progressAt = this.reportedAt = this.explainedAt = Date.now();
+    this.troubleSince = this.lastFailure = undefined;
+    this.explanation = { lines: [] };
+    this.progress.clear();
+    this.refusals = 0;
+  }
+
+  /** Throws unless another attempt may succeed. */
+  tolerateFailure(what: string, error: unknown): void {
+    if (error instanceof Refusal) throw error;
+    const code = serverCode(error);
+    const isRefused =
+      error instanceof KubernetesError
+        ? [400, 401, 403, 422].includes(error.status ?? 0)
+        : code !== undefined && !PASSING_CODES.includes(code);
+    const message = `could not ${what}: ${messageOf(error)}`;
+    if ((isRefused && ++this.refusals >= ATTEMPTS_AT_A_REFUSED_STEP) || this.isExhausted) throw new Refusal(message);
+    if (message !== this.lastFailure) this.report(`${message}; trying again`);
+    this.lastFailure = message;
+  }
+
+  /** Throws once it is clear that waiting will not help. */
+  async tolerateStall(stall: Wait | Blocked, observation: Observation): Promise<void> {
+    const now = Date.now();
+    this.noteProgress(stall.hosts, observation);
+    const { cluster } = this.context;
+    if (cluster && observation.cluster && now - this.explainedAt > EXPLAIN_EVERY_MS) {
+      this.explanation = await explainPods(cluster, observation.cluster, stall.hosts).catch(() => this.explanation);
+      this.explainedAt = now;
+    }
+    const { lines, outlook } = this.explanation;
+    const states = describeStates(observation.world, stall.hosts);
+    const summary =
+      stall.kind === "blocked" ? `${stall.cause}; ${stall.fix}` : `waiting for ${stall.what}${states && `: ${states}`}`;
+
+    const isTrouble = outlook === "hopeless" || (outlook !== "hopeful" && stall.kind === "blocked");
+    this.troubleSince = isTrouble ? (this.troubleSince ?? now) : undefined;
+    const isFinal = stall.kind === "blocked" && stall.hosts.length === 0;
+    const details = lines.map((line) => `\n  ${line}`).join("");
+    if (isFinal || now - (this.troubleSince ?? now) > GRACE_MS)
+      throw new Refusal(`${stall.kind === "wait" ? "gave up " : ""}${summary}${details}`);
+    if (this.isExhausted)
+      throw new Refusal(`no progress for ${this.timeoutMs / 1000} s (progressTimeoutSeconds): ${summary}${details}`);
+    if (now - this.reportedAt > REPORT_EVERY_MS) {
+      this.report(stall.kind === "blocked" ? `waiting a moment: ${stall.cause}` : summary);
+      this.reportedAt = now;
+    }
+  }
+
+  private noteProgress(hosts: readonly string[], observation: Observation): void {
+    for (const host of hosts) {
+      const progress = observation.progress.get(host);
+      // Copying counts up from zero and catching up counts up to it, so each has its own record.
+      const key = `${host} ${(progress ?? 0) < 0}`;
+      if (progress === undefined || progress <= (this.progress.get(key) ?? -Infinity)) continue;
+      this.progress.set(key, progress);
+      this.progressAt = Date.now();
+    }
+  }
+}

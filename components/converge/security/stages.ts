@@ -1,0 +1,93 @@
+// Fills a stage that the planner named by ids with real keys and certificates.
+import { randomBytes } from "node:crypto";
+import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
+import { finalSecurity } from "../../plan/security";
+import type { Oplog, Security } from "../../plan/world";
+import type { Material } from "./material";
+import { isInLastThird } from "./state";
+
+const KEY_BYTES = 96;
+const DEFAULT_VALIDITY_DAYS = 365;
+
+export function firstState(material: Material, oplog: Oplog): Promise<RuntimeState> {
+  const nothing: RuntimeState = {
+    stage: -1,
+    keys: [],
+    tlsMode: "disabled",
+    issuers: [],
+    oplog,
+    resync: [],
+    setAside: {},
+  };
+  return stagedState(nothing, finalSecurity(material.goal), material);
+}
+
+export async function stagedState(state: RuntimeState, security: Security, material: Material): Promise<RuntimeState> {
+  const newIssuer = async (id: string): Promise<Issuer> =>
+    material.ownCertificate
+      ? { id, certificate: material.ownCertificate.ca }
+      : (await import("./authority.js")).createAuthority(id);
+  const next: RuntimeState = {
+    ...state,
+    stage: state.stage + 1,
+    tlsMode: security.tlsMode,
+    keys: security.keys.map(
+      (id) =>
+        state.keys.find((key) => key.id === id) ?? {
+          id,
+          value: material.ownKey ?? randomBytes(KEY_BYTES).toString("base64"),
+        },
+    ),
+    issuers: await Promise.all(
+      security.issuers.map(async (id) => state.issuers.find((issuer) => issuer.id === id) ?? newIssuer(id)),
+    ),
+  };
+  if (security.servedBy === undefined) return { ...next, served: undefined };
+  // A retired CA must leave the chain too.
+  return state.served === undefined || next.issuers.length < state.issuers.length
+    ? withNewCertificate(next, material)
+    : next;
+}
+
+/** From the declared issuer where the members trust it already, else from the one in use. */
+export async function withNewCertificate(
+  state: RuntimeState,
+  { goal, ownCertificate, inputs }: Material,
+): Promise<RuntimeState> {
+  const issuer =
+    state.issuers.find(({ id }) => id === goal.issuer) ?? state.issuers.find(({ id }) => id === state.served?.issuer);
+  if (issuer?.id === goal.issuer && issuer !== undefined && ownCertificate !== undefined) {
+    return { ...state, served: { issuer: issuer.id, chain: ownCertificate.chain, key: ownCertificate.key } };
+  }
+  if (issuer?.key === undefined) throw new Error("the CA in use is not ours, so it cannot sign");
+  const { issueCertificate, renewAuthority } = await import("./authority.js");
+  const signer = isInLastThird(issuer.certificate) ? await renewAuthority(issuer) : issuer;
+  const previous = state.issuers.find((other) => other !== issuer);
+  const issued = await issueCertificate(
+    signer,
+    previous,
+    inputs.hostnames,
+    inputs.tls?.validityDays ?? DEFAULT_VALIDITY_DAYS,
+  );
+  return {
+    ...state,
+    issuers: state.issuers.map((other) => (other === issuer ? signer : other)),
+    served: { issuer: issuer.id, ...issued },
+  };
+}
+
+/** No member can be reached with an expired certificate, so there is no overlap of trust left to keep. */
+export async function stateAfterExpiry(
+  state: RuntimeState,
+  security: Security,
+  material: Material,
+): Promise<RuntimeState> {
+  const issuer = material.goal.issuer ?? "temporary";
+  const issuers = security.issuers.includes(issuer) ? security.issuers : [issuer];
+  const next = await stagedState(
+    { ...state, served: undefined },
+    { ...security, issuers, servedBy: issuer },
+    { ...material, goal: { ...material.goal, issuer } },
+  );
+  return { ...next, expiredBefore: next.stage };
+}

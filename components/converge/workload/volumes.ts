@@ -1,0 +1,69 @@
+// Steps on claims and volumes. A claim is deleted only where its volume is ours, and so retained.
+import type { Kube } from "../../connect/kubernetesApi";
+import { claimName, shortName } from "../../spec/names";
+import { parseQuantity } from "../../spec/quantity";
+import { Refusal } from "../../spec/problem";
+import { type Cluster, pollUntil } from "../context";
+import type { ClusterView } from "./observe";
+import { VOLUMES, claimPath } from "./paths";
+import { POD_TIMEOUT_MS, deletePod, discardPod } from "./pods";
+
+/** A volume that is reserved for a claim with this uid binds to none. */
+const NO_CLAIM = "00000000-0000-0000-0000-000000000000";
+
+/** Makes the declared volume, and no other, available to the member's next claim. */
+async function reserveVolume({ api, set, workload }: Cluster, view: ClusterView, host: string): Promise<void> {
+  const declared = workload.pods.find((place) => place.host === host)?.volume;
+  for (const { metadata, spec } of view.objects.volumes) {
+    const { namespace, name, uid } = spec?.claimRef ?? {};
+    if (namespace !== set.namespace || name !== claimName(shortName(host))) continue;
+    const patch = (claimRef: object): Promise<void> =>
+      api.patch(`${VOLUMES}/${metadata?.name}`, {
+        metadata: { resourceVersion: metadata?.resourceVersion },
+        spec: { claimRef },
+      });
+    if (metadata?.name !== declared && !uid) await patch({ uid: NO_CLAIM });
+    if (metadata?.name === declared && uid && uid !== view.claim(host)?.metadata?.uid)
+      await patch({ uid: null, resourceVersion: null });
+  }
+}
+
+export async function freeVolume(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
+  await reserveVolume(cluster, view, host);
+  // A new pod gets a new claim, and is scheduled with no back-off.
+  await deletePod(cluster, view, host);
+}
+
+export async function moveMember(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
+  const claim = view.claim(host);
+  const uid = claim?.metadata?.uid;
+  const old = await cluster.api.get<Kube.V1PersistentVolume>(`${VOLUMES}/${claim?.spec?.volumeName}`);
+  if (old !== undefined && old.spec?.persistentVolumeReclaimPolicy !== "Retain") {
+    throw new Refusal(
+      `moving ${shortName(host)} would delete volume ${old.metadata?.name}; set its persistentVolumeReclaimPolicy to Retain`,
+    );
+  }
+  await reserveVolume(cluster, view, host);
+  await cluster.api.delete(claimPath(cluster, host), { preconditions: { uid } });
+  await discardPod(cluster, view, host);
+  await pollUntil(POD_TIMEOUT_MS, async () => (await readClaim(cluster, host))?.metadata?.uid !== uid);
+}
+
+export async function growVolume(cluster: Cluster, host: string): Promise<void> {
+  const { volumeSize } = cluster.workload;
+  await cluster.api.patch(claimPath(cluster, host), { spec: { resources: { requests: { storage: volumeSize } } } });
+  let status: Kube.V1PersistentVolumeClaimStatus | undefined;
+  const hasGrown = await pollUntil(POD_TIMEOUT_MS, async () => {
+    status = (await readClaim(cluster, host))?.status;
+    return parseQuantity(status?.capacity?.storage ?? "") >= parseQuantity(volumeSize);
+  });
+  const conditions = status?.conditions?.map(({ type, message = "" }) => `${type} ${message}`).join("; ");
+  if (!hasGrown)
+    throw new Error(
+      `the volume of ${shortName(host)} has not grown yet (${conditions || "its provisioner says nothing"})`,
+    );
+}
+
+function readClaim(cluster: Cluster, host: string): Promise<Kube.V1PersistentVolumeClaim | undefined> {
+  return cluster.api.get(claimPath(cluster, host));
+}

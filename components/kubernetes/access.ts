@@ -1,0 +1,78 @@
+// Roles, users and their Secrets.
+import { randomBytes } from "node:crypto";
+import * as k8s from "@pulumi/kubernetes";
+import * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../connect/connection";
+import { Role } from "../providers/role/resource";
+import { TrustBundle } from "../providers/trustBundle/resource";
+import { User } from "../providers/user/resource";
+import { rolesInOrder } from "../spec/checkAccess";
+import { connectionString, tlsOf } from "../spec/deployment";
+import { slug } from "../spec/digest";
+import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
+import { mapValues } from "../spec/values";
+import type { Scope } from "./scope";
+
+/** How a resource inside the set reaches it, and goes with it. */
+export interface Inside {
+  readonly target: { readonly hosts: string[]; readonly connection: KubernetesConnection };
+  readonly opts: pulumi.CustomResourceOptions;
+}
+
+export interface UserAccess {
+  readonly uri: pulumi.Output<string>;
+  readonly secretName: pulumi.Output<string>;
+}
+
+const PASSWORD_BYTES = 24;
+
+export function declareAccess(
+  scope: Scope,
+  spec: ReplicaSetSpec,
+  { target, opts }: Inside,
+): Record<string, UserAccess> {
+  // Each waits for the one before, so that a role exists before another inherits from it.
+  let afterRoles = scope;
+  for (const roleName of rolesInOrder(spec.roles)) {
+    const role = spec.roles?.[roleName];
+    if (role)
+      afterRoles = scope.following(
+        afterRoles.declare(Role, `role-${slug(roleName)}`, { ...target, ...role, roleName }, opts),
+      );
+  }
+
+  const tls = tlsOf(spec);
+  const follows = tls && {
+    secretName: tls.secretName,
+    caGeneration: tls.caGeneration,
+    trustPreviousCa: tls.trustPreviousCa,
+  };
+  const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows });
+
+  return mapValues(spec.users ?? {}, ({ passwordGeneration = 1, ...fields }, username) => {
+    const suffix = `user-${slug(username)}`;
+    const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+    const password =
+      given === undefined
+        ? generatePassword(scope, `${suffix}-password-${passwordGeneration}`)
+        : pulumi.secret(scope.inputs.restore(given));
+    const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+    const uri = password.apply((password) =>
+      scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
+    );
+    // After the user, so that the server has a new password before any app reads it.
+    const secret = scope.following(user).declare(k8s.core.v1.Secret, suffix, {
+      metadata: scope.metadata(`${spec.name}-${suffix}`),
+      stringData: { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) },
+    });
+    return { uri, secretName: secret.urn.apply(() => scope.inputs.restore(`${spec.name}-${suffix}`)) };
+  });
+}
+
+/** A Stash keeps the first value that it was given. */
+function generatePassword(scope: Scope, suffix: string): pulumi.Output<string> {
+  const input = pulumi.secret(randomBytes(PASSWORD_BYTES).toString("base64url"));
+  return pulumi.secret(
+    scope.declare(pulumi.Stash, suffix, { input }, { ignoreChanges: ["input"] }).output as pulumi.Output<string>,
+  );
+}

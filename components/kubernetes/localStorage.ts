@@ -1,0 +1,48 @@
+import * as pulumi from "@pulumi/pulumi";
+import type { Args } from "../providers/stub";
+import { podName, storageClassName, volumeName } from "../spec/names";
+import { type LocalStorageSpec, localStorageSchema } from "../spec/schema/replicaSet";
+import { checkShape } from "../spec/shape";
+import { UNKNOWN } from "../spec/values";
+import { Inputs, refuse } from "./inputs";
+import { Scope } from "./scope";
+import { declareVolumes } from "./volumes";
+
+export type LocalStorageArgs = Args<LocalStorageSpec>;
+
+/**
+ * Local volumes for a StatefulSet of your own, called `name`, whose claim template is called `data`: a class with
+ * no provisioner, and for each of `nodes` a directory and a retained volume.
+ */
+export class LocalStorage extends pulumi.ComponentResource {
+  readonly storageClassName: pulumi.Output<string>;
+  readonly volumeNames: pulumi.Output<string[]>;
+
+  constructor(name: string, args: LocalStorageArgs, opts?: pulumi.ComponentResourceOptions) {
+    super("mongodb-replica-set:index:LocalStorage", name, {}, opts);
+    const outputs = pulumi.output(this.declare(name, args));
+    this.storageClassName = outputs.storageClassName;
+    this.volumeNames = outputs.volumeNames;
+    this.registerOutputs({ storageClassName: this.storageClassName, volumeNames: this.volumeNames });
+  }
+
+  private async declare(
+    name: string,
+    args: LocalStorageArgs,
+  ): Promise<{ storageClassName: pulumi.Input<string>; volumeNames: string[] }> {
+    const inputs = new Inputs();
+    const { value: spec, problems, shapeless } = checkShape(localStorageSchema, await inputs.resolve(args));
+    refuse(this, name, problems);
+    if (shapeless.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
+
+    const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);
+    const children = declareVolumes(scope, { ...spec, kind: "local", image: spec.image ?? "busybox:stable" });
+    return {
+      // Whatever uses the class then waits for the volumes, and is deleted before them.
+      storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),
+      volumeNames: inputs.restore(
+        spec.nodes.map((node, ordinal) => volumeName(spec.namespace, podName(spec.name, ordinal), node)),
+      ),
+    };
+  }
+}

@@ -1,0 +1,78 @@
+import * as pulumi from "@pulumi/pulumi";
+import type { Args } from "../providers/stub";
+import { checkSpec } from "../spec/checkSpec";
+import { clientHosts, connectionString } from "../spec/deployment";
+import { queryControlWarnings } from "../spec/queryControls";
+import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
+import { mapValues } from "../spec/values";
+import { declareChildren } from "./children";
+import { clusterAccessOf } from "./clusterAccess";
+import { Inputs, refuse, unknownOutput } from "./inputs";
+import { Scope } from "./scope";
+
+export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
+
+type Outputs = Pick<
+  MongoReplicaSet,
+  "replicaSetName" | "hosts" | "connectionString" | "userConnectionStrings" | "userSecrets"
+>;
+
+/** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
+export class MongoReplicaSet extends pulumi.ComponentResource {
+  readonly replicaSetName: pulumi.Output<string>;
+  /** The members that clients may use, as `host:port`. */
+  readonly hosts: pulumi.Output<string[]>;
+  /** A URI with no credentials. */
+  readonly connectionString: pulumi.Output<string>;
+  /** Secret: a ready URI for each user. */
+  readonly userConnectionStrings: pulumi.Output<Record<string, string>>;
+  /** For each user, the name of a Kubernetes Secret with `uri`, `username`, `password` and, with TLS, `ca.crt`. */
+  readonly userSecrets: pulumi.Output<Record<string, string>>;
+
+  constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
+    super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
+    const declared = this.declare(name, args);
+    const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
+      pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
+    this.replicaSetName = outputOf("replicaSetName");
+    this.hosts = outputOf("hosts");
+    this.connectionString = outputOf("connectionString");
+    this.userConnectionStrings = pulumi.secret(outputOf("userConnectionStrings"));
+    this.userSecrets = outputOf("userSecrets");
+    const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = this;
+    this.registerOutputs({ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets });
+  }
+
+  private async declare(name: string, { passwords, ...args }: MongoReplicaSetArgs): Promise<Outputs | undefined> {
+    const inputs = new Inputs();
+    // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
+    const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
+    const { value, problems, shapeless } = checkSpec(resolved);
+    refuse(this, name, problems);
+    if (shapeless.length > 0)
+      await pulumi.log.warn(
+        `not known yet: ${shapeless.join(", ")}; this preview leaves out what follows from it`,
+        this,
+      );
+    if (shapeless.includes("members") || shapeless.includes("storage")) return undefined;
+
+    const spec = Object.fromEntries(
+      Object.entries(value).filter(([key]) => !shapeless.includes(key)),
+    ) as ReplicaSetSpec;
+    for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
+    const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
+    const owner = `${pulumi.getProject()}/${pulumi.getStack()}/${name}`;
+    const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);
+    const { config, users } = declareChildren(scope, spec, connection, owner, shapeless);
+
+    // Known in a preview, yet whatever uses them waits for the set.
+    const onceRunning = <Value>(value: Value): pulumi.Output<Value> => config.urn.apply(() => inputs.restore(value));
+    return {
+      replicaSetName: onceRunning(spec.name),
+      hosts: onceRunning(clientHosts(spec)),
+      connectionString: onceRunning(connectionString(spec)),
+      userConnectionStrings: pulumi.output(mapValues(users, ({ uri, secretName }) => secretName.apply(() => uri))),
+      userSecrets: pulumi.output(mapValues(users, ({ secretName }) => secretName)),
+    };
+  }
+}

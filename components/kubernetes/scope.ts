@@ -1,0 +1,38 @@
+import type * as k8s from "@pulumi/kubernetes";
+import type * as pulumi from "@pulumi/pulumi";
+import { type SetName, selectorLabels } from "../spec/names";
+import type { Inputs } from "./inputs";
+
+/** What every child of a component shares. A child's name is part of users' states and must never change. */
+export class Scope {
+  readonly labels: Record<string, string>;
+
+  constructor(
+    private readonly parent: pulumi.Resource,
+    private readonly prefix: string,
+    readonly set: SetName & { readonly labels?: Readonly<Record<string, string>> },
+    readonly inputs: Inputs,
+    private readonly after: readonly pulumi.Resource[],
+  ) {
+    this.labels = { ...set.labels, ...selectorLabels(set.name) };
+  }
+
+  /** The same scope, for children that must wait for these. */
+  following(...resources: pulumi.Resource[]): Scope {
+    return new Scope(this.parent, this.prefix, this.set, this.inputs, resources);
+  }
+
+  metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
+    return { name, namespace: this.set.namespace, labels: this.labels };
+  }
+
+  declare<Args, Child>(
+    Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
+    suffix: string,
+    args: NoInfer<Args>,
+    opts: pulumi.CustomResourceOptions = {},
+  ): Child {
+    const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
+    return new Resource(name, this.inputs.restore(args), { parent: this.parent, dependsOn: [...this.after], ...opts });
+  }
+}

@@ -1,0 +1,52 @@
+import * as k8s from "@pulumi/kubernetes";
+import type * as pulumi from "@pulumi/pulumi";
+import { HOSTNAME_LABEL, claimName, podName, selectorLabels, storageClassName, volumeName } from "../spec/names";
+import { type DirectorySpec, declareDirectory, directoryOf } from "./directories";
+import type { Scope } from "./scope";
+
+export interface VolumesSpec extends DirectorySpec {
+  readonly kind: "local" | "hostPath";
+  readonly size: string;
+  /** By ordinal. */
+  readonly nodes: readonly (string | undefined)[];
+}
+
+/** A class with no provisioner and, for each member, a directory and a retained volume that only its claim can bind. */
+export function declareVolumes(scope: Scope, spec: VolumesSpec): pulumi.Resource[] {
+  const { name, namespace } = scope.set;
+  const labels = selectorLabels(name);
+  const storageClass = scope.declare(k8s.storage.v1.StorageClass, "", {
+    metadata: { name: storageClassName(scope.set), labels },
+    provisioner: "kubernetes.io/no-provisioner",
+    volumeBindingMode: "WaitForFirstConsumer",
+    reclaimPolicy: "Retain",
+  });
+  const perMember = spec.nodes.flatMap((node, ordinal) => {
+    const pod = podName(name, ordinal);
+    const path = directoryOf(spec, pod);
+    // A volume's node cannot change, so a move declares a second volume beside the first.
+    const suffix = `${ordinal}-${node ?? "any"}`;
+    const directory = declareDirectory(scope, suffix, spec, { pod, node });
+    const volume = scope.declare(k8s.core.v1.PersistentVolume, suffix, {
+      metadata: { name: volumeName(namespace, pod, node), labels, annotations: { "pulumi.com/skipAwait": "true" } },
+      spec: {
+        capacity: { storage: spec.size },
+        accessModes: ["ReadWriteOnce"],
+        persistentVolumeReclaimPolicy: "Retain",
+        storageClassName: storageClassName(scope.set),
+        claimRef: { namespace, name: claimName(pod) },
+        // The kubelet would make a missing host directory for root, so it waits for ours.
+        ...(spec.kind === "local" ? { local: { path } } : { hostPath: { path, type: "Directory" } }),
+        ...(node !== undefined && {
+          nodeAffinity: {
+            required: {
+              nodeSelectorTerms: [{ matchExpressions: [{ key: HOSTNAME_LABEL, operator: "In", values: [node] }] }],
+            },
+          },
+        }),
+      },
+    });
+    return directory === undefined ? [volume] : [volume, directory];
+  });
+  return [storageClass, ...perMember];
+}

@@ -1,0 +1,92 @@
+import * as k8s from "@pulumi/kubernetes";
+import type * as pulumi from "@pulumi/pulumi";
+import { stringify } from "yaml";
+import { digest } from "../spec/digest";
+import { mongodConfig } from "../spec/mongodOptions";
+import { DATA_VOLUME, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../spec/names";
+import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
+import { UNKNOWN, hasUnknown } from "../spec/values";
+import { memberPod } from "./podTemplate";
+import type { Scope } from "./scope";
+import { READY_SCRIPT, START_SCRIPT } from "./scripts";
+
+export interface Workload {
+  readonly statefulSet: k8s.apps.v1.StatefulSet;
+  /** The digest of the pod template. */
+  readonly template: string;
+}
+
+export function declareWorkload(
+  scope: Scope,
+  spec: ReplicaSetSpec,
+  prerequisites: readonly pulumi.Resource[],
+): Workload {
+  const { name, storage } = spec;
+  const selector = { matchLabels: selectorLabels(name) };
+
+  // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
+  const data = {
+    "mongod.conf": stringify(mongodConfig(spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
+    "start.sh": START_SCRIPT,
+    "ready.sh": READY_SCRIPT,
+  };
+  const configName = `config-${digest(data)}`;
+  const configMap = scope.declare(k8s.core.v1.ConfigMap, configName, {
+    metadata: scope.metadata(`${name}-${configName}`),
+    data,
+    immutable: true,
+  });
+
+  const serviceAccount = scope.declare(k8s.core.v1.ServiceAccount, "", {
+    metadata: scope.metadata(name),
+    automountServiceAccountToken: false,
+  });
+  scope.declare(k8s.policy.v1.PodDisruptionBudget, "", {
+    metadata: scope.metadata(name),
+    spec: { selector, maxUnavailable: 1 },
+  });
+
+  const pod = {
+    metadata: { labels: scope.labels, annotations: spec.annotations },
+    spec: memberPod(spec, `${name}-${configName}`),
+  };
+  const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
+  // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
+  const claims = storage.storageClassName === undefined ? "Delete" : "Retain";
+  const statefulSet = scope.following(configMap, serviceAccount, ...prerequisites).declare(
+    k8s.apps.v1.StatefulSet,
+    "",
+    {
+      // The provider waits for the pods, and knows what to wait for.
+      metadata: {
+        ...scope.metadata(name),
+        annotations: { "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}" },
+      },
+      // With no replicas and with OnDelete, Kubernetes never removes or restarts a pod ahead of MongoDB.
+      spec: {
+        serviceName: name,
+        selector,
+        podManagementPolicy: "Parallel",
+        updateStrategy: { type: "OnDelete" },
+        persistentVolumeClaimRetentionPolicy: { whenDeleted: claims, whenScaled: claims },
+        template: {
+          ...pod,
+          metadata: { ...pod.metadata, annotations: { ...spec.annotations, [TEMPLATE_ANNOTATION]: template } },
+        },
+        volumeClaimTemplates: [
+          {
+            metadata: { name: DATA_VOLUME },
+            spec: {
+              accessModes: ["ReadWriteOnce"],
+              storageClassName: storage.storageClassName ?? storageClassName(spec),
+              resources: { requests: { storage: storage.size } },
+            },
+          },
+        ],
+      },
+    },
+    // A change would replace the StatefulSet; the provider grows the claims themselves.
+    { ignoreChanges: ["spec.volumeClaimTemplates"] },
+  );
+  return { statefulSet, template };
+}

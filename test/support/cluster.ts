@@ -1,0 +1,34 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { ROOT, eventually, labEnv } from "./lab";
+
+export async function run(command, args, { input = "", env = {} } = {}) {
+  const running = promisify(execFile)(command, args, { env: { ...labEnv, ...env }, cwd: ROOT, maxBuffer: 1 << 26 });
+  running.child.stdin.on("error", () => undefined).end(input);
+  return (await running).stdout;
+}
+
+export const kubectl = (...args) => run("kubectl", args);
+export const lab = (...args) => run("test/lab/cluster.sh", args.map(String));
+export const apply = (...items) =>
+  run("kubectl", ["apply", "-f", "-"], { input: JSON.stringify({ apiVersion: "v1", kind: "List", items }) });
+export const get = async (...args) => JSON.parse(await kubectl("get", ...args, "-o", "json"));
+
+export const nodeNumber = (node) => Number(node.split("-")[1]);
+
+export function nodeIs(node, status) {
+  return eventually(async () => {
+    const ready = (await get("node", node)).status.conditions.find(({ type }) => type === "Ready");
+    if (ready.status !== status) throw new Error(`Ready is ${ready.status} on ${node}`);
+  }, 120);
+}
+
+/** Drops packets from one node's pods to another's. Returns the function that mends it. */
+export async function cut(fromNode, toNode) {
+  const [from, to] = [fromNode, toNode].map(nodeNumber);
+  const nft = (script) => run("ip", ["netns", "exec", `lab-node-${to}`, "nft", "-f", "-"], { input: script });
+  // By the port that is dialled, so that connections in the other direction keep working.
+  const rule = `ip saddr 10.78.${from}.0/24 tcp dport 27017 drop`;
+  await nft(`table ip cut${from} { chain prerouting { type filter hook prerouting priority -300; ${rule}; }; }`);
+  return () => nft(`delete table ip cut${from}`);
+}

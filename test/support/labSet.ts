@@ -1,0 +1,173 @@
+import { randomBytes } from "node:crypto";
+import { appendFileSync } from "node:fs";
+import { expect } from "vitest";
+import { MemberPool } from "../../components/connect/memberPool";
+import { startWriter } from "./app";
+import { get, kubectl } from "./cluster";
+import { eventually, labEnv } from "./lab";
+import { Stack } from "./stack";
+
+export const onNodes = (...numbers) => numbers.map((number) => ({ node: `node-${number}` }));
+
+export function labSpec(changes = {}) {
+  return {
+    name: "mongo",
+    namespace: `test-${randomBytes(3).toString("hex")}`,
+    version: "6.0.27",
+    image: "localhost/mongod",
+    members: onNodes(1, 2, 3),
+    storage: { size: "2Gi", local: { path: "/mnt/disks" } },
+    resources: { requests: { memory: "64Mi" }, limits: { memory: "1Gi" } },
+    users: { app: { db: "shop", roles: ["readWrite"] } },
+    ...changes,
+  };
+}
+
+/** The numbered steps in Pulumi's output: those of the plan, or those that the update reported. */
+export const previewedSteps = (output) =>
+  [...output.matchAll(/^ {4,}\d+\. (.*?)(?: {4}.*)?$/gm)].map((match) => match[1]);
+export const takenSteps = (output) => [
+  ...new Map([...output.matchAll(/\S+: (\d+)\. (.*?) *$/gm)].map((match) => [match[1], match[2]])).values(),
+];
+
+/** A MongoReplicaSet on the lab, in a stack and a namespace of its own. */
+export class LabSet {
+  pool;
+  /** Driver options for the writer, such as a CA. */
+  appOptions = {};
+
+  constructor(
+    public stack,
+    public spec,
+  ) {
+    this.edit({});
+    this.pool = MemberPool.for({
+      kubernetes: { name: spec.name, namespace: spec.namespace, kubeconfig: labEnv.KUBECONFIG },
+    });
+  }
+
+  static async declare(changes = {}, program = undefined) {
+    return new LabSet(await Stack.create(program), labSpec(changes));
+  }
+
+  static async deploy(changes = {}) {
+    const set = await LabSet.declare(changes);
+    await set.stack.up();
+    return set;
+  }
+
+  /** A key set to undefined is taken out. */
+  edit(changes) {
+    this.spec = { ...this.spec, ...changes };
+    this.stack.setConfig("replicaSet", this.spec);
+    return this.stack;
+  }
+
+  /** Edits the stack file and updates. Returns the steps taken, which must be the steps that were planned. */
+  async change(changes) {
+    const output = await this.edit(changes).up();
+    expect(takenSteps(output), output).toEqual(previewedSteps(output));
+    return takenSteps(output);
+  }
+
+  host = (ordinal) => `${this.pod(ordinal)}.${this.spec.name}.${this.spec.namespace}.svc.cluster.local:27017`;
+  pod = (ordinal) => `${this.spec.name}-${ordinal}`;
+  kubectl = (...args) => kubectl("-n", this.spec.namespace, ...args);
+  get = (...args) => get("-n", this.spec.namespace, ...args);
+  command = (ordinal, command, db = "admin") => this.pool.command(this.host(ordinal), command, { db });
+  onPrimary = async (command, db = "admin") => this.command(await this.primary(), command, db);
+  uri = async (user = "app") => (await this.secret(`${this.spec.name}-user-${user}`)).uri;
+
+  get ordinals() {
+    return [...Array(this.spec.members.length ?? this.spec.members).keys()];
+  }
+
+  /** A member's directory, as this machine sees it. */
+  directory(ordinal, node = this.spec.members[ordinal].node) {
+    return `${labEnv.LAB_STATE}/${node}/disks/${this.spec.namespace}/${this.pod(ordinal)}`;
+  }
+
+  async pods() {
+    return (await this.get("pods", "-l", `app.kubernetes.io/instance=${this.spec.name}`)).items;
+  }
+
+  async podUids() {
+    return (await this.pods()).map((pod) => pod.metadata.uid);
+  }
+
+  async secret(name) {
+    const { data } = await this.get("secret", name);
+    return Object.fromEntries(
+      Object.entries(data).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]),
+    );
+  }
+
+  /** The primary's ordinal. */
+  async primary() {
+    const host = await eventually(() => this.pool.primary(this.ordinals.map(this.host)));
+    return Number(/-(\d+)\./.exec(host)[1]);
+  }
+
+  /** Waits until the members are one set with one primary, and gives that set's id. */
+  healthy(seconds = 180) {
+    return eventually(async () => {
+      const hellos = await Promise.all(this.ordinals.map((ordinal) => this.pool.hello(this.host(ordinal))));
+      expect(hellos.filter((hello) => hello.ismaster)).toHaveLength(1);
+      expect(hellos.filter((hello) => hello.ismaster || hello.secondary || hello.arbiterOnly)).toHaveLength(
+        hellos.length,
+      );
+      const { members } = await this.onPrimary({ replSetGetStatus: 1 });
+      expect(members.map(({ state }) => [1, 2, 7].includes(state))).toEqual(hellos.map(() => true));
+      const dataMembers = this.ordinals.filter((ordinal) => !hellos[ordinal].arbiterOnly);
+      const configs = await Promise.all(dataMembers.map((ordinal) => this.command(ordinal, { replSetGetConfig: 1 })));
+      const ids = new Set(configs.map(({ config }) => String(config.settings.replicaSetId)));
+      expect(ids.size).toBe(1);
+      return [...ids][0];
+    }, seconds);
+  }
+
+  /** Runs `work` under a writer, and then reads every acknowledged write back from one set with one primary. */
+  async losingNoWrite(work) {
+    const writer = await startWriter(await this.uri(), this.appOptions);
+    try {
+      await work();
+      await this.healthy();
+      const record = await writer.stop();
+      const { values } = await this.onPrimary(
+        { distinct: "writes", key: "_id", readConcern: { level: "majority" } },
+        "shop",
+      );
+      const stored = new Set(values);
+      expect(record.acknowledged.length).toBeGreaterThan(0);
+      expect(record.acknowledged.filter((id) => !stored.has(id))).toEqual([]);
+      const figures = {
+        test: expect.getState().currentTestName,
+        writes: record.acknowledged.length,
+        failed: record.failures.length,
+        longestPauseMs: record.longestPauseMs,
+      };
+      appendFileSync(`${labEnv.LAB_STATE}/pauses.jsonl`, `${JSON.stringify(figures)}\n`);
+      return record;
+    } finally {
+      writer.kill();
+    }
+  }
+
+  async failingNoWrite(work) {
+    expect((await this.losingNoWrite(work)).failures).toEqual([]);
+  }
+
+  /** Quicker than `pulumi destroy`, which has tests of its own. */
+  async remove() {
+    this.pool.close();
+    const { namespace } = this.spec;
+    await this.kubectl("delete", "statefulsets,jobs", "--all", "--wait=false");
+    await this.kubectl("delete", "pods", "--all", "--grace-period=1", "--wait=false");
+    await kubectl("delete", "namespace", namespace, "--wait=false", "--ignore-not-found");
+    const names = (await kubectl("get", "pv,storageclass", "-o", "name"))
+      .split("\n")
+      .filter((name) => name.includes(`/${namespace}.`));
+    if (names.length > 0) await kubectl("delete", ...names, "--wait=false");
+    this.stack.remove();
+  }
+}

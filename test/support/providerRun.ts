@@ -1,0 +1,26 @@
+import { expect, vi } from "vitest";
+
+/** A provider as one run of Pulumi sees it: freshly loaded, and called in the engine's order. */
+export async function newRun(folder) {
+  vi.resetModules();
+  const { provider } = await import(`../../components/providers/${folder}/provider.ts`);
+  const warnings = [];
+  vi.spyOn(console, "warn").mockImplementation((line) => warnings.push(line));
+
+  const refusals = async (args) => (await provider.check({}, args)).failures.map(({ reason }) => reason);
+  const checked = async (args) => {
+    const { inputs, failures } = await provider.check({}, args);
+    expect(failures).toEqual([]);
+    return inputs;
+  };
+  return {
+    refusals,
+    warnings: () => warnings.join("\n"),
+    create: async (args) => (await provider.create(await checked(args))).outs,
+    diff: async (state, args) => provider.diff("id", state, await checked(args)),
+    update: async (state, args) => (await provider.update("id", state, await checked(args))).outs,
+    /** Undefined if the resource is gone. */
+    read: async (state) => (await provider.read("id", state)).props,
+    delete: (state) => provider.delete("id", state),
+  };
+}
