@@ -10,7 +10,7 @@ const EXAMPLES = `
 The YAML goes to standard output, and notes on what was left out go to standard error.
 
 Examples:
-  replset import rs-conf.txt /etc/mongod.conf > Pulumi.prod.yaml
+  replset import rs-conf.txt /etc/mongod.conf > imported.yaml
   mongosh --quiet --eval 'EJSON.stringify(rs.conf())' | replset import -
   replset import --uri mongodb://db1:27017 --standalone`;
 

@@ -111,6 +111,8 @@ function exampleSize(oplogMegabytes = 0): string {
 function reservedKeyNotes(value: unknown, keys: readonly (string | number)[] = []): string[] {
   if (Array.isArray(value)) return value.flatMap((item, i) => reservedKeyNotes(item, [...keys, i]));
   if (!isRecord(value)) return [];
+  if ("<<" in value)
+    return [`${keyPath(...keys)}: Pulumi takes the key << for a YAML merge, even in quotes; rename it`];
   if (Object.keys(value).length === 1 && typeof value.secure === "string") {
     return [`${keyPath(...keys)}: Pulumi takes a lone key named secure for an encrypted value; add a second key`];
   }

@@ -1,7 +1,7 @@
 // Reads mongod.conf: YAML, with nested or dotted keys, or the older key=value lines.
 import { type Document, Lexer, LineCounter, Parser, isAlias, isMap, isNode, isScalar, parseDocument } from "yaml";
 import { Refusal, keyPath, messageOf } from "../spec/problem";
-import { suggestion } from "../spec/shape";
+import { suggestion } from "../spec/suggestion";
 import { MAX_NESTING } from "../spec/shellSyntax";
 import type { Findings, MongodOption } from "./findings";
 import { PROFILING_MODES, RENAMED, SWITCHES } from "./legacyOptions";
@@ -44,6 +44,8 @@ function fromAssignments(lines: readonly string[]): Reading {
     if (options.length + notes.length > MAX_KEYS) throw new Refusal(`it has more than ${MAX_KEYS} keys`);
     const [, name, text = ""] = ASSIGNMENT.exec(line) ?? [];
     if (name === undefined) throw new Refusal(`line ${i + 1} is not of the form key=value, as the first one is`);
+    if (/^["']/.test(unquoted(text)))
+      throw new Refusal(`line ${i + 1} has an open quote; a # starts a comment even there`);
     const found = text === "" ? [] : legacyOption(spelling(name), unquoted(text), i + 1);
     if (found !== undefined) options.push(...found);
     else {

@@ -4,7 +4,8 @@ import { podOfHost } from "../spec/names";
 import { Refusal, describeProblems, keyPath } from "../spec/problem";
 import { type SetFields, hostMember, replicaSetConfigSchema } from "../spec/schema/membership";
 import { MAJORITY, MEMBER_DEFAULTS, SETTINGS_DEFAULTS, type WriteConcern } from "../spec/setConfig";
-import { checkShape, suggestion } from "../spec/shape";
+import { checkShape } from "../spec/shape";
+import { suggestion } from "../spec/suggestion";
 import { isRecord, mapValues, same } from "../spec/values";
 import type { Findings, ImportedSet } from "./findings";
 

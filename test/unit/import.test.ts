@@ -136,7 +136,8 @@ describe("a replica-set configuration", () => {
       "a\u2028b\x85",
     ];
     const tags = Object.fromEntries(texts.map((text) => [text, text]));
-    const { yaml } = standaloneOf({ members: hosts({ tags }) });
+    const { yaml, notes } = standaloneOf({ members: hosts({ tags }) });
+    expect(notes).toContain("Pulumi takes the key << for a YAML merge");
     expect(yaml).not.toMatch(/[\u2028\x85]/);
     for (const version of ["1.1", "1.2"]) {
       expect(parse(yaml, { version }).config.replicaSetConfig.members[0].tags).toEqual(tags);
@@ -216,6 +217,7 @@ describe("refusals", () => {
     ["tabs", "net:\n\tport: 1", "line 2 is not valid YAML"],
     ["a lost indent", "net:\n  port: 1\nbindIp: x", "bindIp is not a section"],
     ["mixed forms", "port=1\nnet:", "line 2 is not of the form key=value"],
+    ["a comment inside quotes", 'maxConns="5 # few"', "line 1 has an open quote"],
     ["prose", "Dear all, the set is down.", "neither"],
     ["nothing", "\n", "empty"],
     ["a code page", Buffer.from("net:\n# Zürich", "latin1"), "line 2 is not UTF-8"],
