@@ -39,13 +39,14 @@ function largest(ceiling: number, isAllowed: (value: number) => boolean): number
 }
 
 function blocks(review: Review, title: string | undefined, { urgent, other }: Limits): string[] {
-  const { errors, risks, plans, changes, warnings } = review;
+  const { errors, risks, drift, plans, changes, warnings } = review;
   const subject = title === undefined ? "Preview" : code(title.slice(0, MAX_TITLE_LENGTH));
   const riskItems = risks.map(({ subject, text }) => `${code(subject)}: ${code(text)}`);
   return [
     `### ${subject}: ${summary(review)}`,
     ...section("Errors", verbatim(linesOf(errors), urgent)),
     ...section("Risks", bullets(riskItems, urgent)),
+    ...section("Drift", verbatim(drift, other)),
     ...plans.slice(0, other).flatMap((plan) => planBlocks(plan, other)),
     ...leftOut(plans, other, "plan"),
     ...section("Resources", bullets(changes.map(describeChange), other)),
@@ -60,6 +61,7 @@ function summary(review: Review): string {
   const total = (count: (plan: PrintedPlan) => number): number => review.plans.reduce((sum, p) => sum + count(p), 0);
   const counts = {
     risk: review.risks.length,
+    "drift finding": review.drift.length,
     "resource change": review.changes.length,
     step: total(({ steps }) => steps.length),
     election: total(({ elections }) => elections),
@@ -77,15 +79,20 @@ function planBlocks(plan: PrintedPlan, limit: number): string[] {
   ];
   return [
     `#### Plan for ${code(plan.name)}`,
-    table([
-      ["Members", describeCounts(plan.members)],
-      ...plan.survives.map((losses) => [`Survives ${losses.domain} losses`, describeCounts(losses)] as const),
-      ["Elections", String(plan.elections)],
-      ["Restarts", String(plan.restarts)],
-    ]),
+    figures(plan),
     ...bullets(remarks, limit),
     ...verbatim(plan.steps, limit),
   ];
+}
+
+function figures({ members, survives, elections, restarts }: PrintedPlan): string {
+  if (members === undefined) return "There is no plan yet.";
+  return table([
+    ["Members", describeCounts(members)],
+    ...survives.map((losses) => [`Survives ${losses.domain} losses`, describeCounts(losses)] as const),
+    ["Elections", String(elections)],
+    ["Restarts", String(restarts)],
+  ]);
 }
 
 function describeCounts({ before, after }: Change): string {

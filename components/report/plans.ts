@@ -10,7 +10,8 @@ export type Domain = "member" | "node" | "zone";
 
 export interface PrintedPlan {
   readonly name: string;
-  readonly members: Change;
+  /** Absent while the inputs are not known, and so there is no plan yet. */
+  readonly members?: Change;
   /** How many losses of each kind the set survives. */
   readonly survives: readonly (Change & { readonly domain: Domain })[];
   readonly elections: number;
@@ -21,8 +22,8 @@ export interface PrintedPlan {
   readonly notes: readonly string[];
 }
 
-const HEADLINE = /^(\S+): (\d+) -> (\d+) members?; (survives .*)$/;
-const DETAIL = /^\s*(\d+\. |survives |risk: |warning: |note: )/;
+const HEADLINE = /^(\S+|replica set): (?:(\d+) -> (\d+) members?; (survives .*)|no plan yet)$/;
+const DETAIL = /^ +(\d+\. |survives |risk: |warning: |note: )/;
 const LOSSES = /(\d+|\?) -> (\d+|\?) (member|node|zone) loss/g;
 
 export function findPlans(output: readonly string[]): PrintedPlan[] {
@@ -42,7 +43,7 @@ function planOf([headline = "", ...details]: readonly string[]): PrintedPlan {
   const count = (noun: string): number => Number(new RegExp(`; (\\d+) ${noun}`).exec(summary)?.[1] ?? 0);
   return {
     name,
-    members: changeOf(before, after),
+    members: before === undefined ? undefined : changeOf(before, after),
     survives: [...[summary, ...labelled("survives ")].join("; ").matchAll(LOSSES)].map(([, from, to, domain]) => ({
       domain: domain as Domain,
       ...changeOf(from, to),

@@ -10,6 +10,8 @@ export interface Risk {
 export interface Review extends Preview {
   readonly plans: readonly PrintedPlan[];
   readonly risks: readonly Risk[];
+  /** What a refresh found changed by hand. */
+  readonly drift: readonly string[];
 }
 
 export type Verdict = "failed" | "risky" | "changed" | "unchanged";
@@ -17,6 +19,10 @@ export type Gate = "never" | "risk" | "change";
 
 /** Replaced or deleted in the ordinary course of an update, with nothing lost. */
 const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
+const DRIFT = /^\S+: drift, /;
+/** A provider's warnings reach Pulumi as plain output. */
+const PRINTED_WARNING = /^(\S+: )?warning: /;
+const FROM_STORED_STATE = /^planned from the stored state/;
 const ORDER: readonly ResourceChange["operation"][] = ["delete", "replace", "update", "create", "import"];
 
 const isRisky = ({ removesObject, type }: ResourceChange): boolean => removesObject && !DISPOSABLE.test(type);
@@ -27,20 +33,33 @@ export function review(preview: Preview): Review {
   const removals = changes
     .filter(isRisky)
     .map(({ operation, type, name }) => ({ subject: name, text: `${operation} ${type}` }));
-  return { ...preview, plans, changes, risks: [...plans.flatMap(risksOf), ...removals] };
+  const linesLike = (form: RegExp): string[] => [...new Set(preview.output.filter((line) => form.test(line)))];
+  return {
+    ...preview,
+    plans,
+    changes,
+    risks: [...plans.flatMap(risksOf), ...removals],
+    drift: linesLike(DRIFT),
+    warnings: [...preview.warnings, ...linesLike(PRINTED_WARNING).map((line) => line.replace(PRINTED_WARNING, "$1"))],
+  };
 }
 
-function risksOf({ name, risks, survives }: PrintedPlan): Risk[] {
+function risksOf({ name, members, risks, survives, notes }: PrintedPlan): Risk[] {
   const weakenings = survives
     .filter(({ before, after }) => before !== undefined && after !== undefined && after < before)
     .map(({ domain, before, after }) => `survives fewer ${domain} losses: ${before} -> ${after}`);
-  return [...risks, ...weakenings].map((text) => ({ subject: name, text }));
+  // What could not be seen must not pass a gate for safe, or a drift check for clean.
+  const blindSpots = [
+    ...(members === undefined ? ["the plan is not known until the update runs"] : []),
+    ...(notes.some((note) => FROM_STORED_STATE.test(note)) ? ["the live set was not read"] : []),
+  ];
+  return [...risks, ...weakenings, ...blindSpots].map((text) => ({ subject: name, text }));
 }
 
-export function verdictOf({ errors, risks, changes, plans }: Review): Verdict {
+export function verdictOf({ errors, risks, changes, drift, plans }: Review): Verdict {
   if (errors.length > 0) return "failed";
   if (risks.length > 0) return "risky";
-  return changes.length > 0 || plans.some(({ steps }) => steps.length > 0) ? "changed" : "unchanged";
+  return changes.length + drift.length > 0 || plans.some(({ steps }) => steps.length > 0) ? "changed" : "unchanged";
 }
 
 /** 1 for a failed preview, whatever the gate; 2 for one that the gate stops. */

@@ -15,7 +15,7 @@ const GROW = `mongo: 3 -> 5 members; survives 1 -> 2 member losses; 1 election; 
   1. start mongo-3, mongo-4
   2. add mongo-3, mongo-4 without votes    they must sync before they count
   warning: the loss of node-1 alone would cost the majority
-  note: planned from stored state`;
+  note: db9 must be running`;
 
 test("a plan becomes a comment", () => {
   expect(report(preview([UPDATE], printed(GROW)))).toEqual({
@@ -29,7 +29,7 @@ test("a plan becomes a comment", () => {
 | 3 → 5 | 1 → 2 | 1 | ? → 1 | 1 | 3 |
 
 - Warning: \`the loss of node-1 alone would cost the majority\`
-- Note: \`planned from stored state\`
+- Note: \`db9 must be running\`
 
 \`\`\`text
 1. start mongo-3, mongo-4
@@ -51,6 +51,11 @@ test("a plan reads the same in one message, twice over, or among other lines", (
   expect(report(`npm notice\n${preview([UPDATE], printed(GROW))}\nwarning: {upgrade}`)).toEqual(expected);
 });
 
+test("another provider's warning is not taken for the plan's", () => {
+  const { markdown } = report(preview([UPDATE], printed(`${GROW}\nwarning: app was not read`)));
+  expect(markdown.split("#### Other warnings").map((part) => part.includes("app was not read"))).toEqual([false, true]);
+});
+
 describe("the exit status under never, risk and change", () => {
   const volume = (op, more) => preview([step(op, "kubernetes:core/v1:PersistentVolume", "data", more)]);
   test.each([
@@ -61,6 +66,9 @@ describe("the exit status under never, risk and change", () => {
     ["a replaced volume", volume("replace"), [0, 2, 2]],
     ["a risk line", preview([UPDATE], printed(`${GROW}\n  risk: forced reconfig`)), [0, 2, 2]],
     ["fewer node losses", preview([UPDATE], printed(GROW.replace("1 -> 1 node", "1 -> 0 node"))), [0, 2, 2]],
+    ["no plan yet", preview([UPDATE], printed("mongo: no plan yet\n  note: not known: members")), [0, 2, 2]],
+    ["a set out of reach", preview([], printed(`${GROW}\n  note: planned from the stored state, because`)), [0, 2, 2]],
+    ["drift", preview([], printed("mongo: drift, to be undone by: mongo-0: priority 2 -> 1")), [0, 0, 2]],
     ["an error", preview([], [{ message: "error: no\n", severity: "error" }]), [1, 1, 1]],
     ["an error before the engine starts", "error: no stack named 'prod' found\n", [1, 1, 1]],
     ["no summary", JSON.stringify({ steps: [] }), [1, 1, 1]],
