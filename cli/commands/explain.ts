@@ -1,0 +1,66 @@
+import { text } from "node:stream/consumers";
+import { Command, Option } from "commander";
+import type { LiveSet } from "../../components/diagnostics/liveSet";
+import { memberNamed } from "../../components/diagnostics/memberName";
+import { shortName } from "../../components/spec/names";
+import { Refusal } from "../../components/spec/problem";
+import { EXIT } from "../exitCodes";
+import { type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
+import { show } from "../print/terminal";
+
+interface ExplainOptions extends CommonOptions {
+  readonly member?: string;
+  readonly everyMember?: boolean;
+  readonly planOnly?: boolean;
+  readonly maxTime: number;
+}
+
+export function explainCommand(): Command {
+  const command = new Command("explain")
+    .summary("show how a query is planned and what it reads")
+    .description(
+      "Shows the winning plan of a find, an aggregation pipeline or a distinct, what it examines, and whether an index filter or query settings decided it. The query is run to count what it reads; $out and $merge never are.",
+    )
+    .argument("<database>", "the database that `db` stands for")
+    .argument("<query>", "a shell call or a command document, in shell syntax or Extended JSON; - for standard input")
+    .option("-m, --member <name>", "ask this member (default: the primary)")
+    .addOption(new Option("--every-member", "ask each member with data, and compare").conflicts("member"))
+    .option("--plan-only", "do not run the query")
+    .option("--max-time <seconds>", "stop the query after this long", numberFrom(0.001, 86_400), 10)
+    .addHelpText(
+      "after",
+      examples(
+        `replset explain -s prod shop 'db.orders.find({ size: "m" }).sort({ at: -1 })'`,
+        `replset explain -s prod shop 'db.orders.aggregate([{ $match: { n: 2 } }])'`,
+        `replset explain -s prod shop '{ "distinct": "orders", "key": "size" }'`,
+      ),
+    );
+  return withCommonOptions(command).action(async (database: string, source: string, options: ExplainOptions) => {
+    const { parseQuery } = await import("../../components/diagnostics/explain/query.js");
+    const query = parseQuery(source === "-" ? await text(process.stdin) : source);
+    await withSet(options, async (set) => {
+      const { explainOn } = await import("../../components/diagnostics/explain/explain.js");
+      const { withExtendedJson } = await import("../print/documents.js");
+      const { renderExplanation } = await import("../print/explain.js");
+      const how = { database, run: !options.planOnly, maxSeconds: options.maxTime };
+      const members = await Promise.all(chosenHosts(set, options).map((host) => explainOn(set, host, query, how)));
+      const failures = members.filter((member) => "error" in member);
+      if (failures.length === members.length) {
+        throw new Refusal(failures.map(({ member, error }) => `${shortName(member)}: ${error}`).join("\n"));
+      }
+      const complete = members.every((member) => "tree" in member && member.execution?.error === undefined);
+      process.exitCode = complete ? EXIT.fine : EXIT.trouble;
+      const { kind, collection, omittedStage } = query;
+      const result = { kind, namespace: `${database}.${collection}`, omittedStage, members };
+      show(withExtendedJson(result), options, renderExplanation);
+    });
+  });
+}
+
+function chosenHosts(set: LiveSet, { member, everyMember }: ExplainOptions): string[] {
+  if (everyMember) return set.dataHosts;
+  const host = member === undefined ? set.primary : memberNamed(set.hosts, member);
+  if (host === undefined) throw new Refusal("no primary answers; choose a member with --member");
+  if (!set.dataHosts.includes(host)) throw new Refusal(`${shortName(host)} is an arbiter, and holds no data`);
+  return [host];
+}

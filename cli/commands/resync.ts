@@ -1,0 +1,33 @@
+import { Command } from "commander";
+import { memberNamed } from "../../components/diagnostics/memberName";
+import { shortName } from "../../components/spec/names";
+import { Refusal } from "../../components/spec/problem";
+import { withPort } from "../../components/spec/setConfig";
+import { type CommonOptions, examples, withStackOptions } from "../options";
+import { terminalOf, wrap } from "../print/terminal";
+
+export function resyncCommand(): Command {
+  const command = new Command("resync")
+    .summary("set a member's data aside and sync it afresh")
+    .description(
+      "Takes a member out of the set, moves its data aside on its volume, and has it join again by initial sync. Nothing is deleted, so the volume needs room for both copies.",
+    )
+    .argument("<member>", "its pod, such as mongo-2")
+    .addHelpText("after", examples("replset resync mongo-2 --stack prod"));
+  return withStackOptions(command).action(async (member: string, { stack, set, cwd, json }: CommonOptions) => {
+    if (stack === undefined) throw new Refusal("resync works through the member's pod, so it needs --stack NAME");
+    const { configInputsIn, exportStack } = await import("../../components/diagnostics/stackInputs.js");
+    const { resyncMember } = await import("../../components/converge/session.js");
+    const inputs = configInputsIn(await exportStack(stack, cwd), set);
+    const host = memberNamed(
+      inputs.members.map(({ host }) => withPort(host)),
+      member,
+    );
+    const report = (line: string): void => {
+      const lines = json ? [JSON.stringify({ member: host, progress: line })] : wrap(terminalOf(), line);
+      process.stdout.write(`${lines.join("\n")}\n`);
+    };
+    await resyncMember(inputs, host, report);
+    report(`${shortName(host)} is synced afresh, and its old data is still on its volume`);
+  });
+}

@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Command, Option } from "commander";
+import type { SetStatus } from "../../components/diagnostics/status";
+import { messageOf } from "../../components/spec/problem";
+import { type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
+import { withoutCredentials } from "../print/failure";
+import { renderStatus } from "../print/status";
+import { show, terminalOf, wrap } from "../print/terminal";
+
+interface StatusOptions extends CommonOptions {
+  readonly watch?: number;
+}
+
+const CLEAR_SCREEN = "\x1b[H\x1b[2J";
+
+export function statusCommand(): Command {
+  const command = new Command("status")
+    .summary("show each member's state, and what the set can lose")
+    .description(
+      "Shows each member's state, node, version, votes, lag and sync source; the oplog window; the last election; and how many more losses the set survives.",
+    )
+    .addOption(
+      new Option("-w, --watch [seconds]", "look again and again, until Ctrl-C")
+        .preset("2")
+        .argParser(numberFrom(0.1, 3600)),
+    )
+    .addHelpText(
+      "after",
+      examples("replset status --stack prod --watch", "replset status --uri mongodb://db1,db2 --json"),
+    );
+  return withCommonOptions(command).action((options: StatusOptions) =>
+    withTarget(options, async (target) => {
+      const { readStatus } = await import("../../components/diagnostics/readStatus.js");
+      const first = await readStatus(target);
+      if (options.watch === undefined) return show(first, options, renderStatus);
+
+      // The seeds may be the very members that go down next.
+      let hosts = target.hosts;
+      for (let frame: Frame = first; ;) {
+        if ("members" in frame) hosts = [...new Set([...target.hosts, ...frame.members.map(({ host }) => host)])];
+        printFrame(frame, options);
+        await sleep(1000 * options.watch);
+        frame = await readStatus({ ...target, hosts }).catch((error: unknown) => ({
+          error: withoutCredentials(messageOf(error)),
+        }));
+      }
+    }),
+  );
+}
+
+type Frame = SetStatus | { readonly error: string };
+
+function printFrame(frame: Frame, { json }: StatusOptions): void {
+  const time = new Date().toISOString();
+  if (json) {
+    process.stdout.write(`${JSON.stringify({ time, ...frame })}\n`);
+    return;
+  }
+  const terminal = terminalOf();
+  const lines = "error" in frame ? wrap(terminal, frame.error, "error: ", "red") : renderStatus(frame, terminal);
+  const clear = process.stdout.isTTY && process.env.TERM !== "dumb" ? CLEAR_SCREEN : "";
+  process.stdout.write(`${clear}${time.slice(11, 19)} UTC\n${lines.join("\n")}\n\n`);
+}

@@ -1,0 +1,25 @@
+import type { Diagnosis } from "../../components/diagnostics/doctor/doctor";
+import type { Finding } from "../../components/diagnostics/doctor/finding";
+import { counted } from "../../components/spec/problem";
+import { type Terminal, paint, wrap } from "./terminal";
+
+export function renderDiagnosis({ name, findings, notChecked }: Diagnosis, terminal: Terminal): string[] {
+  const tally = (["error", "warning"] as const).flatMap((severity) => {
+    const count = findings.filter((finding) => finding.severity === severity).length;
+    return count === 0 ? [] : counted(count, severity);
+  });
+  const verdict = findings.length === 0 ? paint(terminal, "green", "nothing is wrong") : tally.join(", ");
+  return [
+    ...findings.flatMap((finding) => [...renderFinding(finding, terminal), ""]),
+    `${paint(terminal, "bold", name)}: ${verdict}`,
+    ...notChecked.flatMap(({ checks, reason }) => wrap(terminal, `Not checked ${reason}: ${checks.join(", ")}`)),
+  ];
+}
+
+function renderFinding({ check, severity, summary, evidence, fix }: Finding, terminal: Terminal): string[] {
+  return [
+    ...wrap(terminal, `${summary} [${check}]`, `${severity}: `, severity === "error" ? "red" : "yellow"),
+    ...evidence.flatMap((line) => wrap(terminal, line, "  - ")),
+    ...wrap(terminal, fix, "  Fix: ", "bold"),
+  ];
+}

@@ -1,0 +1,16 @@
+import { terminalOf, wrap } from "./terminal";
+
+/** A connection string in the wrong place would be quoted back in the complaint about it. */
+export function withoutCredentials(text: string): string {
+  return text
+    .replace(/(mongodb(?:\+srv)?:\/\/)(?!USER:PASSWORD@).*@/gi, "$1***@")
+    .replace(/((?:password|token|secret)[=:])(?!PASSWORD)[^&\s']+/gi, "$1***");
+}
+
+export function printFailure(message: string): void {
+  const terminal = terminalOf(process.stderr);
+  const lines = withoutCredentials(message)
+    .split("\n")
+    .flatMap((line, i) => wrap(terminal, line, i === 0 ? "error: " : " ".repeat(7), i === 0 ? "red" : undefined));
+  process.stderr.write(`${lines.join("\n")}\n`);
+}

@@ -1,0 +1,61 @@
+import type { Examination } from "./examination";
+import { CHECKS, type Check, type Finding, type Limits } from "./finding";
+import {
+  membersDown,
+  membersLagging,
+  membersNotReady,
+  membersTooStale,
+  membersUnheard,
+  noPrimary,
+} from "./memberChecks";
+import { clockSkew, connectivity } from "./networkChecks";
+import { flowControl, oplogWindow, writeConcerns } from "./replicationChecks";
+import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
+import { drift, indexFilters } from "./stackChecks";
+import { featureCompatibility, mixedVersions } from "./versionChecks";
+
+const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding[]> = {
+  "no-primary": noPrimary,
+  "member-down": membersDown,
+  "member-not-ready": membersNotReady,
+  "member-too-stale": membersTooStale,
+  "member-lagging": membersLagging,
+  connectivity,
+  "write-concern": writeConcerns,
+  "flow-control": flowControl,
+  "oplog-window": oplogWindow,
+  "clock-skew": clockSkew,
+  placement,
+  "mixed-versions": mixedVersions,
+  "feature-compatibility": featureCompatibility,
+  pod: pods,
+  volume: volumes,
+  disk: disks,
+  certificate: certificates,
+  drift,
+  "index-filter": indexFilters,
+  "no-answer": membersUnheard,
+};
+
+/** Errors first. A check that could not be made is a finding too, unless it is skipped. */
+export function diagnose(examination: Examination, limits: Limits, skipped: readonly Check[] = []): Finding[] {
+  const findings = CHECKS.filter((check) => !skipped.includes(check)).flatMap((check) =>
+    RULES[check](examination, limits),
+  );
+  return [
+    ...findings.filter(({ severity }) => severity === "error"),
+    ...findings.filter(({ severity }) => severity === "warning"),
+    ...unchecked(examination, skipped),
+  ];
+}
+
+function unchecked({ gaps }: Examination, skipped: readonly Check[]): Finding[] {
+  const checks = CHECKS.filter((check) => !skipped.includes(check) && gaps.some((gap) => gap.checks.includes(check)));
+  return checks.map((check) => ({
+    check,
+    severity: "warning",
+    summary: "This check could not be made",
+    evidence: gaps.filter((gap) => gap.checks.includes(check)).map(({ reason }) => reason),
+    fix: `Remove the obstacle, or leave the check out with --skip ${check}.`,
+  }));
+}

@@ -1,0 +1,83 @@
+// Compares the running set with what its stack declares.
+import { X509Certificate } from "node:crypto";
+import { isKubernetes } from "../../connect/connection";
+import { KubernetesApi } from "../../connect/kubernetesApi";
+import { within } from "../../connect/memberPool";
+import { readRuntime } from "../../connect/runtimeSecret";
+import type { ConfigInputs } from "../../converge/goal";
+import { missingIndexFilters } from "../../converge/indexFilters";
+import { previewLive } from "../../converge/session";
+import { describeStep } from "../../plan/describeStep";
+import type { Step } from "../../plan/step";
+import { shortName } from "../../spec/names";
+import { describeFilter } from "../../spec/queryControls";
+import { ANSWER_TIMEOUT_MS, type LiveSet, reasonOf } from "../liveSet";
+import type { Target } from "../target";
+import type { Gap, StackFacts } from "./examination";
+import type { Check } from "./finding";
+
+/** Steps that the passing of time or a fault calls for. Other checks report their causes. */
+const UPKEEP: readonly Step["kind"][] = ["repair", "issueCertificate", "reloadCertificate"];
+const DRIFT_TIMEOUT_MS = 3 * ANSWER_TIMEOUT_MS;
+
+export async function readStackFacts(
+  target: Target,
+  inputs: ConfigInputs,
+  finding: Promise<LiveSet>,
+  skipped: readonly Check[],
+): Promise<StackFacts> {
+  const gaps: Gap[] = [];
+  const gather = async <Fact>(check: Check, read: () => Promise<Fact[]>, subject = ""): Promise<Fact[]> => {
+    if (skipped.includes(check)) return [];
+    return read().catch((error: unknown) => {
+      gaps.push({ checks: [check], reason: subject + reasonOf(error) });
+      return [];
+    });
+  };
+  const lostOn = (host: string): Promise<StackFacts["lostFilters"][number][]> =>
+    gather(
+      "index-filter",
+      async () => {
+        const lost = await within(
+          2 * ANSWER_TIMEOUT_MS,
+          missingIndexFilters(target.pool, host, target.indexFilters ?? []),
+        );
+        return lost.map((filter) => ({ host, filter: describeFilter(filter) }));
+      },
+      `${shortName(host)}: `,
+    );
+  const [drift, certificates, lostFilters] = await Promise.all([
+    gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
+    gather("certificate", () => readCertificates(inputs)),
+    finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
+  ]);
+  return { drift, certificates, lostFilters: lostFilters.flat(), gaps };
+}
+
+function servesReads(set: LiveSet, host: string): boolean {
+  const { ismaster = false, secondary = false } = set.hello(host) ?? {};
+  return ismaster || secondary;
+}
+
+async function readDrift(inputs: ConfigInputs): Promise<string[]> {
+  const { start, goal, steps, blocked } = await previewLive(inputs);
+  // Without a primary the plan is one of recovery, and says nothing about drift.
+  if (start.primary === undefined) return [];
+  const changes = steps.filter(({ step }) => !UPKEEP.includes(step.kind));
+  return [
+    ...changes.map(({ step, before }) => describeStep(step, before, goal) + (step.reason ? ` (${step.reason})` : "")),
+    ...(blocked === undefined ? [] : [`stop: ${blocked.cause}; ${blocked.fix}`]),
+  ];
+}
+
+async function readCertificates({ connection }: ConfigInputs): Promise<StackFacts["certificates"][number][]> {
+  if (!isKubernetes(connection)) return [];
+  const state = (await readRuntime(new KubernetesApi(connection.kubernetes), connection.kubernetes))?.state;
+  if (state?.served === undefined || state.tlsMode === "disabled") return [];
+  const expiryOf = (pem: string): Date => new Date(new X509Certificate(pem).validTo);
+  const issuer = state.issuers.find(({ id }) => id === state.served?.issuer);
+  return [
+    { name: "the certificate that members start with", expires: expiryOf(state.served.chain) },
+    ...(issuer === undefined ? [] : [{ name: "the CA", expires: expiryOf(issuer.certificate) }]),
+  ];
+}
