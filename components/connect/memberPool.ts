@@ -78,7 +78,7 @@ export class MemberPool {
       const client = own?.client ?? (await this.client(host));
       return (await within(timeoutMs, client.db(db).command(command, { readPreference: "primaryPreferred" }))) as Reply;
     } catch (error) {
-      if (serverCode(error) === undefined) this.forget(host);
+      if (serverCode(error) === undefined || isLoginRefused(error)) this.forget(host);
       throw error;
     } finally {
       if (own !== undefined) closeLink(own);

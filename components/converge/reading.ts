@@ -90,6 +90,10 @@ async function readDetails(pool: MemberPool, host: string, hello: Hello): Promis
     replSetGetConfig: 1,
     ...(hello.ismaster && { commitmentStatus: true }),
   });
+  // A member that has just started answers for a moment as if it had no config.
+  const onDisk = stored
+    ? undefined
+    : await ask<{ cursor: { firstBatch: ConfigDocument[] } }>({ find: "system.replset" }, "local");
   const status = stored && (await ask<Status>({ replSetGetStatus: 1 }));
   const statusAt = Date.now();
   const server = await ask<{ version: string; oplogTruncation?: { oplogMinRetentionHours?: number } }>({
@@ -116,7 +120,7 @@ async function readDetails(pool: MemberPool, host: string, hello: Hello): Promis
   const { version, targetVersion, previousVersion } = compatibility?.featureCompatibilityVersion ?? {};
   const concerns = hello.ismaster ? await ask<Document>({ getDefaultRWConcern: 1 }) : undefined;
   return {
-    config: stored?.config,
+    config: stored?.config ?? onDisk?.cursor.firstBatch[0],
     committed: stored?.commitmentStatus,
     status,
     statusAt,

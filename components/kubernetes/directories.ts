@@ -3,6 +3,7 @@ import type * as command from "@pulumi/command";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { DEFAULT_USER_ID, type PodPlace } from "../spec/deployment";
+import { digest } from "../spec/digest";
 import { HOSTNAME_LABEL, directoryJobLabels } from "../spec/names";
 import type { LocalStorageSpec } from "../spec/schema/replicaSet";
 import type { Scope } from "./scope";
@@ -39,15 +40,7 @@ export function declareDirectory(
   if (createWith === "none") return undefined;
   if (createWith === "job") return declareJob(scope, suffix, spec, place);
 
-  const words = [
-    "sh",
-    "-c",
-    DIRECTORY_SCRIPT,
-    "sh",
-    directoryOf(spec, place.pod),
-    String(spec.runAsUser ?? DEFAULT_USER_ID),
-  ];
-  const create = [...(sudo ? ["sudo", "-n"] : []), ...words]
+  const create = [...(sudo ? ["sudo", "-n"] : []), ...directoryCommand(spec, place.pod)]
     .map((word) => `'${word.replaceAll("'", `'\\''`)}'`)
     .join(" ");
   if (createWith === "local") return scope.declare(loadCommand().local.Command, suffix, { create });
@@ -71,48 +64,43 @@ function loadCommand(): typeof command {
 
 function declareJob(scope: Scope, suffix: string, spec: DirectorySpec, { pod, node }: Place): k8s.batch.v1.Job {
   const labels = directoryJobLabels(scope.set);
-  return scope.declare(k8s.batch.v1.Job, suffix, {
+  const podSpec: k8s.types.input.core.v1.PodSpec = {
+    restartPolicy: "OnFailure",
+    automountServiceAccountToken: false,
+    enableServiceLinks: false,
+    nodeSelector: node === undefined ? undefined : { [HOSTNAME_LABEL]: node },
+    tolerations: spec.tolerations,
+    imagePullSecrets: spec.imagePullSecrets?.map((name) => ({ name })),
+    containers: [
+      {
+        name: "directory",
+        image: spec.image,
+        command: directoryCommand({ ...spec, path: JOB_MOUNT }, pod),
+        resources: { requests: { cpu: "10m", memory: "16Mi" }, limits: { cpu: "1", memory: "64Mi" } },
+        securityContext: {
+          runAsUser: 0,
+          allowPrivilegeEscalation: false,
+          capabilities: { drop: ["ALL"], add: ["CHOWN", "DAC_OVERRIDE", "FOWNER"] },
+        },
+        volumeMounts: [{ name: "disks", mountPath: JOB_MOUNT }],
+      },
+    ],
+    volumes: [{ name: "disks", hostPath: { path: spec.path, type: "DirectoryOrCreate" } }],
+  };
+  // A Job cannot be edited, so it is named by its content.
+  const id = digest(podSpec);
+  return scope.declare(k8s.batch.v1.Job, `${suffix}-${id}`, {
     // The member's pod waits for the directory, and the provider says what became of the Job.
     metadata: {
-      generateName: `${pod.slice(0, 45)}-directory-`,
+      name: `${pod.slice(0, 40)}-directory-${id}`,
       namespace: jobNamespaceOf(spec),
       labels,
       annotations: { "pulumi.com/skipAwait": "true" },
     },
-    spec: {
-      template: {
-        metadata: { labels },
-        spec: {
-          restartPolicy: "OnFailure",
-          automountServiceAccountToken: false,
-          enableServiceLinks: false,
-          nodeSelector: node === undefined ? undefined : { [HOSTNAME_LABEL]: node },
-          tolerations: spec.tolerations,
-          imagePullSecrets: spec.imagePullSecrets?.map((name) => ({ name })),
-          containers: [
-            {
-              name: "directory",
-              image: spec.image,
-              command: [
-                "sh",
-                "-c",
-                DIRECTORY_SCRIPT,
-                "sh",
-                directoryOf({ ...spec, path: JOB_MOUNT }, pod),
-                String(spec.runAsUser ?? DEFAULT_USER_ID),
-              ],
-              resources: { requests: { cpu: "10m", memory: "16Mi" }, limits: { cpu: "1", memory: "64Mi" } },
-              securityContext: {
-                runAsUser: 0,
-                allowPrivilegeEscalation: false,
-                capabilities: { drop: ["ALL"], add: ["CHOWN", "DAC_OVERRIDE", "FOWNER"] },
-              },
-              volumeMounts: [{ name: "disks", mountPath: JOB_MOUNT }],
-            },
-          ],
-          volumes: [{ name: "disks", hostPath: { path: spec.path, type: "DirectoryOrCreate" } }],
-        },
-      },
-    },
+    spec: { template: { metadata: { labels }, spec: podSpec } },
   });
+}
+
+function directoryCommand(spec: DirectorySpec, pod: string): string[] {
+  return ["sh", "-c", DIRECTORY_SCRIPT, "sh", directoryOf(spec, pod), String(spec.runAsUser ?? DEFAULT_USER_ID)];
 }

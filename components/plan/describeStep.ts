@@ -22,7 +22,9 @@ export function describeStep(step: Step, before: World, goal: Goal): string {
       return `step down ${shortName(step.host)} for ${shortName(step.successor)}`;
     case "setConcerns":
       return [
-        ...change("default write concern", before.concerns.write ?? "implicit", step.concerns.write),
+        ...(before.concerns.write
+          ? change("default write concern", before.concerns.write, step.concerns.write)
+          : [`set the default write concern to ${canonicalJson(step.concerns.write)}`]),
         ...change("default read concern", before.concerns.read, step.concerns.read),
       ].join("; ");
     case "restart":

@@ -6,16 +6,16 @@ import { finalSecurity } from "./security";
 import type { Step } from "./step";
 import { type Goal, type Pod, type Process, type Workload, type World, hostsOf, processAt } from "./world";
 
-/** No set yet: empty processes, or a StatefulSet with no pods. */
+/** No set yet: empty processes, or a new StatefulSet, which has one pod. */
 export function emptyWorld(goal: Goal): World {
-  const unmanaged = hostsOf(goal.config).filter((host) => !goal.workload?.hosts.includes(host));
+  const running = hostsOf(goal.config).filter((host) => !goal.workload?.hosts.includes(host, 1));
   return {
     committed: true,
     concerns: { read: "local" },
-    processes: Object.fromEntries(unmanaged.map((host) => [host, { health: "blank" }])),
+    processes: Object.fromEntries(running.map((host) => [host, { health: "blank" }])),
     resync: [],
     workload: goal.workload && {
-      hosts: [],
+      hosts: goal.workload.hosts.slice(0, 1),
       security: finalSecurity(goal.workload.security),
       oplog: goal.workload.oplog,
     },

@@ -24,7 +24,8 @@ export function repairPods(world: World, goal: Goal): Step | undefined {
 
 export function startPods(world: World, goal: Goal): Step | undefined {
   const hosts = goal.workload?.hosts.slice(world.workload?.hosts.length) ?? [];
-  return hosts.length > 0 ? { kind: "start", hosts } : undefined;
+  const reason = world.config === undefined ? "the first pod starts with the StatefulSet" : undefined;
+  return hosts.length > 0 ? { kind: "start", hosts, reason } : undefined;
 }
 
 export function stopPods(world: Running, goal: Goal): Step | undefined {

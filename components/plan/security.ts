@@ -51,15 +51,15 @@ export function changeSecurity(world: Running, goal: Goal): Decision | undefined
   if (world.workload === undefined || goal.workload === undefined) return undefined;
   const [now, wanted] = [world.workload.security, goal.workload.security];
 
-  const hosts = goal.workload.hosts.filter(
-    (host) => processAt(world, host).pod?.oldCertificate && isHealthy(world, host),
-  );
-  if (hosts.length > 0) return { kind: "reloadCertificate", hosts, reason: "no restart is needed" };
   if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer)) {
     if (now.servedBy !== wanted.issuer)
       return { kind: "issueCertificate", reason: "every member trusts the new CA now" };
     if (world.workload.certificate === "due") return { kind: "issueCertificate", reason: "it is due for renewal" };
   }
+  const hosts = goal.workload.hosts.filter(
+    (host) => processAt(world, host).pod?.oldCertificate && isHealthy(world, host),
+  );
+  if (hosts.length > 0) return { kind: "reloadCertificate", hosts, reason: "no restart is needed" };
 
   const security = nextStage(now, wanted);
   if (same(security, now)) return undefined;

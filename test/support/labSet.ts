@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { appendFileSync } from "node:fs";
+import { appendFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
 import { MemberPool } from "../../components/connect/memberPool";
 import { startWriter } from "./app";
-import { get, kubectl } from "./cluster";
+import { get, kubectl, lab, nodeNumber } from "./cluster";
 import { eventually, labEnv } from "./lab";
 import { Stack } from "./stack";
 
@@ -79,7 +79,7 @@ export class LabSet {
   uri = async (user = "app") => (await this.secret(`${this.spec.name}-user-${user}`)).uri;
 
   get ordinals() {
-    return [...Array(this.spec.members.length ?? this.spec.members).keys()];
+    return [...Array(Array.isArray(this.spec.members) ? this.spec.members.length : Number(this.spec.members)).keys()];
   }
 
   /** A member's directory, as this machine sees it. */
@@ -102,10 +102,44 @@ export class LabSet {
     );
   }
 
+  async signalMongod(ordinal, signal) {
+    const { spec, status } = await this.get("pod", this.pod(ordinal));
+    const container = status.containerStatuses[0].containerID.split("//")[1];
+    await lab(
+      "in-node",
+      nodeNumber(spec.nodeName),
+      "ctr",
+      "--namespace",
+      "k8s.io",
+      "task",
+      "kill",
+      "--signal",
+      signal,
+      container,
+    );
+  }
+
+  /** Empties a member's disk while its mongod is frozen, and then kills it. */
+  async wipe(ordinal) {
+    await this.signalMongod(ordinal, "SIGSTOP");
+    for (const file of readdirSync(this.directory(ordinal)))
+      rmSync(`${this.directory(ordinal)}/${file}`, { recursive: true });
+    await this.signalMongod(ordinal, "SIGKILL");
+  }
+
   /** The primary's ordinal. */
   async primary() {
     const host = await eventually(() => this.pool.primary(this.ordinals.map(this.host)));
     return Number(/-(\d+)\./.exec(host)[1]);
+  }
+
+  /** Waits for another member to become primary. */
+  primaryOtherThan(ordinal) {
+    return eventually(async () => {
+      const others = this.ordinals.filter((other) => other !== ordinal);
+      const hellos = await Promise.all(others.map((other) => this.pool.hello(this.host(other))));
+      expect(hellos.filter((hello) => hello.ismaster)).toHaveLength(1);
+    });
   }
 
   /** Waits until the members are one set with one primary, and gives that set's id. */

@@ -32,7 +32,7 @@ export class Mongod {
   ) {}
 
   get host() {
-    return `127.0.0.1:${this.port}`;
+    return `${this.options.hostname ?? "127.0.0.1"}:${this.port}`;
   }
 
   async start() {
@@ -68,7 +68,7 @@ export class Mongod {
   }
 }
 
-/** Options: `version`, `name`, `keyfile`, more `args`, and the `connection` that reaches them (for TLS). */
+/** Options: `version`, `name`, `hostname`, `keyfile`, more `args`, and the `connection` that reaches them (for TLS). */
 export async function startMongods(count, options = {}) {
   const mongods = [];
   while (mongods.length < count) mongods.push(new Mongod(await freePort(), options));

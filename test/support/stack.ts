@@ -82,6 +82,16 @@ export class Stack {
     return output;
   }
 
+  failToUpdate = () => this.fail("up", "--yes", "--skip-preview");
+
+  async killUpdateAt(pattern) {
+    const { killed, output } = await this.run(
+      ["up", "--yes", "--skip-preview"],
+      (text, kill) => pattern.test(text) && kill(),
+    );
+    if (!killed) throw new Error(`the update never printed ${pattern}:\n${output}`);
+  }
+
   up = (...flags) => this.succeed("up", "--yes", "--skip-preview", ...flags);
   preview = (...flags) => this.succeed("preview", ...flags);
   refresh = (...flags) => this.succeed("refresh", "--yes", "--skip-preview", ...flags);

@@ -29,6 +29,7 @@ async function sign(
   signer: Party,
   days: number,
   extensions: readonly x509.Extension[],
+  now = Date.now(),
 ): Promise<string> {
   const publicKeyOf = ({ key }: Party): x509.PublicKey =>
     new x509.PublicKey(createPublicKey(key).export({ type: "spki", format: "der" }));
@@ -37,8 +38,8 @@ async function sign(
     serialNumber: `01${randomBytes(15).toString("hex")}`,
     subject: subject.name,
     issuer: signer.name,
-    notBefore: new Date(Date.now() - Math.min(MAX_BACKDATE_MS, (days * DAY_MS) / 20)),
-    notAfter: new Date(Date.now() + days * DAY_MS),
+    notBefore: new Date(now - Math.min(MAX_BACKDATE_MS, (days * DAY_MS) / 20)),
+    notAfter: new Date(now + days * DAY_MS),
     publicKey: publicKeyOf(subject),
     signingKey: await webcrypto.subtle.importKey("pkcs8", signingKey, ALGORITHM, false, ["sign"]),
     signingAlgorithm: ALGORITHM,
@@ -72,14 +73,21 @@ export async function issueCertificate(
   previous: Issuer | undefined,
   hostnames: readonly string[],
   days: number,
+  now = Date.now(),
 ): Promise<{ chain: string; key: string }> {
   const member = { name: "CN=MongoDB replica set member", key: await newKey() };
-  const leaf = await sign(member, partyOf(issuer), days, [
-    new x509.BasicConstraintsExtension(false, undefined, true),
-    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth, x509.ExtendedKeyUsage.clientAuth]),
-    new x509.SubjectAlternativeNameExtension(hostnames.map((value) => ({ type: "dns" as const, value }))),
-  ]);
+  const leaf = await sign(
+    member,
+    partyOf(issuer),
+    days,
+    [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth, x509.ExtendedKeyUsage.clientAuth]),
+      new x509.SubjectAlternativeNameExtension(hostnames.map((value) => ({ type: "dns" as const, value }))),
+    ],
+    now,
+  );
   const bridge = previous?.key === undefined ? "" : await signAuthority(partyOf(issuer), partyOf(previous));
   return { chain: leaf + bridge, key: member.key };
 }

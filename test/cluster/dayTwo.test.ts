@@ -1,0 +1,121 @@
+import { existsSync, readdirSync } from "node:fs";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { run } from "../support/cluster";
+import { ROOT } from "../support/lab";
+import { LabSet, onNodes } from "../support/labSet";
+import { runProvidersAsOperator } from "../support/operator";
+
+let set, statefulSetUid;
+
+// Every change in this file also proves that the operate Role is enough.
+beforeAll(async () => {
+  set = await LabSet.deploy({
+    rbac: { operators: [{ kind: "ServiceAccount", name: "operator" }], observers: [{ kind: "User", name: "watcher" }] },
+  });
+  statefulSetUid = (await set.get("statefulset", "mongo")).metadata.uid;
+  await runProvidersAsOperator(set);
+});
+afterAll(() => set.remove());
+
+const term = async () => (await set.onPrimary({ replSetGetStatus: 1 })).term;
+
+test("a change of mongod.conf restarts one member at a time, with one election", async () => {
+  const before = await term();
+  await set.failingNoWrite(async () => {
+    const steps = await set.change({ mongod: { operationProfiling: { slowOpThresholdMs: "75" } } });
+    expect(steps).toEqual(["restart mongo-1", "restart mongo-2", "step down mongo-0 for mongo-1", "restart mongo-0"]);
+  });
+  expect(await term()).toBe(before + 1);
+  for (const ordinal of set.ordinals) expect((await set.command(ordinal, { profile: -1 })).slowms).toBe(75);
+  expect(existsSync(set.stack.path("ran-as-operator"))).toBe(true);
+});
+
+test("the oplog and the size of local volumes change with no restart", async () => {
+  const pods = await set.podUids();
+  await set.failingNoWrite(() =>
+    set.change({ oplog: { sizeMB: 1200, minRetentionHours: 1.5 }, storage: { ...set.spec.storage, size: "3Gi" } }),
+  );
+  for (const ordinal of set.ordinals) {
+    expect((await set.command(ordinal, { collStats: "oplog.rs" }, "local")).maxSize).toBe(1200 * 2 ** 20);
+    expect((await set.command(ordinal, { serverStatus: 1 })).oplogTruncation.oplogMinRetentionHours).toBe(1.5);
+  }
+  expect(await set.podUids()).toEqual(pods);
+});
+
+test("the set grows, shrinks, and grows again onto an old directory", async () => {
+  await set.failingNoWrite(async () => {
+    expect(await set.change({ members: onNodes(1, 2, 3, 4, 4) })).toEqual([
+      "start mongo-3, mongo-4",
+      "add mongo-3, mongo-4 without votes",
+      "give mongo-3 its vote",
+      "give mongo-4 its vote",
+      "mongo-3, mongo-4: priority 0 -> 1",
+    ]);
+    expect(await set.change({ members: onNodes(1, 2, 3) })).toEqual([
+      "remove mongo-3",
+      "remove mongo-4",
+      "stop mongo-3, mongo-4",
+    ]);
+    expect(await set.pods()).toHaveLength(3);
+    expect(existsSync(`${set.directory(3, "node-4")}/WiredTiger`)).toBe(true);
+    await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", votes: 0 }] });
+  });
+});
+
+test("a data member becomes an arbiter on an emptied directory, and leaves", async () => {
+  await set.failingNoWrite(async () => {
+    const steps = await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", arbiterOnly: true }] });
+    expect(steps).toEqual(["remove mongo-3", "set the data of mongo-3 aside", "add mongo-3 as an arbiter"]);
+    await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-3");
+    await set.change({ members: onNodes(1, 2, 3) });
+  });
+});
+
+test("the primary moves to another node, and its old directory stays", async () => {
+  expect(await set.primary()).toBe(1);
+  await set.failingNoWrite(async () => {
+    expect(await set.change({ members: onNodes(1, 4, 3) })).toEqual([
+      "step down mongo-1 for mongo-0",
+      "remove mongo-1",
+      "move mongo-1 to its new volume",
+      "add mongo-1 without votes",
+      "give mongo-1 its vote",
+      "mongo-1: priority 0 -> 1",
+    ]);
+  });
+  expect((await set.pods()).map((pod) => pod.spec.nodeName)).toEqual(["node-1", "node-4", "node-3"]);
+  expect(existsSync(`${set.directory(1, "node-2")}/WiredTiger`)).toBe(true);
+});
+
+test("replset resync sets a member's data aside and syncs it afresh", async () => {
+  const resync = `cd '${set.stack.directory}' && node '${ROOT}/dist/cli/main.js' resync mongo-2 --stack test`;
+  await set.failingNoWrite(() => run("sh", ["-c", resync], { env: set.stack.env }));
+  const folders = readdirSync(set.directory(2)).filter((name) => name.startsWith(".set-aside-"));
+  expect(folders.map((folder) => existsSync(`${set.directory(2)}/${folder}/WiredTiger`))).toEqual([true]);
+  await set.stack.preview("--expect-no-changes");
+});
+
+test.each([
+  ["an image that cannot be pulled", { image: "localhost/no-such-image" }, /ErrImagePull|ImagePullBackOff/],
+  [
+    "an option that mongod rejects",
+    { mongod: { net: { maxIncomingConection: 5 } } },
+    /Unrecognized option: net.maxIncomingConection/,
+  ],
+  ["a pod that cannot be scheduled", { resources: { requests: { cpu: 500 } } }, /Insufficient cpu/],
+])("%s stops at the first member, and the revert repairs it", async (_, change, cause) => {
+  const [good, pods] = [set.spec, await set.podUids()];
+  await set.failingNoWrite(async () => {
+    expect(await set.edit(change).failToUpdate()).toMatch(cause);
+    expect(await set.change(good)).toEqual(["restart mongo-1"]);
+  });
+  expect((await set.podUids()).map((uid, ordinal) => uid === pods[ordinal])).toEqual([true, false, true]);
+});
+
+test("the StatefulSet was never replaced, and the observe Role reads pods but no Secret", async () => {
+  expect((await set.get("statefulset", "mongo")).metadata.uid).toBe(statefulSetUid);
+  expect(await set.kubectl("--as=watcher", "logs", "mongo-0", "--tail=1")).not.toBe("");
+  await expect(set.kubectl("--as=watcher", "get", "secret", "mongo-runtime")).rejects.toThrow(/Forbidden/);
+  const operator = `--as=system:serviceaccount:${set.spec.namespace}:operator`;
+  await expect(set.kubectl(operator, "get", "secret", "mongo-user-app")).rejects.toThrow(/Forbidden/);
+});

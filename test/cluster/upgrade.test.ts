@@ -1,0 +1,49 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { LabSet, onNodes } from "../support/labSet";
+
+let set;
+beforeAll(
+  async () =>
+    (set = await LabSet.deploy({ version: "4.4.2", members: [{ node: "node-1", priority: 2 }, ...onNodes(2, 3)] })),
+);
+afterAll(() => set.remove());
+
+const compatibility = async () =>
+  (await set.onPrimary({ getParameter: 1, featureCompatibilityVersion: 1 })).featureCompatibilityVersion.version;
+const versions = () =>
+  Promise.all(set.ordinals.map(async (ordinal) => (await set.command(ordinal, { buildInfo: 1 })).version));
+
+test("4.4 goes to 5.0 with two elections, as the priorities ask, and keeps its feature compatibility version", async () => {
+  await set.failingNoWrite(async () => {
+    expect(await set.change({ version: "5.0.4" })).toEqual([
+      "restart mongo-1",
+      "restart mongo-2",
+      "step down mongo-0 for mongo-1",
+      "restart mongo-0",
+      "step down mongo-1 for mongo-0",
+    ]);
+  });
+  expect(await versions()).toEqual(["5.0.4", "5.0.4", "5.0.4"]);
+  expect(await compatibility()).toBe("4.4");
+});
+
+test("a skipped step is refused by the live value, before the pod template changes", async () => {
+  const path = "version 5.0.x, featureCompatibilityVersion 5.0, version 6.0.27";
+  expect(await set.edit({ version: "6.0.27" }).failToUpdate()).toContain(path);
+  expect((await set.get("statefulset", "mongo")).spec.template.spec.containers[0].image).toBe("localhost/mongod:5.0.4");
+});
+
+test("5.0 goes to 6.0, and the feature compatibility version follows every binary", async () => {
+  await set.failingNoWrite(async () => {
+    expect(await set.change({ version: "5.0.4", featureCompatibilityVersion: 5 })).toEqual([
+      "feature compatibility version 4.4 -> 5.0",
+    ]);
+    expect((await set.change({ version: "6.0.27", featureCompatibilityVersion: "6.0" })).at(-1)).toBe(
+      "feature compatibility version 5.0 -> 6.0",
+    );
+  });
+  expect(await versions()).toEqual(["6.0.27", "6.0.27", "6.0.27"]);
+  expect(await compatibility()).toBe("6.0");
+  const downgrade = await set.edit({ version: "5.0.4", featureCompatibilityVersion: undefined }).fail("preview");
+  expect(downgrade).toContain("featureCompatibilityVersion 5.0, version 5.0.4");
+});

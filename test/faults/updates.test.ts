@@ -1,0 +1,78 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { kubectl, lab } from "../support/cluster";
+import { LabSet, onNodes } from "../support/labSet";
+
+let set;
+beforeAll(async () => (set = await LabSet.deploy()));
+afterAll(async () => {
+  await lab("ensure");
+  await set.remove();
+});
+
+const slowMs = (slowOpThresholdMs) => ({ mongod: { operationProfiling: { slowOpThresholdMs } } });
+const thresholds = () =>
+  Promise.all(set.ordinals.map(async (ordinal) => (await set.command(ordinal, { profile: -1 })).slowms));
+const reported = (step) => new RegExp(`mongo: \\d+\\. ${step}`);
+
+test("a restart is refused while another member is down", () =>
+  set.losingNoWrite(async () => {
+    const pods = await set.podUids();
+    await set.signalMongod(2, "SIGSTOP");
+    try {
+      await set.kubectl("wait", "--for=condition=Ready=false", "pod/mongo-2", "--timeout=60s");
+      expect(await set.edit(slowMs(60)).fail("up", "--yes")).toMatch(/cannot restart .* while mongo-2 /);
+    } finally {
+      await set.signalMongod(2, "SIGCONT");
+    }
+    expect(await set.podUids()).toEqual(pods);
+  }));
+
+test("the primary and then the API server are lost in the middle of an update", () =>
+  set.losingNoWrite(async () => {
+    const primary = await set.primary();
+    let faults;
+    const strike = async () => {
+      await set.signalMongod(primary, "SIGKILL");
+      await lab("api-down");
+      await expect(kubectl("get", "nodes")).rejects.toThrow();
+      await sleep(15_000);
+      await lab("api-up");
+    };
+    const { code, output } = await set.edit(slowMs(60)).run(["up", "--yes", "--skip-preview"], (text) => {
+      if (reported("restart").test(text)) faults ??= strike();
+    });
+    await faults;
+    expect(output).toContain("does not answer");
+    expect(code, output).toBe(0);
+    expect(await thresholds()).toEqual([60, 60, 60]);
+  }));
+
+test("Pulumi is killed at each step of a restart, and the next update takes the change back", () =>
+  set.failingNoWrite(async () => {
+    await set.edit(slowMs(70)).killUpdateAt(/mongo: 2\. restart/);
+    await set.stack.killUpdateAt(reported("step down"));
+    await set.healthy();
+    expect(await thresholds()).toContain(70);
+    await set.edit(slowMs(60)).up();
+    expect(await thresholds()).toEqual([60, 60, 60]);
+  }));
+
+test("Pulumi is killed at each step of a move and a join, and the next update finishes the change", () =>
+  set.failingNoWrite(async () => {
+    set.edit({
+      members: [...onNodes(1, 2, 4), { node: "node-3", votes: 0 }],
+      defaultWriteConcern: { w: "majority", j: true },
+      oplog: { minRetentionHours: 1 },
+    });
+    for (const step of ["start", "default write concern", "add", "remove", "move", "give", "set the oplog"]) {
+      await set.stack.killUpdateAt(reported(step));
+    }
+    await set.stack.up();
+    expect((await set.pods()).map((pod) => pod.spec.nodeName)).toEqual(["node-1", "node-2", "node-4", "node-3"]);
+
+    await set.edit({ members: onNodes(1, 2, 4) }).killUpdateAt(reported("stop"));
+    await set.stack.up();
+    expect(await set.pods()).toHaveLength(3);
+    await set.stack.preview("--expect-no-changes");
+  }));
