@@ -16,9 +16,10 @@ export function resyncCommand(): Command {
     .addHelpText("after", examples("replset resync mongo-2 --stack prod"));
   return withStackOptions(command).action(async (member: string, { stack, set, cwd, json }: CommonOptions) => {
     if (stack === undefined) throw new Refusal("resync works through the member's pod, so it needs --stack NAME");
-    const { configInputsIn, exportStack } = await import("../../components/diagnostics/stackInputs.js");
+    const { declaredSetIn, exportStack } = await import("../../components/diagnostics/stackInputs.js");
     const { resyncMember } = await import("../../components/converge/session.js");
-    const inputs = configInputsIn(await exportStack(stack, cwd), set);
+    const { inputs, unfinished } = declaredSetIn(await exportStack(stack, cwd), set);
+    if (unfinished === "first update") throw new Refusal("the first update has not finished; run `pulumi up`");
     const host = memberNamed(
       inputs.members.map(({ host }) => withPort(host)),
       member,

@@ -10,6 +10,9 @@ export const URI_VARIABLE = "REPLSET_URI";
 
 /** The other options choose among members or shape an app's reads and writes, which each command does for itself. */
 const TRANSPORT_OPTION = /^(tls|ssl$|proxy|compressors$|zlibCompressionLevel$)/i;
+/** At most one @ before the path, and after that only in the value of an option. */
+const UNAMBIGUOUS = /^[^/]*\/\/(?:[^@/?#]*@)?[^@/?#]*(?:[/?][^@=]*(?:=.*)?)?$/s;
+const HOST = /^(\[.+\]|[^:]+)(:\d+)?$/;
 
 export interface UriPool {
   readonly pool: MemberPool;
@@ -46,9 +49,10 @@ export async function poolForUri(uri: string | undefined = process.env[URI_VARIA
 
 function parse(uri: string): ConnectionString {
   try {
+    const url = new ConnectionString(uri.trim());
     // After an unescaped @ / ? or # the rest of a password would pass for a host or an option, and be quoted as one.
-    if (!/^[^/]*\/\/(?:[^@/?#]*@)?[^@/?#]*(?:[/?][^@=]*(?:=.*)?)?$/s.test(uri)) throw new Error("ambiguous");
-    return new ConnectionString(uri.trim());
+    if (!UNAMBIGUOUS.test(uri) || !url.hosts.every((host) => HOST.test(host))) throw new Error("ambiguous");
+    return url;
   } catch {
     throw new Refusal(
       "the connection string is not valid; write mongodb://USER:PASSWORD@HOST:PORT,HOST:PORT/?OPTIONS, " +

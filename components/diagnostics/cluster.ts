@@ -1,6 +1,5 @@
 // What Kubernetes knows about the members: where their pods are, and why some do not run.
-import { isKubernetes } from "../connect/connection";
-import { type Kube, KubernetesApi, KubernetesError, labelSelector, namespaced } from "../connect/kubernetesApi";
+import { type Kube, type KubernetesApi, KubernetesError, labelSelector, namespaced } from "../connect/kubernetesApi";
 import { lastWords } from "../converge/workload/explain";
 import { NODES } from "../converge/workload/paths";
 import { isNodeReady, isRunning, outlookOf } from "../converge/workload/podState";
@@ -17,11 +16,10 @@ export interface ClusterFacts {
 }
 
 /** Undefined for a set that is not on Kubernetes, or is known only by its URI. */
-export async function observePods({ inputs }: Target): Promise<ClusterFacts | undefined> {
-  const { connection, workload } = inputs ?? {};
-  if (!isKubernetes(connection) || workload === undefined) return undefined;
-  const set = connection.kubernetes;
-  const api = new KubernetesApi(set);
+export async function observePods({ inputs, kubernetes }: Target): Promise<ClusterFacts | undefined> {
+  const workload = inputs?.workload;
+  if (kubernetes === undefined || workload === undefined) return undefined;
+  const { api, set } = kubernetes;
   const ours = labelSelector(selectorLabels(set.name));
   const [pods, claims, warnings] = await Promise.all([
     api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), ours),

@@ -2,17 +2,22 @@
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
 import { promisify } from "node:util";
-import type { ConfigInputs } from "../converge/goal";
+import { type KubernetesConnection, isKubernetes } from "../connect/connection";
+import type { ConfigInputs, WorkloadInputs } from "../converge/goal";
 import { Refusal } from "../spec/problem";
 import { indexFilterKey } from "../spec/queryControls";
 import type { IndexFilterSpec } from "../spec/schema/queryControls";
 import { withPort } from "../spec/setConfig";
-import { isRecord, mapValues } from "../spec/values";
+import { isRecord, mapValues, same } from "../spec/values";
 
-const CONFIG_TYPE = "pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig";
-const FILTER_TYPE = "pulumi-nodejs:dynamic/mongodb:IndexFilter";
 const SIGNATURE_KEY = "4dabf18193072939515e22adb298388d";
 const SECRET_SIGNATURE = "1b47061264138c4ac30d75fd1eb44270";
+const NOT_IN_GROUNDWORK = { template: "", image: "", indexFilters: undefined };
+
+interface Groundwork {
+  readonly connection: KubernetesConnection;
+  readonly workload: Omit<WorkloadInputs, keyof typeof NOT_IN_GROUNDWORK>;
+}
 
 interface ResourceState {
   readonly urn: string;
@@ -47,34 +52,72 @@ export async function exportStack(stack: string, directory = "."): Promise<Stack
   }
 }
 
+export interface DeclaredSet {
+  readonly inputs: ConfigInputs;
+  /** Pulumi keeps nothing of an update that failed, so `inputs` are then older than the stack, or mere outlines. */
+  readonly unfinished?: "first update" | "last update";
+}
+
 /** `choice` is a set's name, or its resource's, or `NAMESPACE/NAME`. */
-export function configInputsIn({ deployment }: StackExport, choice?: string): ConfigInputs {
-  // An update that is running, or was cut short, has newer inputs than the state; a first one has the only inputs.
-  const pending = deployment?.pending_operations?.map(({ resource }) => resource) ?? [];
-  const resources = [...(deployment?.resources ?? []), ...pending].filter((r) => r.type === CONFIG_TYPE && !r.delete);
-  const sets = [...new Map(resources.map(({ urn, inputs }) => [urn, inputs]))].map(([urn, stored]) => {
-    const inputs = revealed(stored) as ConfigInputs;
-    const { connection, replicaSetName } = inputs;
-    const namespace = connection !== undefined && "kubernetes" in connection && connection.kubernetes.namespace;
-    const names = [replicaSetName, ...(namespace ? [`${namespace}/${replicaSetName}`] : []), urn.split("::").at(-1)];
-    return { inputs, names };
-  });
+export function declaredSetIn(state: StackExport, choice?: string): DeclaredSet {
+  const sets = setsIn(state).map(({ resourceName, ...set }) => ({
+    set,
+    names: [set.inputs.replicaSetName, qualifiedName(set.inputs), resourceName].filter((name) => name !== undefined),
+  }));
   if (sets.length === 0) throw new Refusal("the stack holds no replica set; run `pulumi up` first, or use --uri");
 
   const [chosen, another] = sets.filter(({ names }) => choice === undefined || names.includes(choice));
-  if (chosen !== undefined && another === undefined) return chosen.inputs;
-  const isUnique = (name: string | undefined): boolean => sets.filter(({ names }) => names.includes(name)).length === 1;
+  if (chosen !== undefined && another === undefined) return chosen.set;
+  const isUnique = (name: string): boolean => sets.filter(({ names }) => names.includes(name)).length === 1;
   const choices = sets.map(({ names }) => names.find(isUnique) ?? names[0]).join(", ");
   const cause = chosen === undefined ? `the stack has no set ${choice}` : "the stack holds several sets";
   throw new Refusal(`${cause}; give --set one of: ${choices}`);
 }
 
+function setsIn(state: StackExport): (DeclaredSet & { resourceName?: string })[] {
+  // A set's Groundwork is stored before anything else of an update, so it shows where that update was heading.
+  const outlines = resourcesOf<Groundwork>(state, "Groundwork").map(({ inputs }) => outlineOf(inputs));
+  const configs = resourcesOf<ConfigInputs>(state, "ReplicaSetConfig").map(({ name, inputs }) => {
+    const outline = outlines.find((candidate) => qualifiedName(candidate) === qualifiedName(inputs));
+    const isBehind = outline && !same(outline.workload, { ...inputs.workload, ...NOT_IN_GROUNDWORK });
+    return { resourceName: name, inputs, unfinished: isBehind ? ("last update" as const) : undefined };
+  });
+  const unfounded = outlines.filter(
+    (outline) => !configs.some(({ inputs }) => qualifiedName(inputs) === qualifiedName(outline)),
+  );
+  return [...configs, ...unfounded.map((inputs) => ({ inputs, unfinished: "first update" as const }))];
+}
+
+function outlineOf({ connection, workload }: Groundwork): ConfigInputs {
+  return {
+    replicaSetName: connection.kubernetes.name,
+    members: workload.pods.map(({ host }) => ({ host })),
+    connection,
+    workload: { ...workload, ...NOT_IN_GROUNDWORK },
+  };
+}
+
+function qualifiedName({ connection, replicaSetName }: ConfigInputs): string | undefined {
+  return isKubernetes(connection) ? `${connection.kubernetes.namespace}/${replicaSetName}` : undefined;
+}
+
+/** An update that is running, or was cut short, has newer inputs than the state. */
+function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): { name?: string; inputs: Inputs }[] {
+  const pending = deployment?.pending_operations?.map(({ resource }) => resource) ?? [];
+  const resources = [...(deployment?.resources ?? []), ...pending].filter(
+    (resource) => resource.type === `pulumi-nodejs:dynamic/mongodb:${kind}` && !resource.delete,
+  );
+  return [...new Map(resources.map(({ urn, inputs }) => [urn, inputs]))].map(([urn, inputs]) => ({
+    name: urn.split("::").at(-1),
+    inputs: revealed(inputs) as Inputs,
+  }));
+}
+
 /** Those of the set's own declaration, and those that are resources of their own and name one of its members. */
-export function indexFiltersIn({ deployment }: StackExport, { members, workload }: ConfigInputs): IndexFilterSpec[] {
+export function indexFiltersIn(state: StackExport, { members, workload }: ConfigInputs): IndexFilterSpec[] {
   const ours = members.map(({ host }) => withPort(host));
-  const separate = (deployment?.resources ?? [])
-    .filter((resource) => resource.type === FILTER_TYPE && !resource.delete)
-    .map(({ inputs }) => revealed(inputs) as IndexFilterSpec & { hosts: readonly string[] })
+  const separate = resourcesOf<IndexFilterSpec & { hosts: readonly string[] }>(state, "IndexFilter")
+    .map(({ inputs }) => inputs)
     .filter(({ hosts }) => hosts.some((host) => ours.includes(withPort(host))));
   const all = [...separate, ...(workload?.indexFilters ?? [])];
   return [...new Map(all.map((filter) => [indexFilterKey(filter), filter])).values()];

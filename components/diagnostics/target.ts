@@ -1,11 +1,15 @@
+import { isKubernetes } from "../connect/connection";
+import { KubernetesApi } from "../connect/kubernetesApi";
 import { MemberPool } from "../connect/memberPool";
+import { kubernetesRouter } from "../connect/routes";
 import { URI_VARIABLE, poolForUri } from "../connect/uri";
 import type { ConfigInputs } from "../converge/goal";
 import { resolveMembership } from "../spec/membership";
+import type { SetName } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import type { IndexFilterSpec } from "../spec/schema/queryControls";
 import type { Seeds } from "./liveSet";
-import { configInputsIn, exportStack, indexFiltersIn } from "./stackInputs";
+import { type DeclaredSet, declaredSetIn, exportStack, indexFiltersIn } from "./stackInputs";
 
 export interface TargetChoice {
   readonly uri?: string;
@@ -17,7 +21,10 @@ export interface TargetChoice {
 export interface Target extends Seeds {
   /** What the stack declares. Absent for a URI. */
   readonly inputs?: ConfigInputs;
+  readonly unfinished?: DeclaredSet["unfinished"];
   readonly indexFilters?: readonly IndexFilterSpec[];
+  /** One client for every question, so that a credential plugin runs once. */
+  readonly kubernetes?: { readonly api: KubernetesApi; readonly set: SetName };
 }
 
 export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promise<Target> {
@@ -29,14 +36,20 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
     return poolForUri(uri);
   }
   const state = await exportStack(stack, cwd);
-  const inputs = configInputsIn(state, set);
+  const { inputs, unfinished } = declaredSetIn(state, set);
   const declared = resolveMembership(inputs.members, inputs).config;
+  const { connection } = inputs;
+  const kubernetes = isKubernetes(connection)
+    ? { api: new KubernetesApi(connection.kubernetes), set: connection.kubernetes }
+    : undefined;
   return {
-    pool: MemberPool.for(inputs.connection),
+    kubernetes,
+    pool: kubernetes ? new MemberPool(kubernetesRouter(kubernetes.api, kubernetes.set)) : MemberPool.for(connection),
     hosts: declared.members.map(({ host }) => host),
     setName: inputs.replicaSetName,
     declared,
     inputs,
+    unfinished,
     indexFilters: indexFiltersIn(state, inputs),
   };
 }

@@ -8,8 +8,8 @@ import type { Examination } from "./examination";
 import { type Finding, type Limits, ifEvident } from "./finding";
 import { isLagging, subject } from "./memberChecks";
 
-/** Until the oplog is this full it has dropped nothing, and its window is only the age of the set. */
-const OPLOG_FULL = 0.9;
+/** A full oplog is cut by about a tenth at a time. Below this it has dropped nothing: its window is just its age. */
+const OPLOG_FULL = 0.8;
 /** The share of the window that a member may use up. The rest is for a burst of writes or a restart. */
 const WINDOW_SHARE = 0.75;
 
@@ -79,7 +79,7 @@ export function oplogWindow({ status: { oplog, members }, vitals }: Examination,
   const window = Math.max(oplog.windowSeconds, retention);
   const behind = (member: MemberStatus): number =>
     member.delaySeconds + (isLagging(member, limits) ? (member.lagSeconds ?? 0) : 0);
-  const atRisk = members.filter((member) => !member.tooStale && behind(member) > WINDOW_SHARE * window);
+  const atRisk = members.filter((member) => behind(member) > WINDOW_SHARE * window);
   if (atRisk.length === 0) return [];
   const hours = Math.ceil((2 * Math.max(...atRisk.map(behind))) / 3600);
   const cause = (member: MemberStatus): string =>

@@ -25,6 +25,6 @@ export function indexFilters({ stack }: Examination): Finding[] {
     evidence: [...hostsByFilter].map(
       ([filter, hosts]) => `${shortNames(hosts)}: the ${filter} is missing or allows other indexes`,
     ),
-    fix: "A member forgets its filters when it restarts. Run `pulumi up --refresh` to set them again.",
+    fix: "A member forgets its filters when it restarts. Run `pulumi up` to set them again.",
   });
 }

@@ -1,7 +1,5 @@
 // Compares the running set with what its stack declares.
 import { X509Certificate } from "node:crypto";
-import { isKubernetes } from "../../connect/connection";
-import { KubernetesApi } from "../../connect/kubernetesApi";
 import { within } from "../../connect/memberPool";
 import { readRuntime } from "../../connect/runtimeSecret";
 import type { ConfigInputs } from "../../converge/goal";
@@ -47,8 +45,10 @@ export async function readStackFacts(
       `${shortName(host)}: `,
     );
   const [drift, certificates, lostFilters] = await Promise.all([
-    gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
-    gather("certificate", () => readCertificates(inputs)),
+    target.unfinished
+      ? [`finish the ${target.unfinished}, which stopped or still runs`]
+      : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
+    gather("certificate", () => readCertificates(target)),
     finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
   ]);
   return { drift, certificates, lostFilters: lostFilters.flat(), gaps };
@@ -70,9 +70,9 @@ async function readDrift(inputs: ConfigInputs): Promise<string[]> {
   ];
 }
 
-async function readCertificates({ connection }: ConfigInputs): Promise<StackFacts["certificates"][number][]> {
-  if (!isKubernetes(connection)) return [];
-  const state = (await readRuntime(new KubernetesApi(connection.kubernetes), connection.kubernetes))?.state;
+async function readCertificates({ kubernetes }: Target): Promise<StackFacts["certificates"][number][]> {
+  if (kubernetes === undefined) return [];
+  const state = (await readRuntime(kubernetes.api, kubernetes.set))?.state;
   if (state?.served === undefined || state.tlsMode === "disabled") return [];
   const expiryOf = (pem: string): Date => new Date(new X509Certificate(pem).validTo);
   const issuer = state.issuers.find(({ id }) => id === state.served?.issuer);
