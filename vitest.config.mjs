@@ -1,8 +1,8 @@
 import { defineConfig } from "vitest/config";
 
 const MINUTES = 60_000;
-const tier = (name, timeout) => ({
-  test: { name, include: [`test/${name}/**/*.test.ts`], testTimeout: timeout, hookTimeout: timeout },
+const tier = (name, timeout, suffix = "test") => ({
+  test: { name, include: [`test/${name}/**/*.${suffix}.ts`], testTimeout: timeout, hookTimeout: timeout },
 });
 
 export default defineConfig({
@@ -13,6 +13,7 @@ export default defineConfig({
       tier("mongod", 10 * MINUTES),
       tier("cluster", 15 * MINUTES),
       tier("faults", 15 * MINUTES),
+      tier("bench", 30 * MINUTES, "bench"),
     ],
   },
 });

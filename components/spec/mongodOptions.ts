@@ -114,6 +114,8 @@ function faultOf(
   const name = keys.join(".");
   const instead = entryFor(OWNED_OPTIONS, name);
   if (instead !== undefined) return { cause: "the component sets this option", fix: instead };
+  if (keys.length === 1 && KNOWN_KEYS[""]?.includes(name))
+    return { cause: "a section holds options, not a value", fix: "write a mapping" };
   const removedIn =
     entryFor(REMOVED_IN, name) ??
     (name === "replication.enableMajorityReadConcern" && value === false ? "5.0" : undefined);

@@ -1,9 +1,10 @@
 // Checks input against a schema, and words each violation as a Problem.
 import type { Static, TSchema } from "@sinclair/typebox";
 import Ajv, { type ErrorObject } from "ajv";
+import { type Shape, asMeant } from "./asMeant";
 import { type Problem, keyPath } from "./problem";
 import { suggestion } from "./suggestion";
-import { UNKNOWN, isRecord } from "./values";
+import { UNKNOWN } from "./values";
 
 export interface Checked<Value> {
   /** The input, with quoted numbers and booleans converted. It has the type only if there are no problems. */
@@ -24,7 +25,6 @@ interface Keywords {
 
 const ajv = new Ajv({
   allErrors: true,
-  coerceTypes: true,
   verbose: true,
   strict: false,
   validateSchema: false,
@@ -43,7 +43,7 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
 
 /** Values that are not known yet pass, and stay as they are. */
 export function checkShape<Schema extends TSchema>(schema: Schema, input: unknown): Checked<Static<Schema>> {
-  const value = withoutNulls(input ?? {});
+  const value = asMeant(input ?? {}, schema as Shape);
   const validate = ajv.compile(schema);
   validate(value);
   const problems = (validate.errors ?? [])
@@ -57,15 +57,6 @@ export function checkShape<Schema extends TSchema>(schema: Schema, input: unknow
     shapeless,
     problems: problems.filter((problem, i) => problems.findIndex(({ path }) => path === problem.path) === i),
   };
-}
-
-/** A copy in which a key with no value is absent, and a bare `-` in a list is an empty entry. */
-function withoutNulls(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map((item) => withoutNulls(item ?? {}));
-  if (!isRecord(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).flatMap(([key, child]) => (child == null ? [] : [[key, withoutNulls(child)]])),
-  );
 }
 
 function keysOf(pointer: string, root: unknown): (string | number)[] {

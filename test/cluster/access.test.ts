@@ -53,6 +53,7 @@ test("a rotated password and a dropped user are refused afterwards, and a role g
   await set.onPrimary({ grantRolesToUser: HOSTILE_NAME, roles: ["dbOwner"] }, "shop");
   expect(await set.stack.refresh()).toContain("dbOwner");
 
+  await set.stack.succeed("config", "rm", "--path", "passwords.digits");
   const output = await set
     .edit({ users: { ...set.spec.users, app: { ...set.spec.users.app, passwordGeneration: 2 }, digits: undefined } })
     .up();

@@ -31,15 +31,8 @@ deploy() { # project folder, name of the config copy
   pulumi --cwd "$1" up --stack dev --config-file "$config" --yes --skip-preview
 }
 
-if [[ ! -d node_modules || package-lock.json -nt node_modules/.package-lock.json ]]; then
-  step "Installing packages"
-  npm ci
-fi
-step "Building the package"
-npm run --silent build
-
+"$LAB_SOURCE/prepare.sh"
 step "Starting the lab"
-"$LAB_SOURCE/setup.sh" all
 "$LAB_SOURCE/cluster.sh" ensure
 
 step "Deploying the replica set"

@@ -6,7 +6,7 @@ export const ROOT = resolve(__dirname, "../..");
 
 /** The environment that points kubectl and pulumi at the lab. */
 export const labEnv = Object.fromEntries(
-  execFileSync("bash", ["-c", ". test/lab/env.sh && env -0"], { cwd: ROOT, encoding: "utf8" })
+  execFileSync("bash", ["--norc", "-c", ". test/lab/env.sh && env -0"], { cwd: ROOT, encoding: "utf8" })
     .split("\0")
     .filter(Boolean)
     .map((entry) => entry.split(/=(.*)/s).slice(0, 2)),

@@ -16,12 +16,13 @@ export class Stack {
   /** Everything that Pulumi has printed. */
   transcript = "";
 
-  /** `program` is JavaScript; the project's own program if absent. */
-  static async create(program = `module.exports = require(${JSON.stringify(`${ROOT}/dist/infra`)});`) {
+  /** `program` is JavaScript; the project's own program if absent. `install` fills node_modules. */
+  static async create(
+    program = `module.exports = require(${JSON.stringify(`${ROOT}/dist/infra`)});`,
+    install = linkCheckout,
+  ) {
     const stack = new Stack();
-    mkdirSync(stack.path("node_modules"));
-    symlinkSync(ROOT, stack.path("node_modules/pulumi-mongodb-replica-set"));
-    symlinkSync(join(ROOT, "node_modules/@pulumi"), stack.path("node_modules/@pulumi"));
+    await install(stack);
     const runtime = { name: "nodejs", options: { typescript: false } };
     writeFileSync(stack.path("Pulumi.yaml"), stringify({ name: PROJECT, runtime }));
     stack.setProgram(program);
@@ -102,6 +103,12 @@ export class Stack {
   remove() {
     rmSync(this.directory, { recursive: true, force: true });
   }
+}
+
+function linkCheckout(stack) {
+  mkdirSync(stack.path("node_modules"));
+  symlinkSync(ROOT, stack.path("node_modules/pulumi-mongodb-replica-set"));
+  symlinkSync(join(ROOT, "node_modules/@pulumi"), stack.path("node_modules/@pulumi"));
 }
 
 /** Pulumi puts each plugin in a process group of its own, so its descendants are found by parentage. */

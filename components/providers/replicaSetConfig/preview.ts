@@ -5,7 +5,7 @@ import { Observer } from "../../converge/observe";
 import { withContext } from "../../converge/session";
 import { placementsOf } from "../../converge/workload/placements";
 import { type Placements, describePlan } from "../../plan/describe";
-import { emptyWorld } from "../../plan/model";
+import { emptyWorld, settle } from "../../plan/model";
 import { type Plan, plan } from "../../plan/plan";
 import { describeStates } from "../../plan/step";
 import { type Goal, type World, hostsOf, isHealthy, processAt } from "../../plan/world";
@@ -53,6 +53,7 @@ function unknownKeys({ connection: _connection, statefulSetUid: _uid, workload, 
 
 async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
   if (state === undefined && inputs.workload !== undefined) {
+    if (inputs.members.length > inputs.workload.pods.length) return joiningBasis(inputs);
     return offlineBasis(
       inputs,
       state,
@@ -81,6 +82,25 @@ async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined
     placements: await placementsOf(state?.workload, inputs.workload, access),
     notes: [note],
   };
+}
+
+/** Until its runtime Secret exists, a new stack cannot log in to the set that it joins. */
+async function joiningBasis(inputs: ConfigInputs): Promise<Basis> {
+  const basis = await offlineBasis(
+    inputs,
+    undefined,
+    "planned as if externalMembers run as declared; they have not been read yet",
+  );
+  const { world, goal } = basis;
+  const config = {
+    ...goal.config,
+    members: goal.config.members.filter(({ host }) => !goal.workload?.hosts.includes(host)),
+  };
+  const processes = {
+    ...world.processes,
+    ...Object.fromEntries(hostsOf(config).map((host) => [host, { health: "healthy" } as const])),
+  };
+  return { ...basis, world: settle({ ...world, config, processes }) };
 }
 
 function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {

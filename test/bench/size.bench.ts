@@ -1,0 +1,59 @@
+import { test } from "vitest";
+import { plan } from "../../components/plan/plan";
+import { run } from "../support/cluster";
+import { ROOT } from "../support/lab";
+import { LabSet, onNodes } from "../support/labSet";
+import { goalFor, worldOf } from "../support/randomSets";
+import { report, rounds, seconds } from "./figures";
+
+test("planning", async () => {
+  const hosts = Array.from({ length: 100 }, (_, i) => `db${i}:27017`);
+  const [from, to] = [hosts.slice(0, 50), hosts.slice(50)].map((some) =>
+    goalFor({ members: some.map((host, i) => ({ host, tags: { rack: `r${i}` } })) }),
+  );
+  const [times] = await rounds(async () => 1000 * (await seconds(() => plan(worldOf(from, hosts), to))));
+  report("planning the replacement of all 50 members", "ms", times, 50);
+});
+
+/** Seconds, and the peak memory in MB of the largest process. */
+async function measure({ stack }, ...command) {
+  const script =
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
+  let kilobytes;
+  const time = await seconds(
+    async () =>
+      (kilobytes = await run("env", ["-C", stack.directory, "python3", "-c", script, ...command], { env: stack.env })),
+  );
+  return { time, memory: Number(kilobytes) / 1024 };
+}
+
+test("30 members", async () => {
+  const commands = {
+    preview: ["pulumi", "preview"],
+    status: ["node", `${ROOT}/dist/cli/main.js`, "status", "--stack", "test"],
+  };
+  // Both run throughout, so that the small set is measured on as busy a machine as the large one.
+  const sets = [];
+  for (const count of [30, 3]) {
+    const members = onNodes(...Array.from({ length: count }, (_, i) => 1 + (i % 4)));
+    sets.push(await LabSet.deploy({ members, mongod: { setParameter: { diagnosticDataCollectionEnabled: false } } }));
+  }
+  for (const [name, command] of Object.entries(commands)) {
+    const [large, small] = await rounds(...sets.map((set) => () => measure(set, ...command)));
+    report(
+      `${name} of 30 members against 3`,
+      "s",
+      large.map(({ time }) => time),
+      3,
+      small.map(({ time }) => time),
+    );
+    report(
+      `memory of that ${name}`,
+      "MB",
+      large.map(({ memory }) => memory),
+      2,
+      small.map(({ memory }) => memory),
+    );
+  }
+  await Promise.all(sets.map((set) => set.remove()));
+});

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Sets up all that the tests need, and runs them.
+#
+#   run.sh [VITEST OPTIONS]   every tier
+#   run.sh long               the changes and the faults with a DNS cache, and a long walk
+#   run.sh bench [OPTIONS]    the benchmarks
+set -euo pipefail
+cd "$(dirname "$0")/.."
+lab=test/lab/cluster.sh
+
+test/lab/prepare.sh
+# A lab that was running before stays.
+if ! (. test/lab/env.sh && kubectl get --raw /readyz) >/dev/null 2>&1; then trap '$lab down' EXIT; fi
+
+status=0
+tier() { # name, files at a time, options...
+  npx vitest run --project "$1" --maxWorkers "$2" "${@:3}" || status=1
+}
+
+case ${1:-} in
+  bench)
+    $lab ensure
+    tier bench 1 "${@:2}"
+    ;;
+  long)
+    WALK_TRANSITIONS=67 tier mongod 1 walk
+    $lab ensure
+    $lab dns-cache 30
+    tier cluster 2 dayTwo upgrade storage
+    tier faults 1
+    $lab dns-cache 0
+    ;;
+  *)
+    tier unit 2 "$@"
+    tier mongod 1 "$@"
+    $lab ensure
+    tier cluster 2 "$@"
+    # These cut nodes and the API off, so nothing else may use the lab meanwhile.
+    tier faults 1 "$@"
+    ;;
+esac
+exit $status

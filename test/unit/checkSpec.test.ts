@@ -1,0 +1,178 @@
+import { expect, test } from "vitest";
+import { checkSpec } from "../../components/spec/checkSpec";
+import { checkTransition, footingOf } from "../../components/spec/checkTransition";
+import { clientHosts, connectionString, declaredMembers, imageOf } from "../../components/spec/deployment";
+import { resolveMembership } from "../../components/spec/membership";
+import { mongodConfig } from "../../components/spec/mongodOptions";
+import { describeProblem } from "../../components/spec/problem";
+import { keysIn } from "../../components/spec/security";
+import { UNKNOWN } from "../../components/spec/values";
+
+const BASE = {
+  name: "mongo",
+  namespace: "db",
+  version: "8.0.4",
+  members: 3,
+  storage: { size: "10Gi", storageClassName: "fast" },
+};
+const problemsWith = (changes) => checkSpec({ ...BASE, ...changes }).problems.map(describeProblem);
+const valid = (changes) => {
+  const { value, problems } = checkSpec({ ...BASE, ...changes });
+  expect(problems).toEqual([]);
+  return value;
+};
+const membersOf = (changes) => resolveMembership(declaredMembers(valid(changes)), {}).config.members;
+const second = (member) => ({ members: [{}, member] });
+
+test.each([
+  [{ nmae: "x" }, "nmae: unknown key; did you mean name?"],
+  [{ settings: { chainingallowed: true } }, "settings.chainingallowed: unknown key; did you mean chainingAllowed?"],
+  [
+    { settings: { getLastErrorDefaults: { w: 2 } } },
+    "settings.getLastErrorDefaults: unknown key; use defaultWriteConcern",
+  ],
+  [second({ slaveDelay: 5 }), "members[1].slaveDelay: unknown key; write secondaryDelaySecs"],
+  [{ name: "Mongo_1" }, 'name: "Mongo_1" is not valid; use at most 52'],
+  [{ name: "m".repeat(53) }, "use at most 52"],
+  [{ version: undefined }, "version: missing; write a whole version"],
+  [{ version: 8 }, 'version: "8" is not valid; write a whole version'],
+  [{ members: 51 }, "members: 51 is out of range; write a number <= 50"],
+  [{ members: Array(51).fill({}) }, "members: too long; the limit is 50"],
+  [{ members: true }, "members: true has the wrong type"],
+  [second({ priority: true }), "members[1].priority: true has the wrong type; write a number"],
+  [second({ priority: "high" }), 'members[1].priority: "high" has the wrong type; write a number'],
+  [second({ priority: 1001 }), "members[1].priority: 1001 is out of range"],
+  [second({ hidden: true, priority: 1 }), "members[1].priority: a hidden member cannot have priority 1"],
+  [second({ votes: 0, priority: 1 }), "a member with no vote cannot have priority 1"],
+  [second({ buildIndexes: false, priority: 1 }), "a member that builds no indexes cannot have priority 1"],
+  [second({ secondaryDelaySecs: 9, priority: 1 }), "a delayed member cannot have priority 1"],
+  [second({ arbiterOnly: true, votes: 0 }), "members[1].votes: an arbiter must vote"],
+  [second({ arbiterOnly: true, tags: { a: "b" } }), "members[1].tags: an arbiter cannot have tags"],
+  [{ members: Array(8).fill({ votes: 1 }) }, "members: 8 members ask for a vote"],
+  [{ members: [{ priority: 0 }] }, "members: no member can become primary"],
+  [
+    { tls: true, ...second({ horizons: { out: "a.example.com" } }) },
+    "members[1].horizons: every member must name the same horizons",
+  ],
+  [
+    { tls: true, members: [{ horizons: { out: "192.0.2.1:27017" } }] },
+    "members[0].horizons.out: a horizon cannot be an IP address",
+  ],
+  [
+    { members: [{ horizons: { out: "a.example.com" } }] },
+    "members[0].horizons: a horizon is chosen by the TLS server name",
+  ],
+  [
+    { settings: { getLastErrorModes: { two: { dc: 2 } } } },
+    "settings.getLastErrorModes.two.dc: needs 2 different values of this tag, and the members have 0",
+  ],
+  [{ defaultWriteConcern: { w: "4" } }, "defaultWriteConcern.w: the members cannot acknowledge w: 4"],
+  [{ defaultWriteConcern: { w: 0 } }, "cannot acknowledge w: 0"],
+  [{ defaultWriteConcern: { w: "majorty" } }, "did you mean majority?"],
+  [{ settings: { electionTimeoutMillis: 1000 } }, "settings.electionTimeoutMillis: members would call elections"],
+  [
+    { storage: { size: "10GB", storageClassName: "a" } },
+    'storage.size: "10GB" is not valid; write a Kubernetes quantity',
+  ],
+  [{ storage: { size: 10, storageClassName: "a" } }, "storage.size: 10 is too small for mongod; add a unit"],
+  [{ storage: { size: "1Gi" } }, "storage: 0 kinds of storage are given"],
+  [{ storage: { size: "1Gi", local: { path: "/mnt" } } }, "members: local storage needs each member's node"],
+  [{ storage: { size: "1Gi", hostPath: { path: "/mnt/../etc" } } }, "storage.hostPath.path"],
+  [second({ node: "a" }), "members[1].node: a provisioner chooses the node"],
+  [{ resources: { limits: { memory: "512m" } } }, "resources.limits.memory: 512m leaves no room"],
+  [
+    { resources: { limits: { memory: "1Gi" } }, mongod: { "storage.wiredTiger.engineConfig.cacheSizeGB": "2" } },
+    "a cache of 2 GB does not fit in the memory limit of 1Gi",
+  ],
+  [
+    { mongod: { storage: { journal: { enabled: true } } } },
+    "mongod.storage.journal.enabled: MongoDB 8.0.4 no longer has this option",
+  ],
+  [
+    { mongod: { security: { authorization: "disabled" } } },
+    "mongod.security.authorization: the component sets this option",
+  ],
+  [{ mongod: { operationProfilng: { mode: "all" } } }, "did you mean operationProfiling?"],
+  [{ mongod: { storage: "wiredTiger" } }, "mongod.storage: a section holds options"],
+  [{ image: "mongo:7.0" }, "image: its tag is of 7.0, but version is 8.0.4"],
+  [
+    { featureCompatibilityVersion: 6 },
+    "featureCompatibilityVersion: MongoDB 8.0.4 cannot run with 6.0; use 7.0 or 8.0",
+  ],
+  [{ labels: { "a b": "c" } }, 'labels["a b"]'],
+  [{ labels: { "app.kubernetes.io/instance": "x" } }, "the component sets this key"],
+  [{ oplog: { sizeMB: 20000 } }, "oplog.sizeMB: the oplog would fill the volume"],
+])("%j is refused once, with its key and its fix", (changes, message) => {
+  expect(problemsWith(changes)).toEqual([expect.stringContaining(message)]);
+});
+
+test("quoted numbers and booleans, unquoted text and empty keys give the same result as clean ones", () => {
+  const clean = {
+    members: [{ priority: 2.5, tags: { rack: "1" } }, { hidden: true, votes: 0 }, {}],
+    tls: true,
+    defaultWriteConcern: { w: 2 },
+  };
+  const typed = {
+    members: [{ priority: "2.5", tags: { rack: 1 } }, { hidden: "true", votes: "0" }, null],
+    tls: "true",
+    defaultWriteConcern: { w: "2" },
+    users: null,
+  };
+  const [a, b] = [clean, typed].map(valid).map((spec) => [spec.tls, resolveMembership(declaredMembers(spec), spec)]);
+  expect(b).toEqual(a);
+});
+
+test("values that are not known yet raise no problem", () => {
+  const members = [{ priority: UNKNOWN, hidden: true }];
+  expect(checkSpec({ ...BASE, members, version: UNKNOWN, labels: UNKNOWN })).toMatchObject({
+    problems: [],
+    shapeless: ["labels"],
+  });
+});
+
+test("past seven, the votes go first to members that ask for one", () => {
+  const members = membersOf({ members: [...Array(8).fill({}), { priority: 2 }] });
+  expect(members.map(({ votes, priority }) => `${votes}/${priority}`).join(" ")).toBe(
+    "1/1 1/1 1/1 1/1 1/1 1/1 0/0 0/0 1/2",
+  );
+});
+
+test("clients are given no hidden, delayed or arbiter member, and a URI in which a password stays text", () => {
+  const spec = valid({
+    members: [{}, { hidden: true }, { arbiterOnly: true }, { secondaryDelaySecs: 5 }],
+    clusterDomain: "corp.test",
+  });
+  expect(clientHosts(spec)).toEqual(["mongo-0.mongo.db.svc.corp.test:27017"]);
+  expect(connectionString(spec, { username: "a@b", password: "p:/?'", db: "shop" })).toBe(
+    "mongodb://a%40b:p%3A%2F%3F%27@mongo-0.mongo.db.svc.corp.test:27017/shop?replicaSet=mongo&authSource=shop",
+  );
+});
+
+test.each([
+  [undefined, "mongo:8.0.4"],
+  ["registry.test:5000/mongo", "registry.test:5000/mongo:8.0.4"],
+  ["mongo:8.0-noble", "mongo:8.0-noble"],
+  ["mongo@sha256:abc", "mongo@sha256:abc"],
+])("the image %s is %s", (image, expected) => expect(imageOf(valid({ image }))).toBe(expected));
+
+test("mongod.conf takes dotted keys, and its cache follows the memory limit", () => {
+  const spec = valid({ resources: { limits: { memory: "16Gi" } }, mongod: { "net.maxIncomingConnections": "500" } });
+  expect(mongodConfig(spec)).toMatchObject({
+    net: { maxIncomingConnections: 500, bindIpAll: true },
+    storage: { wiredTiger: { engineConfig: { cacheSizeGB: 7.5 } } },
+  });
+});
+
+test("the same size in other units, and a path with a closing slash, are no change", () => {
+  const footing = (size, path) => footingOf(valid({ storage: { size, hostPath: { path } } }));
+  expect(checkTransition(footing("1Gi", "/data"), footing("1024Mi", "/data/"))).toEqual([]);
+  expect(checkTransition(footing("1Gi", "/data"), footing("1G", "/other")).map(({ path }) => path)).toEqual([
+    "storage",
+    "storage.size",
+  ]);
+});
+
+test.each([
+  ["abc\r\ndef==\n", ["abcdef=="]],
+  ['\uFEFF---\n# old\n- "abcdef"\n- ghi+/jkl\n', ["abcdef", "ghi+/jkl"]],
+])("the keyfile %j holds %j", (text, keys) => expect(keysIn(text)).toEqual(keys));

@@ -1,0 +1,90 @@
+// With Pulumi's mocks, for what the lab cannot run: the provider of @pulumi/command, and IPv6.
+import { execFileSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import * as pulumi from "@pulumi/pulumi";
+import { afterAll, expect, test } from "vitest";
+import { MongoReplicaSet } from "../../components";
+import { PATHS, START_SCRIPT } from "../../components/kubernetes/scripts";
+
+const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+async function childrenOf(changes) {
+  const children = [];
+  const newResource = ({ type, name, inputs }) => {
+    children.push({ type, name, inputs });
+    return { id: name, state: inputs };
+  };
+  await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
+  const args = { name: "mongo", namespace: "db", version: "8.0.4", members: [{ node: "db-a" }], ...changes };
+  await new MongoReplicaSet("set", args).hosts.promise();
+  return (type) => children.filter((child) => child.type.endsWith(type)).map(({ inputs }) => inputs);
+}
+
+test("the local command makes the directory, whatever its path looks like, and leaves one that holds data", async () => {
+  const path = join(scratch, 'it\'s $(touch pwned); `id` "x"');
+  const children = await childrenOf({
+    runAsUser: process.getuid() || 999,
+    storage: { size: "1Gi", local: { path }, directories: { createWith: "local" } },
+  });
+  const [{ create }] = children("local:Command");
+  const directory = `${path}/db/mongo-0`;
+  execFileSync("sh", ["-c", create], { cwd: scratch });
+  expect([statSync(directory).uid, statSync(directory).mode & 0o777]).toEqual([process.getuid() || 999, 0o770]);
+  expect(readdirSync(scratch)).not.toContain("pwned");
+
+  writeFileSync(`${directory}/WiredTiger`, "");
+  const { ctimeMs } = statSync(directory);
+  execFileSync("sh", ["-c", create]);
+  expect(statSync(directory).ctimeMs).toBe(ctimeMs);
+  expect(children("Job")).toEqual([]);
+});
+
+test("the SSH command goes to the node's address, with its key kept secret", async () => {
+  const ssh = { user: "ops", privateKey: "KEY", hosts: { "db-a": "192.0.2.7" } };
+  const children = await childrenOf({
+    storage: { size: "1Gi", local: { path: "/mnt" }, directories: { createWith: "ssh", sudo: true, ssh } },
+  });
+  const [{ create, connection }] = children("remote:Command");
+  expect(create).toMatch(/^'sudo' '-n' 'sh' .* '\/mnt\/db\/mongo-0' '999'$/);
+  expect(connection.value).toMatchObject({ host: "192.0.2.7", user: "ops", port: 22, privateKey: "KEY" });
+});
+
+test("prepared disks get a volume and nothing else, and the pod takes the user's options", async () => {
+  const options = {
+    tolerations: [{ key: "a", operator: "Exists" }],
+    priorityClassName: "high",
+    affinity: { nodeAffinity: {} },
+  };
+  const children = await childrenOf({
+    ...options,
+    imagePullSecrets: ["pull"],
+    labels: { team: "shop" },
+    storage: { size: "1Gi", local: { path: "/mnt" }, directories: { createWith: "none" } },
+  });
+  expect([children("Job"), children("Command"), children("PersistentVolume")].map((list) => list.length)).toEqual([
+    0, 0, 1,
+  ]);
+  const { template } = children("StatefulSet")[0].spec;
+  expect(template).toMatchObject({
+    metadata: { labels: { team: "shop" } },
+    spec: { ...options, imagePullSecrets: [{ name: "pull" }] },
+  });
+  expect(Object.keys(template.spec.containers[0]).filter((key) => key.endsWith("Probe"))).toEqual(["readinessProbe"]);
+});
+
+test.each([
+  ["10.1.2.3", false],
+  ["10.1.2.3,fd00::3", true],
+])("with the addresses %s, the start script asks for IPv6: %s", (addresses, expected) => {
+  const root = mkdtempSync(join(scratch, "pod-"));
+  for (const path of Object.values(PATHS)) mkdirSync(root + path, { recursive: true });
+  for (const [file, text] of Object.entries({ keyfile: "k", "tls-mode": "disabled", "set-aside": "" }))
+    writeFileSync(`${root}${PATHS.runtime}/${file}`, text);
+  writeFileSync(`${root}/mongod`, '#!/bin/sh\necho "$@"', { mode: 0o755 });
+  const script = START_SCRIPT.replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
+  const env = { PATH: `${root}:${process.env.PATH}`, SET_NAME: "mongo", POD_NAME: "mongo-0", POD_IPS: addresses };
+  expect(execFileSync("bash", ["--norc", "-c", script], { env, encoding: "utf8" }).includes("--ipv6")).toBe(expected);
+});
