@@ -1,6 +1,7 @@
 // From a few seeds to the set's current configuration and a way to each of its members.
 import type { AggregateOptions, Document } from "mongodb";
 import { type ConfigDocument, fromDocument } from "../connect/configDocument";
+import { KubernetesError } from "../connect/kubernetesApi";
 import { type CommandOptions, type MemberPool, isLoginRefused, serverCode, within } from "../connect/memberPool";
 import { UNAUTHORIZED } from "../converge/retry";
 import { shortName, shortNames } from "../spec/names";
@@ -179,7 +180,12 @@ function accessRefusal(errors: readonly unknown[]): Refusal | undefined {
     return new Refusal("the set does not show its state to this client; log in as a user with the clusterMonitor role");
   }
   if (errors.some(isLoginRefused)) return new Refusal(`${LOGIN_REFUSED}; check the user, password and authSource`);
-  return errors.find((error) => error instanceof Refusal);
+  // When Kubernetes turns us away, nothing is known about the members, least of all that they are down.
+  const turnedAway = errors.find(
+    (error) =>
+      error instanceof Refusal || error instanceof KubernetesError || /server response: 40[13]$/.test(messageOf(error)),
+  );
+  return turnedAway === undefined ? undefined : new Refusal(messageOf(turnedAway));
 }
 
 function noSetFound(hosts: readonly string[], errors: readonly unknown[]): Refusal {

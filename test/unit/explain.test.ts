@@ -1,0 +1,127 @@
+import { BSON } from "mongodb";
+import { describe, expect, test } from "vitest";
+import { renderExplanation } from "../../cli/print/explain";
+import { readPlan } from "../../components/diagnostics/explain/plan";
+import { parseQuery } from "../../components/diagnostics/explain/query";
+
+const sent = (text) => BSON.EJSON.stringify(BSON.deserialize(BSON.serialize(parseQuery(text).command)));
+
+describe("a query", () => {
+  test.each([
+    ["db.orders.find()", '{"find":"orders"}'],
+    [
+      "db.orders.find({ n: 1 }, { _id: 0 }).sort({ b: 1, a: -1 }).limit(5).pretty();",
+      '{"find":"orders","filter":{"n":1},"projection":{"_id":0},"sort":{"b":1,"a":-1},"limit":5}',
+    ],
+    [
+      'db.getCollection("a-b").findOne({ at: ISODate("2020-01-01") })',
+      '{"find":"a-b","filter":{"at":{"$date":"2020-01-01T00:00:00Z"}},"limit":1}',
+    ],
+    [
+      'db.fs["old files"].explain().distinct("k", { n: { "$numberInt": "2" } })',
+      '{"distinct":"fs.old files","key":"k","query":{"n":2}}',
+    ],
+    [
+      'db.o.aggregate([{ $limit: 1 }], { hint: "a_1" })',
+      '{"aggregate":"o","pipeline":[{"$limit":1}],"hint":"a_1","cursor":{}}',
+    ],
+    ['{ "find": "o", "filter": {}, "lsid": {}, "$db": "x", "maxTimeMS": 0 }', '{"find":"o","filter":{}}'],
+  ])("%s", (text, command) => expect(sent(text)).toBe(command));
+
+  test("keeps the order of sort keys that look like numbers", () => {
+    expect([...parseQuery('db.o.find().sort({ b: 1, "2": 1 })').command.get("sort").keys()]).toEqual(["b", "2"]);
+  });
+
+  test.each([
+    ['db.o.aggregate([{ $limit: 1 }, { $out: "x" }])', "$out"],
+    ['{ aggregate: "o", pipeline: [{ $limit: 1 }, { $merge: { into: "x" } }] }', "$merge"],
+    ['db.o.aggregate([], { pipeline: [{ $limit: 1 }, { "\\u0024out": "x" }] })', "$out"],
+  ])("loses its writing stage: %s", (text, stage) => {
+    expect(parseQuery(text).omittedStage).toBe(stage);
+    expect(sent(text)).toBe('{"aggregate":"o","pipeline":[{"$limit":1}],"cursor":{}}');
+  });
+
+  test.each([
+    ['db.o.aggregate([{ $out: "x" }, { $out: "y" }])', "$out writes"],
+    ['db.o.aggregate([{ $facet: { a: [{ $merge: "x" }] } }])', "$merge writes"],
+    ["db.o.deleteMany({})", "deleteMany cannot be explained"],
+    ['{ update: "o", find: "o" }', "update cannot be explained"],
+    ["db.o.find().forEach(1)", ".forEach() cannot follow"],
+    ["db.o.find({ n: process.exit(3) })", "nothing is evaluated"],
+    ["db.o.find(); db.o.drop()", "give one query"],
+    ["db.o.find({ n: { : 5 } })", "single quotes"],
+    ["orders.find()", "not a query"],
+    ["db.orders", "no query"],
+    ["db.o.distinct({})", "needs a field"],
+    ["", "give one query"],
+  ])("%j is refused", (text, message) => expect(() => parseQuery(text)).toThrow(message));
+});
+
+// In the layout that the manual gives for 8.0, which no server here can produce.
+test("query settings and a slot-based plan", () => {
+  const scan = { stage: "IXSCAN", planNodeId: 1, indexName: "size_1", keyPattern: { size: 1 } };
+  const reply = {
+    queryShapeHash: "AB12",
+    queryPlanner: {
+      namespace: "shop.orders",
+      indexFilterSet: true,
+      querySettings: { indexHints: { allowedIndexes: ["size_1"] } },
+      winningPlan: { queryPlan: { stage: "SORT", planNodeId: 2, sortPattern: { at: 1 }, inputStage: scan } },
+    },
+    executionStats: {
+      nReturned: 5,
+      executionTimeMillis: 3,
+      totalKeysExamined: 100,
+      totalDocsExamined: 0,
+      executionStages: {
+        stage: "sort",
+        planNodeId: 2,
+        nReturned: 5,
+        usedDisk: true,
+        inputStage: { stage: "ixseek", planNodeId: 1, nReturned: 100 },
+      },
+    },
+  };
+  const result = {
+    kind: "find",
+    namespace: "shop.orders",
+    members: [{ member: "db1:27017", ...readPlan(reply, true) }],
+  };
+  expect(renderExplanation(result, { width: 80, colour: false })).toEqual([
+    "find on shop.orders, at db1:27017",
+    "",
+    "SORT { at: 1 }  (5 out)",
+    "└ IXSCAN size_1 { size: 1 }  (100 out)",
+    "",
+    "Examined    100 keys, 0 documents",
+    "Returned    5 documents in 3 ms",
+    'Decided by  query settings: { indexHints: { allowedIndexes: ["size_1"] } }',
+    "Shape hash  AB12",
+    "warning: In-memory sort: no index gives the order of at, and it spilled to disk.",
+  ]);
+});
+
+test("query settings that hold only a comment decide nothing", () => {
+  const queryPlanner = { namespace: "a.b", querySettings: { comment: "x" }, winningPlan: { stage: "IXSCAN" } };
+  expect(readPlan({ queryPlanner }, false).decidedBy).toBe("planner");
+});
+
+test("a union's own scan is counted, and named by its collection", () => {
+  const cursor = (stage, totalDocsExamined) => ({
+    $cursor: {
+      queryPlanner: { namespace: "shop.orders", winningPlan: { stage } },
+      executionStats: {
+        nReturned: 1,
+        executionTimeMillis: 0,
+        totalKeysExamined: 0,
+        totalDocsExamined,
+        executionStages: { stage },
+      },
+    },
+  });
+  const union = { $unionWith: { coll: "archive", pipeline: [cursor("COLLSCAN", 40)] }, nReturned: 41 };
+  expect(readPlan({ stages: [cursor("FETCH", 2), union] }, false)).toMatchObject({
+    execution: { returned: 41, documentsExamined: 42 },
+    warnings: [{ message: "Collection scan: archive is read with no index." }],
+  });
+});
