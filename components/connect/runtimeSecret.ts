@@ -25,6 +25,13 @@ export interface RuntimeState {
   /** Trusted CAs, oldest first. */
   readonly issuers: readonly Issuer[];
   readonly served?: { readonly issuer: string; readonly chain: string; readonly key: string };
+  /** The stage before, by ids: the one place to which an unfinished stage can safely go back. */
+  readonly previous?: {
+    readonly keys: readonly string[];
+    readonly tlsMode: TlsMode;
+    readonly issuers: readonly string[];
+    readonly servedBy?: string;
+  };
   /** Pods from before this stage serve an expired certificate. */
   readonly expiredBefore?: number;
   readonly oplog: { readonly sizeMB?: number; readonly minRetentionHours?: number };

@@ -17,6 +17,8 @@ export interface Cluster {
 export interface Memory {
   /** Of the set that this stack made or adopted. */
   replicaSetId?: string;
+  /** Its members when it was last seen. */
+  hosts?: readonly string[];
   /** Hosts outside Kubernetes that were removed and must come back empty. */
   resync?: readonly string[];
 }

@@ -2,9 +2,11 @@
 import { foundingDocument } from "../connect/configDocument";
 import { isKubernetes } from "../connect/connection";
 import type { MemberPool } from "../connect/memberPool";
+import type { World } from "../plan/world";
 import { shortName } from "../spec/names";
 import { Refusal, messageOf } from "../spec/problem";
 import { type SetConfig, withPort } from "../spec/setConfig";
+import { isAtLeast } from "../spec/versions";
 import { type Context, pollUntil } from "./context";
 import { rowOf } from "./health";
 import type { Observation } from "./observe";
@@ -14,6 +16,7 @@ const ELECTION_TIMEOUT_MS = 12_000;
 /** Short, so that an interrupted run leaves no member barred from elections for long. */
 const BARRED_SECONDS = 15;
 const CATCH_UP_SECONDS = 10;
+const TAKEOVER_TIMEOUT_MS = 5000;
 const SYNC_SOURCE_TIMEOUT_MS = 5000;
 const WIRE_VERSION_5_0 = 13;
 const QUICK_POLL_MS = 20;
@@ -82,12 +85,27 @@ export async function handOver(
 
   await Promise.all([freeze([successor], 0), freeze(rivals, BARRED_SECONDS)]);
   try {
+    if (prefersTakeover(world, host) && (await takeOver(pool, successor)))
+      return void (await freeze([host], BARRED_SECONDS));
     await pool.command(host, { replSetStepDown: BARRED_SECONDS, secondaryCatchUpPeriodSecs: CATCH_UP_SECONDS });
     // The primary hands off by itself, but to the first member that qualifies, which may be one that we froze.
     await elect(pool, successor);
   } finally {
     await freeze(rivals, 0);
   }
+}
+
+/**
+ * While a 4.4 primary waits to step down, it refuses writes, and a driver can spend its one retry on it. In a
+ * takeover it stops at once, and the successor fetches its last writes before taking any, given the time.
+ */
+function prefersTakeover({ processes, config }: World, primary: string): boolean {
+  return !isAtLeast(processes[primary]?.version ?? "5.0", "5.0") && config?.settings.catchUpTimeoutMillis === -1;
+}
+
+async function takeOver(pool: MemberPool, successor: string): Promise<boolean> {
+  const wins = (): Promise<boolean> => pool.command(successor, { replSetStepUp: 1 }).then(Boolean, () => false);
+  return (await pollUntil(TAKEOVER_TIMEOUT_MS, wins, QUICK_POLL_MS)) && elect(pool, successor);
 }
 
 /** A secondary that loses its sync source holds up majority writes until it has found another. */

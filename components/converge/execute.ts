@@ -121,15 +121,18 @@ async function executeOnCluster(
   }
 }
 
-async function empty(context: Context, { cluster: view }: Observation, host: string): Promise<void> {
+async function empty(context: Context, { cluster: view, world }: Observation, host: string): Promise<void> {
   const { cluster, pool, goal } = context;
-  if (cluster && view?.workload.hosts.includes(host)) await restartOnEmptyDirectory(cluster, view, host);
+  // A slow start is not cut short by the next attempt.
+  const isUnderWay =
+    view?.runtime.state.setAside[shortName(host)] !== undefined && world.processes[host]?.health === "starting";
+  if (cluster && view?.workload.hosts.includes(host) && !isUnderWay) await restartOnEmptyDirectory(cluster, view, host);
   const isEmpty = await pollUntil(EMPTY_TIMEOUT_MS, async () => {
     const { health, holds } = judge(host, {
       name: goal.name,
       readings: new Map([[host, await readMember(pool, host)]]),
     });
-    return health === "blank" && holds === undefined;
+    return health === "blank" && holds !== "data";
   });
   if (!isEmpty) throw new Error(`${shortName(host)} has not come back on an empty directory`);
   await markForResync(context, host, false);

@@ -4,6 +4,7 @@ import type { PodPlace, TlsSettings } from "../spec/deployment";
 import { type DeclaredMember, resolveMembership } from "../spec/membership";
 import type { SetFields } from "../spec/schema/membership";
 import type { IndexFilterSpec } from "../spec/schema/queryControls";
+import { GENERATED } from "../spec/security";
 
 /** Where the key and the certificates come from. */
 export interface SecurityInputs {
@@ -41,7 +42,7 @@ export interface ConfigInputs extends SetFields {
 /** With a Secret of the user's own, the ids stand in until its contents are read. */
 export function declaredSecurity({ keyfile, tls }: SecurityInputs): SecurityGoal {
   const idOf = (secretName: string | undefined, generation = 1): string =>
-    secretName === undefined ? `generation-${generation}` : `secret-${secretName}`;
+    secretName === undefined ? `${GENERATED}${generation}` : `secret-${secretName}`;
   return {
     key: idOf(keyfile.secretName, keyfile.generation),
     tlsMode: tls?.mode ?? "disabled",

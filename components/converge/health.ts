@@ -49,6 +49,7 @@ export function judge(host: string, survey: Survey): Verdict {
 
   const member = survey.config && memberAt(survey.config, host);
   if (member === undefined) {
+    if (setName === undefined && reading.loginRefused) return { health: "blank", holds: "unknown" };
     if (setName === undefined)
       return { health: "blank", holds: reading.hasUserData || reading.oplog ? "data" : undefined };
     if (reading.loginRefused) return { health: "down", note: `refuses the login (${reading.error})` };

@@ -4,7 +4,7 @@ import { decide } from "../plan/decide";
 import { describeStep } from "../plan/describeStep";
 import { plan } from "../plan/plan";
 import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
-import { type World, hostsOf, isHealthy } from "../plan/world";
+import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
 import { type Context, POLL_MS } from "./context";
@@ -65,8 +65,10 @@ export class Convergence {
       );
     }
     this.observation = observation;
-    if (observation.world.primary !== undefined)
+    if (isRunning(observation.world)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
+      memory.hosts = hostsOf(observation.world.config);
+    }
 
     // Before a restarted member can become primary, it gets back the index filters that it forgot.
     for (const host of [...this.lackFilters].filter((host) => isHealthy(observation.world, host))) {

@@ -37,6 +37,8 @@ export class Observer {
       unread.forEach((host, i) => readings.set(host, results[i] ?? {}));
     };
     await readAll([...hostsOf(goal.config), ...(cluster?.workload.hosts ?? [])]);
+    // Every declared member may be new.
+    if (this.survey(readings).primary === undefined) await readAll(memory.hosts ?? []);
     await readAll(this.survey(readings).document?.members.map(({ host }) => withPort(host)) ?? []);
 
     const { document, ...survey } = this.survey(readings);
@@ -55,6 +57,9 @@ export class Observer {
       foundedBefore: memory.replicaSetId !== undefined,
       committed: primary?.committed ?? true,
       primary: survey.primary,
+      distantPrimary: [...readings.values()].flatMap(({ hello }) =>
+        hello?.secondary && hello.primary ? [withPort(hello.primary)] : [],
+      )[0],
       concerns: primary?.concerns ?? goal.concerns,
       featureCompatibility: witness?.featureCompatibility,
       processes: Object.fromEntries(processes),

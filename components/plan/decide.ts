@@ -4,8 +4,8 @@ import { same } from "../spec/values";
 import { changeConcerns, fallBackToMajority } from "./concerns";
 import { changeFeatureCompatibility, refuseUnreadableVersion, resizeOplogs } from "./maintenance";
 import { followPriorities, membershipIsDone, nextMembershipStep } from "./membership";
-import { prepareJoiners, repairPods, restartMembers, startPods, stopPods } from "./pods";
-import { found, refuseNeedlessForce, refuseToOverwrite, regainPrimary } from "./primary";
+import { growVolumes, prepareJoiners, repairPods, restartMembers, startPods, stopPods } from "./pods";
+import { found, refuseNeedlessForce, refuseToOverwrite, regainCommitment, regainPrimary } from "./primary";
 import { changeSecurity, repairSecurity } from "./security";
 import { type Decision, blocked, blockedBy, describeStates, waitFor } from "./step";
 import { type Goal, type Running, type World, hostsOf, isHealthy, isRunning, processAt, stays } from "./world";
@@ -23,6 +23,7 @@ export function decide(world: World, goal: Goal): Decision | undefined {
     return (world.foundedBefore ? undefined : prepareJoiners(world, goal)) ?? found(world, goal);
   if (!isRunning(world)) return regainPrimary(world, world.config, goal);
   return (
+    regainCommitment(world, goal) ??
     refuseNeedlessForce(world, goal) ??
     awaitSettled(world, goal) ??
     followPriorities(world, goal) ??
@@ -33,6 +34,7 @@ export function decide(world: World, goal: Goal): Decision | undefined {
     restartMembers(world, goal) ??
     changeSecurity(world, goal) ??
     changeFeatureCompatibility(world, goal) ??
+    growVolumes(world, goal) ??
     resizeOplogs(world, goal)
   );
 }

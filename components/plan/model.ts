@@ -86,7 +86,12 @@ export function applyStep(world: World, step: Step, goal: Goal): World {
       );
     case "found": {
       const featureCompatibility = goal.workload && [seriesOf(goal.workload.version)];
-      return { ...withConfig(world, step.config), primary: step.host, featureCompatibility };
+      return {
+        ...withConfig(world, step.config),
+        primary: step.host,
+        featureCompatibility,
+        concerns: { read: "local" },
+      };
     }
     case "force":
       return { ...withConfig(world, step.config), primary: step.host };

@@ -5,7 +5,7 @@ import { best } from "../spec/values";
 import { alreadyDown, defaultW } from "./invariants";
 import { electableSecondaries } from "./membership";
 import { needsRestartForCertificate } from "./security";
-import { type Decision, type Step, blockedBy } from "./step";
+import { type Decision, type Step, blocked, blockedBy } from "./step";
 import { type Goal, type Pod, type Running, type World, isHealthy, processAt } from "./world";
 
 function podsWhere(world: World, goal: Goal, test: (pod: Pod) => boolean | undefined): string[] {
@@ -16,10 +16,21 @@ function podsWhere(world: World, goal: Goal, test: (pod: Pod) => boolean | undef
 export function repairPods(world: World, goal: Goal): Step | undefined {
   const unbound = podsWhere(world, goal, (pod) => pod.unbound && !pod.misplaced);
   if (unbound.length > 0) return { kind: "freeVolume", hosts: unbound, reason: "its claim was deleted" };
-  const [host] = podsWhere(world, goal, (pod) => pod.outdated && pod.broken && !pod.misplaced);
+  const [host] = podsWhere(
+    world,
+    goal,
+    (pod) => pod.outdated && pod.broken && !pod.misplaced && !pod.holdsDeletedClaim,
+  );
   if (host !== undefined) return { kind: "repair", host, reason: "it does not run, and its pod is out of date" };
-  const small = podsWhere(world, goal, (pod) => pod.volumeTooSmall);
-  return small.length > 0 ? { kind: "growVolume", hosts: small } : undefined;
+  // It may be down because its disk is full.
+  return podsWhere(world, goal, (pod) => pod.volumeTooSmall && pod.broken).length > 0
+    ? growVolumes(world, goal)
+    : undefined;
+}
+
+export function growVolumes(world: World, goal: Goal): Step | undefined {
+  const hosts = podsWhere(world, goal, (pod) => pod.volumeTooSmall);
+  return hosts.length > 0 ? { kind: "growVolume", hosts } : undefined;
 }
 
 export function startPods(world: World, goal: Goal): Step | undefined {
@@ -60,6 +71,13 @@ export function restartMembers(world: Running, goal: Goal): Decision | undefined
   // The next primary goes first: by the hand-over, apps' DNS caches have had the longest to forget its old address.
   const next = best(outdated, ({ host, priority }) => [host !== world.primary, isHealthy(world, host), priority]);
   if (next === undefined) return undefined;
+  const [doomed] = podsWhere(world, goal, (pod) => pod.holdsDeletedClaim);
+  if (doomed !== undefined) {
+    return blocked(
+      `the claim of ${shortName(doomed)} is being deleted, so a restart could erase its volume`,
+      "set that volume's reclaim policy to Retain if you need its data, and then delete the pod yourself",
+    );
+  }
 
   const inTheWay = [
     ...alreadyDown(world, next.host),

@@ -1,9 +1,10 @@
 // Rules for a set that has no primary: founding it, waiting for an election, and the forced reconfig.
 import { shortName, shortNames } from "../spec/names";
-import { type Member, type SetConfig, hasQuorum, majorityOf, votersOf } from "../spec/setConfig";
+import { type Member, type SetConfig, canAcknowledge, hasQuorum, majorityOf, votersOf } from "../spec/setConfig";
 import { best } from "../spec/values";
+import { membershipIsDone } from "./membership";
 import { type Decision, type Step, blocked, blockedBy, describeStates, waitFor } from "./step";
-import { type Goal, type World, hostsOf, processAt } from "./world";
+import { type Goal, type Running, type World, hostsOf, processAt } from "./world";
 
 export function found(world: World, goal: Goal): Decision {
   const hosts = hostsOf(goal.config);
@@ -58,16 +59,39 @@ export function regainPrimary(world: World, config: SetConfig, goal: Goal): Deci
       hostsOf(config).filter((host) => processAt(world, host).health !== "healthy"),
     );
   }
-  const forced = goal.force !== undefined && goal.force === world.configToken ? force(world, config) : undefined;
+  if (world.distantPrimary !== undefined) {
+    return blocked(
+      `the set has a primary, but ${describeStates(world, [world.distantPrimary])}`,
+      "mend the way to it from here",
+      [world.distantPrimary],
+    );
+  }
   const present = votersOf(config).filter(isPresent).length;
   const shortage =
     present < majorityOf(config)
       ? `only ${present} of ${votersOf(config).length} voters answer`
       : "no electable member with data answers";
+  return forceIfAsked(world, config, goal, `the set has no primary, because ${shortage}`, lost);
+}
+
+/** A primary that an arbiter helped to elect may lack a majority of data members, and then it takes no reconfig. */
+export function regainCommitment(world: Running, goal: Goal): Decision | undefined {
+  const lost = hostsOf(world.config).filter((host) => processAt(world, host).health === "down");
+  if (
+    world.committed ||
+    canAcknowledge(world.config, "majority", ({ host }) => !lost.includes(host)) ||
+    membershipIsDone(world, goal)
+  )
+    return undefined;
+  return forceIfAsked(world, world.config, goal, "no config can be committed, because too few data members vote", lost);
+}
+
+function forceIfAsked(world: World, config: SetConfig, goal: Goal, cause: string, lost: readonly string[]): Decision {
+  const isAsked = goal.force !== undefined && goal.force === world.configToken;
   return (
-    forced ??
+    (isAsked ? force(world, config) : undefined) ??
     blocked(
-      `the set has no primary, because ${shortage}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
+      `${cause}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
       `bring them back; if they are lost for good, move or remove them and set forceReconfig: ${world.configToken}, which can lose writes`,
       lost,
     )

@@ -1,10 +1,20 @@
 // Keys and TLS change in stages. Each stage is compatible with the one before, and is followed by a restart of all.
-import { TLS_MODES } from "../spec/security";
+import { shortNames } from "../spec/names";
+import { GENERATED, TLS_MODES } from "../spec/security";
 import { memberAt } from "../spec/setConfig";
 import { same } from "../spec/values";
 import { isAtLeast } from "../spec/versions";
-import { type Decision, type Step, blockedBy } from "./step";
-import { type Goal, type Running, type Security, type SecurityGoal, type World, isHealthy, processAt } from "./world";
+import { type Decision, type Step, blocked, blockedBy } from "./step";
+import {
+  type Goal,
+  type Running,
+  type Security,
+  type SecurityGoal,
+  type World,
+  hostsOf,
+  isHealthy,
+  processAt,
+} from "./world";
 
 export function finalSecurity({ key, tlsMode, issuer }: SecurityGoal): Security {
   return { keys: [key], tlsMode, issuers: issuer === undefined ? [] : [issuer], servedBy: issuer };
@@ -36,25 +46,39 @@ export function needsRestartForCertificate(world: Running, host: string): boolea
   );
 }
 
-/** These come before all else: without them a pod would start with the wrong stage, or nobody could connect. */
-export function repairSecurity({ workload }: World, goal: Goal): Step | undefined {
-  if (workload?.stageUnpublished) return { kind: "stage", security: workload.security, reason: "it was interrupted" };
-  if (workload?.certificate !== "expired" || goal.workload === undefined) return undefined;
-  return {
-    kind: "issueCertificate",
-    reason: "it has expired",
-    risk: "the certificate has expired, so all members restart at once",
-  };
+/** These come before all else: without them a pod would start with the wrong files, or nobody could connect. */
+export function repairSecurity(world: World, goal: Goal): Step | undefined {
+  const { workload } = world;
+  if (workload === undefined || goal.workload === undefined) return undefined;
+  if (workload.stageUnpublished) return { kind: "stage", security: workload.security, reason: "it was interrupted" };
+  if (workload.certificate === "expired") {
+    return {
+      kind: "issueCertificate",
+      reason: "it has expired",
+      risk: "the certificate has expired, so all members restart at once",
+    };
+  }
+  // A new member may need its name in it.
+  if (workload.certificate === "due" && workload.security.servedBy === goal.workload.security.issuer) {
+    return { kind: "issueCertificate", reason: "it is due for renewal" };
+  }
+  const security = nextStage(workload.security, goal.workload.security);
+  const hasFailed = workload.hosts.some(
+    (host) => processAt(world, host).pod?.broken && !processAt(world, host).pod?.outdated,
+  );
+  const goesBack = hasFailed && same(security, workload.previousSecurity) && !same(security, workload.security);
+  return goesBack ? { kind: "stage", security, reason: "the edit was reverted" } : undefined;
 }
 
 export function changeSecurity(world: Running, goal: Goal): Decision | undefined {
   if (world.workload === undefined || goal.workload === undefined) return undefined;
   const [now, wanted] = [world.workload.security, goal.workload.security];
 
-  if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer)) {
-    if (now.servedBy !== wanted.issuer)
-      return { kind: "issueCertificate", reason: "every member trusts the new CA now" };
-    if (world.workload.certificate === "due") return { kind: "issueCertificate", reason: "it is due for renewal" };
+  if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer) && now.servedBy !== wanted.issuer) {
+    // Only a CA of ours can vouch for its successor.
+    const isBridged = [now.servedBy, wanted.issuer].every((issuer) => issuer?.startsWith(GENERATED));
+    const risk = isBridged ? undefined : "clients that do not trust the CA of the new certificate yet are cut off";
+    return { kind: "issueCertificate", reason: "every member trusts the new CA now", risk };
   }
   const hosts = goal.workload.hosts.filter(
     (host) => processAt(world, host).pod?.oldCertificate && isHealthy(world, host),
@@ -63,6 +87,12 @@ export function changeSecurity(world: Running, goal: Goal): Decision | undefined
 
   const security = nextStage(now, wanted);
   if (same(security, now)) return undefined;
+  const external = hostsOf(world.config).filter((host) => !goal.workload?.hosts.includes(host));
+  if (external.length > 0)
+    return blocked(
+      `a change of the key or of TLS would cut off ${shortNames(external)}`,
+      "retire externalMembers first",
+    );
   const down = goal.workload.hosts.filter((host) => !isHealthy(world, host));
   if (down.length > 0) return blockedBy(world, "change the keys or TLS", down);
   return { kind: "stage", security, risk: riskOf(now, security) };

@@ -19,6 +19,7 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
   const failing = hostsOf(goal.config).filter(
     (host) => start.config && memberAt(start.config, host) && ["down", "stale"].includes(processAt(start, host).health),
   );
+  const unread = hostsOf(goal.config).filter((host) => start.config && processAt(start, host).holds === "unknown");
   const spareDataVoters = Math.max(0, voters.length - arbiters.length - majority);
   return [
     voters.length % 2 === 0 &&
@@ -28,6 +29,8 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
     delayed.length > 0 &&
       `a delayed member (${names(delayed)}) votes, so majority writes may wait for its delay; give it votes: 0`,
     ...crowded.map((node) => `the loss of ${node} alone would cost the majority`),
+    unread.length > 0 &&
+      `${shortNames(unread)} cannot be looked into with a password; joining erases any databases that it holds`,
     failing.length > 0 && describeStates(start, failing),
   ].filter((warning) => warning !== false);
 }

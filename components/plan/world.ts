@@ -34,6 +34,8 @@ export interface Pod {
   readonly misplaced?: boolean;
   /** Its claim is gone, or its volume still belongs to a claim that is. */
   readonly unbound?: boolean;
+  /** Its claim is being deleted, and a provisioner may erase the volume as soon as the pod ends. */
+  readonly holdsDeletedClaim?: boolean;
   readonly volumeTooSmall?: boolean;
   readonly oldCertificate?: boolean;
 }
@@ -43,7 +45,7 @@ export interface Process {
   /** Why it is not healthy, in words that follow its name. */
   readonly note?: string;
   /** What its directory was last used for, where it is not in the config. */
-  readonly holds?: "data" | "arbiter";
+  readonly holds?: "data" | "arbiter" | "unknown";
   readonly version?: string;
   readonly upSeconds?: number;
   /** Term, seconds and increment of its last write. */
@@ -64,6 +66,7 @@ export interface Workload {
   /** The host of each pod that the StatefulSet asks for, by ordinal. */
   readonly hosts: readonly string[];
   readonly security: Security;
+  readonly previousSecurity?: Security;
   /** The pod template does not carry the current stage yet. */
   readonly stageUnpublished?: boolean;
   readonly certificate?: "due" | "expired";
@@ -80,6 +83,8 @@ export interface World {
   readonly foundedBefore?: boolean;
   readonly committed: boolean;
   readonly primary?: string;
+  /** A primary that a member hears from, though we cannot use it. */
+  readonly distantPrimary?: string;
   readonly concerns: Concerns;
   /** Two versions, lower first, while a change is unfinished. */
   readonly featureCompatibility?: readonly string[];

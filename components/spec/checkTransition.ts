@@ -32,7 +32,8 @@ export function footingOf(spec: ReplicaSetSpec): Footing {
 
 export function checkTransition(old: Footing, next: Footing): Problem[] {
   const changed = (key: keyof Footing): boolean => !hasUnknown(next[key]) && old[key] !== next[key];
-  const newSet = "change it back; to get there, deploy a second set and move the data";
+  const newSet =
+    "change it back; to get there, deploy a second set and move the data, or run pulumi destroy first if this one never ran";
   return problemsOf([
     changed("name") && [["name"], `a set cannot be renamed from ${old.name} to ${next.name}`, newSet],
     changed("namespace") && [["namespace"], `the volumes and hosts of the set belong to ${old.namespace}`, newSet],

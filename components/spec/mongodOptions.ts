@@ -116,6 +116,8 @@ function faultOf(
   if (instead !== undefined) return { cause: "the component sets this option", fix: instead };
   if (keys.length === 1 && KNOWN_KEYS[""]?.includes(name))
     return { cause: "a section holds options, not a value", fix: "write a mapping" };
+  if (/(password|secret)$/i.test(name))
+    return { cause: "mongod.conf lies in a ConfigMap, which is no place for a secret", fix: TAKE_OUT };
   const removedIn =
     entryFor(REMOVED_IN, name) ??
     (name === "replication.enableMajorityReadConcern" && value === false ? "5.0" : undefined);

@@ -19,3 +19,6 @@ export function keysIn(keyfile: string): string[] {
 export function isValidKey(key: string): boolean {
   return /^[A-Za-z0-9+/=]{6,1024}$/.test(key);
 }
+
+/** Begins the id of a key or CA that we made. */
+export const GENERATED = "generation-";

@@ -17,7 +17,7 @@ function goalOf({ members, pods, forceReconfig, ...fields }) {
     typeof members === "number" ? Array.from({ length: members }, (_, i) => [i, {}]) : Object.entries(members);
   const declared = entries.map(([ordinal, member]) => ({ ...member, host: host(ordinal) }));
   const workload = pods && {
-    hosts: declared.map((member) => member.host),
+    hosts: declared.slice(0, pods.count).map((member) => member.host),
     version: "6.0.27",
     oplog: {},
     ...pods,
@@ -26,7 +26,14 @@ function goalOf({ members, pods, forceReconfig, ...fields }) {
   return { name: "mongo", ...resolveMembership(declared, fields), force: forceReconfig, workload };
 }
 
-function worldOf({ primary = 0, processes = {}, featureCompatibility = "6.0", ...state }) {
+function worldOf({
+  primary = 0,
+  distantPrimary,
+  committed = true,
+  processes = {},
+  featureCompatibility = "6.0",
+  ...state
+}) {
   const { config, concerns, workload } = goalOf(state);
   const process = (ordinal) => {
     const isMember = config.members.some((member) => member.host === host(ordinal));
@@ -41,7 +48,8 @@ function worldOf({ primary = 0, processes = {}, featureCompatibility = "6.0", ..
     config,
     concerns,
     configToken: "c0ffee-v7",
-    committed: true,
+    committed,
+    distantPrimary: distantPrimary === undefined ? undefined : host(distantPrimary),
     resync: [],
     featureCompatibility: [featureCompatibility],
     primary: primary === "none" ? undefined : host(primary),

@@ -4,7 +4,7 @@ import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
 import { finalSecurity } from "../../plan/security";
 import type { Oplog, Security } from "../../plan/world";
 import type { Material } from "./material";
-import { isInLastThird } from "./state";
+import { isInLastThird, securityOf } from "./state";
 
 const KEY_BYTES = 96;
 const DEFAULT_VALIDITY_DAYS = 365;
@@ -30,6 +30,7 @@ export async function stagedState(state: RuntimeState, security: Security, mater
   const next: RuntimeState = {
     ...state,
     stage: state.stage + 1,
+    previous: securityOf(state),
     tlsMode: security.tlsMode,
     keys: security.keys.map(
       (id) =>

@@ -60,7 +60,8 @@ export async function observeCluster(cluster: Cluster): Promise<ClusterView> {
   // After the pods: a pod's claim is made before it, so a claim that is missing now is really gone.
   const nodeNames = new Set([...pods.map((pod) => pod.spec?.nodeName), ...workload.pods.map(({ node }) => node)]);
   const [claims, volumes, nodes] = await Promise.all([
-    api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims"), ours),
+    // Not by label: a claim that was restored by hand has none.
+    api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims")),
     workload.pods.some(({ volume }) => volume) ? api.list<Kube.V1PersistentVolume>(VOLUMES, ours) : [],
     Promise.all([...nodeNames].map((name) => readNode(cluster, name))),
   ]);
@@ -94,6 +95,7 @@ export class ClusterView {
         memberHost(cluster.set, cluster.workload.clusterDomain, ordinal),
       ),
       security: securityOf(state),
+      previousSecurity: state.previous,
       stageUnpublished: stageOf(spec?.template.metadata) !== state.stage,
       certificate: certificateState(state, cluster.material),
       oplog: state.oplog,
@@ -155,16 +157,19 @@ export class ClusterView {
     const boundTo = claim?.spec?.volumeName || undefined;
     const reservedFor = volume && named(this.objects.volumes, volume)?.spec?.claimRef?.uid;
     const isLive = pod !== undefined && pod.metadata?.deletionTimestamp === undefined;
+    const isClaimDeleted = claim?.metadata?.deletionTimestamp !== undefined;
     const isStale =
       pod?.metadata?.labels?.["controller-revision-hash"] !== this.objects.statefulSet.status?.updateRevision ||
       pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== workload.template ||
-      claim?.metadata?.deletionTimestamp !== undefined;
+      (isClaimDeleted && volume !== undefined);
     return {
       outdated: isLive && isStale,
       broken: isLive && (!isRunning(pod) || stageOf(pod.metadata) < (state.expiredBefore ?? 0)),
       misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,
+      holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:
         isLive &&
+        !isRunning(pod) &&
         (claim === undefined || (boundTo === undefined && Boolean(reservedFor) && reservedFor !== claim.metadata?.uid)),
       volumeTooSmall:
         volume === undefined &&

@@ -1,10 +1,12 @@
 import type { dynamic } from "@pulumi/pulumi";
-import { KubernetesApi, KubernetesError, namespaced } from "../../connect/kubernetesApi";
+import { type Kube, KubernetesApi, KubernetesError, namespaced } from "../../connect/kubernetesApi";
 import { readRuntime, runtimeSecretPath } from "../../connect/runtimeSecret";
 import { layGroundwork, refuseLiveVersion } from "../../converge/groundwork";
 import { checkTransition } from "../../spec/checkTransition";
+import { claimName } from "../../spec/names";
 import { type Problem, Refusal, describeProblems } from "../../spec/problem";
-import { hasUnknown, same } from "../../spec/values";
+import { parseQuantity } from "../../spec/quantity";
+import { best, hasUnknown, same } from "../../spec/values";
 import { checkFailures } from "../failures";
 import { checkCluster } from "./checkCluster";
 import type { GroundworkInputs } from "./resource";
@@ -20,6 +22,29 @@ async function clusterProblems(news: GroundworkInputs, olds: GroundworkInputs | 
   return [...problems, ...(versionChanges ? await refuseLiveVersion(news.connection, news.workload) : [])];
 }
 
+/** A growth that the provisioner never carried out may be taken back. */
+async function sizeReached(
+  { footing, storageClassName, workload }: GroundworkInputs,
+  news: GroundworkInputs,
+): Promise<string> {
+  if (
+    storageClassName === undefined ||
+    !isUsable(news) ||
+    !(parseQuantity(news.footing.size) < parseQuantity(footing.size))
+  )
+    return footing.size;
+  const api = new KubernetesApi(news.connection.kubernetes);
+  const claimOf = (pod: string): Promise<Kube.V1PersistentVolumeClaim | undefined> =>
+    api.get(namespaced(footing.namespace, "persistentvolumeclaims", claimName(pod)));
+  const claims = await Promise.all(workload.pods.map(({ pod }) => claimOf(pod))).catch(() => []);
+  return (
+    best(
+      claims.flatMap((claim) => claim?.status?.capacity?.storage ?? []),
+      (size) => [parseQuantity(size)],
+    ) ?? footing.size
+  );
+}
+
 async function apply(news: GroundworkInputs, olds?: GroundworkInputs): Promise<GroundworkInputs> {
   const problems = await clusterProblems(news, olds);
   if (problems.length > 0) throw new Refusal(describeProblems(news.footing.name, problems));
@@ -30,7 +55,9 @@ async function apply(news: GroundworkInputs, olds?: GroundworkInputs): Promise<G
 export const provider: dynamic.ResourceProvider = {
   async check(stored: Partial<GroundworkInputs>, news: GroundworkInputs) {
     const olds = stored.footing && (stored as GroundworkInputs);
-    const transition = olds ? checkTransition(olds.footing, news.footing) : [];
+    const transition = olds
+      ? checkTransition({ ...olds.footing, size: await sizeReached(olds, news) }, news.footing)
+      : [];
     // A preview goes on without the cluster; `apply` asks again.
     const live = isUsable(news) ? await clusterProblems(news, olds).catch(() => []) : [];
     // The same update may be about to make the class.

@@ -77,8 +77,8 @@ export const provider: dynamic.ResourceProvider = {
     try {
       return { outs: await converge(inputs, memory) };
     } catch (error) {
-      if (same(memory.resync ?? [], state.resync ?? [])) throw error;
-      throw new PartialUpdate(messageOf(error), { id, properties: { ...state, resync: memory.resync } });
+      if (same(memory, memoryOf(state))) throw error;
+      throw new PartialUpdate(messageOf(error), { id, properties: { ...state, ...memory } });
     }
   },
 

@@ -20,6 +20,7 @@ const OWN_KEYS = [
   "featureCompatibility",
   "drift",
   "replicaSetId",
+  "hosts",
   "resync",
   "stateFormat",
   "__provider",
@@ -31,8 +32,8 @@ export function inputsOf(properties: ConfigInputs): ConfigInputs {
   ) as unknown as ConfigInputs;
 }
 
-export function memoryOf({ replicaSetId, resync }: Memory): Memory {
-  return { replicaSetId, resync };
+export function memoryOf({ replicaSetId, hosts, resync }: Memory): Memory {
+  return { replicaSetId, hosts, resync };
 }
 
 /** Undefined while the set has no primary, whose word alone is final. */
