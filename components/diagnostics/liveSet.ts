@@ -10,7 +10,7 @@ import { type SetConfig, withPort } from "../spec/setConfig";
 import { best } from "../spec/values";
 import type { HelloReply } from "./replies";
 
-/** The longest that a silent member holds up a command. */
+/** For each question to a member that is connected. The pool has its own limit for connecting. */
 export const ANSWER_TIMEOUT_MS = 5000;
 export const LOGIN_REFUSED = "the login was refused";
 
@@ -96,8 +96,7 @@ export async function findSet(seeds: Seeds): Promise<LiveSet> {
   const { pool, setName, declared } = seeds;
   const greetings = new Map<string, Promise<Greeted>>();
   const greet = (address: string): Promise<Greeted> => {
-    const greeting =
-      greetings.get(address) ?? within(ANSWER_TIMEOUT_MS, pool.hello(address)).then((hello) => ({ address, hello }));
+    const greeting = greetings.get(address) ?? pool.hello(address).then((hello) => ({ address, hello }));
     greetings.set(address, greeting);
     return greeting;
   };
