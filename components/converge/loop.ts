@@ -7,7 +7,7 @@ import { type Decision, type Step, blocked, describeStates, waitFor } from "../p
 import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
-import { type Context, POLL_MS } from "./context";
+import type { Context } from "./context";
 import { MAJORITY_WRITE, execute } from "./execute";
 import { applyIndexFilters } from "./indexFilters";
 import { type Observation, Observer } from "./observe";
@@ -44,7 +44,7 @@ export class Convergence {
         if (decision === undefined) return await this.finish(observation);
         if (decision.kind === "wait" || decision.kind === "blocked") {
           await this.patience.tolerateStall(decision, observation);
-          await sleep(POLL_MS);
+          await sleep(this.patience.pauseMs);
         } else {
           await this.take(decision, observation);
         }

@@ -22,6 +22,7 @@ export interface Observation {
 const SECOND_LOOK_MS = 1000;
 
 export class Observer {
+  private looks = 0;
   private readonly failed = new Map<string, Reading>();
   private readonly pending = new Map<string, Promise<Reading>>();
 
@@ -29,7 +30,7 @@ export class Observer {
 
   async observe(): Promise<Observation> {
     const { goal, memory } = this.context;
-    const cluster = this.context.cluster && (await observeCluster(this.context.cluster));
+    const cluster = this.context.cluster && (await observeCluster(this.context.cluster, this.looks++ === 0));
     const readings = new Map<string, Reading>();
     const readAll = async (hosts: readonly string[]): Promise<void> => {
       const unread = [...new Set(hosts)].filter((host) => !readings.has(host));

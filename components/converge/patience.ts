@@ -3,13 +3,14 @@ import { KubernetesError } from "../connect/kubernetesApi";
 import { serverCode } from "../connect/memberPool";
 import { type Blocked, type Wait, describeStates } from "../plan/step";
 import { Refusal, messageOf } from "../spec/problem";
-import type { Context } from "./context";
+import { type Context, POLL_MS } from "./context";
 import type { Observation } from "./observe";
 import { type Explanation, explainPods } from "./workload/explain";
 
 export const DEFAULT_PROGRESS_TIMEOUT_SECONDS = 300;
 /** A member that has only just failed may be back at once: a container restarts, a claim binds. */
 const GRACE_MS = 20_000;
+const LONGEST_PAUSE_MS = 2000;
 const EXPLAIN_EVERY_MS = 4000;
 const REPORT_EVERY_MS = 10_000;
 const ATTEMPTS_AT_A_REFUSED_STEP = 3;
@@ -17,6 +18,7 @@ const ATTEMPTS_AT_A_REFUSED_STEP = 3;
 const PASSING_CODES = [6, 7, 23, 50, 64, 74, 89, 91, 109, 117, 189, 262, 308, 10107, 11600, 11602, 13435, 13436];
 
 export class Patience {
+  private steppedAt = Date.now();
   private progressAt = Date.now();
   private reportedAt = Date.now();
   private explainedAt = Date.now();
@@ -38,8 +40,13 @@ export class Patience {
     return Date.now() - this.progressAt > this.timeoutMs;
   }
 
+  /** A long wait looks less often: each look costs every member several commands. */
+  get pauseMs(): number {
+    return Math.min(LONGEST_PAUSE_MS, POLL_MS + (Date.now() - this.steppedAt) / 25);
+  }
+
   madeProgress(): void {
-    this.progressAt = this.reportedAt = this.explainedAt = Date.now();
+    this.steppedAt = this.progressAt = this.reportedAt = this.explainedAt = Date.now();
     this.troubleSince = this.lastFailure = undefined;
     this.explanation = { lines: [] };
     this.progress.clear();

@@ -2,7 +2,7 @@
 import { type Kube, type KubernetesApi, KubernetesError, labelSelector, namespaced } from "../connect/kubernetesApi";
 import { lastWords } from "../converge/workload/explain";
 import { NODES } from "../converge/workload/paths";
-import { isNodeReady, isRunning, outlookOf } from "../converge/workload/podState";
+import { isReady, isRunning, outlookOf } from "../converge/workload/podState";
 import { ZONE_LABEL, claimName, memberHost, selectorLabels, shortName } from "../spec/names";
 import type { Placement } from "./status";
 import type { Target } from "./target";
@@ -36,7 +36,7 @@ export async function observePods({ inputs, kubernetes }: Target): Promise<Clust
     const pod = pods.find(({ metadata }) => metadata?.name === shortName(host));
     const node = nodes?.find((candidate) => candidate?.metadata?.name === pod?.spec?.nodeName);
     const where = { node: pod?.spec?.nodeName, zone: node?.metadata?.labels?.[ZONE_LABEL] };
-    const nodeIsLost = node !== undefined && !isNodeReady(node);
+    const nodeIsLost = node !== undefined && !isReady(node);
     if (isRunning(pod) && !nodeIsLost) return where;
     const { health, note } = outlookOf(pod, nodeIsLost) ?? {};
     // A mount that fails shows only as an event, and a crash only in the log.

@@ -59,7 +59,8 @@ export function repairSecurity(world: World, goal: Goal): Step | undefined {
     };
   }
   // A new member may need its name in it.
-  if (workload.certificate === "due" && workload.security.servedBy === goal.workload.security.issuer) {
+  const { issuer } = goal.workload.security;
+  if (workload.certificate === "due" && issuer !== undefined && workload.security.servedBy === issuer) {
     return { kind: "issueCertificate", reason: "it is due for renewal" };
   }
   const security = nextStage(workload.security, goal.workload.security);

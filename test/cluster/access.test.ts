@@ -96,7 +96,8 @@ test("a key rotation fails no write, though it is killed in each stage, and the 
 });
 
 test("no output, failure, verbose log or exported state holds a secret", async () => {
-  await set.stack.preview("--diff", "--debug", "--logtostderr", "--logflow", "-v=6", "--show-sames");
+  // With --debug or a higher level, Pulumi itself logs every output; docs/security.md says so.
+  await set.stack.preview("--diff", "--logtostderr", "--logflow", "-v=6", "--show-sames");
   await set
     .edit({ users: { ...set.spec.users, app: { db: "shop", roles: [{ role: "noSuchRole", db: "shop" }] } } })
     .failToUpdate();

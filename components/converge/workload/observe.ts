@@ -17,7 +17,7 @@ import { parseQuantity } from "../../spec/quantity";
 import type { Cluster } from "../context";
 import { certificateState, securityOf, servedFingerprint } from "../security/state";
 import { NODES, VOLUMES, statefulSetPath } from "./paths";
-import { isNodeReady, isRunning, outlookOf } from "./podState";
+import { isReady, isRunning, outlookOf } from "./podState";
 
 interface Objects {
   readonly statefulSet: Kube.V1StatefulSet;
@@ -39,7 +39,8 @@ const named = <Item extends { metadata?: Kube.V1ObjectMeta }>(
 const stageOf = (metadata: Kube.V1ObjectMeta | undefined): number =>
   Number(metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
 
-export async function observeCluster(cluster: Cluster): Promise<ClusterView> {
+/** After the first look of a run, which gives a preview its zones, nodes are read only for pods that are not ready. */
+export async function observeCluster(cluster: Cluster, isFirstLook = true): Promise<ClusterView> {
   const { api, set, workload } = cluster;
   const ours = labelSelector(selectorLabels(set.name));
   const [statefulSet, runtime, pods, slices] = await Promise.all([
@@ -58,7 +59,10 @@ export async function observeCluster(cluster: Cluster): Promise<ClusterView> {
     );
   }
   // After the pods: a pod's claim is made before it, so a claim that is missing now is really gone.
-  const nodeNames = new Set([...pods.map((pod) => pod.spec?.nodeName), ...workload.pods.map(({ node }) => node)]);
+  const nodeNames = new Set([
+    ...pods.filter((pod) => isFirstLook || !isReady(pod)).map((pod) => pod.spec?.nodeName),
+    ...(isFirstLook ? workload.pods.map(({ node }) => node) : []),
+  ]);
   const [claims, volumes, nodes] = await Promise.all([
     // Not by label: a claim that was restored by hand has none.
     api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims")),
@@ -125,7 +129,7 @@ export class ClusterView {
 
   isOnLostNode(host: string): boolean {
     const node = this.node(this.pod(host)?.spec?.nodeName);
-    return node !== undefined && !isNodeReady(node);
+    return node !== undefined && !isReady(node);
   }
 
   /** Saves a connection attempt that could only time out. */

@@ -9,8 +9,8 @@ export function isRunning(pod: Kube.V1Pod | undefined): boolean {
   return pod?.status?.containerStatuses?.some(({ state }) => state?.running !== undefined) ?? false;
 }
 
-export function isNodeReady(node: Kube.V1Node): boolean {
-  return node.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
+export function isReady(subject: Kube.V1Node | Kube.V1Pod): boolean {
+  return subject.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
 }
 
 /** Why the pod does not run, if that will not pass by itself. */

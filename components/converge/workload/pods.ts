@@ -5,7 +5,7 @@ import { shortName } from "../../spec/names";
 import { type Cluster, pollUntil } from "../context";
 import { type ClusterView, readNode } from "./observe";
 import { podPath, statefulSetPath } from "./paths";
-import { isNodeReady } from "./podState";
+import { isReady } from "./podState";
 
 export const POD_TIMEOUT_MS = 90_000;
 
@@ -29,7 +29,7 @@ export async function discardPod(cluster: Cluster, view: ClusterView, host: stri
     const pod = await cluster.api.get<Kube.V1Pod>(podPath(cluster, host));
     if (uid === undefined || pod?.metadata?.uid !== uid) return true;
     // Read afresh: a node is called ready for most of a minute after it has died.
-    const nodeIsLost = (await readNode(cluster, spec?.nodeName)).some((node) => !isNodeReady(node));
+    const nodeIsLost = (await readNode(cluster, spec?.nodeName)).some((node) => !isReady(node));
     if (nodeIsLost || pod.metadata.deletionTimestamp === undefined) {
       await cluster.api.delete(podPath(cluster, host), {
         preconditions: { uid },
