@@ -1,10 +1,12 @@
 // Observe, decide, take one step, and observe again. No step trusts the one before.
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Kube } from "../connect/kubernetesApi";
 import { decide } from "../plan/decide";
 import { describeStep } from "../plan/describeStep";
 import { plan } from "../plan/plan";
 import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
 import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
+import { TEMPLATE_ANNOTATION } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
 import type { Context } from "./context";
@@ -18,8 +20,6 @@ const REPAIRS: readonly Step["kind"][] = ["repair", "freeVolume", "growVolume", 
 const RETRY_MS = 500;
 
 export class Convergence {
-  /** The latest look at the set, also after a failure. */
-  observation: Observation | undefined;
   private readonly observer: Observer;
   private readonly patience: Patience;
   /** Members that this run started or added: it has not succeeded until they are healthy. */
@@ -58,13 +58,7 @@ export class Convergence {
   private async observe(): Promise<Observation> {
     const { inputs, memory, pool } = this.context;
     const observation = await this.observer.observe();
-    const uid = observation.cluster?.objects.statefulSet.metadata?.uid;
-    if (inputs.statefulSetUid !== undefined && uid !== inputs.statefulSetUid) {
-      throw new Refusal(
-        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
-      );
-    }
-    this.observation = observation;
+    if (observation.cluster !== undefined) this.refuseOtherStatefulSet(observation.cluster.objects.statefulSet);
     if (isRunning(observation.world)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
       memory.hosts = hostsOf(observation.world.config);
@@ -77,6 +71,24 @@ export class Convergence {
       this.lackFilters.delete(host);
     }
     return observation;
+  }
+
+  private refuseOtherStatefulSet({ metadata, spec }: Kube.V1StatefulSet): void {
+    const { inputs, goal } = this.context;
+    if (inputs.statefulSetUid !== undefined && metadata?.uid !== inputs.statefulSetUid) {
+      throw new Refusal(
+        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
+      );
+    }
+    // Its pods would be out of date however often they restarted.
+    if (
+      goal.workload !== undefined &&
+      spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== inputs.workload?.template
+    ) {
+      throw new Refusal(
+        "the StatefulSet does not have the declared pod template; run pulumi up --refresh, with no --target",
+      );
+    }
   }
 
   private decideOn({ world, cluster }: Observation): Decision | undefined {

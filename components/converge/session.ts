@@ -7,6 +7,7 @@ import { type Plan, plan } from "../plan/plan";
 import { hostsOf } from "../plan/world";
 import { shortName, shortNames } from "../spec/names";
 import { Refusal } from "../spec/problem";
+import { memberAt } from "../spec/setConfig";
 import type { Context, Memory } from "./context";
 import { markForResync } from "./execute";
 import { type ConfigInputs, goalOf } from "./goal";
@@ -51,11 +52,13 @@ export function resyncMember(inputs: ConfigInputs, member: string, report: (line
     if (host === undefined) throw new Refusal(`${member} is no member; use one of ${shortNames(hostsOf(goal.config))}`);
 
     const { world } = await new Observer(context).observe();
-    const { blocked, steps } = plan({ ...world, resync: [...world.resync, host] }, goal);
+    // Only this member changes: the stored inputs may be behind an update that stopped halfway.
+    const config = world.config && memberAt(world.config, host) ? world.config : goal.config;
+    const onlyResync = { name: goal.name, config, concerns: { ...goal.concerns, ...world.concerns } };
+    const { blocked, steps } = plan({ ...world, resync: [...world.resync, host] }, onlyResync);
     if (blocked !== undefined) throw new Refusal(`${blocked.cause}; ${blocked.fix}`);
-    if (steps.some(({ step }) => step.kind === "force"))
-      throw new Refusal("the set has no primary; recover it with pulumi up first");
+    if (steps.some(({ step }) => step.kind === "move")) throw new Refusal("a move is unfinished; run pulumi up first");
     await markForResync(context, host, true);
-    await new Convergence(context, report).run();
+    await new Convergence({ ...context, goal: onlyResync }, report).run();
   });
 }

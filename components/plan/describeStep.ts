@@ -33,7 +33,7 @@ export function describeStep(step: Step, before: World, goal: Goal): string {
     case "move":
       return `move ${shortName(step.host)} to its new volume`;
     case "empty":
-      return goal.workload?.hosts.includes(step.host)
+      return before.workload?.hosts.includes(step.host)
         ? `set the data of ${shortName(step.host)} aside`
         : `wait for you to restart ${shortName(step.host)} on an empty directory`;
     case "freeVolume":

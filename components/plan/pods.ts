@@ -40,7 +40,7 @@ export function startPods(world: World, goal: Goal): Step | undefined {
 }
 
 export function stopPods(world: Running, goal: Goal): Step | undefined {
-  const hosts = world.workload?.hosts.slice(goal.workload?.hosts.length) ?? [];
+  const hosts = world.workload?.hosts.slice(goal.workload?.hosts.length ?? Infinity) ?? [];
   if (hosts.length === 0 || hosts.some((host) => memberAt(world.config, host))) return undefined;
   return { kind: "stop", hosts, reason: "the data stays on the volume" };
 }

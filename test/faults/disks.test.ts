@@ -1,17 +1,34 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { get, lab, nodeNumber } from "../support/cluster";
+import { get, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
-import { LabSet } from "../support/labSet";
+import { LabSet, onNodes } from "../support/labSet";
+
+const SMALL_DISK_MB = 600;
 
 let set;
-beforeAll(async () => (set = await LabSet.deploy()));
-afterAll(() => set.remove());
+const smallDisk = () => `/mnt/disks/${set.spec.namespace}`;
+const onSmallDisk = (script) => lab("in-node", 3, "sh", "-ec", `cd ${smallDisk()}; ${script}`);
 
-const secondary = async () => ((await set.primary()) + 1) % 3;
+beforeAll(async () => {
+  // mongo-2 lives on the small disk, and is never primary.
+  set = await LabSet.declare({ members: [...onNodes(1, 2), { node: "node-3", priority: 0 }] });
+  await lab(
+    "in-node",
+    3,
+    "sh",
+    "-ec",
+    `mkdir ${smallDisk()}; mount -t tmpfs -o size=${SMALL_DISK_MB}m tmpfs ${smallDisk()}`,
+  );
+  await set.stack.up();
+});
+afterAll(async () => {
+  await lab("in-node", 3, "umount", "--lazy", smallDisk());
+  await set.remove();
+});
 
 test("a claim is deleted, and its volume is left Released", () =>
   set.losingNoWrite(async () => {
-    const ordinal = await secondary();
+    const ordinal = 1 - (await set.primary());
     const claim = `data-${set.pod(ordinal)}`;
     const volume = (await set.get("pvc", claim)).spec.volumeName;
     await set.kubectl("delete", "pvc", claim, "--wait=false");
@@ -34,24 +51,15 @@ test("the primary's disk is wiped", () =>
 
 test("a disk fills up", () =>
   set.losingNoWrite(async () => {
-    const ordinal = await secondary();
-    const inNode = (script) => lab("in-node", nodeNumber(set.spec.members[ordinal].node), "sh", "-ec", script);
-    const directory = `/mnt/disks/${set.spec.namespace}/${set.pod(ordinal)}`;
-    // A small, empty disk takes the place of the member's, which then syncs onto it.
-    await inNode(`mount -t tmpfs -o size=700m,uid=999,gid=999 tmpfs ${directory}`);
-    await set.kubectl("delete", "pod", set.pod(ordinal));
-    await set.healthy();
-
-    await inNode(`cat /dev/zero >${directory}/ballast 2>/dev/null || true`);
-    await set.onPrimary({ create: "needsSpace" }, "shop");
-    await eventually(
-      async () =>
-        expect((await set.get("pod", set.pod(ordinal))).status.containerStatuses[0].restartCount).toBeGreaterThan(0),
-      120,
+    const restarts = async () => (await set.get("pod", "mongo-2")).status.containerStatuses[0].restartCount;
+    const before = await restarts();
+    // Bounded, so that it could never fill the machine's own disk.
+    await expect(onSmallDisk(`dd if=/dev/zero of=ballast bs=1M count=${SMALL_DISK_MB}`)).rejects.toThrow(
+      "No space left",
     );
-    await eventually(async () =>
-      expect(await set.kubectl("logs", set.pod(ordinal), "--previous")).toContain("No space left on device"),
-    );
-    await inNode(`rm ${directory}/ballast; umount --lazy ${directory}`);
-    await set.kubectl("delete", "pod", set.pod(ordinal));
+    // A collection needs a new file on every member.
+    await set.onPrimary({ create: "needsSpace", writeConcern: { w: 1 } }, "shop");
+    await eventually(async () => expect(await restarts()).toBeGreaterThan(before), 120);
+    await onSmallDisk("rm ballast");
+    await set.kubectl("delete", "pod", "mongo-2");
   }));

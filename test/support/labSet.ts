@@ -202,6 +202,9 @@ export class LabSet {
       .split("\n")
       .filter((name) => name.includes(`/${namespace}.`));
     if (names.length > 0) await kubectl("delete", ...names, "--wait=false");
+    // Each member takes some hundred MB, and nothing else would ever free them.
+    for (const node of [1, 2, 3, 4])
+      rmSync(`${labEnv.LAB_STATE}/node-${node}/disks/${namespace}`, { recursive: true, force: true, maxRetries: 5 });
     this.stack.remove();
   }
 }
