@@ -42,7 +42,7 @@ export class Inputs {
     if (Array.isArray(value)) return value.map((item: unknown) => this.restore(item)) as Value;
     if (isRecord(value)) return mapValues(value, (child) => this.restore(child)) as Value;
     if (typeof value !== "string") return value;
-    if (value.includes(UNKNOWN)) return unknownOutput() as Value;
+    if (value.includes(UNKNOWN)) return unknownOutput();
     return ([...this.secrets].some((secret) => value.includes(secret)) ? pulumi.secret(value) : value) as Value;
   }
 }

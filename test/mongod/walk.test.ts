@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { Convergence } from "../../components/converge/loop";
 import { Observer } from "../../components/converge/observe";
-import { withContext } from "../../components/converge/session";
+import { resyncMember, withContext } from "../../components/converge/session";
 import { describeStep } from "../../components/plan/describeStep";
 import { plan } from "../../components/plan/plan";
 import { VERSIONS } from "../support/lab";
@@ -11,47 +11,100 @@ import { startMongods } from "../support/mongod";
 import { validArguments } from "../support/randomSets";
 
 const TRANSITIONS = Number(process.env.WALK_TRANSITIONS ?? 3);
-const HOSTS = 5;
-const QUIET = ["--setParameter", "diagnosticDataCollectionEnabled=false"];
+
+/** Plain mongods, and an operator who restarts one on an empty directory when a step asks for that. */
+async function operate(count, version) {
+  const mongods = await startMongods(count, {
+    version,
+    args: ["--setParameter", "diagnosticDataCollectionEnabled=false"],
+  });
+  onTestFinished(() => Promise.all(mongods.map((mongod) => mongod.remove())));
+  const memory = {};
+  const inputsOf = (args) => ({
+    replicaSetName: "rs0",
+    ...args,
+    settings: { ...args.settings, heartbeatIntervalMillis: 300 },
+    progressTimeoutSeconds: 90,
+  });
+
+  async function follow(work) {
+    const [reported, restarts] = [[], []];
+    await work((line) => {
+      if (!line.startsWith("waiting")) reported.push(line);
+      const host = /^\d+\. wait for you to restart (\S+)/.exec(line)?.[1];
+      if (host) restarts.push(mongods.find((mongod) => mongod.host === host).restartEmpty());
+    });
+    await Promise.all(restarts);
+    return reported;
+  }
+
+  return {
+    mongods,
+    converge: (args) =>
+      follow((report) => withContext(inputsOf(args), memory, (context) => new Convergence(context, report).run())),
+    resync: (args, host) => follow((report) => resyncMember(inputsOf(args), host, report)),
+    preview: (args) =>
+      withContext(inputsOf(args), memory, async (context) => {
+        const { steps, blocked } = plan((await new Observer(context).observe()).world, context.goal);
+        return [
+          ...steps.map(({ step, before }, i) => `${i + 1}. ${describeStep(step, before, context.goal)}`),
+          ...(blocked ? [blocked.cause] : []),
+        ];
+      }),
+  };
+}
+
+const staleMemberIn = (error) => /(\S+) is too stale to catch up/.exec(error.message)?.[1];
 
 test.for(VERSIONS)(
   "a seeded walk on %s takes the steps that it previews, and the server rejects none",
   { timeout: (TRANSITIONS + 1) * 180_000 },
   async (version) => {
-    const mongods = await startMongods(HOSTS, { version, args: QUIET });
-    onTestFinished(() => Promise.all(mongods.map((mongod) => mongod.remove())));
+    const { mongods, preview, converge, resync } = await operate(5, version);
     // Horizons cannot be mixed with loopback addresses, and a long delay would only make the walk wait.
     const sets = validArguments(
       mongods.map(({ host }) => host),
       { delays: [1], horizons: false },
     );
-    const memory = {};
+    const samples = fc.sample(sets, { seed: parseInt(version), numRuns: 2 * TRANSITIONS + 1, unbiased: true });
+    await converge(samples.shift());
 
-    for (const [transition, args] of fc
-      .sample(sets, { seed: parseInt(version), numRuns: TRANSITIONS + 1, unbiased: true })
-      .entries()) {
-      const inputs = {
-        ...args,
-        settings: { ...args.settings, heartbeatIntervalMillis: 300 },
-        progressTimeoutSeconds: 90,
-      };
-      await withContext(inputs, memory, async (context) => {
-        const preview = plan((await new Observer(context).observe()).world, context.goal);
-        const previewed = preview.steps.map(
-          ({ step, before }, i) => `${i + 1}. ${describeStep(step, before, context.goal)}`,
+    for (let compared = 0; compared < TRANSITIONS;) {
+      const args = samples.shift();
+      const previewed = await preview(args);
+      // No preview can know that a returning member is too stale. Such a transition is mended, and does not count.
+      let wasStale = false;
+      const finish = () =>
+        converge(args).catch(async (error) => {
+          if (!staleMemberIn(error)) throw error;
+          wasStale = true;
+          await resync(args, staleMemberIn(error));
+          return finish();
+        });
+      const taken = await finish();
+      expect(await preview(args)).toEqual([]);
+      if (process.env.WALK_TRANSITIONS)
+        console.log(
+          `${version} transition ${compared}:`,
+          wasStale ? "stale" : taken.join() === previewed.join() ? "as previewed" : { previewed, taken },
         );
-        const reported = [];
-        const restarts = [];
-        await new Convergence(context, (line) => {
-          if (!line.startsWith("waiting")) reported.push(line);
-          const host = /^\d+\. wait for you to restart (\S+)/.exec(line)?.[1];
-          if (host) restarts.push(mongods.find((mongod) => mongod.host === host).restartEmpty());
-        }).run();
-        await Promise.all(restarts);
-        expect.soft(reported, `transition ${transition} to ${JSON.stringify(args)}`).toEqual(previewed);
-        expect(plan((await new Observer(context).observe()).world, context.goal).steps).toEqual([]);
-        if (process.env.WALK_TRANSITIONS) console.log(`${version}: transition ${transition}, ${reported.length} steps`);
-      });
+      if (wasStale) continue;
+      expect.soft(taken, `transition ${compared++} to ${JSON.stringify(args)}`).toEqual(previewed);
     }
   },
 );
+
+test("a member that returns too stale is named, and a resync brings it back", async () => {
+  const { mongods, preview, converge, resync } = await operate(3, "6.0.27");
+  const [first, second, third] = mongods.map(({ host }) => ({ host }));
+  // The oplog of the third begins with its initial sync, after the first has left.
+  for (const member of [first, second, third]) await converge({ members: [member] });
+
+  const args = { members: [third, first] };
+  await expect(converge(args)).rejects.toThrow(
+    `${first.host} is too stale to catch up; run \`replset resync ${first.host}\``,
+  );
+  expect(await resync(args, first.host)).toContainEqual(expect.stringContaining("on an empty directory"));
+  await converge(args);
+  expect(await preview(args)).toEqual([]);
+});

@@ -5,6 +5,9 @@ import type { Process } from "../../plan/world";
 /** Reasons for which a container waits on its way to running. */
 const BENIGN_REASONS = ["ContainerCreating", "PodInitializing"];
 
+/** The kubelet reports a restarted container as not ready within this time. */
+const STATUS_DELAY_MS = 8000;
+
 export function isRunning(pod: Kube.V1Pod | undefined): boolean {
   return pod?.status?.containerStatuses?.some(({ state }) => state?.running !== undefined) ?? false;
 }
@@ -35,7 +38,14 @@ export function outlookOf(
   const trouble = troubleOf(pod);
   if (trouble !== undefined) return { health: "down", note: trouble };
   if (!isRunning(pod)) return { health: "starting", note: "is waiting for its container" };
-  return pod.status?.containerStatuses?.[0]?.ready
-    ? undefined
-    : { health: "starting", note: "runs, but does not answer yet" };
+  return hasBeenReady(pod) ? undefined : { health: "starting", note: "runs, but does not answer yet" };
+}
+
+/** Tells a mongod that hangs from one that is still opening its data. */
+function hasBeenReady({ status }: Kube.V1Pod): boolean {
+  const container = status?.containerStatuses?.[0];
+  const changedAt = status?.conditions?.find(({ type }) => type === "ContainersReady")?.lastTransitionTime;
+  const sinceStartMs =
+    new Date(changedAt ?? 0).getTime() - new Date(container?.state?.running?.startedAt ?? 0).getTime();
+  return container?.ready === true || sinceStartMs > STATUS_DELAY_MS;
 }

@@ -1,8 +1,6 @@
-import { type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, Type } from "@sinclair/typebox";
 import { choice, dnsLabel, dnsName, either, generation, object, record, text } from "./fields";
 import { labels } from "./pod";
-
-const { Optional } = Type;
 
 const database = (description?: string) =>
   Type.String({

@@ -1,8 +1,7 @@
-import { type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, Type } from "@sinclair/typebox";
 import { MAX_MEMBERS, SETTINGS_DEFAULTS } from "../setConfig";
 import { choice, either, hostAndPort, object, record, text } from "./fields";
 
-const { Optional } = Type;
 const MAX_INT32 = 2 ** 31 - 1;
 
 export const memberFields = {

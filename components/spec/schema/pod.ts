@@ -1,7 +1,5 @@
-import { Type } from "@sinclair/typebox";
+import { Optional, Type } from "@sinclair/typebox";
 import { choice, dnsName, object, quantity, record } from "./fields";
-
-const { Optional } = Type;
 
 const amounts = object(
   { cpu: Optional(quantity()), memory: Optional(quantity()), "ephemeral-storage": Optional(quantity()) },

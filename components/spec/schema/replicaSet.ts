@@ -1,4 +1,4 @@
-import { type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, Type } from "@sinclair/typebox";
 import { MAX_MEMBERS } from "../setConfig";
 import { SERIES } from "../versions";
 import { accessFields, passwords } from "./access";
@@ -7,8 +7,6 @@ import { hostMember, memberFields, memberHints, setFields } from "./membership";
 import { podFields } from "./pod";
 import { queryControlFields } from "./queryControls";
 import { directories, path, size, storage } from "./storage";
-
-const { Optional } = Type;
 
 const name = Type.String({
   // Above 52 characters the StatefulSet's revision label overflows and no pod is made.

@@ -1,7 +1,5 @@
-import { type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, Type } from "@sinclair/typebox";
 import { choice, dnsLabel, dnsName, object, quantity, record, text } from "./fields";
-
-const { Optional } = Type;
 
 export const path = Type.String({
   pattern: "^(/(?!\\.\\.?(/|$))[^/\\x00-\\x1f]+)+/?$",
