@@ -89,13 +89,15 @@ function choose(world: Running, goal: Goal, work: Work, tryReconfig: Reconfig): 
   const allowed = healthyExits(world, goal, work);
   const primaryIsNext = votingChanges === 0 || allowed.some(({ host }) => host === world.primary);
   return (
-    firstOf(exits.filter(({ host }) => !isHealthy(world, host))) ??
+    firstOf(unhealthyExits(world, exits)) ??
     firstOf(possibleGains(world, goal, gains)) ??
     firstOf(allowed.filter(({ host }) => host !== world.primary)) ??
     (primaryMustYield && primaryIsNext ? replacePrimary(world, goal, work, tryReconfig) : undefined) ??
     tryReconfig(undefined, votingChanges === 0 && !primaryMustYield ? "all" : "none")
   );
 }
+
+const isArbiter = (member: Member | undefined): boolean => member?.arbiterOnly === true;
 
 function possibleGains(world: Running, goal: Goal, gains: readonly Member[]): Move[] {
   if (votersOf(world.config).length >= MAX_VOTERS) return [];
@@ -105,11 +107,20 @@ function possibleGains(world: Running, goal: Goal, gains: readonly Member[]): Mo
         isHealthy(world, host) && memberAt(world.config, host)?.secondaryDelaySecs === secondaryDelaySecs,
     )
     .sort((a, b) => b.priority - a.priority || a.secondaryDelaySecs - b.secondaryDelaySecs);
-  const arbiters = joiners(world, goal).filter((member) => member.arbiterOnly);
+  const arbiters = world.config.members.some(isArbiter) ? [] : joiners(world, goal).filter(isArbiter);
   return [
     ...caughtUp.map(({ host }): Move => ({ kind: "giveVote", host })),
     ...arbiters.map(({ host }): Move => ({ kind: "addArbiter", host })),
   ];
+}
+
+/** Data voters go first: while they count, the set may be unable to commit a second reconfig. */
+function unhealthyExits(world: Running, exits: readonly Move[]): Move[] {
+  const weight = ({ host }: Move): number => {
+    const member = memberAt(world.config, host);
+    return member?.votes === 0 ? 0 : isArbiter(member) ? 1 : 2;
+  };
+  return exits.filter(({ host }) => !isHealthy(world, host)).sort((a, b) => weight(b) - weight(a));
 }
 
 /** A healthy member gives up its place only when those that will take it are ready, or need the room. */
@@ -120,10 +131,11 @@ function healthyExits(world: Running, goal: Goal, { gains, exits }: Work): Move[
     world.config.members.length >= MAX_MEMBERS &&
     world.config.members.every(({ host, votes }) => votes > 0 || memberAt(goal.config, host));
   const needsRoom = isFull || (votersOf(world.config).length >= MAX_VOTERS && gains.every(isReady));
-  if (gains.length > 0 && !needsRoom) return [];
+  const ofArbiter = ({ host }: Move): number => Number(isArbiter(memberAt(world.config, host)));
+  const healthy = exits.filter(({ host }) => isHealthy(world, host)).sort((a, b) => ofArbiter(b) - ofArbiter(a));
+  if (gains.length > 0 && !needsRoom)
+    return gains.every(isArbiter) && joiners(world, goal).some(isArbiter) ? healthy.filter(ofArbiter) : [];
 
-  const isArbiter = ({ host }: Move): number => Number(memberAt(world.config, host)?.arbiterOnly);
-  const healthy = exits.filter(({ host }) => isHealthy(world, host)).sort((a, b) => isArbiter(b) - isArbiter(a));
   const leaving = healthy.filter(({ host }) => !needsRejoin(world, goal, host));
   const oneIsOut = !isFull && joiners(world, goal).some((member) => !member.arbiterOnly);
   const rejoining = healthy.filter(
@@ -176,7 +188,10 @@ function reasonFor(
   if (move?.kind !== "remove" && move?.kind !== "takeVote") return undefined;
   if (votersOf(world.config).length === MAX_VOTERS && votersOf(goal.config).length === MAX_VOTERS)
     return "at most seven members vote";
-  return isHealthy(world, move.host) ? undefined : `${shortName(move.host)} is down, so this costs no vote`;
+  if (!isHealthy(world, move.host)) return `${shortName(move.host)} is down, so this costs no vote`;
+  return isArbiter(memberAt(world.config, move.host)) && goal.config.members.some(isArbiter)
+    ? "a set has at most one arbiter"
+    : undefined;
 }
 
 export function electableSecondaries(world: Running): Member[] {

@@ -1,10 +1,18 @@
 // Rules for a set that has no primary: founding it, waiting for an election, and the forced reconfig.
 import { shortName, shortNames } from "../spec/names";
-import { type Member, type SetConfig, canAcknowledge, hasQuorum, majorityOf, votersOf } from "../spec/setConfig";
+import {
+  type Member,
+  type SetConfig,
+  canAcknowledge,
+  hasQuorum,
+  majorityOf,
+  memberAt,
+  votersOf,
+} from "../spec/setConfig";
 import { best } from "../spec/values";
 import { membershipIsDone } from "./membership";
 import { type Decision, type Step, blocked, blockedBy, describeStates, waitFor } from "./step";
-import { type Goal, type Running, type World, hostsOf, processAt } from "./world";
+import { type Goal, type Running, type World, hostsOf, processAt, stays } from "./world";
 
 export function found(world: World, goal: Goal): Decision {
   const hosts = hostsOf(goal.config);
@@ -77,22 +85,29 @@ export function regainPrimary(world: World, config: SetConfig, goal: Goal): Deci
 /** A primary that an arbiter helped to elect may lack a majority of data members, and then it takes no reconfig. */
 export function regainCommitment(world: Running, goal: Goal): Decision | undefined {
   const lost = hostsOf(world.config).filter((host) => processAt(world, host).health === "down");
-  if (
-    world.committed ||
-    canAcknowledge(world.config, "majority", ({ host }) => !lost.includes(host)) ||
-    membershipIsDone(world, goal)
-  )
-    return undefined;
+  const canCommit = (members: readonly Member[]): boolean =>
+    canAcknowledge({ ...world.config, members }, "majority", ({ host }) => !lost.includes(host));
+  if (canCommit(world.config.members) || membershipIsDone(world, goal)) return undefined;
+  // A committed config allows one more reconfig, which must bring the majority back.
+  const mendsByLeaving = (host: string): boolean =>
+    (!stays(world, goal, host) || memberAt(goal.config, host)?.votes === 0) &&
+    canCommit(world.config.members.filter((member) => member.host !== host));
+  if (world.committed && lost.some(mendsByLeaving)) return undefined;
   return forceIfAsked(world, world.config, goal, "no config can be committed, because too few data members vote", lost);
 }
 
 function forceIfAsked(world: World, config: SetConfig, goal: Goal, cause: string, lost: readonly string[]): Decision {
   const isAsked = goal.force !== undefined && goal.force === world.configToken;
+  // A config that is only predicted has no token yet.
+  const how =
+    world.configToken === undefined
+      ? "in an update of their own"
+      : `and set forceReconfig: ${world.configToken}, which can lose writes`;
   return (
     (isAsked ? force(world, config) : undefined) ??
     blocked(
       `${cause}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
-      `bring them back; if they are lost for good, move or remove them and set forceReconfig: ${world.configToken}, which can lose writes`,
+      `bring them back; if they are lost for good, move or remove them ${how}`,
       lost,
     )
   );

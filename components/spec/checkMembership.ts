@@ -106,6 +106,7 @@ function checkAddresses({ host, horizons }: Member, earlier: readonly Member[]):
 
 function checkSet(config: SetConfig): Finding[] {
   const voters = votersOf(config).length;
+  const arbiters = config.members.filter((member) => member.arbiterOnly).length;
   const { electionTimeoutMillis, heartbeatIntervalMillis } = config.settings;
   return [
     config.members.length > MAX_MEMBERS && [
@@ -117,6 +118,11 @@ function checkSet(config: SetConfig): Finding[] {
       ["members"],
       `${voters} members ask for a vote, and at most ${MAX_VOTERS} may`,
       "give the others votes: 0 and no priority",
+    ],
+    arbiters > 1 && [
+      ["members"],
+      `${arbiters} arbiters could elect a primary that lacks acknowledged writes, and MongoDB 6.0 and later refuse them`,
+      "keep one arbiter",
     ],
     config.members.every(({ priority }) => priority === 0) && [
       ["members"],

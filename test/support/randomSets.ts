@@ -45,10 +45,11 @@ export function validArguments(hosts, { delays = [3600], horizons = true } = {})
       read: rarely(fc.constantFrom("majority", "available")),
     })
     .map(({ chosen, roles, modes, horizon, settings, journal, w, read }) => {
+      const arbiter = roles.findIndex(([fields]) => fields.arbiterOnly);
       const members = chosen.map((host, i) => ({
         host,
-        ...roles[i][0],
-        ...(!roles[i][0].arbiterOnly && { tags: { ...roles[i][1] } }),
+        ...((i === arbiter || !roles[i][0].arbiterOnly) && roles[i][0]),
+        ...(i !== arbiter && { tags: { ...roles[i][1] } }),
         ...(horizon && { horizons: { [horizon]: `${horizon}-${hosts.indexOf(host)}.example.com` } }),
       }));
       const isMet = (needs) =>

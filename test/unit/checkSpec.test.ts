@@ -49,6 +49,7 @@ test.each([
   [second({ arbiterOnly: true, votes: 0 }), "members[1].votes: an arbiter must vote"],
   [second({ arbiterOnly: true, tags: { a: "b" } }), "members[1].tags: an arbiter cannot have tags"],
   [{ members: Array(8).fill({ votes: 1 }) }, "members: 8 members ask for a vote"],
+  [{ members: [{}, { arbiterOnly: true }, { arbiterOnly: true }] }, "members: 2 arbiters could elect a primary"],
   [{ members: [{ priority: 0 }] }, "members: no member can become primary"],
   [
     { tls: true, ...second({ horizons: { out: "a.example.com" } }) },

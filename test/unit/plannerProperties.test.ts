@@ -28,6 +28,7 @@ function acknowledges(config, w, isUp) {
 
 function assertServerAccepts(config) {
   assert(config.members.length <= 50 && voters(config).length <= 7);
+  assert(config.members.filter(({ arbiterOnly }) => arbiterOnly).length <= 1, "one arbiter at most");
   for (const member of config.members) {
     assert(
       member.priority === 0 ||
@@ -139,12 +140,26 @@ test("with members down, a plan is safe as far as it goes, and says who is in th
     const planned = plan(
       {
         ...healthy,
+        configToken: "c0ffee-v7",
         processes: { ...healthy.processes, ...Object.fromEntries(down.map((host) => [host, { health: "down" }])) },
       },
       goal,
     );
     planned.steps.forEach(assertSafe);
-    if (!goal.config.members.some(({ host }) => down.includes(host))) assert.equal(planned.blocked, undefined);
+    // One reconfig removes one voter. If majority writes fail even then, the server takes no second one.
+    const needsForce =
+      down.length > 0 &&
+      down.every(
+        (gone) =>
+          !acknowledges(
+            { members: from.config.members.filter(({ host }) => host !== gone) },
+            "majority",
+            ({ host }) => !down.includes(host),
+          ),
+      );
+    if (!goal.config.members.some(({ host }) => down.includes(host)))
+      assert.equal(planned.blocked !== undefined, needsForce);
+    if (planned.blocked?.fix.includes("forceReconfig")) assert.match(planned.blocked.fix, /c0ffee-v7/);
     if (planned.blocked)
       assert(
         planned.blocked.hosts.some((host) => down.includes(host)),

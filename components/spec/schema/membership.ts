@@ -17,7 +17,7 @@ export const memberFields = {
   arbiterOnly: Optional(
     Type.Boolean({
       default: false,
-      description: "Votes and holds no data. A change removes the member and adds it again.",
+      description: "Votes and holds no data; one member at most. A change removes the member and adds it again.",
     }),
   ),
   buildIndexes: Optional(
