@@ -3,7 +3,7 @@ config:
   mongodb-replica-set:replicaSet:
     name: mongo
     namespace: shop-db
-    version: 6.0.27
+    version: 8.0.23
     image: localhost/mongod
     members:
       - { node: node-1, priority: 2, tags: { dc: east } }

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
 let set;
@@ -15,7 +16,7 @@ const versions = () =>
 
 test("4.4 goes to 5.0 with two elections, as the priorities ask, and keeps its feature compatibility version", async () => {
   await set.failingNoWrite(async () => {
-    expect(await set.change({ version: "5.0.4" })).toEqual([
+    expect(await set.change({ version: "5.0.3" })).toEqual([
       "restart mongo-1",
       "restart mongo-2",
       "step down mongo-0 for mongo-1",
@@ -23,27 +24,46 @@ test("4.4 goes to 5.0 with two elections, as the priorities ask, and keeps its f
       "step down mongo-1 for mongo-0",
     ]);
   });
-  expect(await versions()).toEqual(["5.0.4", "5.0.4", "5.0.4"]);
+  expect(await versions()).toEqual(["5.0.3", "5.0.3", "5.0.3"]);
   expect(await compatibility()).toBe("4.4");
 });
 
 test("a skipped step is refused by the live value, before the pod template changes", async () => {
-  const path = "version 5.0.x, featureCompatibilityVersion 5.0, version 6.0.27";
-  expect(await set.edit({ version: "6.0.27" }).failToUpdate()).toContain(path);
-  expect((await set.get("statefulset", "mongo")).spec.template.spec.containers[0].image).toBe("localhost/mongod:5.0.4");
+  const path = "version 5.0.x, featureCompatibilityVersion 5.0, version 6.0.16";
+  expect(await set.edit({ version: "6.0.16" }).failToUpdate()).toContain(path);
+  expect((await set.get("statefulset", "mongo")).spec.template.spec.containers[0].image).toBe("localhost/mongod:5.0.3");
 });
 
 test("5.0 goes to 6.0, and the feature compatibility version follows every binary", async () => {
   await set.failingNoWrite(async () => {
-    expect(await set.change({ version: "5.0.4", featureCompatibilityVersion: 5 })).toEqual([
+    expect(await set.change({ version: "5.0.3", featureCompatibilityVersion: 5 })).toEqual([
       "feature compatibility version 4.4 -> 5.0",
     ]);
-    expect((await set.change({ version: "6.0.27", featureCompatibilityVersion: "6.0" })).at(-1)).toBe(
+    expect((await set.change({ version: "6.0.16", featureCompatibilityVersion: "6.0" })).at(-1)).toBe(
       "feature compatibility version 5.0 -> 6.0",
     );
   });
-  expect(await versions()).toEqual(["6.0.27", "6.0.27", "6.0.27"]);
+  expect(await versions()).toEqual(["6.0.16", "6.0.16", "6.0.16"]);
   expect(await compatibility()).toBe("6.0");
-  const downgrade = await set.edit({ version: "5.0.4", featureCompatibilityVersion: undefined }).fail("preview");
-  expect(downgrade).toContain("featureCompatibilityVersion 5.0, version 5.0.4");
+  const downgrade = await set.edit({ version: "5.0.3", featureCompatibilityVersion: undefined }).fail("preview");
+  expect(downgrade).toContain("featureCompatibilityVersion 5.0, version 5.0.3");
+});
+
+test.each(["7.0.34", "8.0.23"])("the set goes on to %s", async (version) => {
+  const series = version.slice(0, 3);
+  await set.failingNoWrite(() => set.change({ version, featureCompatibilityVersion: series }));
+  expect(await versions()).toEqual([version, version, version]);
+  expect(await compatibility()).toBe(series);
+});
+
+test("declared query settings reach every member, and go when they are taken out", async () => {
+  const find = (ordinal) =>
+    set.command(ordinal, { find: "orders", filter: { size: "xl" }, $readPreference: { mode: "nearest" } }, "shop");
+  await set.change({
+    querySettings: [{ db: "shop", query: "{ find: 'orders', filter: { size: 'm' } }", reject: true }],
+  });
+  for (const ordinal of set.ordinals) await eventually(() => expect(find(ordinal)).rejects.toThrow("rejected"));
+  await set.stack.preview("--refresh", "--expect-no-changes");
+  await set.change({ querySettings: undefined });
+  await expect(find(0)).resolves.toMatchObject({ ok: 1 });
 });

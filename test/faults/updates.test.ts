@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { kubectl, lab } from "../support/cluster";
-import { LabSet, onNodes } from "../support/labSet";
+import { LabSet, onNodes, takenSteps } from "../support/labSet";
 
 let set;
 beforeAll(async () => (set = await LabSet.deploy()));
@@ -65,10 +65,19 @@ test("Pulumi is killed at each step of a move and a join, and the next update fi
       defaultWriteConcern: { w: "majority", j: true },
       oplog: { minRetentionHours: 1 },
     });
-    for (const step of ["start", "default write concern", "add", "remove", "move", "give", "set the oplog"]) {
-      await set.stack.killUpdateAt(reported(step));
+    const killedAt = [];
+    for (;;) {
+      const { killed, code, output } = await set.stack.run(["up", "--yes", "--skip-preview"], (text, kill) => {
+        if (takenSteps(text).some((step) => !killedAt.includes(step))) kill();
+      });
+      if (!killed) {
+        expect(code, output).toBe(0);
+        break;
+      }
+      killedAt.push(...takenSteps(output));
     }
-    await set.stack.up();
+    for (const step of ["start", "default write concern", "add", "remove", "move", "give", "set the oplog"])
+      expect(killedAt).toContainEqual(expect.stringContaining(step));
     expect((await set.pods()).map((pod) => pod.spec.nodeName)).toEqual(["node-1", "node-2", "node-4", "node-3"]);
 
     await set.edit({ members: onNodes(1, 2, 4) }).killUpdateAt(reported("stop"));

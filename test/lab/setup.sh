@@ -19,7 +19,7 @@ launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
 recipe_digest() { # part
   case $1 in
     pulumi | kubernetes) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
-    mongod | images) cat "$LAB_SOURCE/build-images.sh" ;;
+    mongod | images) cat "$LAB_SOURCE/build-images.sh" && echo "$LAB_MONGOD_VERSIONS" ;;
   esac | sha256sum
 }
 
@@ -138,11 +138,20 @@ flock --nonblock 8 || { echo "lab: waiting for another setup to finish" && flock
 programs=()
 downloads=()
 has_pulumi || programs+=(pulumi)
-is_made mongod "$LAB_CACHE"/mongod/{openssl,{4.4.2,5.0.4,6.0.27}/mongod} || downloads+=(mongod)
+mongods=()
+images=("$LAB_CACHE/images/localhost_pause_1.tar")
+for version in $LAB_MONGOD_VERSIONS; do
+  mongods+=("$LAB_CACHE/mongod/$version/bin/mongod")
+  images+=("$LAB_CACHE/images/localhost_mongod_$version.tar")
+done
+is_made mongod "${mongods[@]}" || downloads+=(mongod)
 if [ "$scope" = all ]; then
   is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler},kubelet,kubectl,coredns} \
     "$bin/pulumi-resource-kubernetes" || programs+=(kubernetes)
-  is_made images "$LAB_CACHE"/images/localhost_{pause_1,mongod_{4.4.2,5.0.4,6.0.27}}.tar || downloads+=(images)
+  is_made images "${images[@]}" || downloads+=(images)
+fi
+if [ "${downloads[0]:-}" = mongod ] && ! command -v micromamba >/dev/null; then
+  fail "the lab installs mongod with micromamba, which is not on the PATH: https://mamba.readthedocs.io"
 fi
 
 if ((${#programs[@]})); then

@@ -171,19 +171,19 @@ test("an oplog too short for a delay, and a member that falls off it", async () 
 });
 
 test("an upgrade left half done, and then its feature compatibility version left behind", async () => {
-  const set = await startSet([{}, { priority: 0, votes: 0 }], { version: "5.0.4" });
+  const set = await startSet([{}, { priority: 0, votes: 0 }], { version: "5.0.3" });
   onTestFinished(set.remove);
   const cli = replsetOn(uriOf(set.hosts));
   const upgrade = async (mongod) => {
     set.pool.command(mongod.host, { shutdown: 1, force: true, timeoutSecs: 0 }).catch(() => undefined);
     await eventually(() => expect(mongod.process.exitCode).toBe(0));
-    mongod.options = { version: "6.0.27" };
+    mongod.options = { version: "6.0.16" };
     await mongod.start();
   };
 
   await upgrade(set.mongods[1]);
   const mixed = await expectFindings(cli, ["mixed-versions"]);
-  expect(mixed["mixed-versions"].evidence).toEqual([`5.0.4: ${set.hosts[0]}`, `6.0.27: ${set.hosts[1]}`]);
+  expect(mixed["mixed-versions"].evidence).toEqual([`5.0.3: ${set.hosts[0]}`, `6.0.16: ${set.hosts[1]}`]);
 
   await upgrade(set.mongods[0]);
   const behind = await expectFindings(cli, ["feature-compatibility"]);

@@ -26,7 +26,7 @@ afterAll(() => set?.remove());
 test("an arbiter that shows nothing but hello is a healthy member, and a seed", async () => {
   const viaArbiter = replsetOn(uriOf(arbiter, "root:root-secret@"));
   await eventually(async () => expect(await viaArbiter.findings()).toEqual({}));
-  expect((await viaArbiter.json("status")).members[2]).toMatchObject({ state: "ARBITER", version: "6.0.27" });
+  expect((await viaArbiter.json("status")).members[2]).toMatchObject({ state: "ARBITER", version: "6.0.16" });
   expect(await cli.text("explain", "shop", "db.orders.find()", "--member", arbiter)).toContain("is an arbiter");
 });
 

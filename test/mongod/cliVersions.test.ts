@@ -147,12 +147,17 @@ describe.each(VERSIONS)("replset on %s", (version) => {
       data: { namespace: "shop.orders", numDocsToClone: 100 },
     });
     await reconfigure((config) => (config.members[3] = { _id: 3, host: joiner.host, votes: 0, priority: 0 }));
-    await eventually(async () => {
+    // The server inserts all the batches that it has fetched so far, so it may stop past the first.
+    const copied = await eventually(async () => {
+      const { initialSyncStatus } = await set.pool.command(joiner.host, { replSetGetStatus: 1 });
+      const { documentsCopied } = initialSyncStatus.databases.shop["shop.orders"];
+      expect(documentsCopied).toBeGreaterThanOrEqual(100);
       const { state, initialSync } = (await cli.json("status")).members[3];
       expect(state).toBe("STARTUP2");
-      expect(initialSync.collection).toEqual({ namespace: "shop.orders", copied: 100, total: 300 });
+      expect(initialSync.collection).toEqual({ namespace: "shop.orders", copied: documentsCopied, total: 300 });
+      return documentsCopied;
     });
-    const progress = version === "4.4.2" ? /initial sync: 100 of 300 documents/ : /initial sync: \d+% of \d+ KiB/;
+    const progress = version === "4.4.2" ? `initial sync: ${copied} of 300 documents` : /initial sync: \d+% of \d+ KiB/;
     expect(await cli.text("status")).toMatch(progress);
     expect((await cli.findings())["member-not-ready"].evidence[0]).toMatch(progress);
   });

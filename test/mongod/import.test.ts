@@ -7,8 +7,7 @@ import { importLiveSet } from "../../components/importing/liveSet";
 import { importMongodConf } from "../../components/importing/mongodConf";
 import { checkSpec } from "../../components/spec/checkSpec";
 import { resolveMembership } from "../../components/spec/membership";
-import { labEnv } from "../support/lab";
-import { KEY, startSet } from "../support/mongod";
+import { KEY, installedMongod, startSet } from "../support/mongod";
 
 let set;
 afterEach(() => set?.remove().then(() => (set = undefined)));
@@ -48,7 +47,7 @@ test("a 6.0 set with access control needs only clusterMonitor", async () => {
 
   const concerns = { defaultWriteConcern: { w: 1, wtimeout: 500 }, defaultReadConcern: { level: "majority" } };
   await set.pool.command(host, { setDefaultRWConcern: 1, ...concerns });
-  expect(specOf(declareReplicaSet(await importLiveSet(uri)))).toMatchObject({ version: "6.0.27", ...concerns });
+  expect(specOf(declareReplicaSet(await importLiveSet(uri)))).toMatchObject({ version: "6.0.16", ...concerns });
 
   await expect(importLiveSet(`mongodb://${host}`)).rejects.toThrow("log in with the role clusterMonitor");
   await expect(importLiveSet(`mongodb://watcher:wrong@${host}`)).rejects.toThrow("Authentication failed");
@@ -63,10 +62,8 @@ test("key=value options get the places that mongod gives them", () => {
     profile=2 oplogSize=2048 enableMajorityReadConcern=true auth=true noscripting=true nounixsocket=true syslog=true
     vv=true tlsMode=disabled setParameter=cursorTimeoutMillis=5`.split(/\s+/);
   const flags = lines.map((line) => `--${line}`.replace(/^--vv/, "-vv").replace(/(?<!Concern)=true$/, ""));
-  const asYaml = execFileSync(`${labEnv.LAB_CACHE}/mongod/6.0.27/mongod`, [...flags, "--outputConfig"], {
-    env: { LD_LIBRARY_PATH: `${labEnv.LAB_CACHE}/mongod/openssl` },
-    encoding: "utf8",
-  });
+  const { program, env } = installedMongod("6.0.16");
+  const asYaml = execFileSync(program, [...flags, "--outputConfig"], { env, encoding: "utf8" });
   const byName = (text) =>
     Object.fromEntries(importMongodConf(text).options.map(({ keys, value }) => [keys.join("."), value]));
   expect(byName(lines.join("\n"))).toEqual(byName(asYaml.replace(/^outputConfig:.*/m, "")));

@@ -2,12 +2,12 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { applyQuerySettings } from "../../components/converge/querySettings";
 import { startSet } from "../support/mongod";
 import { newRun } from "../support/providerRun";
-import { SERVER_NAME, startQuerySettingsServer } from "../support/querySettingsServer";
+import { startQuerySettingsServer } from "../support/querySettingsServer";
 
 const FIND = "{ find: 'orders', filter: { size: 'm' }, sort: { size: 1, price: -1 } }";
 const ns = { db: "shop", coll: "orders" };
 
-describe(`on ${SERVER_NAME}`, () => {
+describe("on 8.0", () => {
   let server;
   beforeAll(async () => {
     server = await startQuerySettingsServer();

@@ -28,7 +28,7 @@ async function plainMongods(count, options) {
 const membersAt = (hosts) => hosts.map((host) => ({ host }));
 
 test("a set with ids 4, 0, 9 is adopted unchanged, hand edits are undone, and deleting the resource leaves it running", async () => {
-  const set = await startSet([{ _id: 4, priority: 2 }, { _id: 0 }, { _id: 9 }], { keyfile: KEY, version: "5.0.4" });
+  const set = await startSet([{ _id: 4, priority: 2 }, { _id: 0 }, { _id: 9 }], { keyfile: KEY, version: "5.0.3" });
   onTestFinished(set.remove);
   const live = async () => (await set.pool.command(set.hosts[0], { replSetGetConfig: 1 })).config;
   const original = await live();

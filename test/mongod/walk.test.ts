@@ -95,10 +95,14 @@ test.for(VERSIONS)(
 );
 
 test("a member that returns too stale is named, and a resync brings it back", async () => {
-  const { mongods, preview, converge, resync } = await operate(3, "6.0.27");
+  const { mongods, preview, converge, resync } = await operate(3, "6.0.16");
   const [first, second, third] = mongods.map(({ host }) => ({ host }));
-  // The oplog of the third begins with its initial sync, after the first has left.
-  for (const member of [first, second, third]) await converge({ members: [member] });
+  for (const member of [first, second]) await converge({ members: [member] });
+  // The oplog of the third begins with its initial sync, after writes that the first never saw.
+  await mongods[0].stop();
+  await converge({ members: [{ ...second, priority: 2 }] });
+  await converge({ members: [third] });
+  await mongods[0].start();
 
   const args = { members: [third, first] };
   await expect(converge(args)).rejects.toThrow(

@@ -11,7 +11,7 @@ exec mongod --replSet mongo --bind_ip_all --keyFile /tmp/keyfile --wiredTigerCac
 
 /** `set` is a LabSet whose stack is never updated; it lends its names and its connections. */
 export async function deployByHand(set) {
-  const { namespace, members, resources } = set.spec;
+  const { namespace, members, resources, version } = set.spec;
   const metadata = { name: "mongo", namespace };
   const labels = { "app.kubernetes.io/instance": "mongo" };
   const claim = { accessModes: ["ReadWriteOnce"], storageClassName: "" };
@@ -36,7 +36,7 @@ export async function deployByHand(set) {
   });
   const container = {
     name: "mongod",
-    image: "localhost/mongod:6.0.27",
+    image: `localhost/mongod:${version}`,
     command: ["bash", "-c", START],
     resources,
     readinessProbe: { exec: { command: ["bash", "-c", READY_SCRIPT] }, periodSeconds: 5, timeoutSeconds: 5 },

@@ -27,7 +27,7 @@ export function surveyOf(members, { behind = [], ...fields } = {}) {
       lastHeartbeatRecv: at(NOW),
     }));
   const answerOf = ({ arbiterOnly }) => ({
-    version: "6.0.27",
+    version: "6.0.16",
     hello: { setName: "mongo", arbiterOnly },
     status: arbiterOnly ? undefined : { date: at(NOW), term: 1, members: views() },
   });

@@ -12,7 +12,7 @@ export const labEnv = Object.fromEntries(
     .map((entry) => entry.split(/=(.*)/s).slice(0, 2)),
 );
 
-export const VERSIONS = ["4.4.2", "5.0.4", "6.0.27"];
+export const VERSIONS = labEnv.LAB_MONGOD_VERSIONS.split(" ");
 
 /** Retries until `attempt` stops throwing, and returns its result. */
 export async function eventually(attempt, seconds = 90) {

@@ -13,7 +13,7 @@ export function labSpec(changes = {}) {
   return {
     name: "mongo",
     namespace: `test-${randomBytes(3).toString("hex")}`,
-    version: "6.0.27",
+    version: "8.0.23",
     image: "localhost/mongod",
     members: onNodes(1, 2, 3),
     storage: { size: "2Gi", local: { path: "/mnt/disks" } },

@@ -21,6 +21,11 @@ export async function freePort() {
   }
 }
 
+export function installedMongod(version) {
+  const folder = `${labEnv.LAB_CACHE}/mongod/${version}`;
+  return { program: `${folder}/bin/mongod`, env: { LD_LIBRARY_PATH: `${folder}/lib` } };
+}
+
 /** One plain mongod on loopback. */
 export class Mongod {
   directory = mkdtempSync(join(tmpdir(), "replset-mongod-"));
@@ -36,15 +41,16 @@ export class Mongod {
   }
 
   async start() {
-    const { version = "6.0.27", name = "rs0", keyfile, args = [], connection } = this.options;
+    const { version = "6.0.16", name = "rs0", keyfile, args = [], connection } = this.options;
     const data = join(this.directory, "data");
     mkdirSync(data, { recursive: true });
     if (keyfile) writeFileSync(join(this.directory, "key"), keyfile, { mode: 0o600 });
     const flags = `--port ${this.port} --replSet ${name} --nounixsocket --wiredTigerCacheSizeGB 0.25 --oplogSize 100`;
+    const { program, env } = installedMongod(version);
     this.process = spawn(
-      `${labEnv.LAB_CACHE}/mongod/${version}/mongod`,
+      program,
       [...flags.split(" "), "--dbpath", data, "--logpath", "log", ...(keyfile ? ["--keyFile", "key"] : []), ...args],
-      { cwd: this.directory, env: { LD_LIBRARY_PATH: `${labEnv.LAB_CACHE}/mongod/openssl` }, stdio: "ignore" },
+      { cwd: this.directory, env, stdio: "ignore" },
     );
     const pool = MemberPool.for(connection);
     await eventually(() => pool.hello(this.host)).finally(() => pool.close());
