@@ -104,9 +104,10 @@ test.each([
   ],
   ["a pod that cannot be scheduled", { resources: { requests: { cpu: 500 } } }, /Insufficient cpu/],
 ])("%s stops at the first member, and the revert repairs it", async (_, change, cause) => {
-  const [good, pods] = [set.spec, await set.podUids()];
+  const [good, pods, outputs] = [set.spec, await set.podUids(), await set.stack.outputs()];
   await set.failingNoWrite(async () => {
     expect(await set.edit(change).failToUpdate()).toMatch(cause);
+    expect(await set.stack.outputs()).toEqual(outputs);
     expect(await set.change(good)).toEqual(["restart mongo-1"]);
   });
   expect((await set.podUids()).map((uid, ordinal) => uid === pods[ordinal])).toEqual([true, false, true]);

@@ -18,6 +18,8 @@ const reported = (step) => new RegExp(`mongo: \\d+\\. ${step}`);
 test("a restart is refused while another member is down", () =>
   set.losingNoWrite(async () => {
     const pods = await set.podUids();
+    // A mongod that has never been ready counts as starting, and is waited for.
+    await set.kubectl("wait", "--for=condition=Ready", "pod/mongo-2", "--timeout=60s");
     await set.signalMongod(2, "SIGSTOP");
     try {
       await set.kubectl("wait", "--for=condition=Ready=false", "pod/mongo-2", "--timeout=60s");
