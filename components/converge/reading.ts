@@ -1,5 +1,5 @@
 // Asks one mongod what it is. Nothing here changes anything.
-import type { Document, ObjectId, Timestamp } from "mongodb";
+import { type Document, MongoNetworkError, MongoNetworkTimeoutError, type ObjectId, type Timestamp } from "mongodb";
 import { type ConfigDocument, concernsOf } from "../connect/configDocument";
 import { type Hello, type MemberPool, isLoginRefused, serverCode } from "../connect/memberPool";
 import type { Oplog } from "../plan/world";
@@ -57,12 +57,15 @@ const UNAUTHORIZED = 13;
 const READ_TIMEOUT_MS = 5000;
 const SYSTEM_DATABASES = ["admin", "config", "local"];
 
-export async function readMember(pool: MemberPool, host: string): Promise<Reading> {
+export async function readMember(pool: MemberPool, host: string, triesLeft = 2): Promise<Reading> {
   try {
     const hello = await pool.hello(host);
     const reading = { hello, startedAt: startOf(hello), fingerprint: await pool.fingerprint(host) };
     return hello.arbiterOnly ? reading : { ...reading, ...(await readDetails(pool, host, hello)) };
   } catch (error) {
+    // A member closes every connection when it learns of its removal, and is not down for that.
+    const wasCutOff = error instanceof MongoNetworkError && !(error instanceof MongoNetworkTimeoutError);
+    if (wasCutOff && triesLeft > 1) return readMember(pool, host, triesLeft - 1);
     if (!isLoginRefused(error) && serverCode(error) !== UNAUTHORIZED) return { error: messageOf(error) };
     // A connection made while the member was an arbiter has no login.
     pool.forget(host);
