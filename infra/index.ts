@@ -3,11 +3,10 @@ import { MongoReplicaSet, type MongoReplicaSetArgs } from "../components";
 
 const config = new pulumi.Config();
 const replicaSet = config.getObject<MongoReplicaSetArgs>("replicaSet");
-// Not requireObject: Node.js 20 can take half a minute to print the error that it throws.
 if (replicaSet === undefined) {
-  throw new pulumi.RunError(
-    `${config.name}:replicaSet: missing from the stack file; copy it from Pulumi.prod.yaml and edit it`,
-  );
+  const message = `${config.name}:replicaSet: missing from the stack file; copy it from Pulumi.prod.yaml and edit it`;
+  // Node.js 20 takes half a minute to format this stack, or that of requireObject.
+  throw Object.assign(new pulumi.RunError(message), { stack: message });
 }
 
 export const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = new MongoReplicaSet(

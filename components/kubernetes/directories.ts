@@ -5,6 +5,7 @@ import * as pulumi from "@pulumi/pulumi";
 import { DEFAULT_USER_ID, type PodPlace } from "../spec/deployment";
 import { digest } from "../spec/digest";
 import { HOSTNAME_LABEL, directoryJobLabels } from "../spec/names";
+import { withoutStack } from "../spec/problem";
 import type { LocalStorageSpec } from "../spec/schema/replicaSet";
 import type { Scope } from "./scope";
 import { DIRECTORY_SCRIPT } from "./scripts";
@@ -56,8 +57,10 @@ function loadCommand(): typeof command {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer
     return require("@pulumi/command") as typeof command;
   } catch {
-    throw new pulumi.RunError(
-      "storage.directories.createWith: ssh and local need @pulumi/command; run `npm install @pulumi/command`",
+    throw withoutStack(
+      new pulumi.RunError(
+        "storage.directories.createWith: ssh and local need @pulumi/command; run `npm install @pulumi/command`",
+      ),
     );
   }
 }

@@ -1,6 +1,6 @@
 // Turns Pulumi inputs into plain values and back. Unlike `apply`, this goes on in a preview where some are unknown.
 import * as pulumi from "@pulumi/pulumi";
-import { type Problem, describeProblems } from "../spec/problem";
+import { type Problem, describeProblems, withoutStack } from "../spec/problem";
 import { UNKNOWN, isRecord, mapValues } from "../spec/values";
 
 /** Not in the SDK's public types, but fixed: copies of the SDK of different versions rely on them. */
@@ -53,5 +53,6 @@ export function unknownOutput(): pulumi.Output<never> {
 
 /** One error for all the problems, with no stack trace. */
 export function refuse(component: pulumi.Resource, subject: string, problems: readonly Problem[]): void {
-  if (problems.length > 0) throw new pulumi.ResourceError(describeProblems(subject, problems), component, true);
+  if (problems.length > 0)
+    throw withoutStack(new pulumi.ResourceError(describeProblems(subject, problems), component, true));
 }

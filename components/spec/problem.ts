@@ -44,3 +44,8 @@ export function problemsOf(findings: readonly Finding[], parents: Keys = []): Pr
     .filter((finding) => finding !== false)
     .map(([keys, cause, fix]) => ({ path: keyPath(...parents, ...keys), cause, fix }));
 }
+
+/** Pulumi formats the stack even of an error that it shows without, and Node.js 20 spins on some of the SDK's frames. */
+export function withoutStack<Failure extends Error>(error: Failure): Failure {
+  return Object.assign(error, { stack: error.message });
+}
