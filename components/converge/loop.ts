@@ -5,8 +5,8 @@ import { decide } from "../plan/decide";
 import { describeStep } from "../plan/describeStep";
 import { plan } from "../plan/plan";
 import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
-import { type World, hostsOf, isHealthy, isRunning, processAt } from "../plan/world";
-import { TEMPLATE_ANNOTATION, shortNames } from "../spec/names";
+import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
+import { TEMPLATE_ANNOTATION } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
 import type { Context } from "./context";
@@ -14,12 +14,11 @@ import { MAJORITY_WRITE, execute } from "./execute";
 import { applyIndexFilters } from "./indexFilters";
 import { type Observation, Observer } from "./observe";
 import { Patience } from "./patience";
+import { isUnsettled, observeSettled } from "./settle";
 
 /** These only mend, so they run even where the rest of the plan cannot. */
 const REPAIRS: readonly Step["kind"][] = ["repair", "freeVolume", "growVolume", "issueCertificate"];
 const RETRY_MS = 500;
-/** Two heartbeats, in which a sound member learns a new config and finds a sync source. */
-const SETTLE_MS = 4000;
 
 export class Convergence {
   private readonly observer: Observer;
@@ -28,7 +27,6 @@ export class Convergence {
   private readonly touched = new Set<string>();
   private readonly lackFilters = new Set<string>();
   private lastStep: string | undefined;
-  private lastStepAt = 0;
   private stepsTaken = 0;
 
   constructor(
@@ -42,8 +40,12 @@ export class Convergence {
   async run(): Promise<Observation> {
     for (;;) {
       try {
-        const observation = await this.observe();
-        const decision = this.decideOn(observation);
+        let observation = await this.observe();
+        let decision = this.decideOn(observation);
+        if (decision?.kind === "reconfig" && isUnsettled(observation.world)) {
+          observation = await observeSettled(() => this.observe());
+          decision = this.decideOn(observation);
+        }
         if (decision === undefined) return await this.finish(observation);
         if (decision.kind === "wait" || decision.kind === "blocked") {
           await this.patience.tolerateStall(decision, observation);
@@ -106,10 +108,6 @@ export class Convergence {
     }
     if (decision.kind === "blocked" || decision.kind === "wait") return decision;
     if (world.config === undefined || REPAIRS.includes(decision.kind)) return decision;
-    // The planner never waits for a member on its way out, and would take this moment's lag for a fault.
-    const unsettled = hostsOf(world.config).filter((host) => processAt(world, host).health === "syncing");
-    if (decision.kind === "reconfig" && unsettled.length > 0 && Date.now() - this.lastStepAt < SETTLE_MS)
-      return waitFor(`${shortNames(unsettled)} to catch up`, unsettled);
     // As in the preview: a change that cannot be finished is not begun.
     return plan(world, goal).blocked ?? decision;
   }
@@ -124,7 +122,6 @@ export class Convergence {
     this.lastStep = text;
     try {
       await execute(step, this.context, observation);
-      this.lastStepAt = Date.now();
       for (const host of hostsStartedBy(step, observation.world)) {
         this.touched.add(host);
         this.lackFilters.add(host);

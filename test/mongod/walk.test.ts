@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { Convergence } from "../../components/converge/loop";
 import { Observer } from "../../components/converge/observe";
 import { resyncMember, withContext } from "../../components/converge/session";
+import { observeSettled } from "../../components/converge/settle";
 import { describeStep } from "../../components/plan/describeStep";
 import { plan } from "../../components/plan/plan";
 import { VERSIONS } from "../support/lab";
@@ -45,7 +46,8 @@ async function operate(count, version) {
     resync: (args, host) => follow((report) => resyncMember(inputsOf(args), host, report)),
     preview: (args) =>
       withContext(inputsOf(args), memory, async (context) => {
-        const { steps, blocked } = plan((await new Observer(context).observe()).world, context.goal);
+        const { world } = await observeSettled(() => new Observer(context).observe());
+        const { steps, blocked } = plan(world, context.goal);
         return [
           ...steps.map(({ step, before }, i) => `${i + 1}. ${describeStep(step, before, context.goal)}`),
           ...(blocked ? [blocked.cause] : []),

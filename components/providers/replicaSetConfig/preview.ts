@@ -3,6 +3,7 @@ import { isKubernetes } from "../../connect/connection";
 import { type ConfigInputs, goalOf } from "../../converge/goal";
 import { Observer } from "../../converge/observe";
 import { withContext } from "../../converge/session";
+import { observeSettled } from "../../converge/settle";
 import { placementsOf } from "../../converge/workload/placements";
 import { type Placements, describePlan } from "../../plan/describe";
 import { emptyWorld, settle } from "../../plan/model";
@@ -106,7 +107,8 @@ async function joiningBasis(inputs: ConfigInputs): Promise<Basis> {
 function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
   return withContext(inputs, memoryOf(state ?? {}), async (context) => {
     const { goal } = context;
-    const { world: live, readings, cluster } = await new Observer(context).observe();
+    const observer = new Observer(context);
+    const { world: live, readings, cluster } = await observeSettled(() => observer.observe());
     const isSilent = [...readings.values()].every(({ hello }) => hello === undefined);
     const known = {
       ...live,
