@@ -95,18 +95,28 @@ test("a key rotation fails no write, though it is killed in each stage, and the 
   }
 });
 
-test("no output, failure, verbose log or exported state holds a secret", async () => {
-  // With --debug or a higher level, Pulumi itself logs every output; docs/security.md says so.
-  await set.stack.preview("--diff", "--logtostderr", "--logflow", "-v=6", "--show-sames");
+const linesWithSecrets = (text) => {
+  const forms = secrets.flatMap((secret) => [
+    secret,
+    Buffer.from(secret).toString("base64"),
+    JSON.stringify(secret).slice(1, -1),
+  ]);
+  return text.split("\n").filter((line) => forms.some((form) => line.includes(form)));
+};
+const logAt = (level) => set.stack.preview("--diff", "--show-sames", "--logtostderr", "--logflow", `-v=${level}`);
+
+test("no output, failure, log up to level 2 or exported state holds a secret", async () => {
+  const { users } = set.spec;
+  await logAt(2);
   await set
-    .edit({ users: { ...set.spec.users, app: { db: "shop", roles: [{ role: "noSuchRole", db: "shop" }] } } })
+    .edit({ users: { ...users, app: { db: "shop", roles: [{ role: "noSuchRole", db: "shop" }] } } })
     .failToUpdate();
-  const visible = set.stack.transcript + (await set.stack.exportState());
-  expect(
-    secrets.filter((secret) =>
-      [secret, Buffer.from(secret).toString("base64"), JSON.stringify(secret).slice(1, -1)].some((form) =>
-        visible.includes(form),
-      ),
-    ),
-  ).toEqual([]);
+  set.edit({ users });
+  expect(linesWithSecrets(set.stack.transcript + (await set.stack.exportState()))).toEqual([]);
+});
+
+test("at a higher level, only the Pulumi SDK's own record of each resource does, as docs/security.md warns", async () => {
+  const lines = linesWithSecrets(await logAt(6));
+  expect(lines).not.toEqual([]);
+  expect(lines.filter((line) => !line.includes("RegisterResource RPC finished"))).toEqual([]);
 });

@@ -45,7 +45,7 @@ describe("on a set with TLS, an index filter and a fourth member that does not v
   });
 
   test("status shows nodes, and how many members, nodes and zones may be lost", async () => {
-    expect(await cli.text("status")).toMatch(/mongo-1 \w+ node-2 6\.0\.27 1 .*Can still lose 1 member, 1 node, 1 zone/);
+    expect(await cli.text("status")).toMatch(/mongo-1 \w+ node-2 8\.0\.23 1 .*Can still lose 1 member, 1 node, 1 zone/);
   });
 
   test("write-check and ops reach the pods", async () => {
