@@ -35,12 +35,16 @@ function adapt(kind: ProviderKind, name: string, method: Method): Method {
       const result: { outs?: object } | undefined = await method(...args);
       const stamped =
         result?.outs === undefined ? result : { ...result, outs: { ...result.outs, stateFormat: STATE_FORMAT } };
-      // Protobuf cannot carry `undefined`.
-      return stamped && (JSON.parse(JSON.stringify(stamped)) as object);
+      return stamped && sendable(stamped);
     } catch (error) {
       throw withoutStack(kind, error);
     }
   };
+}
+
+/** Protobuf cannot carry `undefined`. With one in a failure's state, Pulumi's host never replies and the update hangs. */
+function sendable(value: object): object {
+  return JSON.parse(JSON.stringify(value)) as object;
 }
 
 function refuseNewerState(outputs: unknown): void {
@@ -51,7 +55,7 @@ function refuseNewerState(outputs: unknown): void {
 
 /** Pulumi's host prints `${error}: ${error.stack}` besides reporting the message. */
 function withoutStack(kind: ProviderKind, error: unknown): Error {
-  const partialState = error instanceof PartialUpdate && { ...error.state, reasons: [error.message] };
+  const partialState = error instanceof PartialUpdate && sendable({ ...error.state, reasons: [error.message] });
   return Object.assign(new Error(messageOf(error)), {
     ...partialState,
     stack: "see the error",

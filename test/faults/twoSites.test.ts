@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
 import { cut } from "../support/cluster";
+import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
 
 test("five members over two sites serve a tagged read and a custom write concern, which times out when a site is cut off", async () => {
@@ -22,7 +23,8 @@ test("five members over two sites serve a tagged read and a custom write concern
     const mends = await Promise.all([cut("node-1", "node-3"), cut("node-3", "node-1")]);
     try {
       expect((await write("twoSites")).error).toContain("waiting for replication timed out");
-      expect(await write("majority")).toMatchObject({ n: 1, ok: 1 });
+      // An eastern member that synced from the west must first find another source.
+      await eventually(async () => expect(await write("majority")).toMatchObject({ n: 1, ok: 1 }));
     } finally {
       await Promise.all(mends.map((mend) => mend()));
     }

@@ -144,3 +144,24 @@ test("a process that holds another set is never joined, and a set whose disks ar
     "the set ran before, but now every member is empty",
   );
 });
+
+test("an update that fails after a join ends, stores the new member and no secret, and the next one finishes", async () => {
+  const set = await startSet([{}], { keyfile: KEY });
+  onTestFinished(() => set.remove());
+  const [joiner] = await plainMongods(1, { keyfile: KEY, args: ["--setParameter", "enableTestCommands=1"] });
+  const hangSync = (mode) =>
+    set.pool.command(joiner.host, { configureFailPoint: "initialSyncHangBeforeCopyingDatabases", mode });
+  const { stack, declare } = await standalone({ members: membersAt(set.hosts), connection: { keyfile: KEY } });
+  await stack.up();
+
+  await hangSync("alwaysOn");
+  const members = membersAt([...set.hosts, joiner.host]);
+  expect(await declare({ members, progressTimeoutSeconds: 10 }).failToUpdate()).toContain("no progress for 10 s");
+  const state = await stack.exportState();
+  expect(JSON.parse(state).deployment.resources.at(-1).outputs.hosts).toEqual([...set.hosts, joiner.host]);
+  expect(state).not.toContain(KEY);
+
+  await hangSync("off");
+  await declare({ members }).up();
+  await stack.preview("--expect-no-changes");
+});
