@@ -1,4 +1,4 @@
-import { shortName } from "../spec/names";
+import { shortName, shortNames } from "../spec/names";
 import type { Concerns, SetConfig } from "../spec/setConfig";
 import { type Security, type World, processAt } from "./world";
 
@@ -51,11 +51,17 @@ export function blocked(cause: string, fix: string, hosts: readonly string[] = [
   return { kind: "blocked", cause, fix, hosts };
 }
 
+/** A state that more members share is told once. */
+const MOST_REPEATS = 2;
+
 export function describeStates(world: World, hosts: readonly string[]): string {
+  const stateOf = (host: string): string => processAt(world, host).note ?? `is ${processAt(world, host).health}`;
   return hosts
-    .map((host) => {
-      const { health, note } = processAt(world, host);
-      return `${shortName(host)} ${note ?? `is ${health}`}`;
+    .flatMap((host) => {
+      const state = stateOf(host);
+      const alike = hosts.filter((other) => stateOf(other) === state);
+      if (alike.length <= MOST_REPEATS) return `${shortName(host)} ${state}`;
+      return host === alike[0] ? `${shortName(host)} ${state}, and likewise ${shortNames(alike.slice(1))}` : [];
     })
     .join("; ");
 }
