@@ -27,17 +27,21 @@ async function measure({ stack }, ...command) {
   return { time, memory: Number(kilobytes) / 1024 };
 }
 
+// Two cores cannot carry 870 heartbeats every 2 s, nor 29 initial syncs at once, so the large set also grows in batches.
+const QUIET = {
+  settings: { heartbeatIntervalMillis: 10_000, electionTimeoutMillis: 60_000 },
+  mongod: { setParameter: { diagnosticDataCollectionEnabled: false } },
+};
+
 test("30 members", async () => {
   const commands = {
     preview: ["pulumi", "preview"],
     status: ["node", `${ROOT}/dist/cli/main.js`, "status", "--stack", "test"],
   };
   // Both run throughout, so that the small set is measured on as busy a machine as the large one.
-  const sets = [];
-  for (const count of [30, 3]) {
-    const members = onNodes(...Array.from({ length: count }, (_, i) => 1 + (i % 4)));
-    sets.push(await LabSet.deploy({ members, mongod: { setParameter: { diagnosticDataCollectionEnabled: false } } }));
-  }
+  const sets = [await LabSet.deploy(QUIET), await LabSet.deploy(QUIET)];
+  for (let count = 6; count <= 30; count += 6)
+    await sets[0].edit({ members: onNodes(...Array.from({ length: count }, (_, i) => 1 + (i % 4))) }).up();
   for (const [name, command] of Object.entries(commands)) {
     const [large, small] = await rounds(...sets.map((set) => () => measure(set, ...command)));
     report(

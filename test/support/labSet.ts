@@ -202,9 +202,11 @@ export class LabSet {
       .split("\n")
       .filter((name) => name.includes(`/${namespace}.`));
     if (names.length > 0) await kubectl("delete", ...names, "--wait=false", "--ignore-not-found");
-    // Each member takes some hundred MB, and nothing else would ever free them.
-    for (const node of [1, 2, 3, 4])
-      rmSync(`${labEnv.LAB_STATE}/node-${node}/disks/${namespace}`, { recursive: true, force: true, maxRetries: 5 });
+    // Each member takes some hundred MB, and nothing else would ever free them. One that still runs makes new files.
+    await eventually(() => {
+      for (const node of [1, 2, 3, 4])
+        rmSync(`${labEnv.LAB_STATE}/node-${node}/disks/${namespace}`, { recursive: true, force: true });
+    });
     this.stack.remove();
   }
 }
