@@ -5,7 +5,7 @@ import type { MemberPool } from "../connect/memberPool";
 import type { World } from "../plan/world";
 import { shortName } from "../spec/names";
 import { Refusal, messageOf } from "../spec/problem";
-import { type SetConfig, withPort } from "../spec/setConfig";
+import { type SetConfig, memberAt, withPort } from "../spec/setConfig";
 import { isAtLeast } from "../spec/versions";
 import { type Context, pollUntil } from "./context";
 import { rowOf } from "./health";
@@ -22,6 +22,11 @@ const WIRE_VERSION_5_0 = 13;
 const QUICK_POLL_MS = 20;
 
 const ignore = (): undefined => undefined;
+
+/** Bars the members from elections; 0 seconds lifts the bar. */
+function freeze(pool: MemberPool, hosts: readonly string[], seconds: number): Promise<unknown> {
+  return Promise.all(hosts.map((host) => pool.command(host, { replSetFreeze: seconds }).catch(ignore)));
+}
 
 /** Left alone, the set would wait out its election timeout. */
 export async function elect(pool: MemberPool, host: string): Promise<boolean> {
@@ -80,18 +85,16 @@ export async function handOver(
   const rivals = electable
     .map((member) => member.host)
     .filter((other) => other !== host && other !== successor && world.processes[other]?.health === "healthy");
-  const freeze = (hosts: readonly string[], seconds: number): Promise<unknown> =>
-    Promise.all(hosts.map((other) => pool.command(other, { replSetFreeze: seconds }).catch(ignore)));
 
-  await Promise.all([freeze([successor], 0), freeze(rivals, BARRED_SECONDS)]);
+  await Promise.all([freeze(pool, [successor], 0), freeze(pool, rivals, BARRED_SECONDS)]);
   try {
     if (prefersTakeover(world, host) && (await takeOver(pool, successor)))
-      return void (await freeze([host], BARRED_SECONDS));
+      return void (await freeze(pool, [host], BARRED_SECONDS));
     await pool.command(host, { replSetStepDown: BARRED_SECONDS, secondaryCatchUpPeriodSecs: CATCH_UP_SECONDS });
     // The primary hands off by itself, but to the first member that qualifies, which may be one that we froze.
     await elect(pool, successor);
   } finally {
-    await freeze(rivals, 0);
+    await freeze(pool, rivals, 0);
   }
 }
 
@@ -106,6 +109,20 @@ function prefersTakeover({ processes, config }: World, primary: string): boolean
 async function takeOver(pool: MemberPool, successor: string): Promise<boolean> {
   const wins = (): Promise<boolean> => pool.command(successor, { replSetStepUp: 1 }).then(Boolean, () => false);
   return (await pollUntil(TAKEOVER_TIMEOUT_MS, wins, QUICK_POLL_MS)) && elect(pool, successor);
+}
+
+/**
+ * A restarted member that outranks the primary takes over after an election timeout, even while DNS caches hide its
+ * new address from peers and apps. It is barred until they hear it; the hand-over then lifts the bar.
+ */
+export async function barEarlyTakeover(pool: MemberPool, world: World, hosts: readonly string[]): Promise<void> {
+  const { config, primary, workload } = world;
+  if (config === undefined || primary === undefined || workload === undefined) return;
+  const priorityOf = (host: string): number => memberAt(config, host)?.priority ?? 0;
+  const early = hosts.filter(
+    (host) => world.processes[host]?.health === "syncing" && priorityOf(host) > priorityOf(primary),
+  );
+  await freeze(pool, early, BARRED_SECONDS);
 }
 
 /** A secondary that loses its sync source holds up majority writes until it has found another. */

@@ -10,6 +10,7 @@ import { TEMPLATE_ANNOTATION } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
 import type { Context } from "./context";
+import { barEarlyTakeover } from "./elections";
 import { MAJORITY_WRITE, execute } from "./execute";
 import { applyIndexFilters } from "./indexFilters";
 import { type Observation, Observer } from "./observe";
@@ -69,6 +70,7 @@ export class Convergence {
       memory.hosts = hostsOf(observation.world.config);
     }
 
+    await barEarlyTakeover(pool, observation.world, [...this.touched]);
     // Before a restarted member can become primary, it gets back the index filters that it forgot.
     for (const host of [...this.lackFilters].filter((host) => isHealthy(observation.world, host))) {
       if (!observation.readings.get(host)?.hello?.arbiterOnly)

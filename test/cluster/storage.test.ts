@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
 import { get } from "../support/cluster";
-import { labEnv } from "../support/lab";
+import { eventually, labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
 async function expectDataToOutliveDestroy(set) {
@@ -10,7 +10,13 @@ async function expectDataToOutliveDestroy(set) {
   await set.stack.destroy();
   expect(await set.pods()).toEqual([]);
   await set.stack.up();
-  expect((await appCommand(await set.uri(), { distinct: "orders", key: "_id" })).values).toEqual(["kept"]);
+  // A DNS cache may still hold the addresses of the destroyed pods.
+  const { values } = await eventually(async () => {
+    const reply = await appCommand(await set.uri(), { distinct: "orders", key: "_id" });
+    expect(reply.error).toBeUndefined();
+    return reply;
+  });
+  expect(values).toEqual(["kept"]);
 }
 
 test("a provisioner's volumes spread, grow with no restart, never shrink, and outlive a destroy", async () => {
