@@ -5,13 +5,13 @@ const { BSON, MongoClient } = require("mongodb");
 const { uri, options, command, db, commandOptions } = JSON.parse(process.env.ORDERS);
 const client = new MongoClient(uri, options);
 
-/** Records every acknowledged majority write until its input closes. */
+/** Records every acknowledged majority write until its input closes. It ends on a success, so that a last pause counts. */
 async function write() {
   let running = true;
   process.stdin.on("end", () => (running = false)).resume();
   const writes = client.db().collection("writes");
   const record = { acknowledged: [], failures: [], longestPauseMs: 0 };
-  for (let sequence = 0, last; running; sequence++) {
+  for (let sequence = 0, last, failing; running || failing; sequence++) {
     const _id = `${process.pid}-${sequence}`;
     try {
       await writes.insertOne({ _id }, { writeConcern: { w: "majority" } });
@@ -19,7 +19,9 @@ async function write() {
       record.acknowledged.push(_id);
       record.longestPauseMs = Math.max(record.longestPauseMs, Date.now() - (last ?? Date.now()));
       last = Date.now();
+      failing = false;
     } catch (error) {
+      failing = true;
       record.failures.push(`${new Date().toISOString()} ${error.name}: ${error.message}`);
     }
     await sleep(50);
