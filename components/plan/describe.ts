@@ -1,8 +1,9 @@
 // The plan as the preview prints it. `replset report` reads this form.
 import { counted } from "../spec/problem";
 import type { Member, SetConfig } from "../spec/setConfig";
+import { isAtLeast } from "../spec/versions";
 import { describeStep } from "./describeStep";
-import type { Plan } from "./plan";
+import type { Plan, PlannedStep } from "./plan";
 import { survivableLosses } from "./tolerance";
 import { warningsFor } from "./warnings";
 import type { Placement } from "./world";
@@ -21,7 +22,7 @@ export function describePlan(
   placements: Placements = { before: {}, after: {} },
   notes: readonly string[] = [],
 ): string {
-  const risks = new Set(plan.steps.flatMap(({ step }) => step.risk ?? []));
+  const risks = new Set(plan.steps.flatMap((planned) => riskOf(planned) ?? []));
   const details = [
     ...describeDomains(plan, placements),
     ...describeSteps(plan),
@@ -30,6 +31,13 @@ export function describePlan(
     ...notes.map((note) => `note: ${note}`),
   ];
   return [headline(plan), ...details.map((line) => `  ${line.replace(/[\r\n]+/g, " ")}`)].join("\n");
+}
+
+/** As a 4.4.2 primary steps down, its error looks stale to a driver, which spends its one retry on the same member. */
+function riskOf({ step, before }: PlannedStep): string | undefined {
+  return step.kind === "stepDown" && !isAtLeast(before.processes[step.host]?.version ?? "5.0", "5.0")
+    ? "a 4.4 primary that hands over can fail a write that is under way, retry included"
+    : step.risk;
 }
 
 function losses(config: SetConfig | undefined, groupOf?: (member: Member) => string | undefined): number | undefined {
