@@ -2,11 +2,10 @@
 import { foundingDocument } from "../connect/configDocument";
 import { isKubernetes } from "../connect/connection";
 import type { MemberPool } from "../connect/memberPool";
-import type { World } from "../plan/world";
+import { type World, runsBefore5 } from "../plan/world";
 import { shortName } from "../spec/names";
 import { Refusal, messageOf } from "../spec/problem";
-import { type SetConfig, memberAt, withPort } from "../spec/setConfig";
-import { isAtLeast } from "../spec/versions";
+import { type SetConfig, outranks, withPort } from "../spec/setConfig";
 import { type Context, pollUntil } from "./context";
 import { rowOf } from "./health";
 import type { Observation } from "./observe";
@@ -102,8 +101,8 @@ export async function handOver(
  * While a 4.4 primary waits to step down, it refuses writes, and a driver can spend its one retry on it. In a
  * takeover it stops at once, and the successor fetches its last writes before taking any, given the time.
  */
-function prefersTakeover({ processes, config }: World, primary: string): boolean {
-  return !isAtLeast(processes[primary]?.version ?? "5.0", "5.0") && config?.settings.catchUpTimeoutMillis === -1;
+function prefersTakeover(world: World, primary: string): boolean {
+  return runsBefore5(world, primary) && world.config?.settings.catchUpTimeoutMillis === -1;
 }
 
 async function takeOver(pool: MemberPool, successor: string): Promise<boolean> {
@@ -118,10 +117,7 @@ async function takeOver(pool: MemberPool, successor: string): Promise<boolean> {
 export async function barEarlyTakeover(pool: MemberPool, world: World, hosts: readonly string[]): Promise<void> {
   const { config, primary, workload } = world;
   if (config === undefined || primary === undefined || workload === undefined) return;
-  const priorityOf = (host: string): number => memberAt(config, host)?.priority ?? 0;
-  const early = hosts.filter(
-    (host) => world.processes[host]?.health === "syncing" && priorityOf(host) > priorityOf(primary),
-  );
+  const early = hosts.filter((host) => world.processes[host]?.health === "syncing" && outranks(config, host, primary));
   await freeze(pool, early, BARRED_SECONDS);
 }
 

@@ -1,12 +1,11 @@
 // The plan as the preview prints it. `replset report` reads this form.
 import { counted } from "../spec/problem";
 import type { Member, SetConfig } from "../spec/setConfig";
-import { isAtLeast } from "../spec/versions";
 import { describeStep } from "./describeStep";
 import type { Plan, PlannedStep } from "./plan";
 import { survivableLosses } from "./tolerance";
 import { warningsFor } from "./warnings";
-import type { Placement } from "./world";
+import { type Placement, runsBefore5 } from "./world";
 
 export interface Placements {
   readonly before: Readonly<Record<string, Placement>>;
@@ -35,7 +34,7 @@ export function describePlan(
 
 /** As a 4.4.2 primary steps down, its error looks stale to a driver, which spends its one retry on the same member. */
 function riskOf({ step, before }: PlannedStep): string | undefined {
-  return step.kind === "stepDown" && !isAtLeast(before.processes[step.host]?.version ?? "5.0", "5.0")
+  return step.kind === "stepDown" && runsBefore5(before, step.host)
     ? "a 4.4 primary that hands over can fail a write that is under way, retry included"
     : step.risk;
 }

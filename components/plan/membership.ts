@@ -1,6 +1,6 @@
 // Chooses the next reconfig, or the hand-over that must come before it.
 import { shortName } from "../spec/names";
-import { MAX_MEMBERS, MAX_VOTERS, type Member, type SetConfig, memberAt, votersOf } from "../spec/setConfig";
+import { MAX_MEMBERS, MAX_VOTERS, type Member, type SetConfig, memberAt, outranks, votersOf } from "../spec/setConfig";
 import { best, same } from "../spec/values";
 import { type DraftOptions, type Move, draft, joiners } from "./draft";
 import { alreadyDown, isSafeReconfig, keepsAcknowledging } from "./invariants";
@@ -237,11 +237,10 @@ function replacePrimary(world: Running, goal: Goal, { gains }: Work, tryReconfig
 
 /** The server would do this by itself some seconds later, in the middle of another step. */
 export function followPriorities(world: Running, goal: Goal): Step | undefined {
-  const outranksPrimary = (config: SetConfig, host: string): boolean =>
-    (memberAt(config, host)?.priority ?? 0) > (memberAt(config, world.primary)?.priority ?? 0);
   const successor = preferredSuccessor(world, goal)?.host;
   if (successor === undefined || processAt(world, successor).pod?.outdated) return undefined;
-  if (!outranksPrimary(world.config, successor) || !outranksPrimary(goal.config, successor)) return undefined;
+  if (!outranks(world.config, successor, world.primary) || !outranks(goal.config, successor, world.primary))
+    return undefined;
   return {
     kind: "stepDown",
     host: world.primary,

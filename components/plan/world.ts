@@ -2,6 +2,7 @@
 import type { Membership } from "../spec/membership";
 import type { TlsMode } from "../spec/security";
 import { type Concerns, type SetConfig, memberAt } from "../spec/setConfig";
+import { isAtLeast } from "../spec/versions";
 
 export type Health =
   /** In the config, caught up, and heard by its peers since it started. */
@@ -162,4 +163,9 @@ export function needsRejoin(world: World, goal: Goal, host: string): boolean {
 /** The member is in the goal, and gets there without leaving. */
 export function stays(world: World, goal: Goal, host: string): boolean {
   return memberAt(goal.config, host) !== undefined && !needsRejoin(world, goal, host);
+}
+
+/** A member whose version is not known counts as newer. */
+export function runsBefore5({ processes }: World, host: string): boolean {
+  return !isAtLeast(processes[host]?.version ?? "5.0", "5.0");
 }

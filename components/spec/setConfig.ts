@@ -118,3 +118,7 @@ export function splitHost(host: string): { hostname: string; port: number } {
   const [, hostname = "", port] = /^\[?(.*?)\]?:(\d+)$/.exec(withPort(host)) ?? [];
   return { hostname, port: Number(port) };
 }
+
+export function outranks(config: SetConfig, host: string, other: string): boolean {
+  return (memberAt(config, host)?.priority ?? 0) > (memberAt(config, other)?.priority ?? 0);
+}
