@@ -11,7 +11,8 @@ export KUBECONFIG=$LAB_STATE/kubeconfig
 export KUBECACHEDIR=$LAB_STATE/kubectl-cache
 
 export PULUMI_HOME=$LAB_CACHE/pulumi-home
-export PULUMI_BACKEND_URL=file://$LAB_STATE/pulumi
+# With no .attrs files beside it, the state opens after any kill.
+export PULUMI_BACKEND_URL="file://$LAB_STATE/pulumi?metadata=skip"
 export PULUMI_CONFIG_PASSPHRASE=lab
 export PULUMI_SKIP_UPDATE_CHECK=true
 export PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION=true

@@ -11,7 +11,8 @@ const PROJECT = "mongodb-replica-set";
 /** A Pulumi project with one stack and a backend of its own, in a scratch folder. It runs what is in `dist`. */
 export class Stack {
   directory = mkdtempSync(join(tmpdir(), "replset-stack-"));
-  env = { ...labEnv, PULUMI_BACKEND_URL: `file://${this.directory}` };
+  // Otherwise Pulumi rewrites an .attrs file in place with each checkpoint, and a kill can leave that empty.
+  env = { ...labEnv, PULUMI_BACKEND_URL: `file://${this.directory}?metadata=skip` };
   name = "test";
   /** Everything that Pulumi has printed. */
   transcript = "";
