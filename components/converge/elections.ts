@@ -8,6 +8,7 @@ import { Refusal, messageOf } from "../spec/problem";
 import { type SetConfig, outranks, withPort } from "../spec/setConfig";
 import { type Context, pollUntil } from "./context";
 import { rowOf } from "./health";
+import { holdDrivers } from "./holdDrivers";
 import type { Observation } from "./observe";
 import { STATE, type Status } from "./reading";
 
@@ -87,8 +88,9 @@ export async function handOver(
 
   await Promise.all([freeze(pool, [successor], 0), freeze(pool, rivals, BARRED_SECONDS)]);
   try {
-    if (prefersTakeover(world, host) && (await takeOver(pool, successor)))
+    if (prefersTakeover(world, host) && (await takeOver(pool, host, successor)))
       return void (await freeze(pool, [host], BARRED_SECONDS));
+    if (runsBefore5(world, host)) await holdDrivers(pool, host);
     await pool.command(host, { replSetStepDown: BARRED_SECONDS, secondaryCatchUpPeriodSecs: CATCH_UP_SECONDS });
     // The primary hands off by itself, but to the first member that qualifies, which may be one that we froze.
     await elect(pool, successor);
@@ -105,8 +107,11 @@ function prefersTakeover(world: World, primary: string): boolean {
   return runsBefore5(world, primary) && world.config?.settings.catchUpTimeoutMillis === -1;
 }
 
-async function takeOver(pool: MemberPool, successor: string): Promise<boolean> {
-  const wins = (): Promise<boolean> => pool.command(successor, { replSetStepUp: 1 }).then(Boolean, () => false);
+async function takeOver(pool: MemberPool, primary: string, successor: string): Promise<boolean> {
+  const wins = async (): Promise<boolean> => {
+    await holdDrivers(pool, primary);
+    return pool.command(successor, { replSetStepUp: 1 }).then(Boolean, () => false);
+  };
   return (await pollUntil(TAKEOVER_TIMEOUT_MS, wins, QUICK_POLL_MS)) && elect(pool, successor);
 }
 

@@ -32,7 +32,7 @@ export function describePlan(
   return [headline(plan), ...details.map((line) => `  ${line.replace(/[\r\n]+/g, " ")}`)].join("\n");
 }
 
-/** As a 4.4.2 primary steps down, its error looks stale to a driver, which spends its one retry on the same member. */
+/** The provider holds drivers off a 4.4 primary as it steps down, but cannot reach every one. */
 function riskOf({ step, before }: PlannedStep): string | undefined {
   return step.kind === "stepDown" && runsBefore5(before, step.host)
     ? "a 4.4 primary that hands over can fail a write that is under way, retry included"
