@@ -3,6 +3,7 @@ import { shortName } from "../spec/names";
 import { Refusal, messageOf } from "../spec/problem";
 import { withPort } from "../spec/setConfig";
 import { type Connection, isKubernetes } from "./connection";
+import { debugRequest } from "./debugLog";
 import { KubernetesApi } from "./kubernetesApi";
 import { type Route, type Router, directRouter, kubernetesRouter } from "./routes";
 
@@ -16,6 +17,8 @@ export interface CommandOptions {
   readonly timeoutMs?: number;
   /** Without a login, on a connection of its own. */
   readonly anonymous?: boolean;
+  /** Leaves the regular expressions in the reply uncompiled. */
+  readonly bsonRegExp?: boolean;
 }
 
 export interface Hello {
@@ -37,6 +40,12 @@ interface Link {
   readonly route: Route;
 }
 
+/** A link, from the moment that it starts to open, and the number of callers that are using it. */
+interface SharedLink {
+  readonly opening: Promise<Link>;
+  users: number;
+}
+
 export function serverCode(error: unknown): number | undefined {
   return error instanceof MongoServerError ? Number(error.code) : undefined;
 }
@@ -47,7 +56,11 @@ export function isLoginRefused(error: unknown): boolean {
 
 /** One direct connection to each member, opened when first needed and again after it breaks. */
 export class MemberPool {
-  private readonly links = new Map<string, Promise<Link>>();
+  /** By host: the link that the next command gets. */
+  private readonly current = new Map<string, SharedLink>();
+  /** Also holds forgotten links, until their last user is done. */
+  private readonly unclosed = new Set<SharedLink>();
+  private isClosed = false;
 
   constructor(readonly router: Router) {}
 
@@ -59,30 +72,52 @@ export class MemberPool {
     );
   }
 
-  /** Logged in, except on an arbiter. Reads are allowed on a secondary. */
+  /**
+   * Logged in, except on an arbiter. Reads are allowed on a secondary. The pool cannot tell when the caller is done,
+   * so this client stays open until `close`. Prefer `withClient`.
+   */
   async client(host: string): Promise<MongoClient> {
-    let link = this.links.get(host);
-    if (link === undefined) this.links.set(host, (link = this.open(host, false)));
+    const shared = this.acquire(host, false);
     try {
-      return (await link).client;
+      return (await shared.opening).client;
     } catch (error) {
-      if (this.links.get(host) === link) this.links.delete(host);
+      this.retire(host, shared);
+      this.release(host, shared);
       throw error;
     }
   }
 
-  async command<Reply = Document>(host: string, command: Document, options: CommandOptions = {}): Promise<Reply> {
-    const { db = "admin", timeoutMs = COMMAND_TIMEOUT_MS } = options;
-    const own = options.anonymous ? await this.open(host, true) : undefined;
+  /** Lends a client that stays open until `work` ends or times out. `name` stands for the work in the debug log. */
+  async withClient<Result>(
+    host: string,
+    name: string,
+    work: (client: MongoClient) => Promise<Result>,
+    { timeoutMs = COMMAND_TIMEOUT_MS, anonymous = false }: Omit<CommandOptions, "db"> = {},
+  ): Promise<Result> {
+    const logOutcome = debugRequest("mongodb", `${shortName(host)} ${name}`);
+    const shared = this.acquire(host, anonymous);
+    let link: Link | undefined;
     try {
-      const client = own?.client ?? (await this.client(host));
-      return (await within(timeoutMs, client.db(db).command(command, { readPreference: "primaryPreferred" }))) as Reply;
+      link = await shared.opening;
+      const result = await within(timeoutMs, work(link.client));
+      logOutcome("ok");
+      return result;
     } catch (error) {
-      if (serverCode(error) === undefined || isLoginRefused(error)) this.forget(host);
+      // The server's own message may quote the command, and a password with it.
+      logOutcome(error instanceof MongoServerError ? `${error.codeName} (${error.code})` : messageOf(error));
+      if (link === undefined || serverCode(error) === undefined || isLoginRefused(error)) this.retire(host, shared);
       throw error;
     } finally {
-      if (own !== undefined) closeLink(own);
+      this.release(host, shared);
     }
+  }
+
+  command<Reply = Document>(host: string, command: Document, options: CommandOptions = {}): Promise<Reply> {
+    const { db = "admin", bsonRegExp } = options;
+    const [name] = command instanceof Map ? (command as Map<string, unknown>).keys() : Object.keys(command);
+    const run = (client: MongoClient): Promise<Document> =>
+      client.db(db).command(command, { readPreference: "primaryPreferred", bsonRegExp });
+    return this.withClient(host, `${db}.${name}`, run, options) as Promise<Reply>;
   }
 
   /** `isMaster`, because the first 4.4 releases lack `hello`. */
@@ -100,23 +135,50 @@ export class MemberPool {
     };
     return Promise.any(hosts.map(withPort).map(follow)).catch((failure: AggregateError) => {
       const reasons = failure.errors.map((error, i) => `${shortName(hosts[i] ?? "")}: ${messageOf(error)}`);
-      throw new Refusal(`no primary was found (${reasons.join("; ")})`);
+      throw new Refusal(`no primary was found (${reasons.join("; ")})`, { cause: failure });
     });
   }
 
   /** The SHA-256 fingerprint of the certificate that a pod served on the open connection. */
   async fingerprint(host: string): Promise<string | undefined> {
-    return (await this.links.get(host))?.route.peer?.fingerprint;
+    return (await this.current.get(host)?.opening)?.route.peer?.fingerprint;
   }
 
-  /** Drops the connection, so that the next one logs in afresh. */
+  /** The next command logs in afresh. Commands that are under way finish on the old connection, which then closes. */
   forget(host: string): void {
-    this.links.get(host)?.then(closeLink, () => undefined);
-    this.links.delete(host);
+    const shared = this.current.get(host);
+    if (shared !== undefined) this.retire(host, shared);
   }
 
+  /** Ends every connection at once, in use or not. */
   close(): void {
-    for (const host of [...this.links.keys()]) this.forget(host);
+    this.isClosed = true;
+    this.current.clear();
+    for (const shared of this.unclosed) this.closeShared(shared);
+  }
+
+  private acquire(host: string, anonymous: boolean): SharedLink {
+    const existing = anonymous ? undefined : this.current.get(host);
+    const shared = existing ?? { opening: this.open(host, anonymous), users: 0 };
+    shared.users++;
+    this.unclosed.add(shared);
+    // A question that lost a race, as in `primary`, may go on after `close`. Nobody would close its link later.
+    if (!anonymous && !this.isClosed) this.current.set(host, shared);
+    return shared;
+  }
+
+  private release(host: string, shared: SharedLink): void {
+    if (--shared.users === 0 && this.current.get(host) !== shared) this.closeShared(shared);
+  }
+
+  /** Only this link: the failure of an old link says nothing about the link that has replaced it. */
+  private retire(host: string, shared: SharedLink): void {
+    if (this.current.get(host) === shared) this.current.delete(host);
+    if (shared.users === 0) this.closeShared(shared);
+  }
+
+  private closeShared(shared: SharedLink): void {
+    if (this.unclosed.delete(shared)) shared.opening.then(closeLink, () => undefined);
   }
 
   private async open(host: string, anonymous: boolean): Promise<Link> {
@@ -132,7 +194,9 @@ export class MemberPool {
     }
     const tunnelError = route.forward?.lastError;
     route.forward?.close();
-    throw tunnelError === undefined || serverCode(failure) !== undefined ? failure : new Error(tunnelError);
+    throw tunnelError === undefined || serverCode(failure) !== undefined
+      ? failure
+      : new Error(tunnelError, { cause: failure });
   }
 }
 

@@ -1,7 +1,7 @@
 // Sending declared query documents, and recognising them in a reply.
 import { BSON, type Document } from "mongodb";
 import { parseDocument } from "../connect/bson";
-import { type MemberPool, serverCode, within } from "../connect/memberPool";
+import type { MemberPool } from "../connect/memberPool";
 import { type Problem, messageOf } from "../spec/problem";
 import { isKeyPattern } from "../spec/queryShape";
 import { hasUnknown } from "../spec/values";
@@ -29,18 +29,6 @@ export function comparable(value: unknown): string {
 }
 
 /** For a reply that quotes queries: MongoDB takes regular expressions that JavaScript cannot compile. */
-export async function readQuoting<Reply>(
-  pool: MemberPool,
-  host: string,
-  db: string,
-  command: Document,
-): Promise<Reply> {
-  try {
-    const client = await pool.client(host);
-    const reply = client.db(db).command(command, { readPreference: "primaryPreferred", bsonRegExp: true });
-    return (await within(READ_TIMEOUT_MS, reply)) as Reply;
-  } catch (error) {
-    if (serverCode(error) === undefined) pool.forget(host);
-    throw error;
-  }
+export function readQuoting<Reply>(pool: MemberPool, host: string, db: string, command: Document): Promise<Reply> {
+  return pool.command<Reply>(host, command, { db, timeoutMs: READ_TIMEOUT_MS, bsonRegExp: true });
 }
