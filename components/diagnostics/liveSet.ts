@@ -1,8 +1,8 @@
 // From a few seeds to the set's current configuration and a way to each of its members.
-import type { AggregateOptions, Document } from "mongodb";
+import type { AggregateOptions, Document, MongoClient } from "mongodb";
 import { type ConfigDocument, fromDocument } from "../connect/configDocument";
 import { KubernetesError } from "../connect/kubernetesApi";
-import { type CommandOptions, type MemberPool, isLoginRefused, serverCode, within } from "../connect/memberPool";
+import { type CommandOptions, type MemberPool, isLoginRefused, serverCode } from "../connect/memberPool";
 import { UNAUTHORIZED } from "../converge/retry";
 import { shortName, shortNames } from "../spec/names";
 import { Refusal, messageOf } from "../spec/problem";
@@ -72,11 +72,14 @@ export class LiveSet {
 
   /** Every row of a pipeline on the admin database. */
   aggregate<Row extends Document>(host: string, pipeline: Document[], options: AggregateOptions): Promise<Row[]> {
-    return this.ask(host, async (address) => {
-      const admin = (await this.pool.client(address)).db("admin");
-      const cursor = admin.aggregate<Row>(pipeline, { readPreference: "primaryPreferred", ...options });
-      return within(ANSWER_TIMEOUT_MS, cursor.toArray());
-    });
+    const read = (client: MongoClient): Promise<Row[]> =>
+      client
+        .db("admin")
+        .aggregate<Row>(pipeline, { readPreference: "primaryPreferred", ...options })
+        .toArray();
+    return this.ask(host, (address) =>
+      this.pool.withClient(address, "admin.aggregate", read, { timeoutMs: ANSWER_TIMEOUT_MS }),
+    );
   }
 
   private async ask<Result>(host: string, question: (address: string) => Promise<Result>): Promise<Result> {
