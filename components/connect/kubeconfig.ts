@@ -1,27 +1,24 @@
 // Chooses the cluster by client-go's rules, so that we reach the same one as Pulumi's Kubernetes provider.
 import { existsSync, readFileSync } from "node:fs";
-import type { RequestOptions } from "node:https";
 import { homedir } from "node:os";
-import { delimiter, dirname, join, resolve } from "node:path";
+import { delimiter, dirname, join, resolve, sep } from "node:path";
 import { parse } from "yaml";
 import { Refusal } from "../spec/problem";
 import { isRecord } from "../spec/values";
 import type { ClusterAccess } from "./connection";
+import { type ClusterEntry, type Endpoint, type UserEntry, endpointOf } from "./endpoint";
 
-type Entry = Record<string, string | undefined>;
-type Section = "cluster" | "user" | "context";
+interface Entries {
+  readonly cluster: ClusterEntry;
+  readonly user: UserEntry;
+  readonly context: { readonly cluster?: string; readonly user?: string };
+}
 
 interface Source {
   readonly directory: string;
   readonly document: { "current-context"?: string } & Partial<
-    Record<`${Section}s`, ({ name: string } & Record<Section, Entry>)[]>
+    Record<`${keyof Entries}s`, ({ name: string } & Partial<Entries>)[]>
   >;
-}
-
-export interface Endpoint {
-  readonly server: string;
-  /** Asked for each request, because tokens expire. */
-  readonly requestOptions: () => Promise<RequestOptions>;
 }
 
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
@@ -48,8 +45,13 @@ export function resolveEndpoint(access: ClusterAccess): Endpoint {
   return endpointOf(findEntry(sources, "cluster", access.cluster || context.cluster), user);
 }
 
-function readSources(kubeconfig: string | undefined): Source[] {
-  if (kubeconfig !== undefined && /\n|^\s*\{/.test(kubeconfig)) return [parseSource(kubeconfig, process.cwd())];
+/** The provider's `kubeconfig` is either the contents or a path. */
+export function isKubeconfigText(kubeconfig: string | undefined): boolean {
+  return /\n|^\s*\{/.test(kubeconfig ?? "");
+}
+
+function readSources(kubeconfig = ""): Source[] {
+  if (isKubeconfigText(kubeconfig)) return [parseSource(kubeconfig, process.cwd())];
   return (kubeconfig || process.env.KUBECONFIG || "~/.kube/config")
     .split(delimiter)
     .map((path) => (path.startsWith("~/") ? join(homedir(), path.slice(2)) : path))
@@ -68,65 +70,27 @@ function parseSource(text: string, directory: string): Source {
 }
 
 /** The first file that defines a name wins, and its relative paths start from that file. */
-function findEntry(sources: readonly Source[], section: Section, name: string | undefined): Entry {
+function findEntry<Section extends keyof Entries>(
+  sources: readonly Source[],
+  section: Section,
+  name: string | undefined,
+): Entries[Section] {
   for (const { document, directory } of sources) {
     const entry = document[`${section}s`]?.find((candidate) => candidate.name === name)?.[section];
-    if (entry === undefined) continue;
-    const paths = FILE_KEYS.flatMap((key) => (entry[key] ? [[key, resolve(directory, entry[key])] as const] : []));
-    return { ...entry, ...Object.fromEntries(paths) };
+    if (entry !== undefined) return { ...entry, ...absolutePaths(entry ?? {}, directory) };
   }
   throw new Refusal(`the kubeconfig has no ${section} named ${name}; check it with \`kubectl config get-contexts\``);
 }
 
-function endpointOf(cluster: Entry, user: Entry): Endpoint {
-  const server = (cluster.server ?? "").replace(/\/$/, "");
-  const needsLibrary = user.exec ?? user["auth-provider"] ?? user.username ?? cluster["proxy-url"];
-  const credentials = needsLibrary
-    ? libraryCredentials(cluster, user)
-    : () => Promise.resolve(staticCredentials(cluster, user));
-  const impersonation = user.as ? { "Impersonate-User": user.as, "Impersonate-Group": user["as-groups"] ?? [] } : {};
+function absolutePaths(entry: object, directory: string): object {
+  const files = Object.entries(entry)
+    .filter(([key, path]) => FILE_KEYS.includes(key) && path)
+    .map(([key, path]) => [key, resolve(directory, String(path))] as const);
+  const { exec } = entry as UserEntry;
+  // A bare command is looked up on the PATH.
+  const isPath = exec?.command?.includes(sep);
   return {
-    server,
-    requestOptions: async () => {
-      const options = await credentials();
-      return { ...options, headers: { ...(options.headers as Record<string, string>), ...impersonation } };
-    },
-  };
-}
-
-function staticCredentials(cluster: Entry, user: Entry): RequestOptions {
-  const pem = (entry: Entry, key: string): Buffer | undefined => {
-    const data = entry[`${key}-data`];
-    return data ? Buffer.from(data, "base64") : entry[key] ? readFileSync(entry[key]) : undefined;
-  };
-  const token = user.tokenFile ? readFileSync(user.tokenFile, "utf8").trim() : user.token;
-  return {
-    ca: pem(cluster, "certificate-authority"),
-    cert: pem(user, "client-certificate"),
-    key: pem(user, "client-key"),
-    servername: cluster["tls-server-name"],
-    rejectUnauthorized: !cluster["insecure-skip-tls-verify"],
-    headers: token ? { Authorization: `Bearer ${token}` } : {},
-  };
-}
-
-/** Credential plugins and proxies are left to the client library, which takes too long to load for every preview. */
-function libraryCredentials(cluster: Entry, user: Entry): () => Promise<RequestOptions> {
-  const loading = import("@kubernetes/client-node").then(({ KubeConfig }) => {
-    const config = new KubeConfig();
-    config.loadFromString(
-      JSON.stringify({
-        "current-context": "chosen",
-        contexts: [{ name: "chosen", context: { cluster: "chosen", user: "chosen" } }],
-        clusters: [{ name: "chosen", cluster }],
-        users: [{ name: "chosen", user }],
-      }),
-    );
-    return config;
-  });
-  return async () => {
-    const options: RequestOptions = {};
-    await (await loading).applyToHTTPSOptions(options);
-    return options;
+    ...Object.fromEntries(files),
+    ...(exec && isPath && { exec: { ...exec, command: resolve(directory, exec.command) } }),
   };
 }

@@ -1,26 +1,40 @@
 import http from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { V1Secret } from "@kubernetes/client-node" with { "resolution-mode": "import" };
 import WebSocket from "ws";
 import { messageOf } from "../spec/problem";
 import { mapValues } from "../spec/values";
 import type { ClusterAccess } from "./connection";
-import { type Endpoint, resolveEndpoint } from "./kubeconfig";
+import { debugRequest } from "./debugLog";
+import type { Endpoint, EndpointOptions } from "./endpoint";
+import { resolveEndpoint } from "./kubeconfig";
 
 export type * as Kube from "@kubernetes/client-node" with { "resolution-mode": "import" };
 
 const REQUEST_TIMEOUT_MS = 10_000;
+/** As in client-go. */
+const MAX_RETRIES = 10;
+/** A server that asks for a longer pause than this has refused. */
+const MAX_RETRY_AFTER_SECONDS = 60;
 export const FIELD_MANAGER = "mongodb-replica-set";
 
 export class KubernetesError extends Error {
   constructor(
     message: string,
-    /** The HTTP status; absent when the API server did not answer. */
+    /** The HTTP status; absent when the API server was not reached. */
     readonly status?: number,
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(message, options);
   }
+}
+
+interface Reply {
+  readonly status: number;
+  readonly body: string;
+  readonly retryAfter?: string;
 }
 
 /** The path of a collection in a namespace, or of one of its objects. */
@@ -75,39 +89,102 @@ export class KubernetesApi {
     await unlessMissing(this.request("DELETE", path, options));
   }
 
+  /** Tries again where the server asks for that, and once with new credentials if it rejects those of a plugin. */
   async request(method: string, path: string, body?: object): Promise<string> {
-    const { server } = this.endpoint;
-    const options = await this.endpoint.requestOptions();
     const payload = body === undefined ? "" : JSON.stringify(body);
-    const headers = {
-      ...(options.headers as Record<string, string>),
-      "Content-Type": method === "PATCH" ? "application/merge-patch+json" : "application/json",
-      "Content-Length": Buffer.byteLength(payload),
-    };
-    const { status, reply } = await new Promise<{ status: number; reply: string }>((resolve, reject) => {
-      (server.startsWith("http:") ? http : https)
-        .request(
-          server + path,
-          { ...options, method, headers, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) },
-          (response) => {
-            text(response).then((reply) => resolve({ status: response.statusCode ?? 0, reply }), reject);
-          },
-        )
-        .on("error", reject)
-        .end(payload);
-    }).catch((error: unknown) => {
-      throw new KubernetesError(`the Kubernetes API at ${server} does not answer: ${messageOf(error)}`);
-    });
-    if (status >= 300)
-      throw new KubernetesError(`Kubernetes refused ${method} ${path.split("?")[0]}: ${reasonIn(reply)}`, status);
-    return reply;
+    let hasRenewed = false;
+    for (let retries = 0; ; retries++) {
+      const options = await this.requestOptions();
+      const reply = await this.send(method, path, payload, options);
+      if (reply.status < 300) return reply.body;
+      if (reply.status === 401 && options.discardCredentials !== undefined && !hasRenewed) {
+        options.discardCredentials();
+        hasRenewed = true;
+        continue;
+      }
+      const seconds = retryDelayOf(reply);
+      if (seconds === undefined || retries >= MAX_RETRIES)
+        throw new KubernetesError(`Kubernetes refused ${nameOf(method, path)}: ${reasonIn(reply.body)}`, reply.status);
+      await sleep(seconds * 1000);
+    }
   }
 
   async openWebSocket(path: string, protocol: string): Promise<WebSocket> {
-    const options = (await this.endpoint.requestOptions()) as WebSocket.ClientOptions;
-    const url = this.endpoint.server.replace(/^http/, "ws") + path;
-    return new WebSocket(url, protocol, { ...options, handshakeTimeout: REQUEST_TIMEOUT_MS, perMessageDeflate: false });
+    const options = await this.requestOptions();
+    const logOutcome = debugRequest("kubernetes", nameOf("WebSocket", path));
+    const socket = new WebSocket(this.endpoint.server.replace(/^http/, "ws") + path, protocol, {
+      ...(options as WebSocket.ClientOptions),
+      handshakeTimeout: REQUEST_TIMEOUT_MS,
+      perMessageDeflate: false,
+    });
+    socket.once("open", () => logOutcome("open"));
+    socket.once("error", ({ message }) => {
+      logOutcome(message);
+      if (message.endsWith("server response: 401")) options.discardCredentials?.();
+    });
+    return socket;
   }
+
+  private requestOptions(): Promise<EndpointOptions> {
+    return this.endpoint.requestOptions().catch((error: unknown) => {
+      const message = `could not log in to the Kubernetes API at ${this.endpoint.server}: ${messageOf(error)}`;
+      throw new KubernetesError(message, undefined, { cause: error });
+    });
+  }
+
+  private async send(method: string, path: string, payload: string, options: EndpointOptions): Promise<Reply> {
+    const { server, proxy } = this.endpoint;
+    const logOutcome = debugRequest("kubernetes", nameOf(method, path));
+    try {
+      const reply = await exchange(server + path, { ...options, method }, payload);
+      logOutcome(String(reply.status));
+      return reply;
+    } catch (error) {
+      logOutcome(messageOf(error));
+      const way = proxy === undefined ? "" : ` through the proxy ${proxy}`;
+      const message = `the Kubernetes API at ${server} does not answer${way}: ${messageOf(error)}`;
+      throw new KubernetesError(message, undefined, { cause: error });
+    }
+  }
+}
+
+function exchange(url: string, options: EndpointOptions, payload: string): Promise<Reply> {
+  const headers = {
+    ...options.headers,
+    "Content-Type": options.method === "PATCH" ? "application/merge-patch+json" : "application/json",
+    "Content-Length": Buffer.byteLength(payload),
+  };
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<Reply>((resolve, reject) => {
+    const request = (url.startsWith("http:") ? http : https).request(url, { ...options, headers }, (response) => {
+      const [status, retryAfter] = [response.statusCode ?? 0, response.headers["retry-after"]];
+      text(response).then((body) => resolve({ status, body, retryAfter }), reject);
+    });
+    request.on("error", (error: NodeJS.ErrnoException) => {
+      // A server may close an idle connection just as we use it again. Only a read is safe to repeat.
+      const isStale = request.reusedSocket && error.code === "ECONNRESET" && options.method === "GET";
+      if (isStale) resolve(exchange(url, options, payload));
+      else reject(error);
+    });
+    // Destroying the request is not enough: while it waits for a proxy, it has no socket and reports nothing.
+    timer = setTimeout(() => {
+      const error = new Error(`no answer within ${REQUEST_TIMEOUT_MS / 1000} s`);
+      reject(error);
+      request.destroy(error);
+    }, REQUEST_TIMEOUT_MS);
+    request.end(payload);
+  }).finally(() => clearTimeout(timer));
+}
+
+/** Without the query, which for pods/exec holds a whole command. */
+function nameOf(method: string, path: string): string {
+  return `${method} ${path.split("?")[0]}`;
+}
+
+/** As in client-go: a 429 or a 5xx is tried again only if it says when. */
+function retryDelayOf({ status, retryAfter = "" }: Reply): number | undefined {
+  const isAsked = (status === 429 || status >= 500) && /^\d+$/.test(retryAfter);
+  return isAsked && Number(retryAfter) <= MAX_RETRY_AFTER_SECONDS ? Number(retryAfter) : undefined;
 }
 
 function reasonIn(reply: string): string {
@@ -121,6 +198,14 @@ function reasonIn(reply: string): string {
 async function unlessMissing(request: Promise<string>): Promise<string | undefined> {
   return request.catch((error: unknown) => {
     if (error instanceof KubernetesError && error.status === 404) return undefined;
+    throw error;
+  });
+}
+
+/** Undefined if this identity may not make the request. */
+export function unlessForbidden<Result>(request: Promise<Result>): Promise<Result | undefined> {
+  return request.catch((error: unknown) => {
+    if (error instanceof KubernetesError && error.status === 403) return undefined;
     throw error;
   });
 }
