@@ -62,7 +62,8 @@ export class Patience {
         ? [400, 401, 403, 422].includes(error.status ?? 0)
         : code !== undefined && !PASSING_CODES.includes(code);
     const message = `could not ${what}: ${messageOf(error)}`;
-    if ((isRefused && ++this.refusals >= ATTEMPTS_AT_A_REFUSED_STEP) || this.isExhausted) throw new Refusal(message);
+    if ((isRefused && ++this.refusals >= ATTEMPTS_AT_A_REFUSED_STEP) || this.isExhausted)
+      throw new Refusal(message, { cause: error });
     if (message !== this.lastFailure) this.report(`${message}; trying again`);
     this.lastFailure = message;
   }
@@ -74,6 +75,7 @@ export class Patience {
     const { cluster } = this.context;
     if (cluster && observation.cluster && now - this.explainedAt > EXPLAIN_EVERY_MS) {
       this.explanation = await explainPods(cluster, observation.cluster, stall.hosts).catch(() => this.explanation);
+      this.noteRecord("directory", this.explanation.directoryMadeAt);
       this.explainedAt = now;
     }
     const { lines, outlook } = this.explanation;
@@ -99,10 +101,14 @@ export class Patience {
     for (const host of hosts) {
       const progress = observation.progress.get(host);
       // Copying counts up from zero and catching up counts up to it, so each has its own record.
-      const key = `${host} ${(progress ?? 0) < 0}`;
-      if (progress === undefined || progress <= (this.progress.get(key) ?? -Infinity)) continue;
-      this.progress.set(key, progress);
-      this.progressAt = Date.now();
+      this.noteRecord(`${host} ${(progress ?? 0) < 0}`, progress);
     }
+  }
+
+  /** A value that is higher than any before it under this key is progress. */
+  private noteRecord(key: string, value: number | undefined): void {
+    if (value === undefined || value <= (this.progress.get(key) ?? -Infinity)) return;
+    this.progress.set(key, value);
+    this.progressAt = Date.now();
   }
 }

@@ -1,5 +1,5 @@
 // What Kubernetes knows about the members: where their pods are, and why some do not run.
-import { type Kube, type KubernetesApi, KubernetesError, labelSelector, namespaced } from "../connect/kubernetesApi";
+import { type Kube, type KubernetesApi, labelSelector, namespaced, unlessForbidden } from "../connect/kubernetesApi";
 import { lastWords } from "../converge/workload/explain";
 import { NODES } from "../converge/workload/paths";
 import { isReady, isRunning, outlookOf } from "../converge/workload/podState";
@@ -71,11 +71,4 @@ async function hasSeveralZones(api: KubernetesApi, used: readonly string[]): Pro
   const elsewhere = { labelSelector: `${ZONE_LABEL},${ZONE_LABEL}!=${used[0]}`, limit: "1" };
   // Where nodes may be read but not listed, one zone is more likely a mistake than all that there is.
   return ((await unlessForbidden(api.list(NODES, elsewhere)))?.length ?? 1) > 0;
-}
-
-function unlessForbidden<Result>(request: Promise<Result>): Promise<Result | undefined> {
-  return request.catch((error: unknown) => {
-    if (error instanceof KubernetesError && error.status === 403) return undefined;
-    throw error;
-  });
 }

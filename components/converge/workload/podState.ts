@@ -1,6 +1,7 @@
 // What a pod's own status says about its mongod.
 import type { Kube } from "../../connect/kubernetesApi";
 import type { Process } from "../../plan/world";
+import { CONTAINER } from "../../spec/names";
 
 /** Reasons for which a container waits on its way to running. */
 const BENIGN_REASONS = ["ContainerCreating", "PodInitializing"];
@@ -8,8 +9,19 @@ const BENIGN_REASONS = ["ContainerCreating", "PodInitializing"];
 /** The kubelet reports a restarted container as not ready within this time. */
 const STATUS_DELAY_MS = 8000;
 
+/** By name, because the kubelet sorts the statuses, and an injected sidecar such as istio-proxy may come first. */
+export function containerOf(pod: Kube.V1Pod | undefined, name = CONTAINER): Kube.V1ContainerStatus | undefined {
+  const statuses = pod?.status?.containerStatuses ?? [];
+  return statuses.length === 1 ? statuses[0] : statuses.find((status) => status.name === name);
+}
+
 export function isRunning(pod: Kube.V1Pod | undefined): boolean {
-  return pod?.status?.containerStatuses?.some(({ state }) => state?.running !== undefined) ?? false;
+  return containerOf(pod)?.state?.running !== undefined;
+}
+
+/** Present while the scheduler finds no node for the pod. */
+export function schedulingFailureOf(pod: Kube.V1Pod): Kube.V1PodCondition | undefined {
+  return pod.status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
 }
 
 export function isReady(subject: Kube.V1Node | Kube.V1Pod): boolean {
@@ -17,10 +29,10 @@ export function isReady(subject: Kube.V1Node | Kube.V1Pod): boolean {
 }
 
 /** Why the pod does not run, if that will not pass by itself. */
-export function troubleOf(pod: Kube.V1Pod): string | undefined {
-  const unscheduled = pod.status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
+export function troubleOf(pod: Kube.V1Pod, container = CONTAINER): string | undefined {
+  const unscheduled = schedulingFailureOf(pod);
   if (unscheduled !== undefined) return `cannot be scheduled (${unscheduled.message})`;
-  const { state, lastState } = pod.status?.containerStatuses?.[0] ?? {};
+  const { state, lastState } = containerOf(pod, container) ?? {};
   const exit = state?.terminated ?? (state?.waiting?.reason === "CrashLoopBackOff" ? lastState?.terminated : undefined);
   if (exit !== undefined) return exit.exitCode === 0 ? undefined : `exited with code ${exit.exitCode} (${exit.reason})`;
   const { reason, message } = state?.waiting ?? {};
@@ -42,9 +54,9 @@ export function outlookOf(
 }
 
 /** Tells a mongod that hangs from one that is still opening its data. */
-function hasBeenReady({ status }: Kube.V1Pod): boolean {
-  const container = status?.containerStatuses?.[0];
-  const changedAt = status?.conditions?.find(({ type }) => type === "ContainersReady")?.lastTransitionTime;
+function hasBeenReady(pod: Kube.V1Pod): boolean {
+  const container = containerOf(pod);
+  const changedAt = pod.status?.conditions?.find(({ type }) => type === "ContainersReady")?.lastTransitionTime;
   const sinceStartMs =
     new Date(changedAt ?? 0).getTime() - new Date(container?.state?.running?.startedAt ?? 0).getTime();
   return container?.ready === true || sinceStartMs > STATUS_DELAY_MS;
