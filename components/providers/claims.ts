@@ -38,7 +38,9 @@ async function isSameSet(pool: MemberPool, ours: Target, theirs: Target): Promis
     const other = await withMembers(theirs.connection, (theirPool) =>
       onPrimary(theirPool, theirs.hosts, TO_READ, (host) => processOf(theirPool, host)),
     ).catch((error: unknown) => {
-      throw new Refusal(`another resource declares it too, and its set cannot be told apart: ${messageOf(error)}`);
+      throw new Refusal(`another resource declares it too, and its set cannot be told apart: ${messageOf(error)}`, {
+        cause: error,
+      });
     });
     if (!(await pool.hello(primary)).ismaster) throw new Error("the primary changed");
     return other === (await processOf(pool, primary));

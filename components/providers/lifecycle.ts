@@ -1,12 +1,14 @@
 // The life of something that is declared inside a running set: a user, a role, an index filter, query settings.
 import type { dynamic } from "@pulumi/pulumi";
 import type { TObject } from "@sinclair/typebox";
-import { isKubernetes } from "../connect/connection";
+import { type Connection, isKubernetes } from "../connect/connection";
+import { isKubeconfigText } from "../connect/kubeconfig";
 import { type MemberPool, withMembers } from "../connect/memberPool";
 import { Unreachable } from "../converge/retry";
 import { type Problem, Refusal, describeProblem, messageOf } from "../spec/problem";
 import { checkShape } from "../spec/shape";
 import { hasUnknown, same } from "../spec/values";
+import { currentConnection, noteConnection } from "./checkedConnections";
 import { Claims } from "./claims";
 import type { Target } from "./target";
 
@@ -39,6 +41,14 @@ export function warn(message: string): void {
   said.add(message);
 }
 
+function explainNewKubeconfig(connection: Connection | undefined): void {
+  if (!isKubernetes(connection) || !isKubeconfigText(connection.kubernetes.kubeconfig)) return;
+  warn(
+    `the kubeconfig of ${connection.kubernetes.name} has changed, so its resources show as updated; ` +
+      "if it holds a short-lived token, use a credential plugin or a path instead",
+  );
+}
+
 export function providerOf<Declared extends Target, Found extends object>(
   subject: Subject<Declared, Found>,
 ): dynamic.ResourceProvider {
@@ -48,7 +58,7 @@ export function providerOf<Declared extends Target, Found extends object>(
   const identityIsKnown = (declared: Declared): boolean =>
     !hasUnknown(subject.identityKeys.map((key) => declared[key]));
   const failure = (declared: Declared, error: unknown): Refusal =>
-    new Refusal(`${subject.label(declared)}: ${messageOf(error)}`);
+    new Refusal(`${subject.label(declared)}: ${messageOf(error)}`, { cause: error });
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
@@ -70,12 +80,13 @@ export function providerOf<Declared extends Target, Found extends object>(
   }
 
   return {
-    async check(_: unknown, news: Record<string, unknown>) {
+    async check(olds: Partial<Target>, news: Record<string, unknown>) {
       const { __provider, ...inputs } = news;
       const checked = checkShape(subject.schema, inputs);
       const declared = checked.value as unknown as Declared;
       const problems = checked.problems.length > 0 ? checked.problems : await subject.problems(declared);
       if (problems.length === 0 && !hasUnknown(declared)) claims.add(declared);
+      if (problems.length === 0) noteConnection(olds.connection, declared.connection);
       // With no property named: the engine would print its value, secret or not.
       return {
         inputs: declared,
@@ -88,10 +99,14 @@ export function providerOf<Declared extends Target, Found extends object>(
       if (!identityIsKnown(news) || subject.identity(olds) !== subject.identity(news)) {
         return { changes: true, replaces: subject.identityKeys.filter(changed) };
       }
-      const edited = inputKeys.some(changed);
-      const drift = (subject.volatile && !edited ? await look(olds) : olds.drift) ?? [];
+      const edits = inputKeys.filter(changed);
+      // A new token is an update, or it would never reach the state. It must not hide real drift.
+      const isNewAccess = same(edits, ["connection"]) && isKubernetes(olds.connection) && !hasUnknown(news.connection);
+      if (isNewAccess) explainNewKubeconfig(news.connection);
+      const looks = subject.volatile && (edits.length === 0 || isNewAccess);
+      const drift = (looks ? await look({ ...olds, connection: news.connection }) : olds.drift) ?? [];
       for (const difference of drift) warn(`drift: ${subject.label(olds)} ${difference}`);
-      return { changes: edited || drift.length > 0 };
+      return { changes: edits.length > 0 || drift.length > 0 };
     },
 
     async create(declared: Declared) {
@@ -107,7 +122,8 @@ export function providerOf<Declared extends Target, Found extends object>(
       return drift === undefined ? {} : { id, props: { ...state, drift } };
     },
 
-    async delete(_: string, state: State) {
+    async delete(_: string, stored: State) {
+      const state = { ...stored, connection: currentConnection(stored.connection) };
       const identity = subject.identity(state);
       try {
         await withMembers(state.connection, async (pool) => {

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { MemberPool } from "../../components/connect/memberPool";
 import { readQuoting } from "../../components/converge/queryDocuments";
 import { findSet } from "../../components/diagnostics/liveSet";
@@ -103,4 +103,20 @@ test("closing the pool ends what still runs, and a late command leaves no connec
   await release();
   await pool.hello(host);
   await allClosed("closing");
+});
+
+test("the debug log is off by default, and names a refused command without the server's quote of it", async () => {
+  const lines = [];
+  vi.spyOn(process.stderr, "write").mockImplementation((line) => Boolean(lines.push(line)));
+  onTestFinished(() => void (vi.restoreAllMocks(), vi.unstubAllEnvs()));
+  const refused = () =>
+    expect(set.pool.command(host, { setParameter: 1, logLevel: { pwd: "hunter2" } })).rejects.toThrow("hunter2");
+  vi.stubEnv("REPLSET_DEBUG", undefined);
+  await refused();
+  expect(lines).toEqual([]);
+  vi.stubEnv("REPLSET_DEBUG", "1");
+  await refused();
+  expect(lines).toEqual([
+    expect.stringMatching(/^debug \S+ mongodb \S+ admin.setParameter -> BadValue \(2\) \(\d+ ms\)\n$/),
+  ]);
 });
