@@ -7,6 +7,7 @@ import { claimName } from "../../spec/names";
 import { type Problem, Refusal, describeProblems } from "../../spec/problem";
 import { parseQuantity } from "../../spec/quantity";
 import { best, hasUnknown, same } from "../../spec/values";
+import { noteConnection } from "../checkedConnections";
 import { checkFailures } from "../failures";
 import { checkCluster } from "./checkCluster";
 import type { GroundworkInputs } from "./resource";
@@ -54,6 +55,7 @@ async function apply(news: GroundworkInputs, olds?: GroundworkInputs): Promise<G
 
 export const provider: dynamic.ResourceProvider = {
   async check(stored: Partial<GroundworkInputs>, news: GroundworkInputs) {
+    noteConnection(stored.connection, news.connection);
     const olds = stored.footing && (stored as GroundworkInputs);
     const transition = olds
       ? checkTransition({ ...olds.footing, size: await sizeReached(olds, news) }, news.footing)
