@@ -2,6 +2,7 @@ import { isKubernetes } from "../connect/connection";
 import { KubernetesApi } from "../connect/kubernetesApi";
 import { MemberPool } from "../connect/memberPool";
 import { kubernetesRouter } from "../connect/routes";
+import { withAcceptedCredentials } from "../connect/storedAccess";
 import { URI_VARIABLE, poolForUri } from "../connect/uri";
 import type { ConfigInputs } from "../converge/goal";
 import { resolveMembership } from "../spec/membership";
@@ -38,7 +39,9 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
   const state = await exportStack(stack, cwd);
   const { inputs, unfinished } = declaredSetIn(state, set);
   const declared = resolveMembership(inputs.members, inputs).config;
-  const { connection } = inputs;
+  const connection = isKubernetes(inputs.connection)
+    ? await withAcceptedCredentials(inputs.connection)
+    : inputs.connection;
   const kubernetes = isKubernetes(connection)
     ? { api: new KubernetesApi(connection.kubernetes), set: connection.kubernetes }
     : undefined;
@@ -48,7 +51,7 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
     hosts: declared.members.map(({ host }) => host),
     setName: inputs.replicaSetName,
     declared,
-    inputs,
+    inputs: { ...inputs, connection },
     unfinished,
     indexFilters: indexFiltersIn(state, inputs),
   };
