@@ -10,6 +10,7 @@ import { TEMPLATE_ANNOTATION } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import { memberAt } from "../spec/setConfig";
 import type { Context } from "./context";
+import { logDecision } from "./debugLines";
 import { barEarlyTakeover } from "./elections";
 import { MAJORITY_WRITE, execute } from "./execute";
 import { applyIndexFilters } from "./indexFilters";
@@ -47,6 +48,7 @@ export class Convergence {
           observation = await observeSettled(() => this.observe());
           decision = this.decideOn(observation);
         }
+        logDecision(decision, observation.world, this.context.goal);
         if (decision === undefined) return await this.finish(observation);
         if (decision.kind === "wait" || decision.kind === "blocked") {
           await this.patience.tolerateStall(decision, observation);

@@ -4,6 +4,7 @@ import { type Process, type World, hostsOf } from "../plan/world";
 import { withPort } from "../spec/setConfig";
 import { best } from "../spec/values";
 import type { Context } from "./context";
+import { logObservation } from "./debugLines";
 import { type Survey, judge, rowOf, setIdOf } from "./health";
 import { type Reading, STATE, readMember } from "./reading";
 import { type ClusterView, observeCluster } from "./workload/observe";
@@ -67,6 +68,7 @@ export class Observer {
       resync: [...(memory.resync ?? []), ...(cluster?.runtime.state.resync ?? [])],
       workload: cluster?.workload,
     };
+    logObservation(goal.name, world);
     return {
       world,
       readings,
