@@ -13,6 +13,7 @@ export default defineConfig({
       tier("mongod", 10 * MINUTES),
       tier("cluster", 15 * MINUTES),
       tier("faults", 15 * MINUTES),
+      tier("long", 30 * MINUTES),
       tier("bench", 30 * MINUTES, "bench"),
     ],
   },

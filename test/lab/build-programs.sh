@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds parts of the lab from the Go module under go/, for setup.sh: build-programs.sh [pulumi] [kubernetes]
-# All programs share that module's versions and one set of flags, so a library that several use compiles once.
+# Builds what conda-forge lacks from the Go module under go/, for setup.sh: build-programs.sh [pulumi] [provider]
+# Both programs share that module's versions and one set of flags, so a library that both use compiles once.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=env.sh
 . "$(dirname "$0")/env.sh"
@@ -13,13 +13,8 @@ for hot in std {k8s.io/apimachinery,google.golang.org/protobuf,sigs.k8s.io/{json
   flags+=(-gcflags "$hot=-dwarf=false")
 done
 
-version_of() { awk -v module="$1" '$1 == module { print $2 }' go.mod | tail -n 1; }
-kubernetes_version=$(version_of k8s.io/kubernetes)
-IFS=. read -r major minor _ <<<"${kubernetes_version#v}"
-versions="-X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=$(version_of github.com/pulumi/pulumi/pkg/v3)"
-for setting in "gitVersion=$kubernetes_version" "gitMajor=$major" "gitMinor=$minor"; do
-  versions+=" -X k8s.io/component-base/version.$setting"
-done
+pulumi_version=$(awk '$1 == "github.com/pulumi/pulumi/pkg/v3" { print $2 }' go.mod)
+link_flags="-s -w -X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=$pulumi_version"
 
 scratch=$LAB_CACHE/partial-programs
 rm -rf "$scratch"
@@ -31,12 +26,7 @@ targets=()
 for part; do
   case $part in
     pulumi) targets+=(github.com/pulumi/pulumi/pkg/v3/cmd/pulumi) ;;
-    kubernetes)
-      targets+=(./kubernetes ./coredns ./pulumi-resource-kubernetes k8s.io/kubernetes/cmd/kubectl)
-      for name in kube-apiserver kube-controller-manager kube-scheduler kubelet; do
-        ln -s kubernetes "$scratch/bin/$name"
-      done
-      ;;
+    provider) targets+=(./pulumi-resource-kubernetes) ;;
   esac
 done
 
@@ -61,6 +51,6 @@ standard_library=$!
 { go list "${flags[@]}" -deps "${targets[@]}" >"$scratch/packages"; } 2>&1 | report_progress "modules downloaded"
 wait $standard_library
 
-go build -v "${flags[@]}" -ldflags "-s -w $versions" -o "$scratch/bin/" "${targets[@]}" 2>&1 |
+go build -v "${flags[@]}" -ldflags "$link_flags" -o "$scratch/bin/" "${targets[@]}" 2>&1 |
   report_progress "of at most $(wc -l <"$scratch/packages") packages compiled"
 mv --force "$scratch"/bin/* "$LAB_CACHE/bin"

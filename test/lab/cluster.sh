@@ -4,7 +4,7 @@
 #   cluster.sh up [NODES]             start a new, empty lab (4 nodes)
 #   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, or else `up`
 #   cluster.sh down                   remove the lab and its data
-#   cluster.sh run COMMAND...         run where pod names and addresses resolve, as an app would
+#   cluster.sh run COMMAND...         run where pods, cluster IPs and node ports are in reach, as an app would
 #   cluster.sh in-node N COMMAND...   run among node N's mounts, processes and network
 #   cluster.sh kill-node N            cut node N's power
 #   cluster.sh start-node N           restore it
@@ -23,6 +23,8 @@ set -euo pipefail
 state=$LAB_STATE
 hub_address=10.77.0.1
 api_port=16443
+service_range=10.79.0.0/24
+api_cluster_ip=10.79.0.1
 default_nodes=4
 in_hub=(ip netns exec lab-hub)
 # Nodes need these mount points on the machine's own file system.
@@ -85,7 +87,7 @@ write_credentials() {
   local token
   token=$(openssl rand -hex 16)
   openssl req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=lab -keyout "$state/api.key" -out "$state/api.crt" \
-    -addext "subjectAltName=IP:127.0.0.1,IP:$hub_address" 2>/dev/null
+    -addext "subjectAltName=IP:127.0.0.1,IP:$hub_address,IP:$api_cluster_ip,DNS:kubernetes.default.svc" 2>/dev/null
   echo "$token,admin,admin,system:masters" >"$state/tokens.csv"
   echo "Authorization: Bearer $token" >"$state/api.header"
   write_kubeconfig "$state/kubeconfig" "https://127.0.0.1:$api_port"
@@ -103,7 +105,7 @@ add_hub() {
 start_api_server() {
   daemon etcd "${in_hub[@]}" etcd --data-dir "$state/etcd" --unsafe-no-fsync
   daemon apiserver "${in_hub[@]}" kube-apiserver --etcd-servers http://127.0.0.1:2379 \
-    --advertise-address $hub_address --secure-port $api_port --service-cluster-ip-range 10.79.0.0/24 \
+    --advertise-address $hub_address --secure-port $api_port --service-cluster-ip-range $service_range \
     --tls-cert-file "$state/api.crt" --tls-private-key-file "$state/api.key" --token-auth-file "$state/tokens.csv" \
     --authorization-mode RBAC --service-account-issuer lab --service-account-key-file "$state/api.key" \
     --service-account-signing-key-file "$state/api.key" --kubelet-preferred-address-types InternalIP \
@@ -124,7 +126,8 @@ expose_api() {
 start_controllers() {
   local client=(--kubeconfig "$state/kubeconfig-inside" --leader-elect=false --secure-port 0
     --kube-api-qps 1000 --kube-api-burst 2000)
-  daemon controllers "${in_hub[@]}" kube-controller-manager "${client[@]}" \
+  # A silent node counts as lost after half the usual time. Kubelets renew their leases twice as often to match.
+  daemon controllers "${in_hub[@]}" kube-controller-manager "${client[@]}" --node-monitor-grace-period 25s \
     --service-account-private-key-file "$state/api.key" --root-ca-file "$state/api.crt" \
     --flex-volume-plugin-dir "$state/volume-plugins"
   daemon scheduler "${in_hub[@]}" kube-scheduler "${client[@]}"
@@ -148,9 +151,31 @@ COREFILE
 
 dns_answers() { "${in_hub[@]}" getent ahostsv4 kubernetes.default.svc.cluster.local; }
 
+import_images() { # runs with mounts and processes of its own, so that its containerd ends with it
+  [ $$ = 1 ] || fail "import-images is for the lab's own use"
+  local image
+  mount -t tmpfs tmpfs /run
+  containerd --config <(echo 'version = 2
+    disabled_plugins = ["io.containerd.grpc.v1.cri", "io.containerd.internal.v1.opt"]') --root "$state/image-store" &
+  wait_for containerd ctr version
+  for image in "$LAB_CACHE"/images/*.tar; do ctr --namespace k8s.io images import "$image"; done
+  kill $!
+  wait $!
+}
+
+# Layers never change, so all nodes share them as hard links. Each node needs its own copy of containerd's databases.
+share_images() { # a node's containerd folder
+  local database
+  cp --archive --link "$state/image-store" "$1"
+  while read -r database; do
+    cp --remove-destination "$state/image-store/$database" "$1/$database"
+  done < <(find "$state/image-store" -maxdepth 2 -name '*.db' -printf '%P\n')
+}
+
 add_node() {
   local name=node-$1 address=10.77.0.$((10 + $1)) home=$state/node-$1
-  mkdir -p "$home"/{disks,kubelet,containerd,cni,log}
+  mkdir -p "$home"/{disks,kubelet,cni,log}
+  share_images "$home/containerd"
   ip netns add "lab-$name"
   "${in_hub[@]}" sh -ec "ip link add $name type veth peer name eth0 netns lab-$name; ip link set $name master br0 up
     ip route add 10.78.$1.0/24 via $address"
@@ -187,6 +212,7 @@ clusterDomain: cluster.local
 resolvConf: ""
 imageGCHighThresholdPercent: 100
 evictionHard: {nodefs.available: "0%", imagefs.available: "0%", nodefs.inodesFree: "0%"}
+nodeLeaseDurationSeconds: 20
 kubeAPIQPS: 1000
 kubeAPIBurst: 2000
 eventRecordQPS: 1000
@@ -194,6 +220,29 @@ eventBurst: 2000
 makeIPTablesUtilChains: false
 volumePluginDir: $state/volume-plugins
 YAML
+  cat >"$home/kube-proxy.yaml" <<YAML
+apiVersion: kubeproxy.config.k8s.io/v1alpha1
+kind: KubeProxyConfiguration
+mode: nftables
+clientConnection: {kubeconfig: "$state/kubeconfig-inside"}
+clusterCIDR: 10.78.0.0/16
+oomScoreAdj: 0
+# With zeros, kube-proxy leaves the kernel's connection tracking settings alone. Some of them are machine-wide.
+conntrack: {maxPerCore: 0, min: 0, tcpEstablishedTimeout: 0s, tcpCloseWaitTimeout: 0s}
+YAML
+}
+
+# The hub has no kube-proxy, so it reaches cluster IPs through a node. Changing that node breaks open connections,
+# so the route stays for as long as the node runs.
+route_cluster_ips() {
+  local gateway home
+  gateway=$("${in_hub[@]}" ip route show $service_range | grep -oP 'via 10\.77\.0\.\K\d+' || true)
+  if [ -n "$gateway" ] && is_running "node-$((gateway - 10))"; then return; fi
+  for home in "$state"/node-[0-9]*; do
+    is_running "${home##*/}" || continue
+    "${in_hub[@]}" ip route replace $service_range via "10.77.0.$((10 + ${home##*-}))"
+    return
+  done
 }
 
 start_node() {
@@ -201,11 +250,19 @@ start_node() {
   # Not `ip netns exec`: it remounts /sys, which hides the cgroups.
   daemon "node-$1" nsenter "--net=/run/netns/lab-node-$1" unshare --mount --pid --uts --fork --kill-child --mount-proc \
     bash "$LAB_SOURCE/cluster.sh" boot-node "$1"
+  route_cluster_ips
+}
+
+kill_node() {
+  stop "node-$1"
+  # The node's network namespace outlives its processes, and would go on serving node ports.
+  ip netns exec "lab-node-$1" nft 'add table ip kube-proxy; delete table ip kube-proxy'
+  route_cluster_ips
 }
 
 boot_node() { # PID 1 of a node; ending it is a power cut
   [ $$ = 1 ] || fail "boot-node is for the lab's own use; you want start-node"
-  local home=$state/node-$1 setting image
+  local home=$state/node-$1 setting
   hostname "node-$1"
   mount -t tmpfs tmpfs /run
   mount -t tmpfs tmpfs /mnt
@@ -224,12 +281,13 @@ boot_node() { # PID 1 of a node; ending it is a power cut
 
   containerd --config "$home/containerd.toml" &
   wait_for containerd ctr version
-  if [ ! -e "$home/imported" ]; then
-    for image in "$LAB_CACHE"/images/*.tar; do ctr --namespace k8s.io images import "$image"; done
-    touch "$home/imported"
-  fi
   kubelet --kubeconfig "$state/kubeconfig-inside" --config "$home/kubelet.yaml" --node-ip "10.77.0.$((10 + $1))" \
     --node-labels "topology.kubernetes.io/zone=zone-$1" --housekeeping-interval 30s &
+  # kube-proxy exits when its Node changes addresses or is deleted, and counts on being restarted, as its pod would be.
+  while true; do
+    kube-proxy --config "$home/kube-proxy.yaml" || true
+    sleep 1
+  done &
   wait
 }
 
@@ -243,6 +301,10 @@ nodes_are_ready() { # how many
   api /api/v1/nodes | jq --exit-status --argjson wanted "$1" '[.items[]
     | select(any(.status.conditions[]; .type == "Ready" and .status == "True"))
     | select(any(.spec.taints[]?; .key | test("not-ready|unreachable")) | not)] | length >= $wanted'
+}
+
+proxy_is_ready() { # node
+  ip netns exec "lab-node-$1" nft list map ip kube-proxy service-ips | grep -F "$api_cluster_ip . tcp"
 }
 
 # A container that dies with its node leaves its cgroup behind. The kernel refuses to remove one that is in use.
@@ -265,7 +327,7 @@ take_down() {
   fi
   # By name, so that a LAB_STATE which holds other files loses none of them.
   rm -rf --one-file-system "${state:?}"/{node-[0-9]*,api.{crt,key,header,sock},kubeconfig{,-inside},kubectl-cache} \
-    "${state:?}"/{tokens.csv,Corefile,etcd,logs,pids,pulumi,stack-config,volume-plugins,made-folders,node-count}
+    "${state:?}"/{tokens.csv,Corefile,etcd,image-store,logs,pids,pulumi,stack-config,volume-plugins,made-folders,node-count}
   rmdir "$state" 2>/dev/null || true
 }
 
@@ -285,16 +347,19 @@ bring_up() { # nodes
   write_credentials
   add_hub
   start_api_server
+  unshare --net --mount --pid --fork --kill-child --mount-proc bash "$LAB_SOURCE/cluster.sh" import-images \
+    >"$state/logs/images.log" 2>&1 || fail "could not import the images; see $state/logs/images.log"
+  expose_api
+  start_controllers
+  start_dns 0
   for node in $(seq "$1"); do
     add_node "$node"
     start_node "$node"
   done
-  expose_api
-  start_controllers
-  start_dns 0
   wait_for "the nodes" nodes_are_ready "$1"
   wait_for "the controllers" api /api/v1/namespaces/default/serviceaccounts/default
   wait_for "the provisioner" api /apis/storage.k8s.io/v1/storageclasses/lab-fixed
+  for node in $(seq "$1"); do wait_for "kube-proxy on node $node" proxy_is_ready "$node"; done
   wait_for DNS dns_answers
   # Written last: a lab without it never finished starting.
   echo "$1" >"$state/node-count"
@@ -319,6 +384,7 @@ ensure() { # nodes
   # A node that has just lost power still counts as Ready, so ask its kubelet.
   for node in $(seq "$count"); do wait_for "node $node" api "/api/v1/nodes/node-$node/proxy/healthz"; done
   wait_for "the nodes" nodes_are_ready "$count"
+  for node in $(seq "$count"); do wait_for "kube-proxy on node $node" proxy_is_ready "$node"; done
 }
 
 usage() {
@@ -354,9 +420,10 @@ main() {
     down:1) require_cluster_host; lock; take_down ;;
     run:*) (($# > 1)) || usage; require_lab; exec "${in_hub[@]}" "${@:2}" ;;
     in-node:*) (($# > 2)) || usage; require_node "$2"; in_node "${@:2}" ;;
-    kill-node:2) require_node "$2"; stop "node-$2" ;;
+    kill-node:2) require_node "$2"; kill_node "$2" ;;
     start-node:2) require_node "$2"; start_node "$2" ;;
     boot-node:2) boot_node "$2" ;;
+    import-images:1) import_images ;;
     api-down:1) require_lab; stop relay-outside ;;
     api-up:1) require_lab; expose_api ;;
     dns-cache:2)

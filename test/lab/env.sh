@@ -4,7 +4,7 @@ LAB_SOURCE=$(cd "$(dirname "${BASH_SOURCE[0]:-$0}")" && pwd)
 export LAB_SOURCE
 export LAB_CACHE=${LAB_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/replset-lab}
 export LAB_STATE=${LAB_STATE:-/var/tmp/replset-lab}
-export LAB_MONGOD_VERSIONS="4.4.2 5.0.3 6.0.16 7.0.34 8.0.23"
+export LAB_MONGOD_VERSIONS="4.4.2 5.0.3 6.0.16 7.0.34 8.0.23 8.3.7"
 case $PATH in "$LAB_CACHE/bin":*) ;; *) export PATH=$LAB_CACHE/bin:$PATH:/usr/sbin:/sbin ;; esac
 
 export KUBECONFIG=$LAB_STATE/kubeconfig

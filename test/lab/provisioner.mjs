@@ -8,8 +8,10 @@ import * as kubernetes from "@kubernetes/client-node";
 const PROVISIONER = "lab.test/provisioner";
 const PROVISIONED_BY = "pv.kubernetes.io/provisioned-by";
 const DELETES_DATA_FIRST = "lab.test/delete-data";
+const IS_DEFAULT_CLASS = "storageclass.kubernetes.io/is-default-class";
 const HOSTNAME = "kubernetes.io/hostname";
 const EXPANDABLE_BY_CLASS = { "lab-dynamic": true, "lab-fixed": false };
+const DEFAULT_CLASS = "lab-dynamic";
 const RETRY_MS = 1000;
 
 const config = new kubernetes.KubeConfig();
@@ -119,7 +121,7 @@ await watch("/api/v1/persistentvolumes", () => core.listPersistentVolume(), reco
 
 for (const [name, allowVolumeExpansion] of Object.entries(EXPANDABLE_BY_CLASS)) {
   const body = {
-    metadata: { name },
+    metadata: { name, annotations: name === DEFAULT_CLASS ? { [IS_DEFAULT_CLASS]: "true" } : {} },
     provisioner: PROVISIONER,
     volumeBindingMode: "WaitForFirstConsumer",
     reclaimPolicy: "Delete",

@@ -18,8 +18,8 @@ launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
 
 recipe_digest() { # part
   case $1 in
-    pulumi | kubernetes) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
-    mongod | images) cat "$LAB_SOURCE/build-images.sh" && echo "$LAB_MONGOD_VERSIONS" ;;
+    pulumi | provider) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
+    kubernetes | mongod | images) cat "$LAB_SOURCE/build-images.sh" && echo "$LAB_MONGOD_VERSIONS" ;;
   esac | sha256sum
 }
 
@@ -146,12 +146,13 @@ for version in $LAB_MONGOD_VERSIONS; do
 done
 is_made mongod "${mongods[@]}" || downloads+=(mongod)
 if [ "$scope" = all ]; then
-  is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler},kubelet,kubectl,coredns} \
-    "$bin/pulumi-resource-kubernetes" || programs+=(kubernetes)
+  is_made provider "$bin/pulumi-resource-kubernetes" || programs+=(provider)
+  is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler,proxy},kubelet,kubectl,coredns} ||
+    downloads+=(kubernetes)
   is_made images "${images[@]}" || downloads+=(images)
 fi
-if [ "${downloads[0]:-}" = mongod ] && ! command -v micromamba >/dev/null; then
-  fail "the lab installs mongod with micromamba, which is not on the PATH: https://mamba.readthedocs.io"
+if [ "${downloads[0]:-images}" != images ] && ! command -v micromamba >/dev/null; then
+  fail "the lab installs Kubernetes and mongod with micromamba, which is not on the PATH: https://mamba.readthedocs.io"
 fi
 
 if ((${#programs[@]})); then
