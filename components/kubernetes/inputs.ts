@@ -7,7 +7,7 @@ import { UNKNOWN, isRecord, mapValues } from "../spec/values";
 interface OutputParts {
   readonly isKnown: Promise<boolean>;
   readonly isSecret: Promise<boolean>;
-  promise(): Promise<unknown>;
+  promise(withUnknowns?: boolean): Promise<unknown>;
   allResources(): Promise<Set<pulumi.Resource>>;
 }
 
@@ -45,6 +45,15 @@ export class Inputs {
     if (value.includes(UNKNOWN)) return unknownOutput();
     return ([...this.secrets].some((secret) => value.includes(secret)) ? pulumi.secret(value) : value) as Value;
   }
+}
+
+/**
+ * The value of an output that its resource may never set, or UNKNOWN. In a preview the SDK calls every unset output
+ * unknown, so `isKnown` cannot tell the two apart; only an output that is really unknown holds the SDK's marker.
+ */
+export async function resolveOptional(input: unknown): Promise<unknown> {
+  const value = pulumi.Output.isInstance(input) ? await (input as unknown as OutputParts).promise(true) : input;
+  return pulumi.containsUnknowns(value) ? UNKNOWN : value;
 }
 
 export function unknownOutput(): pulumi.Output<never> {
