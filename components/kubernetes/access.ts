@@ -4,13 +4,14 @@ import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../connect/connection";
 import { Role } from "../providers/role/resource";
+import { SecretData, type SecretDataInputs } from "../providers/secretData/resource";
 import { TrustBundle } from "../providers/trustBundle/resource";
 import { User } from "../providers/user/resource";
 import { rolesInOrder } from "../spec/checkAccess";
-import { connectionString, tlsOf } from "../spec/deployment";
+import { connectionString, tlsOf, userSecretName } from "../spec/deployment";
 import { slug } from "../spec/digest";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
-import { mapValues } from "../spec/values";
+import { hasUnknown, mapValues } from "../spec/values";
 import type { Scope } from "./scope";
 
 /** How a resource inside the set reaches it, and goes with it. */
@@ -22,6 +23,10 @@ export interface Inside {
 export interface UserAccess {
   readonly uri: pulumi.Output<string>;
   readonly secretName: pulumi.Output<string>;
+}
+
+interface SecretArgs extends Pick<SecretDataInputs, "connection" | "metadata"> {
+  readonly stringData: Record<string, pulumi.Input<string>>;
 }
 
 const PASSWORD_BYTES = 24;
@@ -47,9 +52,9 @@ export function declareAccess(
     caGeneration: tls.caGeneration,
     trustPreviousCa: tls.trustPreviousCa,
   };
-  const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows });
+  const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows }, scope.removable);
 
-  return mapValues(spec.users ?? {}, ({ passwordGeneration = 1, ...fields }, username) => {
+  return mapValues(spec.users ?? {}, ({ passwordGeneration = 1, secretNamespaces = [], ...fields }, username) => {
     const suffix = `user-${slug(username)}`;
     const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
     const password =
@@ -60,13 +65,35 @@ export function declareAccess(
     const uri = password.apply((password) =>
       scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
     );
-    // After the user, so that the server has a new password before any app reads it.
-    const secret = scope.following(user).declare(k8s.core.v1.Secret, suffix, {
-      metadata: scope.metadata(`${spec.name}-${suffix}`),
-      stringData: { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) },
-    });
-    return { uri, secretName: secret.urn.apply(() => scope.inputs.restore(`${spec.name}-${suffix}`)) };
+    const name = userSecretName(spec.name, username);
+    const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
+    const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
+      declareSecret(
+        // After the user, so that the server has a new password before any app reads it.
+        scope.following(user),
+        // A slug holds no dot, so no other user's child has this name.
+        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+        { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+      ),
+    );
+    return { uri, secretName: pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
   });
+}
+
+/**
+ * The Kubernetes provider answers a change of data by deleting the Secret and creating it again, and a pod that
+ * starts meanwhile finds none. So that provider makes and deletes the Secret, and SecretData changes what it holds.
+ */
+function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretData {
+  const { metadata, stringData } = args;
+  // The provider stores `stringData` as `data`.
+  const secret = scope.declare(
+    k8s.core.v1.Secret,
+    suffix,
+    { metadata, stringData },
+    { ignoreChanges: ["data", "stringData"] },
+  );
+  return scope.following(secret).declare(SecretData, suffix, { ...args, recordedData: secret.data });
 }
 
 /** A Stash keeps the first value that it was given. */

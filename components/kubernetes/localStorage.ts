@@ -20,7 +20,7 @@ export class LocalStorage extends pulumi.ComponentResource {
 
   constructor(name: string, args: LocalStorageArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:LocalStorage", name, {}, opts);
-    const outputs = pulumi.output(this.declare(name, args));
+    const outputs = pulumi.output(this.declare(name, args, opts?.retainOnDelete));
     this.storageClassName = outputs.storageClassName;
     this.volumeNames = outputs.volumeNames;
     this.registerOutputs({ storageClassName: this.storageClassName, volumeNames: this.volumeNames });
@@ -29,14 +29,19 @@ export class LocalStorage extends pulumi.ComponentResource {
   private async declare(
     name: string,
     args: LocalStorageArgs,
+    isRetained?: boolean,
   ): Promise<{ storageClassName: pulumi.Input<string>; volumeNames: string[] }> {
     const inputs = new Inputs();
     const { value: spec, problems, shapeless } = checkShape(localStorageSchema, await inputs.resolve(args));
     refuse(this, name, problems);
     if (shapeless.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
 
-    const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);
-    const children = declareVolumes(scope, { ...spec, kind: "local", image: spec.image ?? "busybox:stable" });
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const children = declareVolumes(scope, {
+      ...spec,
+      kind: "local",
+      image: spec.image ?? "docker.io/library/busybox:stable",
+    });
     return {
       // Whatever uses the class then waits for the volumes, and is deleted before them.
       storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),

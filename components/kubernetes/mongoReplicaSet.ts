@@ -31,7 +31,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
 
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
-    const declared = this.declare(name, args);
+    const declared = this.declare(name, args, opts?.retainOnDelete);
     const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
       pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
     this.replicaSetName = outputOf("replicaSetName");
@@ -43,7 +43,11 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     this.registerOutputs({ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets });
   }
 
-  private async declare(name: string, { passwords, ...args }: MongoReplicaSetArgs): Promise<Outputs | undefined> {
+  private async declare(
+    name: string,
+    { passwords, ...args }: MongoReplicaSetArgs,
+    isRetained?: boolean,
+  ): Promise<Outputs | undefined> {
     const inputs = new Inputs();
     // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
     const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
@@ -62,7 +66,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const owner = `${pulumi.getProject()}/${pulumi.getStack()}/${name}`;
-    const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
     const { config, users } = declareChildren(scope, spec, connection, owner, shapeless);
 
     // Known in a preview, yet whatever uses them waits for the set.

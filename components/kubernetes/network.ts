@@ -18,16 +18,21 @@ export function declareNetwork(
           }
         : { ipBlock: { cidr } },
     );
-    scope.declare(k8s.networking.v1.NetworkPolicy, "", {
-      metadata: scope.metadata(name),
-      spec: {
-        podSelector: { matchLabels: members },
-        policyTypes: ["Ingress"],
-        ingress: [
-          { from: [{ podSelector: { matchLabels: members } }, ...clients], ports: [{ port: PORT, protocol: "TCP" }] },
-        ],
+    scope.declare(
+      k8s.networking.v1.NetworkPolicy,
+      "",
+      {
+        metadata: scope.metadata(name),
+        spec: {
+          podSelector: { matchLabels: members },
+          policyTypes: ["Ingress"],
+          ingress: [
+            { from: [{ podSelector: { matchLabels: members } }, ...clients], ports: [{ port: PORT, protocol: "TCP" }] },
+          ],
+        },
       },
-    });
+      scope.removable,
+    );
   }
   return scope.declare(k8s.core.v1.Service, "", {
     metadata: { ...scope.metadata(name), annotations: { "pulumi.com/skipAwait": "true" } },

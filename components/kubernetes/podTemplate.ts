@@ -1,15 +1,17 @@
 import type * as k8s from "@pulumi/kubernetes";
-import { DEFAULT_USER_ID, imageOf } from "../spec/deployment";
+import { imageOf, isProvisioned, userIdOf } from "../spec/deployment";
 import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, ZONE_LABEL, runtimeSecretName, selectorLabels } from "../spec/names";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { PORT } from "../spec/setConfig";
+import { kernelCheckEnv } from "./kernelCheck";
+import { envOf, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./podOptions";
 import { PATHS } from "./scripts";
 
 type PodSpec = k8s.types.input.core.v1.PodSpec;
 
 /** Nothing in it depends on the number of members, so scaling restarts none. */
 export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec {
-  const user = spec.runAsUser ?? DEFAULT_USER_ID;
+  const user = userIdOf(spec);
   const fromField = (name: string, fieldPath: string): k8s.types.input.core.v1.EnvVar => ({
     name,
     valueFrom: { fieldRef: { fieldPath } },
@@ -30,6 +32,7 @@ export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec 
     },
     priorityClassName: spec.priorityClassName,
     tolerations: spec.tolerations,
+    nodeSelector: unlessEmpty(spec.nodeSelector),
     imagePullSecrets: spec.imagePullSecrets?.map((name) => ({ name })),
     ...placement(spec),
     containers: [
@@ -42,9 +45,11 @@ export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec 
           { name: "SET_NAME", value: spec.name },
           fromField("POD_NAME", "metadata.name"),
           fromField("POD_IPS", "status.podIPs"),
+          ...kernelCheckEnv(spec),
+          ...envOf(spec),
         ],
         ports: [{ name: "mongodb", containerPort: PORT }],
-        resources: spec.resources,
+        resources: resourcesOf(spec.resources),
         securityContext: {
           allowPrivilegeEscalation: false,
           readOnlyRootFilesystem: true,
@@ -62,8 +67,10 @@ export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec 
           { name: "config", mountPath: PATHS.config, readOnly: true },
           { name: "runtime", mountPath: PATHS.runtime, readOnly: true },
           { name: "scratch", mountPath: PATHS.scratch },
+          ...mountsOf(spec.extraVolumeMounts),
         ],
       },
+      ...sidecarsOf(spec),
     ],
     volumes: [
       { name: "config", configMap: { name: configMapName } },
@@ -77,6 +84,7 @@ export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec 
         },
       },
       { name: "scratch", emptyDir: { medium: "Memory" } },
+      ...volumesOf(spec),
     ],
   };
 }
@@ -89,11 +97,13 @@ function placement({
   affinity,
   storage,
 }: ReplicaSetSpec): Pick<PodSpec, "affinity" | "topologySpreadConstraints"> {
-  if (storage.storageClassName === undefined) return { affinity };
+  if (!isProvisioned(storage)) return { affinity };
   const labelSelector = { matchLabels: selectorLabels(name) };
   const apart = { weight: 100, podAffinityTerm: { labelSelector, topologyKey: HOSTNAME_LABEL } };
+  const podAntiAffinity = affinity?.podAntiAffinity ?? { preferredDuringSchedulingIgnoredDuringExecution: [apart] };
   return {
-    affinity: { podAntiAffinity: { preferredDuringSchedulingIgnoredDuringExecution: [apart] }, ...affinity },
+    // An empty `podAntiAffinity` leaves the key out: GKE Autopilot demands more CPU of a pod that has it.
+    affinity: unlessEmpty({ ...affinity, podAntiAffinity: unlessEmpty(podAntiAffinity) }),
     topologySpreadConstraints: [
       { labelSelector, topologyKey: ZONE_LABEL, maxSkew: 1, whenUnsatisfiable: "ScheduleAnyway" },
     ],

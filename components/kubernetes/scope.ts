@@ -3,12 +3,18 @@ import type * as pulumi from "@pulumi/pulumi";
 import { type SetName, selectorLabels } from "../spec/names";
 import type { Inputs } from "./inputs";
 
+/** The component, and whether its own options say `retainOnDelete`. */
+interface Parent {
+  readonly component: pulumi.Resource;
+  readonly isRetained?: boolean;
+}
+
 /** What every child of a component shares. A child's name is part of users' states and must never change. */
 export class Scope {
   readonly labels: Record<string, string>;
 
   constructor(
-    private readonly parent: pulumi.Resource,
+    private readonly parent: Parent,
     private readonly prefix: string,
     readonly set: SetName & { readonly labels?: Readonly<Record<string, string>> },
     readonly inputs: Inputs,
@@ -26,6 +32,17 @@ export class Scope {
     return { name, namespace: this.set.namespace, labels: this.labels };
   }
 
+  /**
+   * Options for a child that an ordinary change deletes, such as the ConfigMap of the old mongod.conf. It would inherit
+   * `protect` and block that change, or inherit `retainOnDelete` and be in the way when the change is reverted.
+   */
+  get removable(): pulumi.CustomResourceOptions {
+    const { component, isRetained } = this.parent;
+    // Pulumi skips the deletion when the `deletedWith` resource goes too, so a retained set still stays whole.
+    return { protect: false, ...(isRetained && { retainOnDelete: false, deletedWith: component }) };
+  }
+
+  /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
   declare<Args, Child>(
     Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
     suffix: string,
@@ -33,6 +50,11 @@ export class Scope {
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    return new Resource(name, this.inputs.restore(args), { parent: this.parent, dependsOn: [...this.after], ...opts });
+    return new Resource(name, this.inputs.restore(args), {
+      parent: this.parent.component,
+      dependsOn: [...this.after],
+      ...(suffix !== "" && this.removable),
+      ...opts,
+    });
   }
 }

@@ -1,9 +1,13 @@
 import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
 import { stringify } from "yaml";
+import type { KubernetesConnection } from "../connect/connection";
+import { DefaultStorageClass } from "../providers/defaultStorageClass/resource";
+import { isProvisioned } from "../spec/deployment";
 import { digest } from "../spec/digest";
 import { mongodConfig } from "../spec/mongodOptions";
 import { DATA_VOLUME, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../spec/names";
+import { canonicalQuantity } from "../spec/quantity";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { UNKNOWN, hasUnknown } from "../spec/values";
 import { memberPod } from "./podTemplate";
@@ -20,6 +24,7 @@ export function declareWorkload(
   scope: Scope,
   spec: ReplicaSetSpec,
   prerequisites: readonly pulumi.Resource[],
+  connection: KubernetesConnection,
 ): Workload {
   const { name, storage } = spec;
   const selector = { matchLabels: selectorLabels(name) };
@@ -52,7 +57,7 @@ export function declareWorkload(
   };
   const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
   // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
-  const claims = storage.storageClassName === undefined ? "Delete" : "Retain";
+  const claims = isProvisioned(storage) ? "Retain" : "Delete";
   const statefulSet = scope.following(configMap, serviceAccount, ...prerequisites).declare(
     k8s.apps.v1.StatefulSet,
     "",
@@ -78,8 +83,8 @@ export function declareWorkload(
             metadata: { name: DATA_VOLUME },
             spec: {
               accessModes: ["ReadWriteOnce"],
-              storageClassName: storage.storageClassName ?? storageClassName(spec),
-              resources: { requests: { storage: storage.size } },
+              storageClassName: claimClass(scope, spec, connection),
+              resources: { requests: { storage: canonicalQuantity(storage.size) } },
             },
           },
         ],
@@ -89,4 +94,17 @@ export function declareWorkload(
     { ignoreChanges: ["spec.volumeClaimTemplates"] },
   );
   return { statefulSet, template };
+}
+
+function claimClass(
+  scope: Scope,
+  spec: ReplicaSetSpec,
+  connection: KubernetesConnection,
+): pulumi.Input<string | undefined> {
+  if (!isProvisioned(spec.storage)) return storageClassName(spec);
+  return (
+    spec.storage.storageClassName ??
+    // With no name found, each claim gets the class that is the default when the claim is made.
+    scope.declare(DefaultStorageClass, "", { connection }, scope.removable).className.apply((name) => name || undefined)
+  );
 }

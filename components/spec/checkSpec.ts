@@ -1,7 +1,8 @@
 // Is this spec valid? Whether the running set may become it is another question, in checkTransition.ts.
 import { checkAccess } from "./checkAccess";
 import { checkMembership } from "./checkMembership";
-import { declaredMembers, featureCompatibilityOf, memberSpecs, tagOf, tlsOf } from "./deployment";
+import { checkEnv, checkNodeSelector, checkSidecars, checkUserId, checkVolumes } from "./checkPod";
+import { declaredMembers, featureCompatibilityOf, isProvisioned, memberSpecs, tagOf, tlsOf } from "./deployment";
 import { checkMongodOptions } from "./mongodOptions";
 import { selectorLabels } from "./names";
 import { type Finding, type Problem, problemsOf } from "./problem";
@@ -21,6 +22,11 @@ const RULES: readonly Rule[] = [
   [["storage", "oplog"], checkOplog],
   [["version", "image", "featureCompatibilityVersion"], checkVersions],
   [["resources"], checkResources],
+  [["env"], checkEnv],
+  [["members", "nodeSelector"], checkNodeSelector],
+  [["extraVolumes", "extraVolumeMounts"], checkVolumes],
+  [["extraVolumes", "sidecars"], checkSidecars],
+  [["storage", "runAsUser"], checkUserId],
   [["labels", "annotations"], checkMetadata],
   [["tls", "keyfile", "networkPolicy"], checkSecurity],
   [["mongod", "version", "resources"], checkMongodOptions],
@@ -65,10 +71,10 @@ function checkStorage(spec: ReplicaSetSpec): Problem[] {
   const kinds = [local, hostPath, storageClassName].filter((kind) => kind !== undefined).length;
   const needsNode =
     local !== undefined ? "local storage" : directories?.createWith === "ssh" ? "createWith: ssh" : undefined;
-  const isProvisioned = kinds === 1 && storageClassName !== undefined;
+  const hasProvisioner = isProvisioned(spec.storage);
   const isCount = typeof spec.members === "number";
   return problemsOf([
-    kinds !== 1 && [
+    kinds > 1 && [
       ["storage"],
       `${kinds} kinds of storage are given`,
       "give one of local, hostPath and storageClassName",
@@ -78,7 +84,7 @@ function checkStorage(spec: ReplicaSetSpec): Problem[] {
       `${size} is too small for mongod`,
       "add a unit, as in 10Gi",
     ],
-    isProvisioned &&
+    hasProvisioner &&
       directories !== undefined && [
         ["storage", "directories"],
         "a provisioner makes its own directories",
@@ -94,10 +100,10 @@ function checkStorage(spec: ReplicaSetSpec): Problem[] {
       node === undefined &&
         needsNode !== undefined && [["members", position, "node"], `${needsNode} needs each member's node`, "add it"],
       node !== undefined &&
-        isProvisioned && [
+        hasProvisioner && [
           ["members", position, "node"],
           "a provisioner chooses the node",
-          "take it out, and use affinity",
+          "take it out and use affinity, or give storage.local",
         ],
     ]),
   ]);

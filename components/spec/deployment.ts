@@ -1,10 +1,15 @@
 // What follows from a spec, as plain values: hosts, volumes, the image and the addresses for clients.
+import { slug } from "./digest";
 import { type DeclaredMember, resolveMembership } from "./membership";
 import { memberHost, podName, volumeName } from "./names";
 import type { MemberSpec, ReplicaSetSpec } from "./schema/replicaSet";
+import type { StorageSpec } from "./schema/storage";
 import type { TlsMode } from "./security";
+import { hasUnknown } from "./values";
 
 export const DEFAULT_USER_ID = 999;
+/** In full, because CRI-O refuses a short name where it searches several registries. */
+export const DEFAULT_IMAGE = "docker.io/library/mongo";
 
 export interface TlsSettings {
   readonly mode: Extract<TlsMode, "preferTLS" | "requireTLS">;
@@ -30,10 +35,22 @@ export function clusterDomainOf(spec: ReplicaSetSpec): string {
   return spec.clusterDomain ?? "cluster.local";
 }
 
+/** Whether a provisioner makes the volumes, in the named class or in the cluster's default class. */
+export function isProvisioned({ local, hostPath }: StorageSpec): boolean {
+  return local === undefined && hostPath === undefined;
+}
+
+/** Undefined where the cluster assigns the id. */
+export function userIdOf({ runAsUser = DEFAULT_USER_ID }: Pick<ReplicaSetSpec, "runAsUser">): number | undefined {
+  if (runAsUser === "auto") return undefined;
+  // A number may come as text. A value that a preview does not know yet is text too, and must stay as it is.
+  return hasUnknown(runAsUser) ? runAsUser : Number(runAsUser);
+}
+
 export function podPlaces(spec: ReplicaSetSpec): PodPlace[] {
   return memberSpecs(spec).map(({ node }, ordinal) => {
     const pod = podName(spec.name, ordinal);
-    const volume = spec.storage.storageClassName === undefined ? volumeName(spec.namespace, pod, node) : undefined;
+    const volume = isProvisioned(spec.storage) ? undefined : volumeName(spec.namespace, pod, node);
     return { pod, host: memberHost(spec, clusterDomainOf(spec), ordinal), node, volume };
   });
 }
@@ -54,11 +71,15 @@ export function clientHosts(spec: ReplicaSetSpec): string[] {
     .map(({ host }) => host);
 }
 
+export function userSecretName(setName: string, username: string): string {
+  return `${setName}-user-${slug(username)}`;
+}
+
 export function tagOf(image: string): string | undefined {
   return /:([^/:]+)$/.exec(image.split("@")[0] ?? "")?.[1];
 }
 
-export function imageOf({ image = "mongo", version }: Pick<ReplicaSetSpec, "image" | "version">): string {
+export function imageOf({ image = DEFAULT_IMAGE, version }: Pick<ReplicaSetSpec, "image" | "version">): string {
   return image.includes("@") || tagOf(image) !== undefined ? image : `${image}:${version}`;
 }
 

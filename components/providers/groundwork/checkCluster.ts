@@ -3,13 +3,14 @@ import { type Kube, type KubernetesApi, KubernetesError } from "../../connect/ku
 import { readRuntime } from "../../connect/runtimeSecret";
 import { NODES } from "../../converge/workload/paths";
 import { HOSTNAME_LABEL, OWNER_ANNOTATION } from "../../spec/names";
-import { type Finding, type Problem, problemsOf } from "../../spec/problem";
-import { parseQuantity } from "../../spec/quantity";
+import { type Finding, type Problem, describeProblem, problemsOf } from "../../spec/problem";
 import { suggestion } from "../../spec/suggestion";
 import { hasUnknown } from "../../spec/values";
+import { warn } from "../lifecycle";
+import type { Check } from "./check";
+import { NEEDS_CHECKS } from "./checkNeeds";
+import { checkStorageClass } from "./checkStorageClass";
 import type { GroundworkInputs } from "./resource";
-
-type Check = (api: KubernetesApi, news: GroundworkInputs, olds: GroundworkInputs | undefined) => Promise<Finding[]>;
 
 export async function checkCluster(
   api: KubernetesApi,
@@ -22,13 +23,24 @@ export async function checkCluster(
       if (error instanceof KubernetesError && error.status === 403) return [];
       throw error;
     });
-  return problemsOf((await Promise.all([checkNodes, checkStorageClass, checkHostMounts, checkOwner].map(run))).flat());
+  return problemsOf(
+    (await Promise.all([checkNodes, checkStorageClass, checkHostMounts, checkOwner, ...NEEDS_CHECKS].map(run))).flat(),
+  );
 }
 
-const checkNodes: Check = async (api, { workload, storageClassName }, olds) => {
+/** For a preview: what the same update may still make, a class or an app's namespace, is a warning and no refusal. */
+export function certainProblems(problems: readonly Problem[]): Problem[] {
+  const mayPass = ({ path }: Problem): boolean => /^storage\.storageClassName$|\.secretNamespaces\[\d+\]$/.test(path);
+  for (const problem of problems.filter(mayPass))
+    warn(`the update will stop, unless it mends this first: ${describeProblem(problem)}`);
+  return problems.filter((problem) => !mayPass(problem));
+}
+
+const checkNodes: Check = async (api, { workload }, olds) => {
   const isNew = (position: number): boolean =>
-    workload.pods[position]?.volume !== olds?.workload.pods[position]?.volume;
-  if (storageClassName !== undefined || !workload.pods.some((_, position) => isNew(position))) return [];
+    workload.pods[position]?.volume !== undefined &&
+    workload.pods[position].volume !== olds?.workload.pods[position]?.volume;
+  if (!workload.pods.some((_, position) => isNew(position))) return [];
   const names = (await api.list<Kube.V1Node>(NODES)).flatMap(
     ({ metadata }) => metadata?.labels?.[HOSTNAME_LABEL] ?? [],
   );
@@ -47,26 +59,6 @@ const checkNodes: Check = async (api, { workload, storageClassName }, olds) => {
       `${suggestion(node, names) ?? ""} the cluster has ${names.slice(0, 10).join(", ")}${names.length > 10 ? ", ..." : ""}`.trim();
     return !names.includes(node) && [["members", position, "node"], `no node has the hostname label ${node}`, fix];
   });
-};
-
-const checkStorageClass: Check = async (api, { storageClassName: name, footing }, olds) => {
-  const grows = parseQuantity(footing.size) > parseQuantity(olds?.footing.size ?? "");
-  if (name === undefined || hasUnknown(name) || (olds !== undefined && !grows)) return [];
-  const storageClass = await api.get<Kube.V1StorageClass>(`/apis/storage.k8s.io/v1/storageclasses/${name}`);
-  return [
-    storageClass === undefined && [
-      ["storage", "storageClassName"],
-      `the cluster has no StorageClass ${name}`,
-      "see `kubectl get storageclasses`",
-    ],
-    storageClass !== undefined &&
-      grows &&
-      !storageClass.allowVolumeExpansion && [
-        ["storage", "size"],
-        `StorageClass ${name} cannot grow a volume`,
-        "set its allowVolumeExpansion, or keep the size",
-      ],
-  ];
 };
 
 const checkHostMounts: Check = async (api, { workload: { jobNamespace, pods }, footing }, olds) => {

@@ -47,7 +47,13 @@ export const roleFields = {
 };
 
 const user = object(
-  { ...userFields, passwordGeneration: Optional(generation("Raise it to replace a generated password.")) },
+  {
+    ...userFields,
+    passwordGeneration: Optional(generation("Raise it to replace a generated password.")),
+    secretNamespaces: Optional(
+      Type.Array(dnsLabel("It must exist."), { description: "Other namespaces that get a copy of the user's Secret." }),
+    ),
+  },
   { hints: { password: "set it with `pulumi config set --secret --path passwords.USER`, which encrypts it" } },
 );
 const role = object(roleFields);

@@ -1,5 +1,5 @@
-import { Optional, Type } from "@sinclair/typebox";
-import { choice, dnsName, object, quantity, record } from "./fields";
+import { Optional, type Static, Type } from "@sinclair/typebox";
+import { choice, dnsLabel, dnsName, either, object, quantity, record, text } from "./fields";
 
 const amounts = object(
   { cpu: Optional(quantity()), memory: Optional(quantity()), "ephemeral-storage": Optional(quantity()) },
@@ -22,13 +22,62 @@ export const labels = (description: string) =>
 
 const anyObject = record(Type.Unknown());
 
-export const podFields = {
-  resources: Optional(
-    object(
-      { requests: Optional(amounts), limits: Optional(amounts) },
-      { description: "Of the mongod container. The WiredTiger cache follows the memory limit." },
+const resources = (description?: string) =>
+  object({ requests: Optional(amounts), limits: Optional(amounts) }, { description });
+
+const variableName = {
+  pattern: "^[A-Za-z_][\\w.-]*$",
+  fix: "use letters, digits and underscores, with no digit first",
+};
+
+// The API server judges the keys that these two schemas leave open, in a preview too.
+const volume = object(
+  { name: dnsLabel("For `extraVolumeMounts` and sidecars. Its source goes beside it, as in a pod.") },
+  { additionalProperties: true },
+);
+
+const volumeMount = object({
+  name: text(),
+  mountPath: Type.String({ pattern: "^/", fix: "write an absolute path" }),
+  readOnly: Optional(Type.Boolean()),
+  recursiveReadOnly: Optional(choice(["Disabled", "IfPossible", "Enabled"])),
+  subPath: Optional(text()),
+  subPathExpr: Optional(text()),
+  mountPropagation: Optional(choice(["None", "HostToContainer", "Bidirectional"])),
+});
+
+const sidecar = object(
+  {
+    name: dnsLabel("Every other key of a container is taken too."),
+    image: text(),
+    command: Optional(Type.Array(Type.String())),
+    args: Optional(Type.Array(Type.String())),
+    env: Optional(Type.Array(object({ name: text(), value: Optional(Type.String()), valueFrom: Optional(anyObject) }))),
+    ports: Optional(
+      Type.Array(
+        object(
+          { containerPort: Type.Integer({ minimum: 1, maximum: 65535 }), name: Optional(text()) },
+          { additionalProperties: true },
+        ),
+      ),
     ),
+    resources: Optional(resources()),
+    volumeMounts: Optional(Type.Array(volumeMount)),
+  },
+  { additionalProperties: true },
+);
+
+export const userId = Type.Integer({ minimum: 1, default: 999, description: "The owner of the directories." });
+
+export const podFields = {
+  resources: Optional(resources("Of the mongod container. The WiredTiger cache follows the memory limit.")),
+  env: Optional(
+    record(Type.String(), { propertyNames: variableName, description: "Environment variables of mongod, by name." }),
   ),
+  nodeSelector: Optional(labels("Labels that a member's node must have.")),
+  extraVolumes: Optional(Type.Array(volume, { description: "Volumes, as in a pod." })),
+  extraVolumeMounts: Optional(Type.Array(volumeMount, { description: "Where mongod sees `extraVolumes`." })),
+  sidecars: Optional(Type.Array(sidecar, { description: "Containers that run beside mongod, as in a pod." })),
   tolerations: Optional(
     Type.Array(
       object({
@@ -52,10 +101,14 @@ export const podFields = {
   imagePullSecrets: Optional(Type.Array(dnsName(), { description: "Names of Secrets." })),
   priorityClassName: Optional(dnsName("As in a pod.")),
   runAsUser: Optional(
-    Type.Integer({
-      minimum: 1,
-      default: 999,
-      description: "The user and group id of mongod, and the owner of its data.",
+    either(userId, Type.Unsafe<"auto">({ type: "string", pattern: "^(auto|\\s*\\+?0*[1-9]\\d*\\s*)$" }), {
+      fix: "write an id above 0, or auto",
+      description:
+        "The user and group id of mongod and its data; `auto` where the cluster assigns ids, as OpenShift does.",
     }),
   ),
 };
+
+export type ResourcesSpec = Static<ReturnType<typeof resources>>;
+export type SidecarSpec = Static<typeof sidecar>;
+export type VolumeMountSpec = Static<typeof volumeMount>;

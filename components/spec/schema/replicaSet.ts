@@ -1,10 +1,11 @@
 import { Optional, type Static, Type } from "@sinclair/typebox";
+import { DEFAULT_IMAGE } from "../deployment";
 import { MAX_MEMBERS } from "../setConfig";
 import { SERIES } from "../versions";
 import { accessFields, passwords } from "./access";
 import { dnsLabel, dnsName, either, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
-import { podFields } from "./pod";
+import { podFields, userId } from "./pod";
 import { queryControlFields } from "./queryControls";
 import { directories, path, size, storage } from "./storage";
 
@@ -19,7 +20,7 @@ const node = dnsName("The `kubernetes.io/hostname` label of its node. A change m
 const image = Type.String({
   pattern: "^[a-zA-Z0-9][\\w.:/@-]*$",
   fix: "write an image such as mongo or registry.example.com/mongo:8.0.4",
-  default: "mongo",
+  default: DEFAULT_IMAGE,
   description: "With no tag or digest, `version` is the tag.",
 });
 
@@ -90,7 +91,7 @@ export const localStorageSchema = object({
   nodes: Type.Array(node, { minItems: 1, maxItems: MAX_MEMBERS }),
   directories: Optional(directories),
   image: Optional(image),
-  runAsUser: podFields.runAsUser,
+  runAsUser: Optional(userId),
   tolerations: podFields.tolerations,
   imagePullSecrets: podFields.imagePullSecrets,
 });

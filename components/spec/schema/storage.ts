@@ -41,7 +41,7 @@ export const storage = object(
     storageClassName: Optional(dnsName("The class of a dynamic provisioner.")),
     directories: Optional(directories),
   },
-  { description: "Give one of `local`, `hostPath` and `storageClassName`." },
+  { description: "Give one of `local`, `hostPath` and `storageClassName`, or none for the default StorageClass." },
 );
 
 export type StorageSpec = Static<typeof storage>;
