@@ -6,15 +6,18 @@ import { IndexFilter } from "../providers/indexFilter/resource";
 import { QuerySettings } from "../providers/querySettings/resource";
 import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "../providers/replicaSetConfig/resource";
 import type { Args } from "../providers/stub";
+import { clusterNeedsOf } from "../spec/clusterNeeds";
 import { footingOf } from "../spec/checkTransition";
 import {
   clusterDomainOf,
   declaredMembers,
   featureCompatibilityOf,
   imageOf,
+  isProvisioned,
   memberSpecs,
   podPlaces,
   tlsOf,
+  userIdOf,
 } from "../spec/deployment";
 import { serviceDomain } from "../spec/names";
 import { indexFilterKey, querySettingsKey } from "../spec/queryControls";
@@ -52,6 +55,7 @@ export function declareChildren(
     storageClassName: storage.storageClassName,
     labels: outer.labels,
     workload: facts,
+    ...clusterNeedsOf(spec),
   });
   const scope = outer.following(groundwork);
 
@@ -66,10 +70,11 @@ export function declareChildren(
           kind,
           path,
           image: imageOf(spec),
+          runAsUser: userIdOf(spec),
           nodes: facts.pods.map(({ node }) => node),
         });
   declareRoles(scope, spec);
-  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes]);
+  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes], connection);
 
   const inputs: Args<ConfigInputs> = {
     ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),
@@ -122,8 +127,7 @@ function workloadFacts(spec: ReplicaSetSpec): GroundworkInputs["workload"] {
     pods,
     volumeSize: spec.storage.size,
     oplog: spec.oplog ?? {},
-    jobNamespace:
-      spec.storage.storageClassName === undefined ? jobNamespaceOf({ ...spec, ...spec.storage }) : undefined,
+    jobNamespace: isProvisioned(spec.storage) ? undefined : jobNamespaceOf({ ...spec, ...spec.storage }),
     keyfile: spec.keyfile ?? {},
     tls,
     hostnames: [...new Set([...members, ...horizons].map((address) => splitHost(address).hostname))],

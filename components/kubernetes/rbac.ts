@@ -1,5 +1,5 @@
 import * as k8s from "@pulumi/kubernetes";
-import { tlsOf } from "../spec/deployment";
+import { tlsOf, userSecretName } from "../spec/deployment";
 import { runtimeSecretName } from "../spec/names";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import type { Scope } from "./scope";
@@ -15,6 +15,9 @@ function rule(group: string, resource: string, verbs: string[], resourceNames?: 
 /** Exactly the calls that the provider and `replset` make in the namespace. */
 function operateRules(spec: ReplicaSetSpec): Rule[] {
   const ownSecrets = [spec.keyfile?.secretName, tlsOf(spec)?.secretName].filter((name) => name !== undefined);
+  // Only with operators: Kubernetes lets a deployer declare no Role with a right that the deployer lacks.
+  const users = spec.rbac?.operators?.length ? Object.keys(spec.users ?? {}) : [];
+  const userSecrets = users.map((user) => userSecretName(spec.name, user));
   return [
     rule("", "pods", ["get", "list", "patch", "delete"]),
     rule("", "pods/log", ["get"]),
@@ -24,6 +27,7 @@ function operateRules(spec: ReplicaSetSpec): Rule[] {
     rule("", "events", ["list"]),
     rule("", "secrets", ["get", "patch"], [runtimeSecretName(spec.name)]),
     ...(ownSecrets.length > 0 ? [rule("", "secrets", ["get"], ownSecrets)] : []),
+    ...(userSecrets.length > 0 ? [rule("", "secrets", ["patch"], userSecrets)] : []),
     rule("apps", "statefulsets", ["get", "patch"], [spec.name]),
     rule("apps", "statefulsets/scale", ["patch"], [spec.name]),
     rule("discovery.k8s.io", "endpointslices", ["list"]),

@@ -1,5 +1,6 @@
 // The scripts that run in a member's pod. They need only bash, coreutils and openssl, which the mongo image has.
 import { PORT } from "../spec/setConfig";
+import { KERNEL_CHECK } from "./kernelCheck";
 
 export const PATHS = {
   data: "/data/db",
@@ -50,6 +51,7 @@ fi
 [ ! -s "$runtime/oplog-size" ] || flags+=(--oplogSize "$(cat "$runtime/oplog-size")")
 [ ! -s "$runtime/oplog-retention" ] || flags+=(--oplogMinRetentionHours "$(cat "$runtime/oplog-retention")")
 [[ $POD_IPS != *:* ]] || flags+=(--ipv6)
+${KERNEL_CHECK}
 exec mongod "\${flags[@]}"
 `;
 

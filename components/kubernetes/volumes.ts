@@ -1,6 +1,7 @@
 import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
 import { HOSTNAME_LABEL, claimName, podName, selectorLabels, storageClassName, volumeName } from "../spec/names";
+import { canonicalQuantity } from "../spec/quantity";
 import { type DirectorySpec, declareDirectory, directoryOf } from "./directories";
 import type { Scope } from "./scope";
 
@@ -30,7 +31,7 @@ export function declareVolumes(scope: Scope, spec: VolumesSpec): pulumi.Resource
     const volume = scope.declare(k8s.core.v1.PersistentVolume, suffix, {
       metadata: { name: volumeName(namespace, pod, node), labels, annotations: { "pulumi.com/skipAwait": "true" } },
       spec: {
-        capacity: { storage: spec.size },
+        capacity: { storage: canonicalQuantity(spec.size) },
         accessModes: ["ReadWriteOnce"],
         persistentVolumeReclaimPolicy: "Retain",
         storageClassName: storageClassName(scope.set),

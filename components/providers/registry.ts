@@ -8,6 +8,8 @@ const MODULES = {
   ReplicaSetConfig: "./replicaSetConfig/provider",
   Groundwork: "./groundwork/provider",
   TrustBundle: "./trustBundle/provider",
+  DefaultStorageClass: "./defaultStorageClass/provider",
+  SecretData: "./secretData/provider",
   User: "./user/provider",
   Role: "./role/provider",
   IndexFilter: "./indexFilter/provider",

@@ -8,7 +8,7 @@ import { type Problem, Refusal, describeProblems } from "../../spec/problem";
 import { parseQuantity } from "../../spec/quantity";
 import { best, hasUnknown, same } from "../../spec/values";
 import { checkFailures } from "../failures";
-import { checkCluster } from "./checkCluster";
+import { certainProblems, checkCluster } from "./checkCluster";
 import type { GroundworkInputs } from "./resource";
 
 const isUsable = (inputs: GroundworkInputs): boolean =>
@@ -23,12 +23,9 @@ async function clusterProblems(news: GroundworkInputs, olds: GroundworkInputs | 
 }
 
 /** A growth that the provisioner never carried out may be taken back. */
-async function sizeReached(
-  { footing, storageClassName, workload }: GroundworkInputs,
-  news: GroundworkInputs,
-): Promise<string> {
+async function sizeReached({ footing, workload }: GroundworkInputs, news: GroundworkInputs): Promise<string> {
   if (
-    storageClassName === undefined ||
+    workload.pods.some(({ volume }) => volume !== undefined) ||
     !isUsable(news) ||
     !(parseQuantity(news.footing.size) < parseQuantity(footing.size))
   )
@@ -60,9 +57,7 @@ export const provider: dynamic.ResourceProvider = {
       : [];
     // A preview goes on without the cluster; `apply` asks again.
     const live = isUsable(news) ? await clusterProblems(news, olds).catch(() => []) : [];
-    // The same update may be about to make the class.
-    const certain = live.filter(({ path }) => path !== "storage.storageClassName");
-    return { inputs: news, failures: checkFailures([...transition, ...certain]) };
+    return { inputs: news, failures: checkFailures([...transition, ...certainProblems(live)]) };
   },
 
   async diff(_: string, olds: GroundworkInputs, news: GroundworkInputs) {

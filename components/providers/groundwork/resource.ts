@@ -2,9 +2,10 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../connect/connection";
 import type { WorkloadInputs } from "../../converge/goal";
 import type { Footing } from "../../spec/checkTransition";
+import type { ClusterNeeds } from "../../spec/clusterNeeds";
 import { type Args, DynamicResource } from "../stub";
 
-export interface GroundworkInputs {
+export interface GroundworkInputs extends ClusterNeeds {
   readonly connection: KubernetesConnection;
   /** Tells this stack's set from another's of the same name. */
   readonly owner: string;
