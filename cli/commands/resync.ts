@@ -17,7 +17,7 @@ export function resyncCommand(): Command {
   return withStackOptions(command).action(async (member: string, { stack, set, cwd, json }: CommonOptions) => {
     if (stack === undefined) throw new Refusal("resync works through the member's pod, so it needs --stack NAME");
     const { declaredSetIn, exportStack } = await import("../../components/diagnostics/stackInputs.js");
-    const { resyncMember } = await import("../../components/converge/session.js");
+    const { resyncMember } = await import("../../components/converge/resync.js");
     const { inputs, unfinished } = declaredSetIn(await exportStack(stack, cwd), set);
     if (unfinished === "first update") throw new Refusal("the first update has not finished; run `pulumi up`");
     const host = memberNamed(

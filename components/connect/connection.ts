@@ -30,3 +30,7 @@ export type Connection = DirectConnection | KubernetesConnection;
 export function isKubernetes(connection: Connection | undefined): connection is KubernetesConnection {
   return connection !== undefined && "kubernetes" in connection;
 }
+
+export function usesPassword(connection: Connection | undefined): boolean {
+  return !isKubernetes(connection) && connection?.username !== undefined;
+}

@@ -24,25 +24,32 @@ interface Source {
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount";
 const FILE_KEYS = ["certificate-authority", "client-certificate", "client-key", "tokenFile"];
 
+/** The kubeconfig no longer leads to the cluster, as after `kind delete cluster`. */
+export class MissingContext extends Refusal {}
+
 export function resolveEndpoint(access: ClusterAccess): Endpoint {
+  return endpointOf(...resolveEntries(access));
+}
+
+export function resolveEntries(access: ClusterAccess): [ClusterEntry, UserEntry] {
   const sources = readSources(access.kubeconfig);
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
   if (sources.length === 0 && host !== undefined) {
     const server = `https://${host.includes(":") ? `[${host}]` : host}:${port}`;
-    return endpointOf(
+    return [
       { server, "certificate-authority": `${SERVICE_ACCOUNT}/ca.crt` },
       { tokenFile: `${SERVICE_ACCOUNT}/token` },
-    );
+    ];
   }
   const contextName = access.context || sources.map(({ document }) => document["current-context"]).find(Boolean);
   if (contextName === undefined) {
-    throw new Refusal(
+    throw new MissingContext(
       "no kubeconfig with a current context was found; set KUBECONFIG, or kubernetes:context in the stack",
     );
   }
   const context = findEntry(sources, "context", contextName);
   const user = context.user ? findEntry(sources, "user", context.user) : {};
-  return endpointOf(findEntry(sources, "cluster", access.cluster || context.cluster), user);
+  return [findEntry(sources, "cluster", access.cluster || context.cluster), user];
 }
 
 /** The provider's `kubeconfig` is either the contents or a path. */
@@ -79,7 +86,9 @@ function findEntry<Section extends keyof Entries>(
     const entry = document[`${section}s`]?.find((candidate) => candidate.name === name)?.[section];
     if (entry !== undefined) return { ...entry, ...absolutePaths(entry ?? {}, directory) };
   }
-  throw new Refusal(`the kubeconfig has no ${section} named ${name}; check it with \`kubectl config get-contexts\``);
+  throw new MissingContext(
+    `the kubeconfig has no ${section} named ${name}; check it with \`kubectl config get-contexts\``,
+  );
 }
 
 function absolutePaths(entry: object, directory: string): object {

@@ -37,9 +37,16 @@ interface Reply {
   readonly retryAfter?: string;
 }
 
+const API_GROUPS: Readonly<Record<string, string>> = {
+  statefulsets: "apis/apps/v1",
+  jobs: "apis/batch/v1",
+  leases: "apis/coordination.k8s.io/v1",
+  endpointslices: "apis/discovery.k8s.io/v1",
+};
+
 /** The path of a collection in a namespace, or of one of its objects. */
 export function namespaced(namespace: string, kind: string, name?: string): string {
-  const group = { statefulsets: "apis/apps/v1", endpointslices: "apis/discovery.k8s.io/v1" }[kind] ?? "api/v1";
+  const group = API_GROUPS[kind] ?? "api/v1";
   return `/${group}/namespaces/${namespace}/${kind}${name === undefined ? "" : `/${name}`}`;
 }
 

@@ -1,9 +1,10 @@
 // The Secret from which every member starts. The provider changes it in stages, so Pulumi does not declare it.
 import { stringify } from "yaml";
-import { type SetName, runtimeSecretName } from "../spec/names";
+import { type SetName, runtimeSecretName, shortName } from "../spec/names";
 import { Refusal } from "../spec/problem";
 import type { TlsMode } from "../spec/security";
-import { mapValues } from "../spec/values";
+import { splitHost } from "../spec/setConfig";
+import { mapValues, same } from "../spec/values";
 import { type Kube, type KubernetesApi, namespaced, secretText } from "./kubernetesApi";
 
 const FORMAT = 1;
@@ -14,6 +15,17 @@ export interface Issuer {
   readonly certificate: string;
   /** Only for a CA that we made. */
   readonly key?: string;
+}
+
+/** What is known of a set that has run. It outlives Pulumi's state, and a destroy copies it into a ConfigMap. */
+export interface Identity {
+  readonly replicaSetId?: string;
+  /** When we learnt that a set had run, where we could not read its id. */
+  readonly notedAt?: string;
+  /** By pod: where its data lies. */
+  readonly locations: Readonly<Record<string, string>>;
+  readonly clusterDomain?: string;
+  readonly featureCompatibility?: readonly string[];
 }
 
 export interface RuntimeState {
@@ -39,6 +51,13 @@ export interface RuntimeState {
   readonly resync: readonly string[];
   /** By pod: the name of the folder into which its next start moves its data. */
   readonly setAside: Readonly<Record<string, string>>;
+  /** Hosts whose `replset resync` has begun and not ended. */
+  readonly resyncing?: readonly string[];
+  /** The hosts that may have acknowledged writes as voters. While it is absent, no empty member starts. */
+  readonly voters?: readonly string[];
+  readonly identity?: Identity;
+  /** A ReplicaSetConfig in a stack stands for this set, so one that is created beside it is a `--replace`. */
+  readonly hasConfigResource?: boolean;
 }
 
 export interface StoredRuntime {
@@ -70,13 +89,43 @@ export async function writeRuntime(
   set: SetName,
   { secret }: StoredRuntime,
   state: RuntimeState,
+  annotations?: Readonly<Record<string, string | undefined>>,
 ): Promise<void> {
-  const data = { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(state) };
-  await api.patch(runtimeSecretPath(set), { metadata: { resourceVersion: secret.metadata?.resourceVersion }, data });
+  const data = { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(set, state) };
+  await api.patch(runtimeSecretPath(set), {
+    metadata: { resourceVersion: secret.metadata?.resourceVersion, annotations },
+    data,
+  });
+}
+
+/** Reads the state afresh, and writes it only if the change makes a difference. */
+export async function changeRuntime(
+  api: KubernetesApi,
+  set: SetName,
+  change: (state: RuntimeState) => RuntimeState,
+): Promise<void> {
+  const stored = await readRuntime(api, set);
+  const next = stored && change(stored.state);
+  if (stored && next && !same(next, stored.state)) await writeRuntime(api, set, stored, next);
+}
+
+/** Release 0.1 kept no list of voters, no identity and no URN of the owner. */
+export function predatesVoterList({ secret }: StoredRuntime): boolean {
+  return !("voters" in (secret.data ?? {}));
+}
+
+/** Empty while there is no list. After a heading, each voter's pod (or a dash, outside this set), host name and port. */
+function votersFile(set: SetName, voters: readonly string[] | undefined): string {
+  const line = (host: string): string => {
+    const { hostname, port } = splitHost(host);
+    const isOurs = hostname.startsWith(`${shortName(host)}.${set.name}.${set.namespace}.svc.`);
+    return `${isOurs ? shortName(host) : "-"} ${hostname} ${port}\n`;
+  };
+  return voters === undefined ? "" : `voters\n${voters.map(line).join("")}`;
 }
 
 /** The state, and the files that the start script and mongod read. */
-export function runtimeSecretData(state: RuntimeState): Record<string, string> {
+export function runtimeSecretData(set: SetName, state: RuntimeState): Record<string, string> {
   const files: Record<string, string> = {
     "state.json": JSON.stringify({ format: FORMAT, ...state }),
     keyfile: stringify(
@@ -91,6 +140,7 @@ export function runtimeSecretData(state: RuntimeState): Record<string, string> {
     "set-aside": Object.entries(state.setAside)
       .map(([pod, folder]) => `${pod} ${folder}\n`)
       .join(""),
+    voters: votersFile(set, state.voters),
   };
   return mapValues(files, (contents) => Buffer.from(contents).toString("base64"));
 }

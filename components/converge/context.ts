@@ -4,6 +4,7 @@ import type { MemberPool } from "../connect/memberPool";
 import type { Goal } from "../plan/world";
 import type { SetName } from "../spec/names";
 import type { ConfigInputs, WorkloadInputs } from "./goal";
+import type { Lease } from "./lease";
 import type { Material } from "./security/material";
 
 export interface Cluster {
@@ -30,6 +31,10 @@ export interface Context {
   readonly pool: MemberPool;
   readonly cluster?: Cluster;
   readonly memory: Memory;
+  /** Absent for a look at the set, and where there is no Kubernetes. */
+  readonly lease?: Lease;
+  /** Pulumi is creating the ReplicaSetConfig. If the set already has one, the user gave `--replace`. */
+  readonly isCreating?: boolean;
 }
 
 export const POLL_MS = 200;

@@ -1,7 +1,9 @@
 // Takes one step. Each may be cut short or repeated: the next observation shows what is left of it.
 import { Double } from "mongodb";
 import { nextDocument } from "../connect/configDocument";
-import { type RuntimeState, readRuntime, writeRuntime } from "../connect/runtimeSecret";
+import { usesPassword } from "../connect/connection";
+import { changeRuntime } from "../connect/runtimeSecret";
+import { votersToListBefore } from "../plan/emptyVoters";
 import type { Step } from "../plan/step";
 import { hostsOf } from "../plan/world";
 import { shortName } from "../spec/names";
@@ -13,6 +15,7 @@ import { elect, foundSet, handOver, moveReadersOff } from "./elections";
 import { judge } from "./health";
 import type { Observation } from "./observe";
 import { readMember } from "./reading";
+import { listVoters } from "./records";
 import { enterStage, issueCertificate, reloadCertificate } from "./security/steps";
 import type { ClusterView } from "./workload/observe";
 import { deletePod, restartOnEmptyDirectory, scale, stopPods } from "./workload/pods";
@@ -22,6 +25,19 @@ export const SERVER_TIMEOUT_MS = 20_000;
 const FEATURE_COMPATIBILITY_TIMEOUT_MS = 120_000;
 const EMPTY_TIMEOUT_MS = 30_000;
 export const MAJORITY_WRITE = { w: "majority", wtimeout: SERVER_TIMEOUT_MS };
+
+/** What comes before a step and harms nothing if the step then does not run. True if that took time. */
+export async function prepare(step: Step, context: Context, observation: Observation): Promise<boolean> {
+  const { world } = observation;
+  const leaving =
+    step.kind === "reconfig" && world.config
+      ? hostsOf(world.config).filter((host) => !memberAt(step.config, host))
+      : [];
+  const stopping = step.kind === "restart" ? [step.host] : leaving;
+  const hasListed = await listVoters(context, observation, votersToListBefore(step, world));
+  await Promise.all(stopping.map((host) => moveReadersOff(context, observation, host)));
+  return hasListed || stopping.length > 0;
+}
 
 export async function execute(step: Step, context: Context, observation: Observation): Promise<unknown> {
   const { pool } = context;
@@ -35,8 +51,6 @@ export async function execute(step: Step, context: Context, observation: Observa
       return elect(pool, step.host);
     case "reconfig": {
       if (step.resync !== undefined) await markForResync(context, step.resync, true);
-      const leaving = (world.config ? hostsOf(world.config) : []).filter((host) => !memberAt(step.config, host));
-      await Promise.all(leaving.map((host) => moveReadersOff(context, observation, host)));
       return pool.command(primary, {
         replSetReconfig: document && nextDocument(step.config, document),
         maxTimeMS: SERVER_TIMEOUT_MS,
@@ -88,8 +102,6 @@ async function executeOnCluster(
     case "stop":
       return stopPods(cluster, view, step.hosts);
     case "restart":
-      await moveReadersOff(context, observation, step.host);
-      return deletePod(cluster, view, step.host);
     case "repair":
       return deletePod(cluster, view, step.host);
     case "move":
@@ -100,7 +112,7 @@ async function executeOnCluster(
       return each(step.hosts, (host) => growVolume(cluster, host));
     case "resizeOplog": {
       const { oplog } = cluster.workload;
-      await changeRuntime(cluster, (state) => ({ ...state, oplog }));
+      await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, oplog }));
       const size = oplog.sizeMB !== undefined && { size: new Double(oplog.sizeMB) };
       return each(step.hosts, (host) =>
         context.pool.command(host, {
@@ -130,9 +142,10 @@ async function empty(context: Context, { cluster: view, world }: Observation, ho
   const isEmpty = await pollUntil(EMPTY_TIMEOUT_MS, async () => {
     const { health, holds } = judge(host, {
       name: goal.name,
+      usesPassword: usesPassword(context.inputs.connection),
       readings: new Map([[host, await readMember(pool, host)]]),
     });
-    return health === "blank" && holds !== "data";
+    return health === "blank" && (holds === undefined || holds === "locked");
   });
   if (!isEmpty) throw new Error(`${shortName(host)} has not come back on an empty directory`);
   await markForResync(context, host, false);
@@ -145,15 +158,10 @@ export async function markForResync({ cluster, memory }: Context, host: string, 
     ...(isMarked ? [host] : []),
   ];
   if (cluster === undefined) return void (memory.resync = change(memory.resync));
-  await changeRuntime(cluster, (state) => {
+  await changeRuntime(cluster.api, cluster.set, (state) => {
     const setAside = Object.fromEntries(
       Object.entries(state.setAside).filter(([pod]) => isMarked || pod !== shortName(host)),
     );
     return { ...state, resync: change(state.resync), setAside };
   });
-}
-
-async function changeRuntime({ api, set }: Cluster, change: (state: RuntimeState) => RuntimeState): Promise<void> {
-  const stored = await readRuntime(api, set);
-  if (stored !== undefined) await writeRuntime(api, set, stored, change(stored.state));
 }

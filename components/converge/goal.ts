@@ -57,6 +57,7 @@ export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
     name: inputs.replicaSetName,
     ...resolveMembership(inputs.members, inputs),
     force: inputs.forceReconfig,
+    startEmpty: inputs.startEmpty,
     workload: workload && {
       hosts: workload.pods.map(({ host }) => host),
       version: workload.version,

@@ -12,6 +12,8 @@ export interface Survey {
   readonly replicaSetId?: string;
   readonly config?: SetConfig;
   readonly primary?: string;
+  /** We log in as a user, which a member does not have until it has joined. */
+  readonly usesPassword?: boolean;
   readonly readings: ReadonlyMap<string, Reading>;
 }
 
@@ -49,11 +51,10 @@ export function judge(host: string, survey: Survey): Verdict {
 
   const member = survey.config && memberAt(survey.config, host);
   if (member === undefined) {
-    if (setName === undefined && reading.loginRefused) return { health: "blank", holds: "unknown" };
-    if (setName === undefined)
-      return { health: "blank", holds: reading.hasUserData || reading.oplog ? "data" : undefined };
+    if (setName === undefined) return { health: "blank", holds: heldByBlank(reading, survey) };
     if (reading.loginRefused) return { health: "down", note: `refuses the login (${reading.error})` };
-    return { health: "outside", holds: hello.arbiterOnly || !reading.oplog ? "arbiter" : "data" };
+    if (hello.arbiterOnly || reading.hasOplog === false) return { health: "outside", holds: "arbiter" };
+    return { health: "outside", holds: reading.hasOplog ? "data" : "unknown" };
   }
   if (reading.status?.tooStale) return { health: "stale", note: "is too stale to catch up" };
   if (reading.status?.initialSyncStatus && !hello.secondary) return initialSync(reading.status.initialSyncStatus);
@@ -72,6 +73,12 @@ export function judge(host: string, survey: Survey): Verdict {
     unheard(host, survey) ??
     (member.arbiterOnly ? undefined : lagging(host, member.secondaryDelaySecs, survey)) ?? { health: "healthy" }
   );
+}
+
+function heldByBlank({ loginRefused, hasUserData, hasOplog }: Reading, { usesPassword }: Survey): Process["holds"] {
+  if (loginRefused) return usesPassword ? "locked" : "unknown";
+  if (hasUserData || hasOplog) return "data";
+  return hasUserData === false && hasOplog === false ? undefined : "unknown";
 }
 
 function initialSync({

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Kube } from "../connect/kubernetesApi";
 import { decide } from "../plan/decide";
 import { describeStep } from "../plan/describeStep";
+import { gate } from "../plan/gate";
 import { plan } from "../plan/plan";
 import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
 import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
@@ -12,10 +13,11 @@ import { memberAt } from "../spec/setConfig";
 import type { Context } from "./context";
 import { logDecision } from "./debugLines";
 import { barEarlyTakeover } from "./elections";
-import { MAJORITY_WRITE, execute } from "./execute";
+import { MAJORITY_WRITE, execute, prepare } from "./execute";
 import { applyIndexFilters } from "./indexFilters";
 import { type Observation, Observer } from "./observe";
 import { Patience } from "./patience";
+import { closeRecords, keepRecords } from "./records";
 import { isUnsettled, observeSettled } from "./settle";
 
 /** These only mend, so they run even where the rest of the plan cannot. */
@@ -42,6 +44,7 @@ export class Convergence {
   async run(): Promise<Observation> {
     for (;;) {
       try {
+        await this.context.lease?.confirm();
         let observation = await this.observe();
         let decision = this.decideOn(observation);
         if (decision?.kind === "reconfig" && isUnsettled(observation.world)) {
@@ -65,8 +68,9 @@ export class Convergence {
 
   private async observe(): Promise<Observation> {
     const { inputs, memory, pool } = this.context;
-    const observation = await this.observer.observe();
+    let observation = await this.observer.observe();
     if (observation.cluster !== undefined) this.refuseOtherStatefulSet(observation.cluster.objects.statefulSet);
+    if (await keepRecords(this.context, observation)) observation = await this.observer.observe();
     if (isRunning(observation.world)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
       memory.hosts = hostsOf(observation.world.config);
@@ -117,7 +121,14 @@ export class Convergence {
   }
 
   private async take(step: Step, observation: Observation): Promise<void> {
-    const text = describeStep(step, observation.world, this.context.goal);
+    const { goal, lease } = this.context;
+    const text = describeStep(step, observation.world, goal);
+    // The set may have changed meanwhile, so the gate judges the step once more. A refusal shows in the next decision.
+    if (await prepare(step, this.context, observation)) {
+      const refusal = gate(step, (await this.observer.observe()).world, goal);
+      if (refusal !== undefined) return this.patience.tolerateStall(waitFor(`"${text}" to be safe`), observation);
+    }
+    await lease?.confirm();
     if (text !== this.lastStep) {
       this.patience.madeProgress();
       this.report(`${++this.stepsTaken}. ${text}`);
@@ -144,6 +155,7 @@ export class Convergence {
       writeConcern: MAJORITY_WRITE,
     };
     await this.context.pool.command(observation.world.primary ?? "", note);
+    await closeRecords(this.context);
     return observation;
   }
 }

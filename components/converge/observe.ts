@@ -1,10 +1,13 @@
 import { type ConfigDocument, fromDocument } from "../connect/configDocument";
+import { usesPassword } from "../connect/connection";
 import { within } from "../connect/memberPool";
+import { withExpectedStarts } from "../plan/emptyVoters";
 import { type Process, type World, hostsOf } from "../plan/world";
 import { withPort } from "../spec/setConfig";
 import { best } from "../spec/values";
 import type { Context } from "./context";
 import { logObservation } from "./debugLines";
+import { earlierSetOf, expectedSetId } from "./earlierSet";
 import { type Survey, judge, rowOf, setIdOf } from "./health";
 import { type Reading, STATE, readMember } from "./reading";
 import { type ClusterView, observeCluster } from "./workload/observe";
@@ -40,10 +43,10 @@ export class Observer {
     };
     await readAll([...hostsOf(goal.config), ...(cluster?.workload.hosts ?? [])]);
     // Every declared member may be new.
-    if (this.survey(readings).primary === undefined) await readAll(memory.hosts ?? []);
-    await readAll(this.survey(readings).document?.members.map(({ host }) => withPort(host)) ?? []);
+    if (this.survey(readings, cluster).primary === undefined) await readAll(memory.hosts ?? []);
+    await readAll(this.survey(readings, cluster).document?.members.map(({ host }) => withPort(host)) ?? []);
 
-    const { document, ...survey } = this.survey(readings);
+    const { document, ...survey } = this.survey(readings, cluster);
     const verdicts = new Map([...readings.keys()].map((host) => [host, judge(host, survey)]));
     const processes = [...verdicts].map(([host, { progress: _progress, ...verdict }]) => {
       const process = { ...factsOf(host, readings.get(host) ?? {}), ...verdict };
@@ -53,11 +56,11 @@ export class Observer {
     const witness =
       primary ??
       [...readings.values()].find(({ hello, config }) => hello?.secondary && config?.version === document?.version);
-    const world: World = {
+    const seen: World = {
       config: survey.config,
       configToken: document && `${survey.replicaSetId?.slice(-6)}-v${document.version}`,
-      foundedBefore: memory.replicaSetId !== undefined,
-      committed: primary?.committed ?? true,
+      earlierSet: earlierSetOf(this.context, cluster, document && survey.replicaSetId),
+      committed: primary === undefined || primary.committed === true,
       primary: survey.primary,
       distantPrimary: [...readings.values()].flatMap(({ hello }) =>
         hello?.secondary && hello.primary ? [withPort(hello.primary)] : [],
@@ -68,6 +71,7 @@ export class Observer {
       resync: [...(memory.resync ?? []), ...(cluster?.runtime.state.resync ?? [])],
       workload: cluster?.workload,
     };
+    const world = withExpectedStarts(seen, goal);
     logObservation(goal.name, world);
     return {
       world,
@@ -93,12 +97,15 @@ export class Observer {
   }
 
   /** Which of the configs that the members hold is ours and newest, and who is primary. */
-  private survey(readings: ReadonlyMap<string, Reading>): Survey & { document?: ConfigDocument } {
+  private survey(
+    readings: ReadonlyMap<string, Reading>,
+    cluster: ClusterView | undefined,
+  ): Survey & { document?: ConfigDocument } {
     const { name } = this.context.goal;
     const named = [...readings].filter(([, { config }]) => config?._id === name);
     const ids = named.map(([, reading]) => setIdOf(reading));
     const replicaSetId =
-      this.context.memory.replicaSetId ?? best(ids, (id) => [ids.filter((other) => other === id).length]);
+      expectedSetId(this.context, cluster, ids) ?? best(ids, (id) => [ids.filter((other) => other === id).length]);
     const ours = named.filter(([, reading]) => setIdOf(reading) === replicaSetId);
 
     const newestTerm = Math.max(...ours.map(([, { status }]) => status?.term ?? 0));
@@ -111,7 +118,15 @@ export class Observer {
     const documents = ours.flatMap(([, { config }]) => config ?? []);
     const byTerm = documents.every(({ term = -1 }) => term >= 0);
     const document = primaryReading?.config ?? best(documents, ({ term = 0, version }) => [byTerm ? term : 0, version]);
-    return { name, replicaSetId, readings, primary, document, config: document && fromDocument(document) };
+    return {
+      name,
+      replicaSetId,
+      readings,
+      primary,
+      usesPassword: usesPassword(this.context.inputs.connection),
+      document,
+      config: document && fromDocument(document),
+    };
   }
 }
 

@@ -47,7 +47,10 @@ export interface Reading {
   readonly featureCompatibility?: readonly string[];
   readonly concerns?: Concerns;
   readonly oplog?: Oplog;
+  /** Of a member with no config. Absent where it did not say. */
   readonly hasUserData?: boolean;
+  /** Absent where it did not say. */
+  readonly hasOplog?: boolean;
   readonly fingerprint?: string;
 }
 
@@ -55,7 +58,6 @@ export const STATE = { primary: 1, secondary: 2, initialSync: 5, arbiter: 7 } as
 
 const UNAUTHORIZED = 13;
 const READ_TIMEOUT_MS = 5000;
-const SYSTEM_DATABASES = ["admin", "config", "local"];
 
 export async function readMember(pool: MemberPool, host: string, triesLeft = 2): Promise<Reading> {
   try {
@@ -80,10 +82,47 @@ function startOf({ localTime, topologyVersion }: Hello): number {
   return Date.now() - (localTime.getTime() - started) + 1000;
 }
 
+/** Undefined where the member refuses the command in its present state. That is no answer, and must not be read as one. */
+type Ask = <Reply>(command: Document, db?: string) => Promise<Reply | undefined>;
+
+interface Batch<Item> {
+  readonly cursor: { readonly firstBatch: readonly Item[] };
+}
+
+interface ServerStatus {
+  readonly version: string;
+  readonly oplogTruncation?: { readonly oplogMinRetentionHours?: number };
+  readonly catalogStats?: { readonly collections: number; readonly views: number; readonly timeseries?: number };
+}
+
+/**
+ * A member with no config refuses `listDatabases`. From 5.0 it counts its collections. An older one can only show
+ * that it has run as a standalone: its startup log says so, or it has a feature compatibility version already.
+ */
+async function readHasUserData(ask: Ask, server: ServerStatus | undefined): Promise<boolean | undefined> {
+  if (server === undefined) return undefined;
+  const { collections, views = 0, timeseries = 0 } = server.catalogStats ?? {};
+  if (collections !== undefined) return collections + views + timeseries > 0;
+  const filter = {
+    "cmdLine.replication.replSet": { $exists: false },
+    "cmdLine.replication.replSetName": { $exists: false },
+  };
+  const alone = await ask<Batch<Document>>({ find: "startup_log", filter, limit: 1 }, "local");
+  return alone && (alone.cursor.firstBatch.length > 0 || (await readFeatureCompatibility(ask)) !== undefined);
+}
+
+async function readFeatureCompatibility(ask: Ask): Promise<string[] | undefined> {
+  const reply = await ask<{ featureCompatibilityVersion?: Record<string, string> }>({
+    getParameter: 1,
+    featureCompatibilityVersion: 1,
+  });
+  const { version, targetVersion, previousVersion } = reply?.featureCompatibilityVersion ?? {};
+  return version === undefined ? undefined : [...new Set([version, previousVersion ?? targetVersion ?? version])];
+}
+
 // One command after another: in parallel, each would open a connection of its own.
 async function readDetails(pool: MemberPool, host: string, hello: Hello): Promise<Reading> {
-  /** Undefined where the member's state rules the command out. */
-  const ask = <Reply>(command: Document, db = "admin"): Promise<Reply | undefined> =>
+  const ask: Ask = <Reply>(command: Document, db = "admin"): Promise<Reply | undefined> =>
     pool.command<Reply>(host, command, { db, timeoutMs: READ_TIMEOUT_MS }).catch((error: unknown) => {
       if (serverCode(error) === undefined || serverCode(error) === UNAUTHORIZED) throw error;
       return undefined;
@@ -94,36 +133,26 @@ async function readDetails(pool: MemberPool, host: string, hello: Hello): Promis
     ...(hello.ismaster && { commitmentStatus: true }),
   });
   // A member that has just started answers for a moment as if it had no config.
-  const onDisk = stored
-    ? undefined
-    : await ask<{ cursor: { firstBatch: ConfigDocument[] } }>({ find: "system.replset" }, "local");
+  const onDisk = stored ? undefined : await ask<Batch<ConfigDocument>>({ find: "system.replset" }, "local");
+  if (stored === undefined && onDisk === undefined) throw new Error("it did not say whether it has a config");
+  const config = stored?.config ?? onDisk?.cursor.firstBatch[0];
   const status = stored && (await ask<Status>({ replSetGetStatus: 1 }));
   const statusAt = Date.now();
-  const server = await ask<{ version: string; oplogTruncation?: { oplogMinRetentionHours?: number } }>({
+  const server = await ask<ServerStatus>({
     serverStatus: 1,
     wiredTiger: 0,
     metrics: 0,
     locks: 0,
     tcmalloc: 0,
   });
-  const collections = await ask<{ cursor: { firstBatch: { options: { size: number } }[] } }>(
+  const collections = await ask<Batch<{ options: { size: number } }>>(
     { listCollections: 1, filter: { name: "oplog.rs" } },
     "local",
   );
   const oplogBytes = collections?.cursor.firstBatch[0]?.options.size;
-  const databases = stored
-    ? undefined
-    : await ask<{ databases: { name: string }[] }>({ listDatabases: 1, nameOnly: true });
-  const compatibility =
-    stored &&
-    (await ask<{ featureCompatibilityVersion?: Record<string, string> }>({
-      getParameter: 1,
-      featureCompatibilityVersion: 1,
-    }));
-  const { version, targetVersion, previousVersion } = compatibility?.featureCompatibilityVersion ?? {};
   const concerns = hello.ismaster ? await ask<Document>({ getDefaultRWConcern: 1 }) : undefined;
   return {
-    config: stored?.config ?? onDisk?.cursor.firstBatch[0],
+    config,
     committed: stored?.commitmentStatus,
     status,
     statusAt,
@@ -135,9 +164,9 @@ async function readDetails(pool: MemberPool, host: string, hello: Hello): Promis
             sizeMB: Math.round(oplogBytes / MEBIBYTE),
             minRetentionHours: server?.oplogTruncation?.oplogMinRetentionHours,
           },
-    hasUserData: databases?.databases.some(({ name }) => !SYSTEM_DATABASES.includes(name)),
-    featureCompatibility:
-      version === undefined ? undefined : [...new Set([version, previousVersion ?? targetVersion ?? version])],
+    hasOplog: collections && oplogBytes !== undefined,
+    hasUserData: config ? undefined : await readHasUserData(ask, server),
+    featureCompatibility: stored && (await readFeatureCompatibility(ask)),
     concerns: concerns && concernsOf(concerns),
   };
 }

@@ -1,5 +1,7 @@
 // What Kubernetes knows about the members: where their pods are, and why some do not run.
 import { type Kube, type KubernetesApi, labelSelector, namespaced, unlessForbidden } from "../connect/kubernetesApi";
+import { readEmptyStarts } from "../converge/workload/emptyStarts";
+import { WAITS_EMPTY } from "../spec/emptyStart";
 import { lastWords } from "../converge/workload/explain";
 import { NODES } from "../converge/workload/paths";
 import { isReady, isRunning, outlookOf } from "../converge/workload/podState";
@@ -31,12 +33,15 @@ export async function observePods({ inputs, kubernetes }: Target): Promise<Clust
 
   const nodeNames = [...new Set(pods.flatMap((pod) => pod.spec?.nodeName ?? []))];
   const nodes = await unlessForbidden(Promise.all(nodeNames.map((name) => api.get<Kube.V1Node>(`${NODES}/${name}`))));
+  const emptyStarts = await readEmptyStarts(api, pods);
 
   const place = async (host: string): Promise<Placement> => {
     const pod = pods.find(({ metadata }) => metadata?.name === shortName(host));
     const node = nodes?.find((candidate) => candidate?.metadata?.name === pod?.spec?.nodeName);
     const where = { node: pod?.spec?.nodeName, zone: node?.metadata?.labels?.[ZONE_LABEL] };
     const nodeIsLost = node !== undefined && !isReady(node);
+    const emptyStart = emptyStarts.get(shortName(host));
+    if (emptyStart && !nodeIsLost) return { ...where, podTrouble: `${WAITS_EMPTY}${emptyStart.reason}` };
     if (isRunning(pod) && !nodeIsLost) return where;
     const { health, note } = outlookOf(pod, nodeIsLost) ?? {};
     // A mount that fails shows only as an event, and a crash only in the log.

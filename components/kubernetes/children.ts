@@ -43,14 +43,15 @@ export function declareChildren(
   outer: Scope,
   spec: ReplicaSetSpec,
   connection: KubernetesConnection,
-  owner: string,
+  ownership: Pick<Args<GroundworkInputs>, "owner" | "ownerUrn" | "clusterIdentifier">,
   unknownKeys: readonly string[],
 ): Children {
   const { storage } = spec;
   const facts = workloadFacts(spec);
   const groundwork = outer.declare(Groundwork, "", {
     connection,
-    owner,
+    ...ownership,
+    startEmpty: spec.startEmpty,
     footing: footingOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
@@ -64,16 +65,20 @@ export function declareChildren(
   const volumes =
     path === undefined
       ? []
-      : declareVolumes(scope, {
-          ...spec,
-          ...storage,
-          kind,
-          path,
-          image: imageOf(spec),
-          runAsUser: userIdOf(spec),
-          nodes: facts.pods.map(({ node }) => node),
-        });
-  declareRoles(scope, spec);
+      : declareVolumes(
+          scope,
+          {
+            ...spec,
+            ...storage,
+            kind,
+            path,
+            image: imageOf(spec),
+            runAsUser: userIdOf(spec),
+            nodes: facts.pods.map(({ node }) => node),
+          },
+          connection,
+        );
+  declareRoles(scope, spec, connection);
   const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes], connection);
 
   const inputs: Args<ConfigInputs> = {

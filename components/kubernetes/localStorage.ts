@@ -4,6 +4,7 @@ import { podName, storageClassName, volumeName } from "../spec/names";
 import { type LocalStorageSpec, localStorageSchema } from "../spec/schema/replicaSet";
 import { checkShape } from "../spec/shape";
 import { UNKNOWN } from "../spec/values";
+import { clusterAccessOf } from "./clusterAccess";
 import { Inputs, refuse } from "./inputs";
 import { Scope } from "./scope";
 import { declareVolumes } from "./volumes";
@@ -37,11 +38,16 @@ export class LocalStorage extends pulumi.ComponentResource {
     if (shapeless.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
 
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
-    const children = declareVolumes(scope, {
-      ...spec,
-      kind: "local",
-      image: spec.image ?? "docker.io/library/busybox:stable",
-    });
+    const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
+    const children = declareVolumes(
+      scope,
+      {
+        ...spec,
+        kind: "local",
+        image: spec.image ?? "docker.io/library/busybox:stable",
+      },
+      connection,
+    );
     return {
       // Whatever uses the class then waits for the volumes, and is deleted before them.
       storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),

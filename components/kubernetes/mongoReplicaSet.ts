@@ -6,7 +6,7 @@ import { queryControlWarnings } from "../spec/queryControls";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { mapValues } from "../spec/values";
 import { declareChildren } from "./children";
-import { clusterAccessOf } from "./clusterAccess";
+import { clusterAccessOf, providerSetting } from "./clusterAccess";
 import { Inputs, refuse, unknownOutput } from "./inputs";
 import { Scope } from "./scope";
 
@@ -65,9 +65,13 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     ) as ReplicaSetSpec;
     for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
-    const owner = `${pulumi.getProject()}/${pulumi.getStack()}/${name}`;
+    const ownership = {
+      owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
+      ownerUrn: this.urn,
+      clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
+    };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
-    const { config, users } = declareChildren(scope, spec, connection, owner, shapeless);
+    const { config, users } = declareChildren(scope, spec, connection, ownership, shapeless);
 
     // Known in a preview, yet whatever uses them waits for the set.
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> => config.urn.apply(() => inputs.restore(value));

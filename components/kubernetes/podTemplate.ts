@@ -89,7 +89,16 @@ export function memberPod(spec: ReplicaSetSpec, configMapName: string): PodSpec 
   };
 }
 
-const RUNTIME_FILES = ["keyfile", "tls-mode", "tls.pem", "ca.crt", "oplog-size", "oplog-retention", "set-aside"];
+const RUNTIME_FILES = [
+  "keyfile",
+  "tls-mode",
+  "tls.pem",
+  "ca.crt",
+  "oplog-size",
+  "oplog-retention",
+  "set-aside",
+  "voters",
+];
 
 /** Pinned volumes place their own pods. Otherwise members keep apart as far as the cluster allows. */
 function placement({

@@ -1,6 +1,9 @@
 import * as k8s from "@pulumi/kubernetes";
+import type { KubernetesConnection } from "../connect/connection";
+import { LeaseRight } from "../providers/leaseRight/resource";
+import { digest } from "../spec/digest";
 import { tlsOf, userSecretName } from "../spec/deployment";
-import { runtimeSecretName } from "../spec/names";
+import { LEASE_GROUP, runtimeSecretName } from "../spec/names";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import type { Scope } from "./scope";
 
@@ -34,6 +37,11 @@ function operateRules(spec: ReplicaSetSpec): Rule[] {
   ];
 }
 
+/** Kubernetes cannot limit `create` to one name. */
+function leaseRules({ name }: ReplicaSetSpec): Rule[] {
+  return [rule(LEASE_GROUP, "leases", ["create"]), rule(LEASE_GROUP, "leases", ["get", "patch"], [name])];
+}
+
 function observeRules(): Rule[] {
   const read = ["get", "list", "watch"];
   return [
@@ -44,9 +52,16 @@ function observeRules(): Rule[] {
   ];
 }
 
-export function declareRoles(scope: Scope, spec: ReplicaSetSpec): void {
+export function declareRoles(scope: Scope, spec: ReplicaSetSpec, connection: KubernetesConnection): void {
+  const operate = operateRules(spec);
+  const operators = spec.rbac?.operators ?? [];
+  const { granted } = scope.declare(LeaseRight, "", {
+    connection,
+    follows: digest([operate, operators, scope.labels]),
+  });
+  const withLease = granted.apply((has) => scope.inputs.restore(has ? [...operate, ...leaseRules(spec)] : operate));
   const roles = [
-    { suffix: "operate", rules: operateRules(spec), subjects: spec.rbac?.operators ?? [] },
+    { suffix: "operate", rules: withLease, subjects: operators },
     { suffix: "observe", rules: observeRules(), subjects: spec.rbac?.observers ?? [] },
   ];
   for (const { suffix, rules, subjects } of roles) {

@@ -1,11 +1,14 @@
 // The scripts that run in a member's pod. They need only bash, coreutils and openssl, which the mongo image has.
+import { EARLIER_DATA_FILE } from "../spec/emptyStart";
+import { RUNTIME_MOUNT } from "../spec/names";
 import { PORT } from "../spec/setConfig";
+import { AWAIT_SAFE_START, IS_MASTER } from "./emptyStart";
 import { KERNEL_CHECK } from "./kernelCheck";
 
 export const PATHS = {
   data: "/data/db",
   config: "/etc/mongod",
-  runtime: "/etc/mongod-runtime",
+  runtime: RUNTIME_MOUNT,
   scratch: "/tmp",
 } as const;
 
@@ -14,7 +17,7 @@ const MARKER = ".replica-set";
 
 export const START_SCRIPT = `set -euo pipefail
 shopt -s nullglob
-data=${PATHS.data} runtime=${PATHS.runtime}
+data=${PATHS.data} runtime=${PATHS.runtime} config=${PATHS.config} scratch=${PATHS.scratch}
 cd "$data"
 
 # mongod changes the files that it opens, so it must not see another set's.
@@ -37,6 +40,9 @@ while read -r pod folder; do
   fi
 done <"$runtime/set-aside"
 
+${AWAIT_SAFE_START}
+[ -e WiredTiger ] || [ -n "\${SCRATCH_POD:-}" ] || await_safe_start
+
 # mongod refuses a keyfile that its group can read, as a mounted Secret is.
 rm -f ${PATHS.scratch}/keyfile
 install -m 400 "$runtime/keyfile" ${PATHS.scratch}/keyfile
@@ -54,9 +60,6 @@ fi
 ${KERNEL_CHECK}
 exec mongod "\${flags[@]}"
 `;
-
-/** An OP_MSG that holds { isMaster: 1, $db: "admin" }, which needs no login. */
-const IS_MASTER = String.raw`\x37\0\0\0\x01\0\0\0\0\0\0\0\xdd\x07\0\0\0\0\0\0\0\x22\0\0\0\x10isMaster\0\x01\0\0\0\x02$db\0\x06\0\0\0admin\0\0`;
 
 export const READY_SCRIPT = String.raw`LC_ALL=C
 read -r mode <${PATHS.scratch}/tls-mode
@@ -82,5 +85,24 @@ wait
 exit $status
 `;
 
-/** Takes the directory and its owner. One that holds anything is left as it is. */
-export const DIRECTORY_SCRIPT = `set -eu; mkdir -p -- "$1"; if [ -z "$(ls -A -- "$1" | grep -vx lost+found)" ]; then chown "$2:$2" "$1"; chmod 770 "$1"; fi`;
+/**
+ * Takes the directory, its owner, the set's name and, in $PLACE, whether the member is new to this place. Where it is
+ * not, a missing directory means a disk that is not mounted, and making one would put the member on the root disk.
+ * A directory that holds anything is left as it is. A new one appears whole, with a note of the set's data beside it.
+ */
+export const DIRECTORY_SCRIPT = `set -eu
+[ "$PLACE" = new ] || { echo "the member has been here before, so $1 is left as it is"; exit 0; }
+made=$1
+[ -d "$made" ] || { made=$1.partial; mkdir -p -- "$made"; }
+if [ -z "$(ls -A -- "$made" | grep -vx -e lost+found -e ${EARLIER_DATA_FILE})" ]; then
+  rm -f -- "$made/${EARLIER_DATA_FILE}"
+  for other in "\${1%/*}"/*; do
+    if [ -e "$other/WiredTiger" ] && [ "$(cat "$other/${MARKER}" 2>/dev/null)" = "$3" ]; then
+      echo "\${other##*/} (made $(date -u -r "$other/WiredTiger" +%Y-%m-%dT%H:%M:%SZ))" >>"$made/${EARLIER_DATA_FILE}"
+      chmod 644 "$made/${EARLIER_DATA_FILE}"
+    fi
+  done
+  chown "$2:$2" "$made"
+  chmod 770 "$made"
+fi
+[ "$made" = "$1" ] || mv -T -- "$made" "$1"`;

@@ -1,8 +1,10 @@
 import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../connect/connection";
+import { directoryOf } from "../spec/location";
 import { HOSTNAME_LABEL, claimName, podName, selectorLabels, storageClassName, volumeName } from "../spec/names";
 import { canonicalQuantity } from "../spec/quantity";
-import { type DirectorySpec, declareDirectory, directoryOf } from "./directories";
+import { type DirectorySpec, declareDirectories } from "./directories";
 import type { Scope } from "./scope";
 
 export interface VolumesSpec extends DirectorySpec {
@@ -13,7 +15,7 @@ export interface VolumesSpec extends DirectorySpec {
 }
 
 /** A class with no provisioner and, for each member, a directory and a retained volume that only its claim can bind. */
-export function declareVolumes(scope: Scope, spec: VolumesSpec): pulumi.Resource[] {
+export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: KubernetesConnection): pulumi.Resource[] {
   const { name, namespace } = scope.set;
   const labels = selectorLabels(name);
   const storageClass = scope.declare(k8s.storage.v1.StorageClass, "", {
@@ -22,13 +24,15 @@ export function declareVolumes(scope: Scope, spec: VolumesSpec): pulumi.Resource
     volumeBindingMode: "WaitForFirstConsumer",
     reclaimPolicy: "Retain",
   });
-  const perMember = spec.nodes.flatMap((node, ordinal) => {
-    const pod = podName(name, ordinal);
+  // A volume's node cannot change, so a move declares a second volume beside the first.
+  const places = spec.nodes.map((node, ordinal) => ({
+    node,
+    pod: podName(name, ordinal),
+    suffix: `${ordinal}-${node ?? "any"}`,
+  }));
+  const volumes = places.map(({ node, pod, suffix }) => {
     const path = directoryOf(spec, pod);
-    // A volume's node cannot change, so a move declares a second volume beside the first.
-    const suffix = `${ordinal}-${node ?? "any"}`;
-    const directory = declareDirectory(scope, suffix, spec, { pod, node });
-    const volume = scope.declare(k8s.core.v1.PersistentVolume, suffix, {
+    return scope.declare(k8s.core.v1.PersistentVolume, suffix, {
       metadata: { name: volumeName(namespace, pod, node), labels, annotations: { "pulumi.com/skipAwait": "true" } },
       spec: {
         capacity: { storage: canonicalQuantity(spec.size) },
@@ -47,7 +51,6 @@ export function declareVolumes(scope: Scope, spec: VolumesSpec): pulumi.Resource
         }),
       },
     });
-    return directory === undefined ? [volume] : [volume, directory];
   });
-  return [storageClass, ...perMember];
+  return [storageClass, ...volumes, ...declareDirectories(scope, spec, places, connection)];
 }

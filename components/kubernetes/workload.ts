@@ -10,6 +10,7 @@ import { DATA_VOLUME, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } fr
 import { canonicalQuantity } from "../spec/quantity";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { UNKNOWN, hasUnknown } from "../spec/values";
+import { LAST_WRITE_SCRIPT } from "./emptyStart";
 import { memberPod } from "./podTemplate";
 import type { Scope } from "./scope";
 import { READY_SCRIPT, START_SCRIPT } from "./scripts";
@@ -34,6 +35,7 @@ export function declareWorkload(
     "mongod.conf": stringify(mongodConfig(spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
     "start.sh": START_SCRIPT,
     "ready.sh": READY_SCRIPT,
+    "last-write.sh": LAST_WRITE_SCRIPT,
   };
   const configName = `config-${digest(data)}`;
   const configMap = scope.declare(k8s.core.v1.ConfigMap, configName, {

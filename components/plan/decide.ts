@@ -2,29 +2,46 @@ import { shortNames } from "../spec/names";
 import { memberAt } from "../spec/setConfig";
 import { same } from "../spec/values";
 import { changeConcerns, fallBackToMajority } from "./concerns";
+import { type Guard, gate } from "./gate";
 import { changeFeatureCompatibility, refuseUnreadableVersion, resizeOplogs } from "./maintenance";
 import { followPriorities, membershipIsDone, nextMembershipStep } from "./membership";
-import { growVolumes, prepareJoiners, repairPods, restartMembers, startPods, stopPods } from "./pods";
-import { found, refuseNeedlessForce, refuseToOverwrite, regainCommitment, regainPrimary } from "./primary";
+import { oplogGrows } from "./oplog";
+import {
+  growVolumes,
+  moveEmptyMembers,
+  prepareFounders,
+  prepareJoiners,
+  repairPods,
+  restartMembers,
+  startPods,
+  stopPods,
+} from "./pods";
+import { found, refuseArmedRequests, regainCommitment, regainPrimary } from "./primary";
 import { changeSecurity, repairSecurity } from "./security";
-import { type Decision, blocked, blockedBy, describeStates, waitFor } from "./step";
+import { type Decision, type Step, blocked, blockedBy, describeStates, isStep, waitFor } from "./step";
 import { type Goal, type Running, type World, hostsOf, isHealthy, isRunning, processAt, stays } from "./world";
 
-/** What to do next; undefined when the set is as declared. The first rule that applies decides. */
-export function decide(world: World, goal: Goal): Decision | undefined {
+/** What to do next; undefined when the set is as declared. A step is returned only if the gate lets it pass. */
+export function decide(world: World, goal: Goal, guards?: readonly Guard[]): Decision | undefined {
+  const proposal = propose(world, goal);
+  return isStep(proposal) ? (gate(proposal, world, goal, guards) ?? proposal) : proposal;
+}
+
+/** The first rule that applies decides. The order makes a plan short and predictable; the gate makes it safe. */
+function propose(world: World, goal: Goal): Decision | undefined {
   const first =
     refuseUnreadableVersion(world, goal) ??
     repairSecurity(world, goal) ??
     repairPods(world, goal) ??
     refuseForeign(world, goal) ??
+    makeRoom(world, goal) ??
     startPods(world, goal);
   if (first !== undefined) return first;
-  if (world.config === undefined)
-    return (world.foundedBefore ? undefined : prepareJoiners(world, goal)) ?? found(world, goal);
-  if (!isRunning(world)) return regainPrimary(world, world.config, goal);
+  if (world.config === undefined) return prepareFounders(world, goal) ?? found(world, goal);
+  if (!isRunning(world)) return moveEmptyMembers(world, goal) ?? regainPrimary(world, world.config, goal);
   return (
     regainCommitment(world, goal) ??
-    refuseNeedlessForce(world, goal) ??
+    refuseArmedRequests(world, goal) ??
     awaitSettled(world, goal) ??
     followPriorities(world, goal) ??
     changeConcerns(world, goal) ??
@@ -39,14 +56,29 @@ export function decide(world: World, goal: Goal): Decision | undefined {
   );
 }
 
+/** Syncs and restarts need the room, so volumes and oplogs grow first. What cannot grow yet is left for the end. */
+function makeRoom(world: World, goal: Goal): Step | undefined {
+  if (!isRunning(world) || hostsOf(goal.config).some((host) => processAt(world, host).health === "starting"))
+    return undefined;
+  return (
+    growVolumes(world, goal, (host) => processAt(world, host).health !== "down") ??
+    (oplogGrows(world, goal) ? resizeOplogs(world, goal) : undefined)
+  );
+}
+
 function refuseForeign(world: World, goal: Goal): Decision | undefined {
   const foreign = hostsOf(goal.config).filter(
     (host) => processAt(world, host).health === "foreign" && !processAt(world, host).pod?.misplaced,
   );
   if (foreign.length === 0) return undefined;
+  const token = world.config === undefined ? world.earlierSet?.token : undefined;
+  const orForget =
+    token === undefined || token === goal.startEmpty
+      ? ""
+      : `; to forget the set that ran here before, set startEmpty: ${token}`;
   return blocked(
     describeStates(world, foreign),
-    "it was left as it is; give the member an empty directory or its own disk",
+    `it was left as it is; give the member an empty directory or its own disk${orForget}`,
   );
 }
 
@@ -70,9 +102,7 @@ function changeMembership(world: Running, goal: Goal): Decision | undefined {
   const isDone = membershipIsDone(world, goal);
   if (isDone && same(world.concerns, goal.concerns)) return undefined;
   const missing = hostsOf(goal.config).filter((host) => memberAt(world.config, host) === undefined);
-  const step = isDone
-    ? undefined
-    : (refuseToOverwrite(world, missing) ?? nextMembershipStep(world, goal) ?? fallBackToMajority(world, goal));
+  const step = isDone ? undefined : (nextMembershipStep(world, goal) ?? fallBackToMajority(world, goal));
   if (step !== undefined) return step;
 
   const hosts = [...new Set([...hostsOf(world.config), ...missing])];

@@ -2,10 +2,11 @@
 import { counted } from "../spec/problem";
 import type { Member, SetConfig } from "../spec/setConfig";
 import { describeStep } from "./describeStep";
-import type { Plan, PlannedStep } from "./plan";
+import type { Plan } from "./plan";
+import { risksOf } from "./risks";
 import { survivableLosses } from "./tolerance";
 import { warningsFor } from "./warnings";
-import { type Placement, runsBefore5 } from "./world";
+import type { Placement } from "./world";
 
 export interface Placements {
   readonly before: Readonly<Record<string, Placement>>;
@@ -21,22 +22,15 @@ export function describePlan(
   placements: Placements = { before: {}, after: {} },
   notes: readonly string[] = [],
 ): string {
-  const risks = new Set(plan.steps.flatMap((planned) => riskOf(planned) ?? []));
+  const risks = risksOf(plan);
   const details = [
     ...describeDomains(plan, placements),
     ...describeSteps(plan),
-    ...[...risks].map((risk) => `risk: ${risk}`),
+    ...risks.map((risk) => `risk: ${risk}`),
     ...warningsFor(plan, placements.after).map((warning) => `warning: ${warning}`),
     ...notes.map((note) => `note: ${note}`),
   ];
   return [headline(plan), ...details.map((line) => `  ${line.replace(/[\r\n]+/g, " ")}`)].join("\n");
-}
-
-/** The provider holds drivers off a 4.4 primary as it steps down, but cannot reach every one. */
-function riskOf({ step, before }: PlannedStep): string | undefined {
-  return step.kind === "stepDown" && runsBefore5(before, step.host)
-    ? "a 4.4 primary that hands over can fail a write that is under way, retry included"
-    : step.risk;
 }
 
 function losses(config: SetConfig | undefined, groupOf?: (member: Member) => string | undefined): number | undefined {

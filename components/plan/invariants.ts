@@ -10,23 +10,31 @@ export function defaultW(world: World): number | string {
   return world.concerns.write?.w ?? "majority";
 }
 
-/** Whether `next` may follow the running config: one voting change, a primary that stays, and writes that go on. */
-export function isSafeReconfig(world: Running, next: SetConfig): boolean {
-  const [before, after] = [world.config, next].map((config) => votersOf(config).map(({ host }) => host)) as [
-    string[],
-    string[],
-  ];
-  const votingChanges =
-    before.filter((host) => !after.includes(host)).length + after.filter((host) => !before.includes(host)).length;
+export function votingChanges(from: SetConfig, to: SetConfig): number {
+  const onlyIn = (these: SetConfig, those: SetConfig): number =>
+    votersOf(these).filter(({ host }) => memberAt(those, host)?.votes !== 1).length;
+  return onlyIn(from, to) + onlyIn(to, from);
+}
+
+/** Under `next`, the members that serve can elect a primary and meet the default write concern. */
+export function keepsServing(world: Running, next: SetConfig): boolean {
   const serving = servingIn(world);
+  const isNewArbiter = ({ host, arbiterOnly }: Member): boolean => arbiterOnly && !memberAt(world.config, host);
   const w = defaultW(world);
   const isDefined = typeof w === "number" || w === "majority" || Object.hasOwn(next.settings.getLastErrorModes, w);
   return (
-    votingChanges <= 1 &&
-    (memberAt(next, world.primary)?.priority ?? 0) > 0 &&
-    hasQuorum(next, (member) => serving(member) || (member.arbiterOnly && !before.includes(member.host))) &&
+    hasQuorum(next, (member) => serving(member) || isNewArbiter(member)) &&
     isDefined &&
     keepsAcknowledging(world, next, w)
+  );
+}
+
+/** Whether `next` may follow the running config: one voting change, a primary that stays, and writes that go on. */
+export function isSafeReconfig(world: Running, next: SetConfig): boolean {
+  return (
+    votingChanges(world.config, next) <= 1 &&
+    (memberAt(next, world.primary)?.priority ?? 0) > 0 &&
+    keepsServing(world, next)
   );
 }
 

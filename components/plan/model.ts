@@ -76,7 +76,10 @@ export function applyStep(world: World, step: Step, goal: Goal): World {
   switch (step.kind) {
     case "start":
       return withWorkload(
-        withProcesses(world, step.hosts, () => fresh),
+        withProcesses(world, step.hosts, () => ({
+          ...fresh,
+          pod: { volumeTooSmall: world.workload?.newClaimsTooSmall },
+        })),
         { hosts: [...pods, ...step.hosts] },
       );
     case "stop":
@@ -88,6 +91,7 @@ export function applyStep(world: World, step: Step, goal: Goal): World {
       const featureCompatibility = goal.workload && [seriesOf(goal.workload.version)];
       return {
         ...withConfig(world, step.config),
+        earlierSet: undefined,
         primary: step.host,
         featureCompatibility,
         concerns: { read: "local" },
@@ -152,7 +156,8 @@ export function settle(world: World): World {
   const processes = mapValues(world.processes, (process, host): Process => {
     if (process.health !== "starting" && process.health !== "syncing") return process;
     const isMember = world.config !== undefined && memberAt(world.config, host) !== undefined;
-    return { ...process, health: isMember ? "healthy" : "blank", note: undefined };
+    const pod = process.pod?.waitsEmpty ? { ...process.pod, waitsEmpty: false } : process.pod;
+    return { ...process, pod, health: isMember ? "healthy" : "blank", note: undefined };
   });
   const candidates =
     world.config?.members.filter(({ host, priority }) => priority > 0 && processes[host]?.health === "healthy") ?? [];

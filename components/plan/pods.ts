@@ -1,12 +1,12 @@
 // Rules for pods and volumes: they come up before a join and go down after a removal.
-import { shortName, shortNames } from "../spec/names";
+import { shortName } from "../spec/names";
 import { type Member, canAcknowledge, hasQuorum, memberAt } from "../spec/setConfig";
 import { best } from "../spec/values";
 import { alreadyDown, defaultW } from "./invariants";
 import { electableSecondaries } from "./membership";
 import { needsRestartForCertificate } from "./security";
 import { type Decision, type Step, blocked, blockedBy } from "./step";
-import { type Goal, type Pod, type Running, type World, isHealthy, processAt } from "./world";
+import { type Goal, type Pod, type Running, type World, isEmpty, isHealthy, processAt } from "./world";
 
 function podsWhere(world: World, goal: Goal, test: (pod: Pod) => boolean | undefined): string[] {
   return (goal.workload?.hosts ?? []).filter((host) => test(processAt(world, host).pod ?? {}));
@@ -28,8 +28,12 @@ export function repairPods(world: World, goal: Goal): Step | undefined {
     : undefined;
 }
 
-export function growVolumes(world: World, goal: Goal): Step | undefined {
-  const hosts = podsWhere(world, goal, (pod) => pod.volumeTooSmall);
+export function growVolumes(
+  world: World,
+  goal: Goal,
+  mayGrow: (host: string) => boolean = () => true,
+): Step | undefined {
+  const hosts = podsWhere(world, goal, (pod) => pod.volumeTooSmall).filter(mayGrow);
   return hosts.length > 0 ? { kind: "growVolume", hosts } : undefined;
 }
 
@@ -45,6 +49,19 @@ export function stopPods(world: Running, goal: Goal): Step | undefined {
   return { kind: "stop", hosts, reason: "the data stays on the volume" };
 }
 
+/** An edit that put members on empty directories can be taken back, though the set has no primary meanwhile. */
+export function moveEmptyMembers(world: World, goal: Goal): Step | undefined {
+  const [host] = podsWhere(world, goal, (pod) => pod.misplaced && pod.waitsEmpty);
+  return host === undefined ? undefined : { kind: "move", host, reason: "its present directory is empty" };
+}
+
+/** No member that answers has a config. One that is still starting may have, so nothing moves until it has been read. */
+export function prepareFounders(world: World, goal: Goal): Step | undefined {
+  const isUnread = (host: string): boolean => processAt(world, host).health === "starting" && !isEmpty(world, host);
+  const mayHoldSet = world.earlierSet !== undefined && podsWhere(world, goal, (pod) => pod.misplaced).some(isUnread);
+  return moveEmptyMembers(world, goal) ?? (mayHoldSet ? undefined : prepareJoiners(world, goal));
+}
+
 /** Gives a declared member that is not in the config the directory that it needs to join. */
 export function prepareJoiners(world: World, goal: Goal): Step | undefined {
   for (const { host, arbiterOnly } of goal.config.members) {
@@ -53,7 +70,7 @@ export function prepareJoiners(world: World, goal: Goal): Step | undefined {
     if (pod?.misplaced) return { kind: "move", host, reason: "the old directory stays" };
     if (world.resync.includes(host)) return { kind: "empty", host, reason: "it must sync afresh" };
     // mongod aborts when it is given the other role.
-    if (health === "outside" && holds !== undefined && (holds === "arbiter") !== arbiterOnly) {
+    if (health === "outside" && holds === (arbiterOnly ? "data" : "arbiter")) {
       return {
         kind: "empty",
         host,
@@ -79,18 +96,15 @@ export function restartMembers(world: Running, goal: Goal): Decision | undefined
     );
   }
 
-  const inTheWay = [
-    ...alreadyDown(world, next.host),
-    ...(processAt(world, next.host).health === "down" ? [next.host] : []),
-  ];
-  if (inTheWay.length > 0) return blockedBy(world, `restart ${shortNames(outdated.map(({ host }) => host))}`, inTheWay);
-
   const successor = best(electableSecondaries(world), ({ host, priority }) => [
     priority,
     processAt(world, host).upSeconds ?? 0,
   ]);
   const isUp = ({ host }: Member): boolean => host !== next.host && isHealthy(world, host);
   if (next.host === world.primary && successor !== undefined) {
+    // An election is of no use while the restart that it prepares is refused.
+    const inTheWay = alreadyDown(world, next.host);
+    if (inTheWay.length > 0) return blockedBy(world, `restart ${shortName(next.host)}`, inTheWay);
     return { kind: "stepDown", host: next.host, successor: successor.host, reason: "the primary restarts last" };
   }
   // A set of this shape cannot spare the member, however healthy it is.

@@ -10,47 +10,28 @@ import {
   votersOf,
 } from "../spec/setConfig";
 import { best } from "../spec/values";
+import { forceRequestIn, forceToken } from "./forceToken";
 import { membershipIsDone } from "./membership";
-import { type Decision, type Step, blocked, blockedBy, describeStates, waitFor } from "./step";
+import { type Decision, type Step, blocked, describeStates, waitFor } from "./step";
 import { type Goal, type Running, type World, hostsOf, processAt, stays } from "./world";
 
+/** The member that brings data founds the set, because the initial sync of every other member erases what that holds. */
 export function found(world: World, goal: Goal): Decision {
-  const hosts = hostsOf(goal.config);
-  const starting = hosts.filter((host) => processAt(world, host).health === "starting");
+  const starting = hostsOf(goal.config).filter((host) => processAt(world, host).health === "starting");
   if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);
-  const unready = hosts.filter((host) => processAt(world, host).health !== "blank");
-  if (unready.length > 0) {
-    const change = world.foundedBefore ? "read the set" : "found the set";
-    return { ...blockedBy(world, change, unready), fix: "mend the cause and run pulumi up again" };
-  }
-  if (world.foundedBefore) {
-    return blocked(
-      "the set ran before, but now every member is empty",
-      "check that the disks are mounted, or restore one; to found an empty set, run pulumi up with --replace and the URN of this resource",
-    );
-  }
-  const founder = best(goal.config.members, ({ host, priority }) => [
-    priority > 0 && processAt(world, host).holds === "data",
-    priority,
-  ]);
-  return (
-    refuseToOverwrite(
-      world,
-      hosts.filter((host) => host !== founder?.host),
-    ) ?? { kind: "found", host: founder?.host ?? "", config: goal.config, reason: "every member is empty" }
-  );
-}
-
-/** An initial sync drops every database of the member. */
-export function refuseToOverwrite(world: World, joining: readonly string[]): Decision | undefined {
-  const occupied = joining.filter(
-    (host) => processAt(world, host).health === "blank" && processAt(world, host).holds === "data",
-  );
-  if (occupied.length === 0) return undefined;
-  return blocked(
-    `${shortNames(occupied)} holds databases of its own, which joining would erase`,
-    "start it on an empty directory",
-  );
+  const holdsData = (host: string): boolean => processAt(world, host).holds === "data";
+  const host =
+    best(goal.config.members, ({ host, priority }) => [priority > 0 && holdsData(host), priority])?.host ?? "";
+  const left = world.earlierSet?.locations.join(", ");
+  return {
+    kind: "found",
+    host,
+    config: goal.config,
+    reason: holdsData(host) ? `${shortName(host)} brings its data` : "every member is empty",
+    ...(left !== undefined && {
+      risk: `apps get a new set, without the data of the one that ran before${left && `; nothing in ${left} is deleted`}`,
+    }),
+  };
 }
 
 export function regainPrimary(world: World, config: SetConfig, goal: Goal): Decision {
@@ -96,25 +77,26 @@ export function regainCommitment(world: Running, goal: Goal): Decision | undefin
   return forceIfAsked(world, world.config, goal, "no config can be committed, because too few data members vote", lost);
 }
 
+/** The gate checks that the request names this survivor and its write. */
 function forceIfAsked(world: World, config: SetConfig, goal: Goal, cause: string, lost: readonly string[]): Decision {
-  const isAsked = goal.force !== undefined && goal.force === world.configToken;
-  // A config that is only predicted has no token yet.
-  const how =
+  const step = force(world, config);
+  if (step !== undefined && forceRequestIn(goal.force, world) !== undefined) return step;
+  const token = step && forceToken(world, step.host);
+  // A config that is only predicted has no token yet, and a force needs a survivor with data.
+  const ifLost =
     world.configToken === undefined
-      ? "in an update of their own"
-      : `and set forceReconfig: ${world.configToken}, which can lose writes`;
-  return (
-    (isAsked ? force(world, config) : undefined) ??
-    blocked(
-      `${cause}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
-      `bring them back; if they are lost for good, move or remove them ${how}`,
-      lost,
-    )
+      ? "; if they are lost for good, move or remove them in an update of their own"
+      : token &&
+        `; if they are lost for good, move or remove them and set forceReconfig: ${token}, which can lose writes`;
+  return blocked(
+    `${cause}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
+    `bring them back${ifLost ?? ""}`,
+    lost,
   );
 }
 
 /** The freshest survivor becomes the only voter, so it is elected; the usual steps then rebuild the rest. */
-function force(world: World, config: SetConfig): Step | undefined {
+function force(world: World, config: SetConfig): (Step & { readonly host: string }) | undefined {
   const survivors = config.members.filter(({ host }) => processAt(world, host).optime !== undefined);
   const freshest = best(
     survivors.filter((member) => member.buildIndexes),
@@ -139,7 +121,10 @@ function force(world: World, config: SetConfig): Step | undefined {
 }
 
 /** A request that is left armed on a healthy set would fire, unreviewed, at the next outage. */
-export function refuseNeedlessForce(world: World, goal: Goal): Decision | undefined {
-  if (goal.force === undefined || goal.force !== world.configToken) return undefined;
-  return blocked("forceReconfig is set, but the set has a primary", "take forceReconfig out");
+export function refuseArmedRequests(world: World, goal: Goal): Decision | undefined {
+  if (forceRequestIn(goal.force, world) !== undefined)
+    return blocked("forceReconfig is set, but the set has a primary", "take forceReconfig out");
+  if (goal.startEmpty !== undefined && goal.startEmpty === world.earlierSet?.token)
+    return blocked("startEmpty is set, but the set runs with its data", "take startEmpty out");
+  return undefined;
 }

@@ -60,7 +60,8 @@ export function repairSecurity(world: World, goal: Goal): Step | undefined {
   }
   // A new member may need its name in it.
   const { issuer } = goal.workload.security;
-  if (workload.certificate === "due" && issuer !== undefined && workload.security.servedBy === issuer) {
+  const canRenew = issuer !== undefined && workload.security.servedBy === issuer && !workload.caKeyLost;
+  if (workload.certificate === "due" && canRenew) {
     return { kind: "issueCertificate", reason: "it is due for renewal" };
   }
   const security = nextStage(workload.security, goal.workload.security);
@@ -77,7 +78,8 @@ export function changeSecurity(world: Running, goal: Goal): Decision | undefined
 
   if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer) && now.servedBy !== wanted.issuer) {
     // Only a CA of ours can vouch for its successor.
-    const isBridged = [now.servedBy, wanted.issuer].every((issuer) => issuer?.startsWith(GENERATED));
+    const isBridged =
+      !world.workload.caKeyLost && [now.servedBy, wanted.issuer].every((issuer) => issuer?.startsWith(GENERATED));
     const risk = isBridged ? undefined : "clients that do not trust the CA of the new certificate yet are cut off";
     return { kind: "issueCertificate", reason: "every member trusts the new CA now", risk };
   }

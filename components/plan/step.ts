@@ -43,6 +43,10 @@ export interface Blocked {
 
 export type Decision = Step | Wait | Blocked;
 
+export function isStep(decision: Decision | undefined): decision is Step {
+  return decision !== undefined && decision.kind !== "wait" && decision.kind !== "blocked";
+}
+
 export function waitFor(what: string, hosts: readonly string[] = []): Wait {
   return { kind: "wait", what, hosts };
 }

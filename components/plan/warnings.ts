@@ -19,7 +19,7 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
   const failing = hostsOf(goal.config).filter(
     (host) => start.config && memberAt(start.config, host) && ["down", "stale"].includes(processAt(start, host).health),
   );
-  const unread = hostsOf(goal.config).filter((host) => start.config && processAt(start, host).holds === "unknown");
+  const withoutIndexes = voters.filter((member) => !member.buildIndexes);
   const spareDataVoters = Math.max(0, voters.length - arbiters.length - majority);
   return [
     voters.length % 2 === 0 &&
@@ -29,8 +29,11 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
     delayed.length > 0 &&
       `a delayed member (${names(delayed)}) votes, so majority writes may wait for its delay; give it votes: 0`,
     ...crowded.map((node) => `the loss of ${node} alone would cost the majority`),
-    unread.length > 0 &&
-      `${shortNames(unread)} cannot be looked into with a password; joining erases any databases that it holds`,
+    withoutIndexes.length > 0 &&
+      `a member with buildIndexes: false (${names(withoutIndexes)}) votes, so every createIndex fails; give it votes: 0`,
+    start.workload?.caKeyLost === true &&
+      start.workload.security.servedBy === goal.workload?.security.issuer &&
+      "the key of the CA is lost, so the next renewal needs a new CA; raise tls.caGeneration before the certificate expires",
     failing.length > 0 && describeStates(start, failing),
   ].filter((warning) => warning !== false);
 }

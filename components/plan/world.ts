@@ -21,6 +21,9 @@ export type Health =
   /** Holds another set's config. */
   | "foreign";
 
+/** The term, seconds and increment of a write. */
+export type OpTime = readonly [number, number, number];
+
 export interface Oplog {
   readonly sizeMB?: number;
   readonly minRetentionHours?: number;
@@ -39,18 +42,23 @@ export interface Pod {
   readonly holdsDeletedClaim?: boolean;
   readonly volumeTooSmall?: boolean;
   readonly oldCertificate?: boolean;
+  /** Its start script found the directory empty, and has not started mongod yet. */
+  readonly waitsEmpty?: boolean;
 }
 
 export interface Process {
   readonly health: Health;
   /** Why it is not healthy, in words that follow its name. */
   readonly note?: string;
-  /** What its directory was last used for, where it is not in the config. */
-  readonly holds?: "data" | "arbiter" | "unknown";
+  /**
+   * What its directory was last used for, where it is not in the config; absent for an empty one. With `unknown` a
+   * question got no answer. With `locked` none could be asked, because the process has no user for our password.
+   */
+  readonly holds?: "data" | "arbiter" | "unknown" | "locked";
   readonly version?: string;
   readonly upSeconds?: number;
-  /** Term, seconds and increment of its last write. */
-  readonly optime?: readonly [number, number, number];
+  /** Of its last write. */
+  readonly optime?: OpTime;
   readonly oplog?: Oplog;
   readonly pod?: Pod;
 }
@@ -73,6 +81,20 @@ export interface Workload {
   readonly certificate?: "due" | "expired";
   /** What a starting mongod is told. */
   readonly oplog: Oplog;
+  /** The hosts that may have acknowledged writes as voters, as the start script is told. Absent until first written. */
+  readonly voters?: readonly string[];
+  /** A new claim gets the size that the StatefulSet was created with, which is less than the declared one. */
+  readonly newClaimsTooSmall?: boolean;
+  /** The CA in use is ours, but its private key is lost, so it can sign nothing more. */
+  readonly caKeyLost?: boolean;
+}
+
+/** A set that ran under this name, and whose place an empty set must not take unasked. */
+export interface EarlierSet {
+  /** What `startEmpty` must quote. */
+  readonly token: string;
+  /** Where its data was last known to lie. */
+  readonly locations: readonly string[];
 }
 
 export interface World {
@@ -80,8 +102,7 @@ export interface World {
   readonly config?: SetConfig;
   /** Names that config: a forced reconfig must quote it. */
   readonly configToken?: string;
-  /** The stack has seen this set run, so it must not be founded again. */
-  readonly foundedBefore?: boolean;
+  readonly earlierSet?: EarlierSet;
   readonly committed: boolean;
   readonly primary?: string;
   /** A primary that a member hears from, though we cannot use it. */
@@ -110,6 +131,7 @@ export interface Placement {
 export interface Goal extends Membership {
   readonly name: string;
   readonly force?: string;
+  readonly startEmpty?: string;
   readonly workload?: {
     readonly hosts: readonly string[];
     readonly version: string;
@@ -128,6 +150,12 @@ export function processAt(world: World, host: string): Process {
 
 export function isHealthy(world: World, host: string): boolean {
   return processAt(world, host).health === "healthy";
+}
+
+/** It has no config: mongod says so, or has not been started on the empty directory. */
+export function isEmpty(world: World, host: string): boolean {
+  const { health, pod } = processAt(world, host);
+  return health === "blank" || pod?.waitsEmpty === true;
 }
 
 export function hostsOf(config: SetConfig): string[] {

@@ -10,6 +10,7 @@ import { checkShape } from "../spec/shape";
 import { hasUnknown, same } from "../spec/values";
 import { currentConnection, noteConnection } from "./checkedConnections";
 import { Claims } from "./claims";
+import { leases } from "./leases";
 import type { Target } from "./target";
 
 export interface Subject<Declared extends Target, Found extends object = object> {
@@ -49,6 +50,13 @@ function explainNewKubeconfig(connection: Connection | undefined): void {
   );
 }
 
+function asSoleWriter<Result>(
+  connection: Connection | undefined,
+  work: (pool: MemberPool) => Promise<Result>,
+): Promise<Result> {
+  return leases.holding(connection, () => withMembers(connection, work));
+}
+
 export function providerOf<Declared extends Target, Found extends object>(
   subject: Subject<Declared, Found>,
 ): dynamic.ResourceProvider {
@@ -62,7 +70,7 @@ export function providerOf<Declared extends Target, Found extends object>(
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
-      const found = await withMembers(declared.connection, (pool) => subject.apply(pool, declared, before));
+      const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, before));
       return { ...declared, ...found, drift: [] };
     } catch (error) {
       throw failure(declared, error);
@@ -126,7 +134,7 @@ export function providerOf<Declared extends Target, Found extends object>(
       const state = { ...stored, connection: currentConnection(stored.connection) };
       const identity = subject.identity(state);
       try {
-        await withMembers(state.connection, async (pool) => {
+        await asSoleWriter(state.connection, async (pool) => {
           const heirs = await claims.on(pool, state, (claim) => subject.identity(claim) === identity);
           if (heirs.length === 0) await subject.remove(pool, state, claims);
         });

@@ -7,6 +7,8 @@ import { PartialUpdate } from "./partialUpdate";
 const MODULES = {
   ReplicaSetConfig: "./replicaSetConfig/provider",
   Groundwork: "./groundwork/provider",
+  KnownDirectories: "./knownDirectories/provider",
+  LeaseRight: "./leaseRight/provider",
   TrustBundle: "./trustBundle/provider",
   DefaultStorageClass: "./defaultStorageClass/provider",
   SecretData: "./secretData/provider",

@@ -1,5 +1,6 @@
 // What follows from a spec, as plain values: hosts, volumes, the image and the addresses for clients.
 import { slug } from "./digest";
+import { locationOf } from "./location";
 import { type DeclaredMember, resolveMembership } from "./membership";
 import { memberHost, podName, volumeName } from "./names";
 import type { MemberSpec, ReplicaSetSpec } from "./schema/replicaSet";
@@ -25,6 +26,8 @@ export interface PodPlace {
   readonly node?: string;
   /** Absent where a provisioner makes the volume. */
   readonly volume?: string;
+  /** Where its data lies. Absent in what release 0.1 stored. */
+  readonly location?: string;
 }
 
 export function memberSpecs({ members }: Pick<ReplicaSetSpec, "members">): MemberSpec[] {
@@ -51,7 +54,8 @@ export function podPlaces(spec: ReplicaSetSpec): PodPlace[] {
   return memberSpecs(spec).map(({ node }, ordinal) => {
     const pod = podName(spec.name, ordinal);
     const volume = isProvisioned(spec.storage) ? undefined : volumeName(spec.namespace, pod, node);
-    return { pod, host: memberHost(spec, clusterDomainOf(spec), ordinal), node, volume };
+    const location = locationOf(spec.namespace, (spec.storage.local ?? spec.storage.hostPath)?.path, pod, node);
+    return { pod, host: memberHost(spec, clusterDomainOf(spec), ordinal), node, volume, location };
   });
 }
 

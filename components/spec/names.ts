@@ -8,8 +8,10 @@ export interface SetName {
 
 export const CONTAINER = "mongod";
 export const DATA_VOLUME = "data";
+export const RUNTIME_MOUNT = "/etc/mongod-runtime";
 export const HOSTNAME_LABEL = "kubernetes.io/hostname";
 export const ZONE_LABEL = "topology.kubernetes.io/zone";
+export const LEASE_GROUP = "coordination.k8s.io";
 const PREFIX = "mongodb-replica-set";
 /** On a pod: a digest of the template that Pulumi declared. */
 export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;
@@ -19,10 +21,14 @@ export const STAGE_ANNOTATION = `${PREFIX}/security-stage`;
 export const REFRESH_ANNOTATION = `${PREFIX}/refreshed`;
 /** On the runtime Secret: the stack that made it. */
 export const OWNER_ANNOTATION = `${PREFIX}/owner`;
+/** On the runtime Secret: the URN of the component, which also tells its parents. */
+export const OWNER_URN_ANNOTATION = `${PREFIX}/owner-urn`;
 
 export const podName = (name: string, ordinal: number): string => `${name}-${ordinal}`;
 export const claimName = (pod: string): string => `${DATA_VOLUME}-${pod}`;
 export const runtimeSecretName = (name: string): string => `${name}-runtime`;
+/** The ConfigMap that a destroy leaves behind. */
+export const identityRecordName = (name: string): string => `${name}-identity`;
 // Dots, because neither a namespace nor a set's name can hold one: no two sets share a cluster-wide name.
 export const storageClassName = ({ name, namespace }: SetName): string => `${namespace}.${name}`;
 export const volumeName = (namespace: string, pod: string, node = "any"): string => `${namespace}.${pod}.${node}`;

@@ -23,7 +23,8 @@ export interface Material {
 
 export class MissingSecret extends Refusal {}
 
-const idOf = (contents: string): string => `own-${createHash("sha256").update(contents).digest("hex").slice(0, 16)}`;
+export const idOf = (contents: string): string =>
+  `own-${createHash("sha256").update(contents).digest("hex").slice(0, 16)}`;
 
 export async function readMaterial(
   api: KubernetesApi,

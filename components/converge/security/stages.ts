@@ -4,7 +4,7 @@ import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
 import { finalSecurity } from "../../plan/security";
 import type { Oplog, Security } from "../../plan/world";
 import type { Material } from "./material";
-import { isInLastThird, securityOf } from "./state";
+import { isCaKeyLost, isInLastThird, securityOf } from "./state";
 
 const KEY_BYTES = 96;
 const DEFAULT_VALIDITY_DAYS = 365;
@@ -85,8 +85,10 @@ export async function stateAfterExpiry(
 ): Promise<RuntimeState> {
   const issuer = material.goal.issuer ?? "temporary";
   const issuers = security.issuers.includes(issuer) ? security.issuers : [issuer];
+  // A CA whose key is lost is made anew under its old id.
+  const usable = isCaKeyLost(state) ? state.issuers.filter(({ id }) => id !== state.served?.issuer) : state.issuers;
   const next = await stagedState(
-    { ...state, served: undefined },
+    { ...state, served: undefined, issuers: usable },
     { ...security, issuers, servedBy: issuer },
     { ...material, goal: { ...material.goal, issuer } },
   );

@@ -2,6 +2,7 @@
 import { X509Certificate } from "node:crypto";
 import type { RuntimeState } from "../../connect/runtimeSecret";
 import type { Security, Workload } from "../../plan/world";
+import { GENERATED } from "../../spec/security";
 import { type Material, uncoveredName } from "./material";
 
 export function securityOf({ keys, tlsMode, issuers, served }: RuntimeState): Security {
@@ -28,4 +29,9 @@ export function certificateState(
   const issuer = issuers.find(({ id }) => id === served.issuer);
   const isAgeing = isInLastThird(served.chain) || (issuer?.key !== undefined && isInLastThird(issuer.certificate));
   return isAgeing || uncoveredName(leaf, inputs.hostnames) !== undefined ? "due" : undefined;
+}
+
+/** Only a runtime Secret that was read back from a member has a CA of ours with no key. */
+export function isCaKeyLost({ served, issuers }: RuntimeState): boolean {
+  return issuers.some(({ id, key }) => id === served?.issuer && id.startsWith(GENERATED) && key === undefined);
 }

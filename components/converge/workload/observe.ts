@@ -12,10 +12,13 @@ import {
   selectorLabels,
   shortName,
 } from "../../spec/names";
+import type { EmptyStart } from "../../spec/emptyStart";
+import { isClaim, isSameLocation } from "../../spec/location";
 import { Refusal } from "../../spec/problem";
 import { parseQuantity } from "../../spec/quantity";
 import type { Cluster } from "../context";
-import { certificateState, securityOf, servedFingerprint } from "../security/state";
+import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
+import { readEmptyStarts } from "./emptyStarts";
 import { NODES, VOLUMES, statefulSetPath } from "./paths";
 import { isReady, isRunning, outlookOf } from "./podState";
 
@@ -29,6 +32,8 @@ interface Objects {
   readonly nodes: readonly Kube.V1Node[];
   /** Pod addresses that cluster DNS serves. */
   readonly published: readonly string[];
+  /** By pod, for those whose start script waits on an empty directory. */
+  readonly emptyStarts: ReadonlyMap<string, EmptyStart>;
 }
 
 const named = <Item extends { metadata?: Kube.V1ObjectMeta }>(
@@ -63,14 +68,24 @@ export async function observeCluster(cluster: Cluster, isFirstLook = true): Prom
     ...pods.filter((pod) => isFirstLook || !isReady(pod)).map((pod) => pod.spec?.nodeName),
     ...(isFirstLook ? workload.pods.map(({ node }) => node) : []),
   ]);
-  const [claims, volumes, nodes] = await Promise.all([
+  const [claims, volumes, nodes, emptyStarts] = await Promise.all([
     // Not by label: a claim that was restored by hand has none.
     api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims")),
     workload.pods.some(({ volume }) => volume) ? api.list<Kube.V1PersistentVolume>(VOLUMES, ours) : [],
     Promise.all([...nodeNames].map((name) => readNode(cluster, name))),
+    readEmptyStarts(api, pods),
   ]);
   const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
-  return new ClusterView(cluster, { statefulSet, runtime, pods, claims, volumes, published, nodes: nodes.flat() });
+  return new ClusterView(cluster, {
+    statefulSet,
+    runtime,
+    pods,
+    claims,
+    volumes,
+    published,
+    emptyStarts,
+    nodes: nodes.flat(),
+  });
 }
 
 /** Nodes only add detail, so an identity that may not read them still works. */
@@ -103,7 +118,33 @@ export class ClusterView {
       stageUnpublished: stageOf(spec?.template.metadata) !== state.stage,
       certificate: certificateState(state, cluster.material),
       oplog: state.oplog,
+      voters: state.voters,
+      newClaimsTooSmall:
+        cluster.workload.pods.some(({ volume }) => volume === undefined) &&
+        parseQuantity(spec?.volumeClaimTemplates?.[0]?.spec?.resources?.requests?.storage ?? "") <
+          parseQuantity(cluster.workload.volumeSize),
+      caKeyLost: isCaKeyLost(state),
     };
+  }
+
+  /** Directories that hold a set of this name, as the waiting members' logs name them. */
+  get earlierData(): string[] {
+    return [...new Set(this.cluster.workload.pods.flatMap(({ host }) => this.earlierDataBeside(host)))].sort();
+  }
+
+  private earlierDataBeside(host: string): string[] {
+    const { pod = "", location = "" } = this.cluster.workload.pods.find((place) => place.host === host) ?? {};
+    const parent = isClaim(location) ? `${location}, ` : location.slice(0, -pod.length);
+    return this.objects.emptyStarts.get(pod)?.earlierData.map((folder) => parent + folder) ?? [];
+  }
+
+  /** Says where its data should be, if that is known and is not where it has looked. */
+  private describeEmptyStart(host: string): string {
+    const recorded = this.runtime.state.identity?.locations[shortName(host)];
+    const declared = this.cluster.workload.pods.find((place) => place.host === host)?.location;
+    const elsewhere = recorded === undefined ? this.earlierData : isSameLocation(recorded, declared) ? [] : [recorded];
+    const hint = elsewhere.length > 0 ? `, while earlier data lies in ${elsewhere.join(" and ")}` : "";
+    return `waits on an empty directory${hint}`;
   }
 
   /** Until then `updateRevision` is that of the template before, and every pod would look current. */
@@ -132,11 +173,20 @@ export class ClusterView {
     return node !== undefined && !isReady(node);
   }
 
+  private waitsEmpty(host: string): boolean {
+    return this.objects.emptyStarts.has(shortName(host)) && !this.isOnLostNode(host);
+  }
+
   /** Saves a connection attempt that could only time out. */
   cannotAnswer(host: string): boolean {
     if (!this.workload.hosts.includes(host)) return this.cluster.workload.pods.some((place) => place.host === host);
     const pod = this.pod(host);
-    return !isRunning(pod) || pod?.metadata?.deletionTimestamp !== undefined || this.isOnLostNode(host);
+    return (
+      this.waitsEmpty(host) ||
+      !isRunning(pod) ||
+      pod?.metadata?.deletionTimestamp !== undefined ||
+      this.isOnLostNode(host)
+    );
   }
 
   /** Adds what Kubernetes knows to what mongod said. */
@@ -144,6 +194,7 @@ export class ClusterView {
     if (!this.workload.hosts.includes(host)) return process;
     const pod = this.pod(host);
     const known = { ...process, pod: this.podFacts(host, fingerprint) };
+    if (known.pod.waitsEmpty) return { ...known, note: this.describeEmptyStart(host) };
     if (process.health === "down" && process.upSeconds === undefined)
       return { ...known, ...outlookOf(pod, this.isOnLostNode(host)) };
     // A name that is asked for too early stays missing for as long as DNS caches it.
@@ -168,7 +219,10 @@ export class ClusterView {
       (isClaimDeleted && volume !== undefined);
     return {
       outdated: isLive && isStale,
-      broken: isLive && (!isRunning(pod) || stageOf(pod.metadata) < (state.expiredBefore ?? 0)),
+      waitsEmpty: this.waitsEmpty(host),
+      broken:
+        isLive &&
+        (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || stageOf(pod.metadata) < (state.expiredBefore ?? 0)),
       misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:

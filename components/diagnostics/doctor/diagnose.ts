@@ -9,7 +9,7 @@ import {
   noPrimary,
 } from "./memberChecks";
 import { clockSkew, connectivity } from "./networkChecks";
-import { flowControl, oplogWindow, writeConcerns } from "./replicationChecks";
+import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
 import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
 import { drift, indexFilters } from "./stackChecks";
 import { featureCompatibility, mixedVersions } from "./versionChecks";
@@ -34,6 +34,7 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
   certificate: certificates,
   drift,
   "index-filter": indexFilters,
+  "index-builds": indexBuilds,
   "no-answer": membersUnheard,
 };
 

@@ -20,6 +20,7 @@ export const CHECKS = [
   "certificate",
   "drift",
   "index-filter",
+  "index-builds",
   "no-answer",
 ] as const;
 

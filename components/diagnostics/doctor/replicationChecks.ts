@@ -95,3 +95,16 @@ export function oplogWindow({ status: { oplog, members }, vitals }: Examination,
     fix: `Set oplog.minRetentionHours to ${hours} or raise oplog.sizeMB in the stack; elsewhere, run replSetResizeOplog on each member.`,
   });
 }
+
+/** An index build waits for every voter that bears data, and MongoDB refuses to start one that could never end. */
+export function indexBuilds({ survey: { config } }: Examination): Finding[] {
+  return ifEvident({
+    check: "index-builds",
+    severity: "warning",
+    summary: "A member that builds no indexes votes, so every createIndex fails",
+    evidence: config.members
+      .filter(({ votes, buildIndexes }) => votes > 0 && !buildIndexes)
+      .map(({ host }) => `${shortName(host)}: buildIndexes is false, and votes is 1`),
+    fix: "Give it votes: 0. Until then, pass a commitQuorum to createIndex that the other members can meet.",
+  });
+}

@@ -1,8 +1,7 @@
 // What can never succeed on this cluster. Only what an update changes is checked, so a node that has died blocks nothing.
 import { type Kube, type KubernetesApi, KubernetesError } from "../../connect/kubernetesApi";
-import { readRuntime } from "../../connect/runtimeSecret";
 import { NODES } from "../../converge/workload/paths";
-import { HOSTNAME_LABEL, OWNER_ANNOTATION } from "../../spec/names";
+import { HOSTNAME_LABEL } from "../../spec/names";
 import { type Finding, type Problem, describeProblem, problemsOf } from "../../spec/problem";
 import { suggestion } from "../../spec/suggestion";
 import { hasUnknown } from "../../spec/values";
@@ -24,7 +23,7 @@ export async function checkCluster(
       throw error;
     });
   return problemsOf(
-    (await Promise.all([checkNodes, checkStorageClass, checkHostMounts, checkOwner, ...NEEDS_CHECKS].map(run))).flat(),
+    (await Promise.all([checkNodes, checkStorageClass, checkHostMounts, ...NEEDS_CHECKS].map(run))).flat(),
   );
 }
 
@@ -80,18 +79,6 @@ const checkHostMounts: Check = async (api, { workload: { jobNamespace, pods }, f
       ["storage", "directories"],
       `namespace ${jobNamespace} enforces the ${level} standard, which forbids the Job that makes a directory`,
       fix,
-    ],
-  ];
-};
-
-const checkOwner: Check = async (api, { footing, owner }, olds) => {
-  if (olds !== undefined) return [];
-  const other = (await readRuntime(api, footing))?.secret.metadata?.annotations?.[OWNER_ANNOTATION] ?? owner;
-  return [
-    other !== owner && [
-      ["name"],
-      `${footing.namespace} already has a set of this name, which belongs to ${other}`,
-      "choose another name or namespace",
     ],
   ];
 };

@@ -1,15 +1,22 @@
 import type { dynamic } from "@pulumi/pulumi";
-import { type Kube, KubernetesApi, KubernetesError, namespaced } from "../../connect/kubernetesApi";
-import { readRuntime, runtimeSecretPath } from "../../connect/runtimeSecret";
-import { layGroundwork, refuseLiveVersion } from "../../converge/groundwork";
+import { type Kube, KubernetesApi, namespaced } from "../../connect/kubernetesApi";
+import { predatesVoterList, readRuntime } from "../../connect/runtimeSecret";
+import { layGroundwork, refuseLiveVersion, removeGroundwork } from "../../converge/groundwork";
+import { identityAt } from "../../converge/identity";
+import { locationOf } from "../../spec/location";
 import { checkTransition } from "../../spec/checkTransition";
 import { claimName } from "../../spec/names";
-import { type Problem, Refusal, describeProblems } from "../../spec/problem";
+import { type Problem, Refusal, describeProblems, problemsOf } from "../../spec/problem";
 import { parseQuantity } from "../../spec/quantity";
 import { best, hasUnknown, same } from "../../spec/values";
 import { noteConnection } from "../checkedConnections";
 import { checkFailures } from "../failures";
+import { unlessClusterIsGone } from "../goneCluster";
+import { leases } from "../leases";
+import type { Check } from "./check";
 import { certainProblems, checkCluster } from "./checkCluster";
+import { checkEarlierSet, checkLeftoverClaims } from "./checkEarlierSet";
+import { checkOwner, checkSameCluster } from "./checkOwner";
 import type { GroundworkInputs } from "./resource";
 
 const isUsable = (inputs: GroundworkInputs): boolean =>
@@ -18,7 +25,15 @@ const isUsable = (inputs: GroundworkInputs): boolean =>
 async function clusterProblems(news: GroundworkInputs, olds: GroundworkInputs | undefined): Promise<Problem[]> {
   const versionChanges =
     olds !== undefined && olds.workload.version !== news.workload.version && !hasUnknown(news.workload);
-  const problems = await checkCluster(new KubernetesApi(news.connection.kubernetes), news, olds);
+  const api = new KubernetesApi(news.connection.kubernetes);
+  const ask = async (checks: readonly Check[]): Promise<Problem[]> =>
+    problemsOf((await Promise.all(checks.map((check) => check(api, news, olds)))).flat());
+  // These guard the data, so unlike those of checkCluster they are never skipped for want of a right.
+  const ownership = await ask([checkOwner, checkSameCluster]);
+  if (ownership.length > 0) return ownership;
+  const problems = (
+    await Promise.all([ask([checkEarlierSet, checkLeftoverClaims]), checkCluster(api, news, olds)])
+  ).flat();
   // Once the template names a binary, any pod that restarts gets it, so this cannot wait for the plan.
   return [...problems, ...(versionChanges ? await refuseLiveVersion(news.connection, news.workload) : [])];
 }
@@ -46,7 +61,7 @@ async function sizeReached({ footing, workload }: GroundworkInputs, news: Ground
 async function apply(news: GroundworkInputs, olds?: GroundworkInputs): Promise<GroundworkInputs> {
   const problems = await clusterProblems(news, olds);
   if (problems.length > 0) throw new Refusal(describeProblems(news.footing.name, problems));
-  await layGroundwork(news);
+  await leases.holding(news.connection, () => layGroundwork(news, olds));
   return news;
 }
 
@@ -64,9 +79,16 @@ export const provider: dynamic.ResourceProvider = {
 
   async diff(_: string, olds: GroundworkInputs, news: GroundworkInputs) {
     if (!same({ ...olds, stateFormat: undefined }, news)) return { changes: true };
-    const hasSecret = async (): Promise<boolean> =>
-      (await readRuntime(new KubernetesApi(news.connection.kubernetes), news.footing)) !== undefined;
-    return { changes: !(await hasSecret().catch(() => true)) };
+    const runtime = Promise.resolve().then(() =>
+      readRuntime(new KubernetesApi(news.connection.kubernetes), news.footing),
+    );
+    // A preview goes on without the cluster, and the plan says that the set was not read.
+    return {
+      changes: await runtime.then(
+        (stored) => stored === undefined || predatesVoterList(stored),
+        () => false,
+      ),
+    };
   },
 
   async create(news: GroundworkInputs) {
@@ -77,15 +99,13 @@ export const provider: dynamic.ResourceProvider = {
     return { outs: await apply(news, olds) };
   },
 
-  // The namespace stays: deleting it would delete the claims, and with them a provisioner's volumes.
-  async delete(_: string, { connection, footing }: GroundworkInputs) {
-    const api = new KubernetesApi(connection.kubernetes);
-    try {
-      const isInUse = (await api.get(namespaced(footing.namespace, "statefulsets", footing.name))) !== undefined;
-      if (!isInUse) await api.delete(runtimeSecretPath(footing));
-    } catch (error) {
-      if (!(error instanceof KubernetesError) || error.status !== undefined) throw error;
-      console.log(`warning: the runtime Secret of ${footing.name} was not deleted: ${error.message}`);
-    }
+  async delete(_: string, { connection, footing, workload }: GroundworkInputs) {
+    const [, path] = /^(?:local|hostPath) (.*)$/s.exec(footing.storage) ?? [];
+    const declared = identityAt(
+      workload.pods.map(({ pod, node }) => [pod, locationOf(footing.namespace, path, pod, node)]),
+    );
+    await unlessClusterIsGone(`the runtime Secret of ${footing.name} was not deleted`, () =>
+      removeGroundwork(new KubernetesApi(connection.kubernetes), footing, declared),
+    );
   },
 };

@@ -9,6 +9,11 @@ export interface GroundworkInputs extends ClusterNeeds {
   readonly connection: KubernetesConnection;
   /** Tells this stack's set from another's of the same name. */
   readonly owner: string;
+  /** The component's URN, which also tells it from the same component under another parent. */
+  readonly ownerUrn?: string;
+  /** The Kubernetes provider's setting of that name. */
+  readonly clusterIdentifier?: string;
+  readonly startEmpty?: string;
   readonly footing: Footing;
   readonly storageClassName?: string;
   readonly labels: Readonly<Record<string, string>>;

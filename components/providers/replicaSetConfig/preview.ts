@@ -2,6 +2,7 @@
 import { isKubernetes } from "../../connect/connection";
 import { type ConfigInputs, goalOf } from "../../converge/goal";
 import { Observer } from "../../converge/observe";
+import { isVoterListDue } from "../../converge/records";
 import { withContext } from "../../converge/session";
 import { observeSettled } from "../../converge/settle";
 import { placementsOf } from "../../converge/workload/placements";
@@ -9,7 +10,7 @@ import { type Placements, describePlan } from "../../plan/describe";
 import { emptyWorld, settle } from "../../plan/model";
 import { type Plan, plan } from "../../plan/plan";
 import { describeStates } from "../../plan/step";
-import { type Goal, type World, hostsOf, isHealthy, processAt } from "../../plan/world";
+import { type Goal, type World, hostsOf, isEmpty, isHealthy, processAt } from "../../plan/world";
 import { shortNames } from "../../spec/names";
 import { messageOf } from "../../spec/problem";
 import { memberAt } from "../../spec/setConfig";
@@ -22,6 +23,8 @@ export interface Preview {
   readonly text: string;
   /** There is something to say even if nothing changes. */
   readonly isNoteworthy: boolean;
+  /** The runtime Secret needs an update, though no member may. */
+  readonly isUpkeepDue?: boolean;
 }
 
 interface Basis {
@@ -29,6 +32,7 @@ interface Basis {
   readonly goal: Goal;
   readonly placements: Placements;
   readonly notes: readonly string[];
+  readonly isUpkeepDue?: boolean;
 }
 
 export async function preview(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Preview> {
@@ -40,10 +44,15 @@ export async function preview(inputs: ConfigInputs, state: ConfigState | undefin
       isNoteworthy: true,
     };
   }
-  const { world, goal, placements, notes } = await findBasis(inputs, state);
+  const { world, goal, placements, notes, isUpkeepDue } = await findBasis(inputs, state);
   const planned = plan(world, goal);
   const isAiling = world.config?.members.some(({ host }) => !isHealthy(world, host)) ?? false;
-  return { plan: planned, text: describePlan(planned, placements, notes), isNoteworthy: notes.length > 0 || isAiling };
+  return {
+    plan: planned,
+    text: describePlan(planned, placements, notes),
+    isNoteworthy: notes.length > 0 || isAiling,
+    isUpkeepDue,
+  };
 }
 
 /** An unknown pod template is planned as a changed one, and an unknown connection as a set out of reach. */
@@ -108,8 +117,12 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
   return withContext(inputs, memoryOf(state ?? {}), async (context) => {
     const { goal } = context;
     const observer = new Observer(context);
-    const { world: live, readings, cluster } = await observeSettled(() => observer.observe());
-    const isSilent = [...readings.values()].every(({ hello }) => hello === undefined);
+    const observation = await observeSettled(() => observer.observe());
+    const { world: live, readings, cluster } = observation;
+    const isSilent =
+      [...readings.values()].every(({ hello }) => hello === undefined) &&
+      !hostsOf(goal.config).every((host) => isEmpty(live, host));
+    const isUpkeepDue = isVoterListDue(context, observation);
     const known = {
       ...live,
       featureCompatibility: live.featureCompatibility ?? state?.featureCompatibility,
@@ -134,7 +147,11 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
         processes: { ...known.processes, ...Object.fromEntries(awaited.map((host) => [host, { health: "blank" }])) },
       },
       placements: await placementsOf(state?.workload, inputs.workload, cluster),
-      notes: awaited.length === 0 ? [] : [`${shortNames(awaited)} must be running and empty by the time of the update`],
+      isUpkeepDue,
+      notes: [
+        awaited.length > 0 && `${shortNames(awaited)} must be running and empty by the time of the update`,
+        isUpkeepDue && "the update writes the list of voters into the runtime Secret",
+      ].filter((note) => note !== false),
     };
   });
 }

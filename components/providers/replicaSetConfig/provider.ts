@@ -1,4 +1,7 @@
 import type { dynamic } from "@pulumi/pulumi";
+import { isKubernetes } from "../../connect/connection";
+import { KubernetesApi } from "../../connect/kubernetesApi";
+import { changeRuntime } from "../../connect/runtimeSecret";
 import type { Memory } from "../../converge/context";
 import type { ConfigInputs } from "../../converge/goal";
 import { Convergence } from "../../converge/loop";
@@ -8,7 +11,10 @@ import { describeStep } from "../../plan/describeStep";
 import { plan } from "../../plan/plan";
 import { type Problem, Refusal, messageOf, problemsOf } from "../../spec/problem";
 import { hasUnknown, same } from "../../spec/values";
+import { currentConnection } from "../checkedConnections";
 import { checkFailures } from "../failures";
+import { unlessClusterIsGone } from "../goneCluster";
+import { leases } from "../leases";
 import { PartialUpdate } from "../partialUpdate";
 import { type Preview, preview } from "./preview";
 import { type ConfigState, inputsOf, memoryOf, stateOf } from "./state";
@@ -26,11 +32,26 @@ function refusalOf({ plan }: Preview): Problem[] {
   return plan?.blocked === undefined ? [] : [{ path: plan.goal.name, ...plan.blocked }];
 }
 
-function converge(inputs: ConfigInputs, memory: Memory): Promise<ConfigState | undefined> {
-  return withContext(inputs, memory, async (context) => {
-    const { world } = await new Convergence(context, (line) => console.log(`${inputs.replicaSetName}: ${line}`)).run();
-    return stateOf(inputs, memory, world);
-  });
+function converge(inputs: ConfigInputs, memory: Memory, isCreating = false): Promise<ConfigState | undefined> {
+  const report = (line: string): void => console.log(`${inputs.replicaSetName}: ${line}`);
+  return leases.holding(inputs.connection, (lease) =>
+    withContext(inputs, memory, async (context) => {
+      const { world } = await new Convergence({ ...context, lease, isCreating }, report).run();
+      return stateOf(inputs, memory, world);
+    }),
+  );
+}
+
+/** The set goes on running. From now on a ReplicaSetConfig that is created for it is no `--replace`. */
+async function disown({ connection }: ConfigState): Promise<void> {
+  const current = currentConnection(connection);
+  if (!isKubernetes(current)) return;
+  const set = current.kubernetes;
+  await unlessClusterIsGone(`the set ${set.name} was not told of its deletion`, () =>
+    leases.holding(current, () =>
+      changeRuntime(new KubernetesApi(set), set, (state) => ({ ...state, hasConfigResource: undefined })),
+    ),
+  );
 }
 
 export const provider: dynamic.ResourceProvider = {
@@ -62,14 +83,23 @@ export const provider: dynamic.ResourceProvider = {
     if (refusal !== undefined) throw new Refusal(`${refusal.path}: ${refusal.cause}; ${refusal.fix}`);
 
     const compared = hasUnknown(inputs.statefulSetUid) ? { ...inputs, statefulSetUid: state.statefulSetUid } : inputs;
-    const changes = !same(inputsOf(state), compared) || previewed.plan?.steps.length !== 0 || state.drift.length > 0;
+    const changes =
+      !same(inputsOf(state), compared) ||
+      previewed.plan?.steps.length !== 0 ||
+      previewed.isUpkeepDue === true ||
+      state.drift.length > 0;
     if (changes || previewed.isNoteworthy) console.log(previewed.text);
     return { changes };
   },
 
   // A failure stores nothing: the next run starts from what it finds.
   async create(inputs: ConfigInputs) {
-    return { id: inputs.replicaSetName, outs: await converge(inputs, {}) };
+    return { id: inputs.replicaSetName, outs: await converge(inputs, {}, true) };
+  },
+
+  async delete(_: string, state: ConfigState) {
+    // After a `--replace`, the program still declares the set.
+    if (!checked.has(state.replicaSetName)) await disown(state);
   },
 
   async update(id: string, state: ConfigState, inputs: ConfigInputs) {

@@ -65,7 +65,6 @@ export function storedWorld(state: ConfigState, inputs: ConfigInputs): World {
   return settle({
     ...state,
     committed: true,
-    foundedBefore: true,
     resync: state.resync ?? [],
     processes: { ...emptyWorld(goalOf(inputs)).processes, ...Object.fromEntries(members) },
     workload: workload && { ...workload, hosts: before?.pods.map(({ host }) => host) ?? [] },

@@ -1,0 +1,36 @@
+// What an observation knows of the set that ran before, from Pulumi's state, the runtime Secret and the disks.
+import type { EarlierSet } from "../plan/world";
+import type { Context } from "./context";
+import { tokenFor, tokenOf } from "./identity";
+import type { ClusterView } from "./workload/observe";
+
+/** `pulumi up --replace` creates a second ReplicaSetConfig for a set that has one, and so asks to forget the old set. */
+function isReplacing({ isCreating, memory }: Context, view: ClusterView | undefined): boolean {
+  return isCreating === true && memory.replicaSetId === undefined && view?.runtime.state.hasConfigResource === true;
+}
+
+/** The id that the members must hold. `seen` are the ids that they do hold. */
+export function expectedSetId(
+  context: Context,
+  view: ClusterView | undefined,
+  seen: readonly (string | undefined)[],
+): string | undefined {
+  const recorded = isReplacing(context, view) ? undefined : view?.runtime.state.identity?.replicaSetId;
+  const id = context.memory.replicaSetId ?? recorded;
+  return context.goal.startEmpty === tokenFor(id) && !seen.includes(id) ? undefined : id;
+}
+
+export function earlierSetOf(
+  context: Context,
+  view: ClusterView | undefined,
+  runningId?: string,
+): EarlierSet | undefined {
+  if (isReplacing(context, view)) return undefined;
+  const identity = view?.runtime.state.identity;
+  const onDisks = view?.earlierData ?? [];
+  const locations = identity === undefined ? onDisks : Object.values(identity.locations);
+  const id = runningId ?? identity?.replicaSetId ?? context.memory.replicaSetId;
+  if (id !== undefined) return { token: tokenFor(id), locations };
+  if (identity !== undefined) return { token: tokenOf(identity), locations };
+  return onDisks.length > 0 ? { token: tokenFor(onDisks), locations } : undefined;
+}

@@ -1,0 +1,114 @@
+// A set's identity outlives Pulumi's state (invariant 11).
+//
+// While the set is deployed, the runtime Secret holds its id and where its data lies. A destroy copies both into a
+// ConfigMap, from which the next update starts. Where that record is lost too, leftover claims and volumes, and
+// directories beside a new member's own, still show that a set has run.
+import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../connect/kubernetesApi";
+import type { Identity } from "../connect/runtimeSecret";
+import type { PodPlace } from "../spec/deployment";
+import { digest } from "../spec/digest";
+import { locationOf } from "../spec/location";
+import { type SetName, claimName, identityRecordName, selectorLabels, storageClassName } from "../spec/names";
+import { Refusal } from "../spec/problem";
+import { VOLUMES } from "./workload/paths";
+
+const RECORD_FILE = "identity.json";
+
+/** What `startEmpty` must quote. It begins with a letter, so that YAML never reads it as a number. */
+export function tokenFor(evidence: unknown): string {
+  return `e${digest(evidence)}`;
+}
+
+export function tokenOf(identity: Identity): string {
+  return tokenFor(identity.replicaSetId ?? identity.notedAt);
+}
+
+const recordPath = ({ namespace, name }: SetName): string =>
+  namespaced(namespace, "configmaps", identityRecordName(name));
+
+/** An identity that may not read ConfigMaps could not have written the record either, and has kept the Secret. */
+export async function readRecord(api: KubernetesApi, set: SetName): Promise<Identity | undefined> {
+  const text = (await unlessForbidden(api.get<Kube.V1ConfigMap>(recordPath(set))))?.data?.[RECORD_FILE];
+  if (text === undefined) return undefined;
+  try {
+    const identity = JSON.parse(text) as Identity;
+    return { ...identity, locations: { ...identity.locations } };
+  } catch (cause) {
+    throw new Refusal(
+      `ConfigMap ${set.namespace}/${identityRecordName(set.name)} says that a set of this name has run, but is damaged; delete it, and declare the members where their data lies`,
+      { cause },
+    );
+  }
+}
+
+export async function writeRecord(api: KubernetesApi, set: SetName, identity: Identity): Promise<void> {
+  const data = { [RECORD_FILE]: JSON.stringify(identity, undefined, 2) };
+  if ((await api.get(recordPath(set))) !== undefined) return api.patch(recordPath(set), { data });
+  const metadata = { name: identityRecordName(set.name), labels: selectorLabels(set.name) };
+  await api.create(namespaced(set.namespace, "configmaps"), { metadata, data });
+}
+
+/** Once the set runs again, the runtime Secret knows better. */
+export async function deleteRecord(api: KubernetesApi, set: SetName): Promise<void> {
+  if ((await readRecord(api, set)) !== undefined) await unlessForbidden(api.delete(recordPath(set)));
+}
+
+/** The pod of this set for which a claim of this name is made, declared or not. */
+function podOfClaim(set: SetName, claim = ""): string | undefined {
+  const pod = claim.slice(claimName("").length);
+  return claim === claimName(pod) && new RegExp(`^${set.name}-\\d+$`).test(pod) ? pod : undefined;
+}
+
+/** By pod. */
+export async function readClaims(api: KubernetesApi, set: SetName): Promise<Map<string, Kube.V1PersistentVolumeClaim>> {
+  const claims = await api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims"));
+  return new Map(
+    claims.flatMap((claim) => {
+      const pod = podOfClaim(set, claim.metadata?.name);
+      return pod === undefined || claim.metadata?.deletionTimestamp ? [] : [[pod, claim] as const];
+    }),
+  );
+}
+
+/** For a set that is deployed, but whose runtime Secret does not say so: its members are where their claims are bound. */
+export async function identityFromClaims(
+  api: KubernetesApi,
+  set: SetName,
+  pods: readonly PodPlace[],
+): Promise<Identity> {
+  const claims = await readClaims(api, set);
+  const bound = pods.filter(({ pod, volume }) => {
+    const boundTo = claims.get(pod)?.spec?.volumeName;
+    return Boolean(boundTo) && (volume === undefined || volume === boundTo);
+  });
+  return identityAt(bound.flatMap(({ pod, location }) => (location === undefined ? [] : [[pod, location]])));
+}
+
+/** Claims and retained volumes that no declared member will open. Undefined if there is none. */
+export async function identityFromLeftovers(
+  api: KubernetesApi,
+  set: SetName,
+  pods: readonly PodPlace[],
+): Promise<Identity | undefined> {
+  const [claims, volumes = []] = await Promise.all([
+    readClaims(api, set),
+    unlessForbidden(api.list<Kube.V1PersistentVolume>(VOLUMES)),
+  ]);
+  const released = volumes.flatMap(({ metadata, spec }): [string, string][] => {
+    const { namespace, name, uid } = spec?.claimRef ?? {};
+    const pod = namespace === set.namespace ? podOfClaim(set, name) : undefined;
+    const isOrphan = pod !== undefined && uid !== undefined && uid !== claims.get(pod)?.metadata?.uid;
+    const isKept = spec?.persistentVolumeReclaimPolicy === "Retain" && spec.storageClassName !== storageClassName(set);
+    return isOrphan && isKept ? [[`${pod} before`, `volume ${metadata?.name}`]] : [];
+  });
+  const bound = [...claims].filter(([, claim]) => claim.spec?.volumeName).map(([pod]) => pod);
+  if (released.length === 0 && bound.every((pod) => pods.some((place) => place.pod === pod))) return undefined;
+  return identityAt([
+    ...released,
+    ...bound.map((pod): [string, string] => [pod, locationOf(set.namespace, undefined, pod, undefined)]),
+  ]);
+}
+
+export function identityAt(locations: readonly (readonly [pod: string, location: string])[]): Identity {
+  return { notedAt: new Date().toISOString(), locations: Object.fromEntries(locations) };
+}

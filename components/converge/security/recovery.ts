@@ -1,0 +1,105 @@
+// A deleted runtime Secret is read back from a member that still has it mounted. A new key would lock everyone out.
+import { isAllowed } from "../../connect/accessReview";
+import { execIn } from "../../connect/exec";
+import { type Kube, type KubernetesApi, labelSelector, namespaced } from "../../connect/kubernetesApi";
+import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
+import {
+  CONTAINER,
+  RUNTIME_MOUNT,
+  STAGE_ANNOTATION,
+  type SetName,
+  runtimeSecretName,
+  selectorLabels,
+} from "../../spec/names";
+import { Refusal, messageOf } from "../../spec/problem";
+import { GENERATED, type TlsMode, keysIn } from "../../spec/security";
+import { isRunning } from "../workload/podState";
+import { type SecurityInputs, declaredSecurity } from "../goal";
+import { type Material, certificatesIn, idOf } from "./material";
+
+const FILES = ["keyfile", "tls-mode", "tls.pem", "ca.crt", "oplog-size", "oplog-retention"] as const;
+type Files = Record<(typeof FILES)[number], string>;
+
+/** Undefined where no member runs: then nobody has the old key, and a new one does no harm. */
+export async function recoverRuntime(
+  api: KubernetesApi,
+  set: SetName,
+  deployed: SecurityInputs,
+  material: Material,
+): Promise<RuntimeState | undefined> {
+  const statefulSet = await api.get<Kube.V1StatefulSet>(namespaced(set.namespace, "statefulsets", set.name));
+  const pods = await api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name)));
+  const running = pods.filter((pod) => isRunning(pod) && !pod.metadata?.deletionTimestamp);
+  if (running.length === 0) return undefined;
+
+  const missing = `Secret ${set.namespace}/${runtimeSecretName(set.name)} is missing, and the members run with its key`;
+  const failures: unknown[] = [];
+  for (const { metadata: { name: pod = "" } = {} } of running) {
+    const files = await readFiles(api, set, pod).catch((error: unknown) => void failures.push(error));
+    const stage = Number(statefulSet?.spec?.template.metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
+    if (files !== undefined) return stateFrom(files, stage, deployed, material);
+  }
+  // A WebSocket is opened with `get`, and from Kubernetes 1.35 it needs `create` as well.
+  const request = { resource: "pods", subresource: "exec", namespace: set.namespace };
+  const rights = await Promise.all(["get", "create"].map((verb) => isAllowed(api, { ...request, verb })));
+  throw new Refusal(
+    rights.every(Boolean)
+      ? `${missing}, which none of them gave back (${messageOf(failures[0])}); no new key was made; run pulumi up again once a member answers`
+      : `${missing}; no new key was made; to read the key back from a member, grant get and create on pods/exec and run pulumi up again`,
+    { cause: failures[0] },
+  );
+}
+
+async function readFiles(api: KubernetesApi, { namespace }: SetName, pod: string): Promise<Files> {
+  const script = `set -e; cd ${RUNTIME_MOUNT}; for file; do cat "$file"; printf '\\0'; done`;
+  const output = await execIn(api, { namespace, pod, container: CONTAINER }, ["bash", "-c", script, "bash", ...FILES]);
+  const texts = output.split("\0");
+  if (keysIn(texts[0] ?? "").length === 0) throw new Error(`${pod} has no key`);
+  return Object.fromEntries(FILES.map((file, position) => [file, texts[position] ?? ""])) as Files;
+}
+
+/** The files do not name their keys and CAs. Where we generated them, the newest is taken for the one last declared. */
+function stateFrom(files: Files, stage: number, deployed: SecurityInputs, material: Material): RuntimeState {
+  const declared = declaredSecurity(deployed);
+  const values = keysIn(files.keyfile);
+  const isGenerated = (position: number): boolean =>
+    deployed.keyfile.secretName === undefined && position === values.length - 1;
+  const keys = values.map((value, position) => ({ id: isGenerated(position) ? declared.key : idOf(value), value }));
+
+  const [, chain = "", key = ""] = /^(.*-----END CERTIFICATE-----)\s*(.*)$/s.exec(files["tls.pem"]) ?? [];
+  const issuers = issuersIn(files["ca.crt"], deployed, material);
+  const [leaf] = certificatesIn(chain);
+  const signer = issuers.find(({ certificate }) =>
+    certificatesIn(certificate).some((ca) => leaf?.verify(ca.publicKey)),
+  );
+  const issuer = (signer ?? issuers[0])?.id;
+  const ownChain = material.ownCertificate?.chain;
+  const number = (text: string): number | undefined => (text === "" ? undefined : Number(text));
+  return {
+    stage,
+    keys,
+    tlsMode: files["tls-mode"] as TlsMode,
+    issuers,
+    served:
+      leaf && issuer !== undefined
+        ? { issuer, key, chain: ownChain?.trim() === chain ? ownChain : `${chain}\n` }
+        : undefined,
+    oplog: { sizeMB: number(files["oplog-size"]), minRetentionHours: number(files["oplog-retention"]) },
+    resync: [],
+    setAside: {},
+  };
+}
+
+function issuersIn(bundle: string, deployed: SecurityInputs, { ownCertificate, goal }: Material): Issuer[] {
+  if (bundle === "") return [];
+  if (deployed.tls?.secretName !== undefined) {
+    const isAsDeclared = ownCertificate?.ca.trim() === bundle.trim();
+    return [{ id: (isAsDeclared && goal.issuer) || idOf(bundle), certificate: bundle }];
+  }
+  const certificates = certificatesIn(bundle);
+  const newest = deployed.tls?.caGeneration ?? 1;
+  return certificates.map((certificate, position) => ({
+    id: `${GENERATED}${newest - (certificates.length - 1 - position)}`,
+    certificate: certificate.toString(),
+  }));
+}
