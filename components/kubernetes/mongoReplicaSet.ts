@@ -67,7 +67,8 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const ownership = {
       owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
-      ownerUrn: this.urn,
+      // As plain text: the output would make each child wait for the component, and so for itself.
+      ownerUrn: (await new Inputs().resolve(this.urn)) as string,
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
