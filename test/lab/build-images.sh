@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Makes parts of the lab from conda-forge, for setup.sh: build-images.sh [kubernetes] [mongod] [images]
-# The images, localhost/pause:1 and localhost/mongod:VERSION, are archives that `cluster.sh up` imports.
+# Makes parts of the lab from conda-forge, for setup.sh: build-images.sh PART...
+# A part is kubernetes, mongod-VERSION, image-pause or image-VERSION.
+# The images, localhost/pause:1 and localhost/mongod:VERSION, are archives that cluster.sh imports.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=env.sh
 . "$(dirname "$0")/env.sh"
@@ -37,19 +38,16 @@ install_4_4() { # folder
 
 libraries_of() { ldd "$@" | grep -oP '\s\K/\S+' | sort -u; }
 
-fetch_mongod() {
-  local version installed kept=$scratch/kept
-  for version in $LAB_MONGOD_VERSIONS; do
-    echo "lab: downloading mongod $version"
-    installed=$scratch/$version
-    if [ "$version" = 4.4.2 ]; then install_4_4 "$installed"; else conda_install "$installed" "mongodb=$version"; fi
-    mkdir -p "$kept"/{bin,lib}
-    cp "$installed/bin/mongod" "$kept/bin"
-    LD_LIBRARY_PATH=$installed/lib libraries_of "$installed/bin/mongod" | grep -F "$installed/" |
-      xargs cp --dereference --target-directory "$kept/lib"
-    rm -rf "$LAB_CACHE/mongod/$version"
-    mv "$kept" "$LAB_CACHE/mongod/$version"
-  done
+fetch_mongod() { # version
+  local installed=$scratch/$1 kept=$scratch/kept
+  echo "lab: downloading mongod $1"
+  if [ "$1" = 4.4.2 ]; then install_4_4 "$installed"; else conda_install "$installed" "mongodb=$1"; fi
+  mkdir -p "$kept"/{bin,lib}
+  cp "$installed/bin/mongod" "$kept/bin"
+  LD_LIBRARY_PATH=$installed/lib libraries_of "$installed/bin/mongod" | grep -F "$installed/" |
+    xargs cp --dereference --target-directory "$kept/lib"
+  rm -rf "$LAB_CACHE/mongod/$1"
+  mv "$kept" "$LAB_CACHE/mongod/$1"
 }
 
 root=$scratch/root
@@ -75,31 +73,30 @@ finish_image() { # name, command as JSON
   mv --force "$scratch/image.tar" "$LAB_CACHE/images/${1//[\/:]/_}.tar"
 }
 
-make_images() {
-  local version mongod programs
-  echo "lab: making container images"
-  rm -f "$LAB_CACHE"/images/*.tar
+make_pause_image() {
   start_image
   finish_image localhost/pause:1 '["sh","-c","trap exit TERM; sleep inf & wait"]'
+}
 
-  for version in $LAB_MONGOD_VERSIONS; do
-    start_image
-    mongod=$LAB_CACHE/mongod/$version
-    # The official mongo image has these tools too, so start-up scripts and probes may use them.
-    programs=("$mongod/bin/mongod" /usr/bin/{bash,openssl,grep,install,timeout})
-    cp "${programs[@]}" "$root/usr/bin"
-    ln -s /usr/bin/bash "$root/bin/bash"
-    cp -r "$mongod/lib" "$root/usr"
-    { LD_LIBRARY_PATH=$mongod/lib libraries_of "${programs[0]}" && libraries_of "${programs[@]:1}"; } |
-      grep -vF "$mongod/" | sort -u | xargs cp --parents --dereference --target-directory "$root"
-    finish_image "localhost/mongod:$version" '["mongod"]'
-  done
+make_mongod_image() { # version
+  local mongod=$LAB_CACHE/mongod/$1 programs
+  echo "lab: making the image of mongod $1"
+  start_image
+  # The official mongo image has these tools too, so start-up scripts and probes may use them.
+  programs=("$mongod/bin/mongod" /usr/bin/{bash,openssl,grep,install,timeout})
+  cp "${programs[@]}" "$root/usr/bin"
+  ln -s /usr/bin/bash "$root/bin/bash"
+  cp -r "$mongod/lib" "$root/usr"
+  { LD_LIBRARY_PATH=$mongod/lib libraries_of "${programs[0]}" && libraries_of "${programs[@]:1}"; } |
+    grep -vF "$mongod/" | sort -u | xargs cp --parents --dereference --target-directory "$root"
+  finish_image "localhost/mongod:$1" '["mongod"]'
 }
 
 for part; do
   case $part in
     kubernetes) fetch_kubernetes ;;
-    mongod) fetch_mongod ;;
-    images) make_images ;;
+    mongod-*) fetch_mongod "${part#mongod-}" ;;
+    image-pause) make_pause_image ;;
+    image-*) make_mongod_image "${part#image-}" ;;
   esac
 done

@@ -2,7 +2,7 @@
 # A real multi-node Kubernetes cluster on one Linux machine, with no container engine and no registry.
 #
 #   cluster.sh up [NODES]             start a new, empty lab (4 nodes)
-#   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, or else `up`
+#   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, add new images, or else `up`
 #   cluster.sh down                   remove the lab and its data
 #   cluster.sh run COMMAND...         run where pods, cluster IPs and node ports are in reach, as an app would
 #   cluster.sh in-node N COMMAND...   run among node N's mounts, processes and network
@@ -170,6 +170,15 @@ share_images() { # a node's containerd folder
   while read -r database; do
     cp --remove-destination "$state/image-store/$database" "$1/$database"
   done < <(find "$state/image-store" -maxdepth 2 -name '*.db' -printf '%P\n')
+}
+
+import_missing_images() { # node
+  local present image
+  present=$(in_node "$1" ctr --namespace k8s.io images list --quiet | tr /: __)
+  for image in "$LAB_CACHE"/images/*.tar; do
+    grep -qxF "$(basename "$image" .tar)" <<<"$present" ||
+      (in_node "$1" ctr --namespace k8s.io images import "$image") >>"$state/logs/images.log"
+  done
 }
 
 add_node() {
@@ -374,17 +383,22 @@ hub_is_running() {
 ensure() { # nodes
   local count node
   count=$(cat "$state/node-count" 2>/dev/null || echo 0)
-  if ((count < $1)) || ! hub_is_running; then
+  # A lab that older scripts started may have no kube-proxy.
+  if ((count < $1)) || ! hub_is_running || [ ! -e "$state/node-1/kube-proxy.yaml" ]; then
     bring_up "$1"
     return
   fi
+  "$LAB_SOURCE/setup.sh" all 9>&-
   # An interrupted fault test leaves these stopped, and that is no reason to lose the lab's data.
   expose_api
   for node in $(seq "$count"); do start_node "$node"; done
   # A node that has just lost power still counts as Ready, so ask its kubelet.
   for node in $(seq "$count"); do wait_for "node $node" api "/api/v1/nodes/node-$node/proxy/healthz"; done
   wait_for "the nodes" nodes_are_ready "$count"
-  for node in $(seq "$count"); do wait_for "kube-proxy on node $node" proxy_is_ready "$node"; done
+  for node in $(seq "$count"); do
+    wait_for "kube-proxy on node $node" proxy_is_ready "$node"
+    import_missing_images "$node"
+  done
 }
 
 usage() {

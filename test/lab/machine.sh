@@ -10,18 +10,10 @@ cannot_host() { # reason
   cat >&2 <<MESSAGE
 lab: this machine cannot host the lab: $1.
 
-Any Kubernetes cluster will do instead, with Pulumi 3.216 or later:
+Any Kubernetes cluster will do instead, with kubectl and Pulumi 3.216 or later:
 
-  minikube start        # or \`kind create cluster\`, or select a context of your own
-  npm ci
-  pulumi stack init local
-  pulumi config set --path replicaSet.name mongo
-  pulumi config set --path replicaSet.namespace default
-  pulumi config set --path replicaSet.version 8.0.4
-  pulumi config set --path replicaSet.members 3
-  pulumi config set --path replicaSet.storage.size 1Gi
-  pulumi config set --path replicaSet.storage.storageClassName standard   # see \`kubectl get storageclass\`
-  pulumi up
+  minikube start                      # or \`kind create cluster\`, or take a cluster of your own
+  npm start -- --context minikube     # see \`kubectl config get-contexts\`
 MESSAGE
   exit 1
 }

@@ -4,6 +4,8 @@
 #   setup.sh [all]    everything
 #   setup.sh mongod   only Pulumi and plain mongod binaries; needs no root once the system packages are there
 #
+# With LAB_ONLY_MONGOD=VERSION, the other versions of mongod are left for a later run.
+#
 # Each part is made in a scratch folder, moved into place, and only then stamped with a digest of its recipe. So
 # a part that was interrupted, or whose recipe changed, is made again.
 set -euo pipefail
@@ -19,7 +21,7 @@ launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
 recipe_digest() { # part
   case $1 in
     pulumi | provider) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
-    kubernetes | mongod | images) cat "$LAB_SOURCE/build-images.sh" && echo "$LAB_MONGOD_VERSIONS" ;;
+    *) cat "$LAB_SOURCE/build-images.sh" ;;
   esac | sha256sum
 }
 
@@ -119,7 +121,7 @@ require_go() {
 make_downloads() { # parts...
   local packages
   mapfile -t packages < <(missing_packages)
-  if (($#)) && ! python3 -m pip --version >/dev/null 2>&1; then packages+=(python3-pip); fi
+  if [[ $* == *mongod-4.4.2* ]] && ! python3 -m pip --version >/dev/null 2>&1; then packages+=(python3-pip); fi
   install_packages "${packages[@]}"
   (($# == 0)) || make_parts build-images.sh "$@"
 }
@@ -138,20 +140,20 @@ flock --nonblock 8 || { echo "lab: waiting for another setup to finish" && flock
 programs=()
 downloads=()
 has_pulumi || programs+=(pulumi)
-mongods=()
-images=("$LAB_CACHE/images/localhost_pause_1.tar")
-for version in $LAB_MONGOD_VERSIONS; do
-  mongods+=("$LAB_CACHE/mongod/$version/bin/mongod")
-  images+=("$LAB_CACHE/images/localhost_mongod_$version.tar")
+versions=${LAB_ONLY_MONGOD:-$LAB_MONGOD_VERSIONS}
+for version in $versions; do
+  is_made "mongod-$version" "$LAB_CACHE/mongod/$version/bin/mongod" || downloads+=("mongod-$version")
 done
-is_made mongod "${mongods[@]}" || downloads+=(mongod)
 if [ "$scope" = all ]; then
   is_made provider "$bin/pulumi-resource-kubernetes" || programs+=(provider)
   is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler,proxy},kubelet,kubectl,coredns} ||
     downloads+=(kubernetes)
-  is_made images "${images[@]}" || downloads+=(images)
+  is_made image-pause "$LAB_CACHE/images/localhost_pause_1.tar" || downloads+=(image-pause)
+  for version in $versions; do
+    is_made "image-$version" "$LAB_CACHE/images/localhost_mongod_$version.tar" || downloads+=("image-$version")
+  done
 fi
-if [ "${downloads[0]:-images}" != images ] && ! command -v micromamba >/dev/null; then
+if [[ ${downloads[*]} =~ kubernetes|mongod ]] && ! command -v micromamba >/dev/null; then
   fail "the lab installs Kubernetes and mongod with micromamba, which is not on the PATH: https://mamba.readthedocs.io"
 fi
 

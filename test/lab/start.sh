@@ -1,6 +1,9 @@
 #!/usr/bin/env bash
 # From a fresh clone to an app that uses a replica set: `npm start`. Safe to run again.
 set -euo pipefail
+# Before env.sh, which would point kubectl and Pulumi at the lab.
+if (($#)); then exec node "$(dirname "$0")/ownCluster.mjs" "$@"; fi
+
 # shellcheck source-path=SCRIPTDIR source=env.sh
 . "$(dirname "$0")/env.sh"
 # shellcheck source-path=SCRIPTDIR source=machine.sh
@@ -31,6 +34,10 @@ deploy() { # project folder, name of the config copy
   pulumi --cwd "$1" up --stack dev --config-file "$config" --yes --skip-preview
 }
 
+# Only the tests need every version of mongod, and each takes time to download and import.
+for version in $LAB_MONGOD_VERSIONS; do
+  if grep -qE "^ +version: .?$version\b" Pulumi.dev.yaml; then export LAB_ONLY_MONGOD=$version; fi
+done
 "$LAB_SOURCE/prepare.sh"
 step "Starting the lab"
 "$LAB_SOURCE/cluster.sh" ensure
