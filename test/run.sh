@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Sets up all that the tests need, and runs them.
 #
-#   run.sh [VITEST OPTIONS]   every tier
-#   run.sh long               the changes and the faults with a DNS cache, and a long walk
+#   run.sh [VITEST OPTIONS]   every tier but test/long and the benchmarks
+#   run.sh long               the changes and the faults with a DNS cache, a long walk, and test/long
 #   run.sh bench [OPTIONS]    the benchmarks
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -29,6 +29,7 @@ case ${1:-} in
     tier cluster 2 dayTwo upgrade storage
     tier faults 1
     $lab dns-cache 0
+    tier long 1
     ;;
   *)
     tier unit 2 "$@"

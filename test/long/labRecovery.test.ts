@@ -1,0 +1,24 @@
+import { afterAll, expect, test } from "vitest";
+import { lab } from "../support/cluster";
+import { labEnv } from "../support/lab";
+
+afterAll(() => lab("ensure"));
+
+const API_BY_CLUSTER_IP = ["--cacert", `${labEnv.LAB_STATE}/api.crt`, "https://10.79.0.1/livez/ping"];
+const ctr = (...args) => lab("in-node", 4, "ctr", "--namespace", "k8s.io", "images", ...args);
+
+test("`cluster.sh run` reaches cluster IPs after the node that it went through loses power", async () => {
+  const route = await lab("run", "ip", "route", "show", "10.79.0.0/24");
+  await lab("kill-node", Number(/via 10\.77\.0\.(\d+)/.exec(route)[1]) - 10);
+  // Any answer will do, a refusal too: curl fails only if it cannot reach the API server.
+  const curl = ["curl", "--silent", "--max-time", 30, "--noproxy", "*", "--write-out", " %{remote_ip}"];
+  expect(await lab("run", ...curl, ...API_BY_CLUSTER_IP)).toMatch(/ 10\.79\.0\.1$/);
+});
+
+test("`cluster.sh ensure` gives a node the images that it lacks", async () => {
+  await lab("ensure");
+  await ctr("remove", "localhost/mongod:4.4.2");
+  expect(await ctr("list", "--quiet")).not.toContain("localhost/mongod:4.4.2");
+  await lab("ensure");
+  expect(await ctr("list", "--quiet")).toContain("localhost/mongod:4.4.2");
+});
