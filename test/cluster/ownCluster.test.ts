@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
@@ -39,7 +39,7 @@ test.each([
   [["--context", CONTEXT, "--storage-class", "fast"], "the cluster has no StorageClass fast; give --storage-class"],
 ])("npm start -- %j is refused before anything is made", async (flags, message) => {
   await expect(start(...flags)).rejects.toMatchObject({ stderr: expect.stringContaining(message) });
-  expect(readdirSync(home)).not.toContain("state");
+  expect(existsSync(env.XDG_STATE_HOME)).toBe(false);
 });
 
 test("npm start -- --context says what it will create, and runs the example app against it", async () => {

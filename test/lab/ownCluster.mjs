@@ -171,11 +171,14 @@ async function throughPortForward({ context, namespace }, uri, host, use) {
   const { ConnectionString } = await import("mongodb-connection-string-url");
   const [pod, port] = [host.split(".")[0], host.split(":")[1]];
   const args = [`--context=${context}`, `--namespace=${namespace}`, "port-forward", "--address=127.0.0.1"];
-  const forward = spawn("kubectl", [...args, `pod/${pod}`, `:${port}`], { stdio: ["ignore", "pipe", "inherit"] });
+  const forward = spawn("kubectl", [...args, `pod/${pod}`, `:${port}`], { stdio: ["ignore", "pipe", "pipe"] });
+  // kubectl also reports an error whenever a client hangs up, so its errors are shown only if the forward fails.
+  let errors = "";
+  forward.stderr.on("data", (data) => (errors += data));
   try {
-    const [firstLine] = await Promise.race([once(forward.stdout, "data"), once(forward, "exit")]);
+    const [firstLine] = await Promise.race([once(forward.stdout, "data"), once(forward, "close")]);
     const address = /127\.0\.0\.1:\d+/.exec(firstLine)?.[0];
-    if (address === undefined) throw new Error(`kubectl could not forward a port to ${pod}; see above`);
+    if (address === undefined) throw new Error(`kubectl could not forward a port to ${pod}: ${errors.trim()}`);
     const direct = new ConnectionString(uri);
     direct.hosts = [address];
     direct.searchParams.delete("replicaSet");
