@@ -215,6 +215,9 @@ authentication: {anonymous: {enabled: true}, webhook: {enabled: false}}
 authorization: {mode: AlwaysAllow}
 cgroupsPerQOS: false
 enforceNodeAllocatable: []
+# Resizing a pod needs the pod's cgroup, and with cgroupsPerQOS off the kubelet crashes for want of it. It can take a
+# container that has only just ended for one that needs resizing.
+featureGates: {InPlacePodVerticalScaling: false}
 failSwapOn: false
 clusterDNS: [$hub_address]
 clusterDomain: cluster.local
@@ -269,6 +272,13 @@ kill_node() {
   route_cluster_ips
 }
 
+keep_running() { # command...; as systemd does for a kubelet, and a DaemonSet for kube-proxy
+  while true; do
+    "$@" || echo "lab: $1 ended with status $?"
+    sleep 1
+  done
+}
+
 boot_node() { # PID 1 of a node; ending it is a power cut
   [ $$ = 1 ] || fail "boot-node is for the lab's own use; you want start-node"
   local home=$state/node-$1 setting
@@ -290,13 +300,9 @@ boot_node() { # PID 1 of a node; ending it is a power cut
 
   containerd --config "$home/containerd.toml" &
   wait_for containerd ctr version
-  kubelet --kubeconfig "$state/kubeconfig-inside" --config "$home/kubelet.yaml" --node-ip "10.77.0.$((10 + $1))" \
-    --node-labels "topology.kubernetes.io/zone=zone-$1" --housekeeping-interval 30s &
-  # kube-proxy exits when its Node changes addresses or is deleted, and counts on being restarted, as its pod would be.
-  while true; do
-    kube-proxy --config "$home/kube-proxy.yaml" || true
-    sleep 1
-  done &
+  keep_running kubelet --kubeconfig "$state/kubeconfig-inside" --config "$home/kubelet.yaml" \
+    --node-ip "10.77.0.$((10 + $1))" --node-labels "topology.kubernetes.io/zone=zone-$1" --housekeeping-interval 30s &
+  keep_running kube-proxy --config "$home/kube-proxy.yaml" &
   wait
 }
 

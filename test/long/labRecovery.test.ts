@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from "vitest";
 import { lab } from "../support/cluster";
-import { labEnv } from "../support/lab";
+import { eventually, labEnv } from "../support/lab";
 
 afterAll(() => lab("ensure"));
 
@@ -13,6 +13,14 @@ test("`cluster.sh run` reaches cluster IPs after the node that it went through l
   // Any answer will do, a refusal too: curl fails only if it cannot reach the API server.
   const curl = ["curl", "--silent", "--max-time", 30, "--noproxy", "*", "--write-out", " %{remote_ip}"];
   expect(await lab("run", ...curl, ...API_BY_CLUSTER_IP)).toMatch(/ 10\.79\.0\.1$/);
+});
+
+test.each(["kubelet", "kube-proxy"])("a node starts its %s again after a crash", async (program) => {
+  const processId = async () => (await lab("in-node", 4, "pgrep", "--exact", program)).trim();
+  await lab("ensure");
+  const before = await processId();
+  await lab("in-node", 4, "sh", "-c", `kill -KILL ${before}`);
+  await eventually(async () => expect(await processId()).not.toBe(before));
 });
 
 test("`cluster.sh ensure` gives a node the images that it lacks", async () => {
