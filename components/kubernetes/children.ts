@@ -6,15 +6,18 @@ import { IndexFilter } from "../providers/indexFilter/resource";
 import { QuerySettings } from "../providers/querySettings/resource";
 import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "../providers/replicaSetConfig/resource";
 import type { Args } from "../providers/stub";
+import { clusterNeedsOf } from "../spec/clusterNeeds";
 import { footingOf } from "../spec/checkTransition";
 import {
   clusterDomainOf,
   declaredMembers,
   featureCompatibilityOf,
   imageOf,
+  isProvisioned,
   memberSpecs,
   podPlaces,
   tlsOf,
+  userIdOf,
 } from "../spec/deployment";
 import { serviceDomain } from "../spec/names";
 import { indexFilterKey, querySettingsKey } from "../spec/queryControls";
@@ -40,18 +43,20 @@ export function declareChildren(
   outer: Scope,
   spec: ReplicaSetSpec,
   connection: KubernetesConnection,
-  owner: string,
+  ownership: Pick<Args<GroundworkInputs>, "owner" | "ownerUrn" | "clusterIdentifier">,
   unknownKeys: readonly string[],
 ): Children {
   const { storage } = spec;
   const facts = workloadFacts(spec);
   const groundwork = outer.declare(Groundwork, "", {
     connection,
-    owner,
+    ...ownership,
+    startEmpty: spec.startEmpty,
     footing: footingOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
     workload: facts,
+    ...clusterNeedsOf(spec),
   });
   const scope = outer.following(groundwork);
 
@@ -60,16 +65,21 @@ export function declareChildren(
   const volumes =
     path === undefined
       ? []
-      : declareVolumes(scope, {
-          ...spec,
-          ...storage,
-          kind,
-          path,
-          image: imageOf(spec),
-          nodes: facts.pods.map(({ node }) => node),
-        });
-  declareRoles(scope, spec);
-  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes]);
+      : declareVolumes(
+          scope,
+          {
+            ...spec,
+            ...storage,
+            kind,
+            path,
+            image: imageOf(spec),
+            runAsUser: userIdOf(spec),
+            nodes: facts.pods.map(({ node }) => node),
+          },
+          connection,
+        );
+  declareRoles(scope, spec, connection);
+  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes], connection);
 
   const inputs: Args<ConfigInputs> = {
     ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),
@@ -122,8 +132,7 @@ function workloadFacts(spec: ReplicaSetSpec): GroundworkInputs["workload"] {
     pods,
     volumeSize: spec.storage.size,
     oplog: spec.oplog ?? {},
-    jobNamespace:
-      spec.storage.storageClassName === undefined ? jobNamespaceOf({ ...spec, ...spec.storage }) : undefined,
+    jobNamespace: isProvisioned(spec.storage) ? undefined : jobNamespaceOf({ ...spec, ...spec.storage }),
     keyfile: spec.keyfile ?? {},
     tls,
     hostnames: [...new Set([...members, ...horizons].map((address) => splitHost(address).hostname))],

@@ -6,7 +6,7 @@ import { queryControlWarnings } from "../spec/queryControls";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { mapValues } from "../spec/values";
 import { declareChildren } from "./children";
-import { clusterAccessOf } from "./clusterAccess";
+import { clusterAccessOf, providerSetting } from "./clusterAccess";
 import { Inputs, refuse, unknownOutput } from "./inputs";
 import { Scope } from "./scope";
 
@@ -31,7 +31,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
 
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
-    const declared = this.declare(name, args);
+    const declared = this.declare(name, args, opts?.retainOnDelete);
     const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
       pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
     this.replicaSetName = outputOf("replicaSetName");
@@ -43,7 +43,11 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     this.registerOutputs({ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets });
   }
 
-  private async declare(name: string, { passwords, ...args }: MongoReplicaSetArgs): Promise<Outputs | undefined> {
+  private async declare(
+    name: string,
+    { passwords, ...args }: MongoReplicaSetArgs,
+    isRetained?: boolean,
+  ): Promise<Outputs | undefined> {
     const inputs = new Inputs();
     // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
     const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
@@ -61,9 +65,13 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     ) as ReplicaSetSpec;
     for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
-    const owner = `${pulumi.getProject()}/${pulumi.getStack()}/${name}`;
-    const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);
-    const { config, users } = declareChildren(scope, spec, connection, owner, shapeless);
+    const ownership = {
+      owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
+      ownerUrn: this.urn,
+      clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
+    };
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const { config, users } = declareChildren(scope, spec, connection, ownership, shapeless);
 
     // Known in a preview, yet whatever uses them waits for the set.
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> => config.urn.apply(() => inputs.restore(value));
