@@ -1,7 +1,7 @@
 // One set, on a cluster with a slow provisioner, through a kubeconfig whose token is revoked, with the debug log on.
-import { mkdirSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { kubeconfigOf } from "../support/apiServer";
+import { kubeconfigOf, startHttpProxy } from "../support/apiServer";
 import { apply, kubectl, run } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
@@ -115,7 +115,16 @@ test("once the stored token is revoked, replset uses the current context if that
   const stranded = await status({ KUBECONFIG: "/nonexistent" });
   expect(stranded.code).toBe(1);
   expect(stranded.words).toContain("make that cluster kubectl's current context, or run pulumi up");
-  const helped = await status();
+
+  // That context has a plugin and a proxy, so both meet a real API server and a real port-forward.
+  const proxy = await startHttpProxy(Number(new URL(cluster.server).port));
+  const newToken = `kubectl -n ${set.spec.namespace} create token deployer`;
+  const script = `echo ran >&2; printf '{"status":{"token":"%s"}}' "$(${newToken})"`;
+  const exec = { command: "sh", args: ["-c", script], env: [{ name: "KUBECONFIG", value: set.stack.env.KUBECONFIG }] };
+  writeFileSync(set.stack.path("own"), kubeconfigOf({ ...cluster, "proxy-url": `http://${proxy.address}` }, { exec }));
+  const helped = await status({ KUBECONFIG: set.stack.path("own") });
+  expect(helped.stderr.match(/^ran$/gm)).toHaveLength(1);
+  expect(proxy.tunnels.length).toBeGreaterThan(1);
   expect(helped.words).toContain("so kubectl's current context is used");
   expect(JSON.parse(helped.stdout).members).toMatchObject([{ state: "PRIMARY" }]);
 });
