@@ -9,6 +9,7 @@ import { replset } from "../support/replset";
 
 const DEBUG = { REPLSET_DEBUG: "1" };
 const user = { db: "shop", roles: ["read"] };
+const filter = { namespace: "shop.orders", query: "{ status: 1 }", indexes: ["_id_"] };
 
 let set, name, cluster;
 const tokens = [];
@@ -16,7 +17,7 @@ const secrets = [];
 let cliOutput = "";
 
 beforeAll(async () => {
-  set = await LabSet.declare({ members: "1", users: { app: user, leaver: user } });
+  set = await LabSet.declare({ members: "1", users: { app: user }, indexFilters: [filter] });
   Object.assign(set.stack.env, DEBUG);
   name = `${set.spec.namespace}.slow`;
   set.edit({ storage: { size: "1Gi", storageClassName: name } });
@@ -106,8 +107,7 @@ test("the first update outwaits a volume of an Immediate class that comes late",
   expect(supplying).toBeDefined();
 
   const { keys } = JSON.parse((await set.secret("mongo-runtime"))["state.json"]);
-  const logins = await Promise.all(["app", "leaver"].map((username) => set.secret(`mongo-user-${username}`)));
-  secrets.push(...keys.map(({ value }) => value), ...logins.map(({ password }) => password));
+  secrets.push(...keys.map(({ value }) => value), (await set.secret("mongo-user-app")).password);
 });
 
 test("once the stored token is revoked, replset uses the current context if that is the same cluster", async () => {
@@ -131,17 +131,20 @@ test("once the stored token is revoked, replset uses the current context if that
 
 test("with a new token, replset report reads the plan through the debug log, and explains the updates", async () => {
   await useNewToken();
-  const preview = await set.edit({ users: { app: user }, settings: { chainingAllowed: false } }).preview("--json");
+  // The filter could not be set without its collection, so now it is drift.
+  await set.command(0, { create: "orders" }, "shop");
+  const preview = await set.edit({ settings: { chainingAllowed: false } }).preview("--json");
   expect(preview).toMatch(/debug \S+ observation/);
   const { stdout } = await replset(["report"], { input: preview });
   expect(stdout).toMatch(/1\. .*chainingAllowed/);
   expect(stdout).toContain("the kubeconfig of mongo has changed");
+  expect(preview).toMatch(/drift: .*is missing on mongo-0/);
   expect(stdout).not.toMatch(/debug|was not read/);
 });
 
-test("a removed user is dropped with the new token, and the state gets that token", async () => {
-  await set.stack.up();
-  expect((await set.command(0, { usersInfo: 1 }, "shop")).users.map(({ user }) => user)).toEqual(["app"]);
+test("the last user and filter are removed with the new token, and the state gets that token", async () => {
+  await set.edit({ users: undefined, indexFilters: undefined }).up();
+  expect((await set.command(0, { usersInfo: 1 }, "shop")).users).toEqual([]);
   const state = await set.stack.succeed("stack", "export", "--show-secrets");
   expect(tokens.map((token) => state.includes(token))).toEqual([false, true]);
 });
@@ -159,6 +162,6 @@ test("the debug log shows observations, steps and requests, and no password, key
 
   const everything = set.stack.transcript + cliOutput;
   const forms = [...secrets, ...tokens].flatMap((secret) => [secret, Buffer.from(secret).toString("base64")]);
-  expect(forms).toHaveLength(10);
+  expect(forms).toHaveLength(8);
   expect(forms.filter((form) => everything.includes(form))).toEqual([]);
 });
