@@ -2,6 +2,11 @@ import js from "@eslint/js";
 import globals from "globals";
 import ts from "typescript-eslint";
 
+const HANDLER = ':matches(CatchClause, CallExpression[callee.property.name="catch"] > :function.arguments)';
+const WITHOUT_CAUSE =
+  'NewExpression[callee.name=/(Error|Refusal|Unreachable|PartialUpdate)$/]:not(:has(Property[key.name="cause"]))';
+const QUOTES_ERROR = "CallExpression[callee.name=/^(messageOf|reasonOf)$/]";
+
 export default ts.config(
   { ignores: ["dist", "**/fixtures"] },
   js.configs.recommended,
@@ -10,6 +15,17 @@ export default ts.config(
     files: ["{components,cli,infra}/**/*.ts"],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      // A wrapping error keeps its cause. Where the cause would quote a secret, an exception says so.
+      // ESLint's preserve-caught-error knows neither our own error classes nor a promise's `catch`.
+      "no-restricted-syntax": [
+        "error",
+        ...[`${HANDLER} ${WITHOUT_CAUSE}`, `${WITHOUT_CAUSE}:has(${QUOTES_ERROR})`].map((selector) => ({
+          selector,
+          message: "Pass { cause: error }, unless the cause would quote a secret.",
+        })),
+      ],
+    },
   },
   {
     languageOptions: { globals: globals.node },

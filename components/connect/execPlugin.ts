@@ -97,7 +97,7 @@ export class ExecPlugin {
         ? `gave no credential within ${PLUGIN_TIMEOUT_MS / 1000} s; log in first, so that kubectl asks no questions`
         : `could not be started (${code}); ${installHint?.trim() ?? "install it, or correct exec.command in the kubeconfig"}`;
       logOutcome(code ?? "failed");
-      // eslint-disable-next-line preserve-caught-error -- the cause lists the plugin's arguments, which may hold a secret
+      // eslint-disable-next-line no-restricted-syntax -- the cause lists the plugin's arguments, which may hold a secret
       throw new Error(`${plugin} ${reason}`);
     } finally {
       clearTimeout(timer);

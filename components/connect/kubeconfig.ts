@@ -64,7 +64,7 @@ function parseSource(text: string, directory: string): Source {
     const document: unknown = parse(text, { logLevel: "error" });
     return { directory, document: isRecord(document) ? document : {} };
   } catch {
-    // The parser's message quotes the file, which holds credentials.
+    // eslint-disable-next-line no-restricted-syntax -- the parser's error quotes the file, which holds credentials
     throw new Refusal("the kubeconfig is not valid YAML; check it with `kubectl config view`");
   }
 }

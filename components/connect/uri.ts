@@ -54,6 +54,7 @@ function parse(uri: string): ConnectionString {
     if (!UNAMBIGUOUS.test(uri) || !url.hosts.every((host) => HOST.test(host))) throw new Error("ambiguous");
     return url;
   } catch {
+    // eslint-disable-next-line no-restricted-syntax -- the parser's error may quote the password
     throw new Refusal(
       "the connection string is not valid; write mongodb://USER:PASSWORD@HOST:PORT,HOST:PORT/?OPTIONS, " +
         "and percent-encode any of : / ? # [ ] @ % in the user and password",
@@ -67,6 +68,7 @@ function driverOptions(url: ConnectionString): MongoClient["options"] {
     return new MongoClient(url.toString()).options;
   } catch (error) {
     const reason = messageOf(error).replaceAll(url.toString(), "it");
+    // eslint-disable-next-line no-restricted-syntax -- the driver's error may quote the password
     throw new Refusal(`the connection string is not valid: ${reason}`);
   }
 }
@@ -78,7 +80,7 @@ async function withSeedsFromDns(url: ConnectionString): Promise<ConnectionString
     resolveSrv(`_${option("srvServiceName") ?? "mongodb"}._tcp.${name}`),
     resolveTxt(name).catch(() => []),
   ]).catch((error: unknown) => {
-    throw new Refusal(`the SRV record of ${name} could not be read: ${messageOf(error)}`);
+    throw new Refusal(`the SRV record of ${name} could not be read: ${messageOf(error)}`, { cause: error });
   });
 
   // As in every driver: whoever answers for the name must not be able to send the password to another domain.
