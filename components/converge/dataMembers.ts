@@ -62,6 +62,6 @@ async function findMembers(pool: MemberPool, hosts: readonly string[]): Promise<
   };
   return Promise.any(seeds.map(ask)).catch(async (failure: AggregateError) => {
     const reasons = failure.errors.map((error, i) => `${shortName(seeds[i] ?? "")}: ${messageOf(error)}`);
-    throw await whyNoMember(pool, hosts, `no data member was found (${reasons.join("; ")})`);
+    throw await whyNoMember(pool, hosts, `no data member was found (${reasons.join("; ")})`, failure);
   });
 }

@@ -56,6 +56,7 @@ export async function foundSet(
       if (!anonymous || !/requires authentication/.test(messageOf(error))) throw error;
       throw new Refusal(
         `${shortName(host)} has no user yet, and admits a first one only from localhost; give connection the members' keyfile`,
+        { cause: error },
       );
     });
   if (!anonymous) return void (await elect(pool, host));

@@ -55,7 +55,7 @@ export async function writeGrants(pool: MemberPool, primary: string, db: string,
     await pool.command(primary, { ...command, writeConcern: MAJORITY }, { db });
   } catch (error) {
     if (serverCode(error) !== ROLE_NOT_FOUND) throw error;
-    throw new Refusal(`${messageOf(error)}; declare that role, and make this resource depend on it`);
+    throw new Refusal(`${messageOf(error)}; declare that role, and make this resource depend on it`, { cause: error });
   }
 }
 
@@ -67,7 +67,11 @@ export async function drop(pool: MemberPool, primary: string, db: string, comman
     const code = serverCode(error);
     if (code !== USER_NOT_FOUND && code !== ROLE_NOT_FOUND) throw error;
     if ((error as MongoServerError).errorResponse.writeConcernError !== undefined) {
-      throw new MongoServerError({ message: "waiting for replication timed out", code: WRITE_CONCERN_FAILED });
+      throw new MongoServerError({
+        message: "waiting for replication timed out",
+        code: WRITE_CONCERN_FAILED,
+        cause: error,
+      });
     }
   }
 }

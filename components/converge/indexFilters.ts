@@ -39,7 +39,7 @@ export async function applyIndexFilters(
   if (filters.length === 0 || (await pool.hello(host)).arbiterOnly) return;
   for (const filter of filters) {
     await applyIndexFilter(pool, host, filter).catch((error: unknown) => {
-      throw isPassing(error) ? error : new Refusal(`${describeFilter(filter)}: ${messageOf(error)}`);
+      throw isPassing(error) ? error : new Refusal(`${describeFilter(filter)}: ${messageOf(error)}`, { cause: error });
     });
   }
 }

@@ -39,7 +39,7 @@ export async function applyQuerySettings(pool: MemberPool, primary: string, entr
     pool.command<Stored>(primary, { setQuerySettings: shapeOf(entry), settings }).catch((error: unknown) => {
       if (!UNSUPPORTED.includes(serverCode(error) ?? 0)) throw error;
       const fix = "query settings need MongoDB 8.0 and featureCompatibilityVersion 8.0; use index filters until then";
-      throw new Refusal(`${messageOf(error)}; ${fix}`);
+      throw new Refusal(`${messageOf(error)}; ${fix}`, { cause: error });
     });
   const merged = await set();
   // The server merges what it is sent into what it has, so only a removal takes a key out.

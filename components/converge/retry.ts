@@ -11,8 +11,9 @@ export class Unreachable extends Refusal {
     message: string,
     /** Some member answered, so an election may be under way. */
     readonly answering: boolean,
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(message, options);
   }
 }
 
@@ -56,11 +57,13 @@ export async function retrying<Result>(patience: Patience, attempt: () => Promis
 
 function lastWord(error: unknown): unknown {
   if (serverCode(error) === WRITE_CONCERN_FAILED) {
-    return new Refusal("the change has not reached a majority of members; bring them back, then run pulumi up again");
+    return new Refusal("the change has not reached a majority of members; bring them back, then run pulumi up again", {
+      cause: error,
+    });
   }
   return error instanceof Unreachable || serverCode(error) !== undefined
     ? error
-    : new Unreachable(messageOf(error), false);
+    : new Unreachable(messageOf(error), false, { cause: error });
 }
 
 /** Runs `work` on whichever member is primary, again if that changes under it. */
@@ -72,18 +75,23 @@ export function onPrimary<Result>(
 ): Promise<Result> {
   return retrying(patience, async () => {
     const primary = await pool.primary(hosts).catch(async (error: unknown) => {
-      throw await whyNoMember(pool, hosts, messageOf(error));
+      throw await whyNoMember(pool, hosts, messageOf(error), error);
     });
     return work(primary);
   });
 }
 
 /** Tells a wrong login, which no wait mends, from a set that is electing or away. */
-export async function whyNoMember(pool: MemberPool, hosts: readonly string[], message: string): Promise<Refusal> {
+export async function whyNoMember(
+  pool: MemberPool,
+  hosts: readonly string[],
+  message: string,
+  cause: unknown,
+): Promise<Refusal> {
   const replies = await Promise.allSettled(hosts.map((host) => pool.hello(withPort(host))));
   const answering = replies.some((reply) => reply.status === "fulfilled" && reply.value.arbiterOnly !== true);
   const refused = replies.some((reply) => reply.status === "rejected" && isLoginRefused(reply.reason));
   return refused && !answering
-    ? new Refusal("the set refused the login; check `connection`")
-    : new Unreachable(message, answering);
+    ? new Refusal("the set refused the login; check `connection`", { cause })
+    : new Unreachable(message, answering, { cause });
 }

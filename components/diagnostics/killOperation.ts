@@ -7,7 +7,9 @@ import { type Operation, readOperations, toOperation } from "./operations";
 export async function killOperation(set: LiveSet, host: string, id: string): Promise<Operation> {
   const member = shortName(host);
   const failed = (verb: string) => (error: unknown) => {
-    throw error instanceof Refusal ? error : new Refusal(`cannot ${verb} on ${member}: ${reasonOf(error)}`);
+    throw error instanceof Refusal
+      ? error
+      : new Refusal(`cannot ${verb} on ${member}: ${reasonOf(error)}`, { cause: error });
   };
   const replies = await readOperations(set, host).catch(failed("list operations"));
   const [reply, another] = replies.filter((candidate) => toOperation(host, candidate).id === id);

@@ -178,16 +178,21 @@ export function reasonOf(error: unknown): string {
 }
 
 function accessRefusal(errors: readonly unknown[]): Refusal | undefined {
+  const cause = new AggregateError(errors);
   if (errors.some((error) => serverCode(error) === UNAUTHORIZED)) {
-    return new Refusal("the set does not show its state to this client; log in as a user with the clusterMonitor role");
+    return new Refusal(
+      "the set does not show its state to this client; log in as a user with the clusterMonitor role",
+      { cause },
+    );
   }
-  if (errors.some(isLoginRefused)) return new Refusal(`${LOGIN_REFUSED}; check the user, password and authSource`);
+  if (errors.some(isLoginRefused))
+    return new Refusal(`${LOGIN_REFUSED}; check the user, password and authSource`, { cause });
   // When Kubernetes turns us away, nothing is known about the members, least of all that they are down.
   const turnedAway = errors.find(
     (error) =>
       error instanceof Refusal || error instanceof KubernetesError || /server response: 40[13]$/.test(messageOf(error)),
   );
-  return turnedAway === undefined ? undefined : new Refusal(messageOf(turnedAway));
+  return turnedAway === undefined ? undefined : new Refusal(messageOf(turnedAway), { cause: turnedAway });
 }
 
 function noSetFound(hosts: readonly string[], errors: readonly unknown[]): Refusal {
@@ -195,5 +200,5 @@ function noSetFound(hosts: readonly string[], errors: readonly unknown[]): Refus
   const lines = [...new Set(reasons)].map(
     (reason) => `  ${shortNames(hosts.filter((_, i) => reasons[i] === reason))}: ${reason}`,
   );
-  return new Refusal(["no replica set was found:", ...lines].join("\n"));
+  return new Refusal(["no replica set was found:", ...lines].join("\n"), { cause: new AggregateError(errors) });
 }

@@ -41,13 +41,16 @@ export async function exportStack(stack: string, directory = "."): Promise<Stack
   // Neither failure may quote the standard output, which holds every secret of the stack.
   const { stdout } = await promisify(execFile)("pulumi", args, { cwd: directory, env, maxBuffer: Infinity }).catch(
     ({ code, stderr = "" }: { code?: unknown; stderr?: string }) => {
+      // eslint-disable-next-line no-restricted-syntax -- the cause holds the standard output
       if (code === "ENOENT") throw new Refusal("--stack needs pulumi on the PATH; install it, or use --uri");
+      // eslint-disable-next-line no-restricted-syntax -- the cause holds the standard output
       throw new Refusal(`pulumi could not read the stack ${stack}: ${stderr.trim().replace(/^error: /, "")}`);
     },
   );
   try {
     return JSON.parse(stdout) as StackExport;
   } catch {
+    // eslint-disable-next-line no-restricted-syntax -- the parser's error quotes the standard output
     throw new Refusal("`pulumi stack export` did not print JSON");
   }
 }

@@ -96,7 +96,7 @@ async function readOldestMissing(set: LiveSet, leader: string, survey: Survey): 
 /** What a write that names no concern gets, whether it was chosen or is the server's implicit one. */
 export async function readDefaultWriteConcern(set: LiveSet, host: string): Promise<WriteConcern> {
   const reply = await set.command(host, { getDefaultRWConcern: 1, ...LOCK_WAIT }).catch((error: unknown) => {
-    throw new Error(`the default write concern could not be read: ${reasonOf(error)}`);
+    throw new Error(`the default write concern could not be read: ${reasonOf(error)}`, { cause: error });
   });
   return concernsOf({ ...reply, defaultWriteConcernSource: "any" }).write ?? set.config.settings.getLastErrorDefaults;
 }

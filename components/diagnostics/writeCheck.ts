@@ -67,7 +67,7 @@ export async function checkWrite(set: LiveSet, request: WriteRequest): Promise<W
   const reply = await send(insert, request.wtimeout + PRIMARY_ALLOWANCE_MS).catch((error: unknown): WriteReply => {
     if (error instanceof MongoWriteConcernError) return error.result as WriteReply;
     if (serverCode(error) === MAX_TIME_EXPIRED) return { writeErrors: [{ errmsg: reasonOf(error) }] };
-    throw new Refusal(`cannot write to ${database}.${collection}: ${reasonOf(error)}`);
+    throw new Refusal(`cannot write to ${database}.${collection}: ${reasonOf(error)}`, { cause: error });
   });
   const outcome = { primary, writeConcern, milliseconds: Math.round(performance.now() - started) };
   const refused = reply.writeErrors?.[0];

@@ -51,7 +51,7 @@ async function importFrom(pool: MemberPool, host: string): Promise<Findings> {
     pool.command<Answer>(host, command).catch((error: unknown) => {
       const unauthorized = serverCode(error) === UNAUTHORIZED;
       const cause = unauthorized ? "it is not allowed; log in with the role clusterMonitor" : messageOf(error);
-      throw new Refusal(`${Object.keys(command)[0]} failed on ${host}: ${cause}`);
+      throw new Refusal(`${Object.keys(command)[0]} failed on ${host}: ${cause}`, { cause: error });
     });
 
   const { config } = await ask<{ config: ConfigDocument }>({ replSetGetConfig: 1 });

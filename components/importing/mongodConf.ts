@@ -150,7 +150,7 @@ function leafValue(keys: readonly string[], node: unknown, document: Document): 
   try {
     value = isNode(node) ? node.toJS(document) : null;
   } catch (error) {
-    throw new Refusal(`${keyPath(...keys)}: ${messageOf(error)}`);
+    throw new Refusal(`${keyPath(...keys)}: ${messageOf(error)}`, { cause: error });
   }
   if ([value].flat().some((item) => typeof item === "object" && item !== null)) {
     throw new Refusal(`${keyPath(...keys)} is not a value that mongod takes; write text, a number or a flat list`);

@@ -56,12 +56,10 @@ function loadCommand(): typeof command {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer
     return require("@pulumi/command") as typeof command;
-  } catch {
-    throw withoutStack(
-      new pulumi.RunError(
-        "storage.directories.createWith: ssh and local need @pulumi/command; run `npm install @pulumi/command`",
-      ),
-    );
+  } catch (error) {
+    const message =
+      "storage.directories.createWith: ssh and local need @pulumi/command; run `npm install @pulumi/command`";
+    throw withoutStack(Object.assign(new pulumi.RunError(message), { cause: withoutStack(error as Error) }));
   }
 }
 

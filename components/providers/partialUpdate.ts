@@ -3,7 +3,8 @@ export class PartialUpdate extends Error {
   constructor(
     message: string,
     readonly state: { readonly id: string; readonly properties: object },
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(message, options);
   }
 }

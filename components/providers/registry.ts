@@ -58,7 +58,7 @@ function refuseNewerState(outputs: unknown): void {
 /** Pulumi's host prints `${error}: ${error.stack}` besides reporting the message. */
 function withoutStack(kind: ProviderKind, error: unknown): Error {
   const partialState = error instanceof PartialUpdate && sendable({ ...error.state, reasons: [error.message] });
-  return Object.assign(new Error(messageOf(error)), {
+  return Object.assign(new Error(messageOf(error), { cause: error }), {
     ...partialState,
     stack: "see the error",
     toString: () => `${kind} stopped`,

@@ -129,7 +129,7 @@ function onlyExpression(text: string): AnyNode {
   } catch (error) {
     // In double quotes the user's shell replaces $gt with nothing, which leaves `{ : 5 }`.
     const hint = /[{,]\s*:/.test(text) ? "put it in single quotes, so that your shell leaves each $ alone" : USAGE;
-    throw new Refusal(`the query is not valid: ${messageOf(error)}; ${hint}`);
+    throw new Refusal(`the query is not valid: ${messageOf(error)}; ${hint}`, { cause: error });
   }
   const [statement, another] = statements;
   if (statement?.type !== "ExpressionStatement" || another !== undefined) throw new Refusal(`give one query: ${USAGE}`);

@@ -78,7 +78,7 @@ export const provider: dynamic.ResourceProvider = {
       return { outs: await converge(inputs, memory) };
     } catch (error) {
       if (same(memory, memoryOf(state))) throw error;
-      throw new PartialUpdate(messageOf(error), { id, properties: { ...state, ...memory } });
+      throw new PartialUpdate(messageOf(error), { id, properties: { ...state, ...memory } }, { cause: error });
     }
   },
 
