@@ -145,8 +145,15 @@ test("with a new token, replset report reads the plan through the debug log, and
 test("the last user and filter are removed with the new token, and the state gets that token", async () => {
   await set.edit({ users: undefined, indexFilters: undefined }).up();
   expect((await set.command(0, { usersInfo: 1 }, "shop")).users).toEqual([]);
-  const state = await set.stack.succeed("stack", "export", "--show-secrets");
-  expect(tokens.map((token) => state.includes(token))).toEqual([false, true]);
+  const { resources } = JSON.parse(await set.stack.succeed("stack", "export", "--show-secrets")).deployment;
+  // Refresh, destroy and replset use what these two have stored.
+  for (const kind of ["Groundwork", "ReplicaSetConfig"]) {
+    const stored = JSON.stringify(resources.find(({ type }) => type.endsWith(`:${kind}`)));
+    expect(
+      tokens.map((token) => stored.includes(token)),
+      kind,
+    ).toEqual([false, true]);
+  }
 });
 
 test("the debug log shows observations, steps and requests, and no password, key or token", () => {
