@@ -1,7 +1,7 @@
 // One set, on a cluster with a slow provisioner, through a kubeconfig whose token is revoked, with the debug log on.
-import { mkdirSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { kubeconfigOf } from "../support/apiServer";
+import { kubeconfigOf, startHttpProxy } from "../support/apiServer";
 import { apply, kubectl, run } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
@@ -9,6 +9,7 @@ import { replset } from "../support/replset";
 
 const DEBUG = { REPLSET_DEBUG: "1" };
 const user = { db: "shop", roles: ["read"] };
+const filter = { namespace: "shop.orders", query: "{ status: 1 }", indexes: ["_id_"] };
 
 let set, name, cluster;
 const tokens = [];
@@ -16,7 +17,7 @@ const secrets = [];
 let cliOutput = "";
 
 beforeAll(async () => {
-  set = await LabSet.declare({ members: "1", users: { app: user, leaver: user } });
+  set = await LabSet.declare({ members: "1", users: { app: user }, indexFilters: [filter] });
   Object.assign(set.stack.env, DEBUG);
   name = `${set.spec.namespace}.slow`;
   set.edit({ storage: { size: "1Gi", storageClassName: name } });
@@ -106,8 +107,7 @@ test("the first update outwaits a volume of an Immediate class that comes late",
   expect(supplying).toBeDefined();
 
   const { keys } = JSON.parse((await set.secret("mongo-runtime"))["state.json"]);
-  const logins = await Promise.all(["app", "leaver"].map((username) => set.secret(`mongo-user-${username}`)));
-  secrets.push(...keys.map(({ value }) => value), ...logins.map(({ password }) => password));
+  secrets.push(...keys.map(({ value }) => value), (await set.secret("mongo-user-app")).password);
 });
 
 test("once the stored token is revoked, replset uses the current context if that is the same cluster", async () => {
@@ -115,26 +115,45 @@ test("once the stored token is revoked, replset uses the current context if that
   const stranded = await status({ KUBECONFIG: "/nonexistent" });
   expect(stranded.code).toBe(1);
   expect(stranded.words).toContain("make that cluster kubectl's current context, or run pulumi up");
-  const helped = await status();
+
+  // That context has a plugin and a proxy, so both meet a real API server and a real port-forward.
+  const proxy = await startHttpProxy(Number(new URL(cluster.server).port));
+  const newToken = `kubectl -n ${set.spec.namespace} create token deployer`;
+  const script = `echo ran >&2; printf '{"status":{"token":"%s"}}' "$(${newToken})"`;
+  const exec = { command: "sh", args: ["-c", script], env: [{ name: "KUBECONFIG", value: set.stack.env.KUBECONFIG }] };
+  writeFileSync(set.stack.path("own"), kubeconfigOf({ ...cluster, "proxy-url": `http://${proxy.address}` }, { exec }));
+  const helped = await status({ KUBECONFIG: set.stack.path("own") });
+  expect(helped.stderr.match(/^ran$/gm)).toHaveLength(1);
+  expect(proxy.tunnels.length).toBeGreaterThan(1);
   expect(helped.words).toContain("so kubectl's current context is used");
   expect(JSON.parse(helped.stdout).members).toMatchObject([{ state: "PRIMARY" }]);
 });
 
 test("with a new token, replset report reads the plan through the debug log, and explains the updates", async () => {
   await useNewToken();
-  const preview = await set.edit({ users: { app: user }, settings: { chainingAllowed: false } }).preview("--json");
+  // The filter could not be set without its collection, so now it is drift.
+  await set.command(0, { create: "orders" }, "shop");
+  const preview = await set.edit({ settings: { chainingAllowed: false } }).preview("--json");
   expect(preview).toMatch(/debug \S+ observation/);
   const { stdout } = await replset(["report"], { input: preview });
   expect(stdout).toMatch(/1\. .*chainingAllowed/);
   expect(stdout).toContain("the kubeconfig of mongo has changed");
+  expect(preview).toMatch(/drift: .*is missing on mongo-0/);
   expect(stdout).not.toMatch(/debug|was not read/);
 });
 
-test("a removed user is dropped with the new token, and the state gets that token", async () => {
-  await set.stack.up();
-  expect((await set.command(0, { usersInfo: 1 }, "shop")).users.map(({ user }) => user)).toEqual(["app"]);
-  const state = await set.stack.succeed("stack", "export", "--show-secrets");
-  expect(tokens.map((token) => state.includes(token))).toEqual([false, true]);
+test("the last user and filter are removed with the new token, and the state gets that token", async () => {
+  await set.edit({ users: undefined, indexFilters: undefined }).up();
+  expect((await set.command(0, { usersInfo: 1 }, "shop")).users).toEqual([]);
+  const { resources } = JSON.parse(await set.stack.succeed("stack", "export", "--show-secrets")).deployment;
+  // Refresh, destroy and replset use what these two have stored.
+  for (const kind of ["Groundwork", "ReplicaSetConfig"]) {
+    const stored = JSON.stringify(resources.find(({ type }) => type.endsWith(`:${kind}`)));
+    expect(
+      tokens.map((token) => stored.includes(token)),
+      kind,
+    ).toEqual([false, true]);
+  }
 });
 
 test("the debug log shows observations, steps and requests, and no password, key or token", () => {
@@ -150,6 +169,6 @@ test("the debug log shows observations, steps and requests, and no password, key
 
   const everything = set.stack.transcript + cliOutput;
   const forms = [...secrets, ...tokens].flatMap((secret) => [secret, Buffer.from(secret).toString("base64")]);
-  expect(forms).toHaveLength(10);
+  expect(forms).toHaveLength(8);
   expect(forms.filter((form) => everything.includes(form))).toEqual([]);
 });
