@@ -43,7 +43,11 @@ export class Inputs {
     if (isRecord(value)) return mapValues(value, (child) => this.restore(child)) as Value;
     if (typeof value !== "string") return value;
     if (value.includes(UNKNOWN)) return unknownOutput();
-    return ([...this.secrets].some((secret) => value.includes(secret)) ? pulumi.secret(value) : value) as Value;
+    // A container's variable holds a secret with its dollar signs doubled.
+    const forms = [value, value.replaceAll("$$", "$")];
+    return (
+      [...this.secrets].some((secret) => forms.some((form) => form.includes(secret))) ? pulumi.secret(value) : value
+    ) as Value;
   }
 }
 

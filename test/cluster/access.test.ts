@@ -58,7 +58,7 @@ test("a rotated password and a dropped user are refused afterwards, and a role g
     .edit({ users: { ...set.spec.users, app: { ...set.spec.users.app, passwordGeneration: 2 }, digits: undefined } })
     .up();
   expect(output.search(/User mongodb-user-app updated/)).toBeLessThan(
-    output.search(/Secret mongodb-user-app (replac|delet)/),
+    output.search(/SecretData mongodb-user-app updat/),
   );
   secrets.push((await set.secret("mongo-user-app")).password);
   expect(await Promise.all([old.app, old.digits, await set.uri()].map(canRead))).toEqual([

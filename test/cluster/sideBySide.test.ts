@@ -11,11 +11,17 @@ const k8s = require("@pulumi/kubernetes");
 const { MongoReplicaSet } = require("pulumi-mongodb-replica-set");
 const config = new pulumi.Config();
 const spec = config.requireObject("replicaSet");
-const provider = new k8s.Provider("lab", { kubeconfig: pulumi.secret(process.env.OTHER_KUBECONFIG), context: "lab" });
+// An object, as eks.Cluster gives it.
+const kubeconfig = pulumi.secret(JSON.parse(process.env.OTHER_KUBECONFIG));
+const provider = new k8s.Provider("lab", { kubeconfig, context: "lab" });
 const marker = new k8s.core.v1.ConfigMap("marker", { metadata: { namespace: "default" } }, { provider });
 const later = (value) => marker.id.apply(() => value);
 const first = new MongoReplicaSet("first", { ...spec, image: later(spec.image), labels: later({ team: "shop" }) }, { provider });
 const second = new MongoReplicaSet("second", { ...spec, name: "second", members: [{ node: later("node-2"), priority: later(3) }] }, { providers: [provider] });
+if (process.env.WITH_NEW_CLUSTER) {
+  const unborn = new k8s.Provider("unborn", { kubeconfig: pulumi.secret(later("not known yet")) });
+  new MongoReplicaSet("unborn", { ...spec, name: "unborn", members: [{ node: "not-of-the-lab" }] }, { provider: unborn });
+}
 exports.uris = [first.userConnectionStrings.app, second.userConnectionStrings.app];
 `;
 
@@ -32,7 +38,11 @@ beforeAll(async () => {
 afterAll(() => Promise.all([set.remove(), neighbour.remove()]));
 
 test("a preview copes with inputs that are not known yet", async () => {
-  const output = await set.stack.preview();
+  // A kubeconfig that is not known must not be taken for an unset one, which means $KUBECONFIG.
+  const { env } = set.stack;
+  set.stack.env = { ...env, KUBECONFIG: labEnv.KUBECONFIG, WITH_NEW_CLUSTER: "true" };
+  const output = await set.stack.preview().finally(() => (set.stack.env = env));
+  expect(output).toMatch(/StatefulSet unborn create/);
   expect(output).toContain("second: no plan yet");
   expect(output).toMatch(/StatefulSet first create/);
   expect(output).toMatch(/StatefulSet second create/);
@@ -40,6 +50,7 @@ test("a preview copes with inputs that are not known yet", async () => {
 
 test("two sets share a namespace through an explicit provider, and a second stack joins them", async () => {
   await set.stack.up();
+  expect(await set.stack.preview("--expect-no-changes")).not.toMatch(/not known|stored state/);
   expect(await neighbour.stack.failToUpdate()).toContain(
     "already has a set of this name, which belongs to mongodb-replica-set/test/first",
   );

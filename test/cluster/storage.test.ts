@@ -19,11 +19,14 @@ async function expectDataToOutliveDestroy(set) {
   expect(values).toEqual(["kept"]);
 }
 
-test("a provisioner's volumes spread, grow with no restart, never shrink, and outlive a destroy", async () => {
-  const storage = { size: "1Gi", storageClassName: "lab-dynamic" };
+test("volumes of the default class spread, grow with no restart, never shrink, and outlive a scale-down and a destroy", async () => {
+  const storage = { size: "1Gi" };
   const set = await LabSet.deploy({ members: "3", storage });
   onTestFinished(() => set.remove());
   expect(new Set((await set.pods()).map((pod) => pod.spec.nodeName)).size).toBe(3);
+
+  const { volumeClaimTemplates } = (await set.get("statefulset", "mongo")).spec;
+  expect(volumeClaimTemplates[0].spec.storageClassName).toBe("lab-dynamic");
 
   const identities = async () => [(await set.get("statefulset", "mongo")).metadata.uid, ...(await set.podUids())];
   const before = await identities();
@@ -35,14 +38,28 @@ test("a provisioner's volumes spread, grow with no restart, never shrink, and ou
   expect((await set.get("pvc")).items.map((claim) => claim.status.capacity.storage)).toEqual(["2Gi", "2Gi", "2Gi"]);
   expect(await identities()).toEqual(before);
 
-  const refusal = await set
-    .edit({ name: "other", storage: { ...storage, storageClassName: "lab-fixed" } })
-    .failToUpdate();
+  const refusal = await set.edit({ name: "other", storage }).failToUpdate();
   expect(refusal).toContain("storage.size: a volume cannot shrink from 2Gi to 1Gi");
-  expect(refusal).toContain("storage: a change from class lab-dynamic to class lab-fixed would leave the data behind");
   expect(refusal).toContain("name: a set cannot be renamed from mongo to other");
-  set.edit({ name: "mongo", storage: { ...storage, size: "2Gi" } });
+  const named = (storageClassName) => ({ size: "2Gi", storageClassName });
+  expect(await set.edit({ name: "mongo", storage: named("lab-fixed") }).failToUpdate()).toContain(
+    "storage: the volumes are in class lab-dynamic, and a change to class lab-fixed would leave the data behind",
+  );
+
+  const claims = async () =>
+    (await set.get("pvc")).items.map(({ metadata }) => [
+      metadata.uid,
+      metadata.deletionTimestamp,
+      metadata.ownerReferences,
+    ]);
+  const kept = await claims();
+  await set.change({ members: 1, storage: { size: "2Gi" } });
+  await expect.poll(() => set.pods(), { timeout: 60_000 }).toHaveLength(1);
+  expect(await set.change({ storage: named("lab-dynamic") })).toEqual([]);
+  set.edit({ storage: { size: "2Gi" } });
   await expectDataToOutliveDestroy(set);
+  expect(await claims()).toEqual(kept);
+  expect(kept).toEqual(Array(3).fill([expect.any(String), undefined, undefined]));
 });
 
 test("hostPath data outlives a destroy, under a path that looks like a command", async () => {

@@ -1,12 +1,15 @@
 import { expect, test } from "vitest";
+import { memberPod } from "../../components/kubernetes/podTemplate";
 import { checkSpec } from "../../components/spec/checkSpec";
 import { checkTransition, footingOf } from "../../components/spec/checkTransition";
 import { clientHosts, connectionString, declaredMembers, imageOf } from "../../components/spec/deployment";
 import { resolveMembership } from "../../components/spec/membership";
 import { mongodConfig } from "../../components/spec/mongodOptions";
 import { describeProblem } from "../../components/spec/problem";
+import { canonicalQuantity } from "../../components/spec/quantity";
 import { keysIn } from "../../components/spec/security";
 import { UNKNOWN } from "../../components/spec/values";
+import { STORED_QUANTITIES } from "../support/quantities";
 
 const BASE = {
   name: "mongo",
@@ -23,6 +26,13 @@ const valid = (changes) => {
 };
 const membersOf = (changes) => resolveMembership(declaredMembers(valid(changes)), {}).config.members;
 const second = (member) => ({ members: [{}, member] });
+const onDisk = { storage: { size: "1Gi", hostPath: { path: "/mnt" } } };
+const logs = { name: "logs", emptyDir: {} };
+const agent = { name: "agent", image: "agent" };
+const mountedAt = (...paths) => ({
+  extraVolumes: [logs],
+  extraVolumeMounts: paths.map((mountPath) => ({ name: "logs", mountPath })),
+});
 
 test.each([
   [{ nmae: "x" }, "nmae: unknown key; did you mean name?"],
@@ -76,7 +86,36 @@ test.each([
     'storage.size: "10GB" is not valid; write a Kubernetes quantity',
   ],
   [{ storage: { size: 10, storageClassName: "a" } }, "storage.size: 10 is too small for mongod; add a unit"],
-  [{ storage: { size: "1Gi" } }, "storage: 0 kinds of storage are given"],
+  [
+    { storage: { size: "1Gi", storageClassName: "a", hostPath: { path: "/a" } } },
+    "storage: 2 kinds of storage are given",
+  ],
+  [{ storage: { size: "1Gi" }, ...second({ node: "a" }) }, "members[1].node: a provisioner chooses the node"],
+  [{ storage: { size: "1Gi", directories: {} } }, "storage.directories: a provisioner makes its own directories"],
+  [{ env: { "A=B": "c" } }, 'env["A=B"]: "A=B" is not valid'],
+  [{ env: [{ name: "TZ", value: "UTC" }] }, "env: the value has the wrong type; write a mapping"],
+  [{ env: { MONGO_INITDB_ROOT_PASSWORD: "x" } }, "entry point, which reads it, does not run"],
+  [
+    { ...onDisk, members: [{ node: "a" }, { node: "b" }], nodeSelector: { "kubernetes.io/hostname": "a" } },
+    'nodeSelector["kubernetes.io/hostname"]: members[1] is pinned to another node',
+  ],
+  [{ extraVolumes: [logs, logs] }, "extraVolumes[1].name: two volumes are called logs"],
+  [{ extraVolumes: [{ ...logs, secret: {} }] }, "extraVolumes[0]: a volume has one source"],
+  [{ ...mountedAt("/logs"), extraVolumes: [{ name: "log" }] }, "extraVolumes has no volume logs; did you mean log?"],
+  [{ extraVolumeMounts: [{ name: "data", mountPath: "/a" }] }, "extraVolumes has no volume data"],
+  [mountedAt("logs"), 'extraVolumeMounts[0].mountPath: "logs" is not valid; write an absolute path'],
+  [mountedAt("/logs", "/logs/"), "extraVolumeMounts[1].mountPath: two mounts are at /logs/"],
+  [mountedAt("/data/db/journal"), "it overlaps /data/db"],
+  [mountedAt("/data"), "it overlaps /data/db"],
+  [mountedAt("/var/..//tmp/."), "it overlaps /tmp"],
+  [{ sidecars: [{ name: "agent" }] }, "sidecars[0].image: missing"],
+  [{ sidecars: [agent, agent] }, "sidecars[1].name: two sidecars are called agent"],
+  [{ sidecars: [{ ...agent, volumeMounts: [{ name: "logs", mountPath: "/a" }] }] }, "sidecars[0].volumeMounts[0].name"],
+  [{ runAsUser: "any" }, 'runAsUser: "any" is not valid; write an id above 0, or auto'],
+  [{ runAsUser: "0" }, 'runAsUser: "0" is not valid'],
+  [{ runAsUser: 0 }, "runAsUser: 0 is out of range"],
+  [{ ...onDisk, runAsUser: "auto" }, "runAsUser: the directory of a local or hostPath member needs an owner"],
+  [{ users: { app: { db: "a", roles: [], secretNamespaces: ["Shop"] } } }, "users.app.secretNamespaces[0]"],
   [{ storage: { size: "1Gi", local: { path: "/mnt" } } }, "members: local storage needs each member's node"],
   [{ storage: { size: "1Gi", hostPath: { path: "/mnt/../etc" } } }, "storage.hostPath.path"],
   [second({ node: "a" }), "members[1].node: a provisioner chooses the node"],
@@ -150,7 +189,7 @@ test("clients are given no hidden, delayed or arbiter member, and a URI in which
 });
 
 test.each([
-  [undefined, "mongo:8.0.4"],
+  [undefined, "docker.io/library/mongo:8.0.4"],
   ["registry.test:5000/mongo", "registry.test:5000/mongo:8.0.4"],
   ["mongo:8.0-noble", "mongo:8.0-noble"],
   ["mongo@sha256:abc", "mongo@sha256:abc"],
@@ -177,3 +216,38 @@ test.each([
   ["abc\r\ndef==\n", ["abcdef=="]],
   ['\uFEFF---\n# old\n- "abcdef"\n- ghi+/jkl\n', ["abcdef", "ghi+/jkl"]],
 ])("the keyfile %j holds %j", (text, keys) => expect(keysIn(text)).toEqual(keys));
+
+test("every variable, volume, mount, container and port of our own pod is refused in the user's additions", () => {
+  const { containers, volumes } = memberPod(valid({ env: { GLIBC_TUNABLES: "" } }), "config");
+  const [{ name, env, volumeMounts, ports }] = containers;
+  const clashes = [
+    ...env.filter(({ name }) => name !== "GLIBC_TUNABLES").map(({ name }) => ({ env: { [name]: "x" } })),
+    ...volumes.map(({ name }) => ({ extraVolumes: [{ name }] })),
+    ...volumeMounts.flatMap(({ name, mountPath }) => [mountedAt(mountPath), { extraVolumes: [{ name }] }]),
+    { sidecars: [{ ...agent, name }] },
+    ...ports.flatMap(({ name, containerPort }) =>
+      [{ containerPort }, { name, containerPort: 80 }].map((port) => ({ sidecars: [{ ...agent, ports: [port] }] })),
+    ),
+  ];
+  expect(clashes.filter((clash) => problemsWith(clash).length !== 1)).toEqual([]);
+  valid({ ...mountedAt("/data/db2", "/etc/mongod.d"), sidecars: [{ ...agent, volumeMounts }] });
+});
+
+test("only on a provisioner's volumes are the class's name and the user id left for the cluster to judge", () => {
+  const paths = (from, to) => checkTransition(footingOf(valid(from)), footingOf(valid(to))).map(({ path }) => path);
+  const byDefault = { storage: { size: "10Gi" } };
+  const disk = { storage: { ...onDisk.storage, size: "10Gi" } };
+  expect([paths({}, byDefault), paths(byDefault, {}), paths({}, { runAsUser: "auto" })]).toEqual([[], [], []]);
+  expect([paths(disk, byDefault), paths(byDefault, disk)]).toEqual([["storage"], ["storage"]]);
+  expect(paths({}, { storage: { size: "10Gi", storageClassName: "slow" } })).toEqual(["storage"]);
+  expect(paths(disk, { ...disk, runAsUser: 1001 })).toEqual(["runAsUser"]);
+  expect(paths(disk, { ...disk, runAsUser: "999" })).toEqual([]);
+});
+
+test.each(Object.entries(STORED_QUANTITIES))("the quantity %s is sent as %s", (written, stored) => {
+  expect([canonicalQuantity(written), canonicalQuantity(stored)]).toEqual([stored, stored]);
+});
+
+test.each([UNKNOWN, "1e3Mi", "1e999999999"])("%s is left for the API server to judge", (text) => {
+  expect(canonicalQuantity(text)).toBe(text);
+});

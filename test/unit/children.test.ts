@@ -1,17 +1,19 @@
-// With Pulumi's mocks, for what the lab cannot run: the provider of @pulumi/command, and IPv6.
+// With Pulumi's mocks, for what the lab cannot run: the provider of @pulumi/command, IPv6, and other kernels and clouds.
 import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
 import { MongoReplicaSet } from "../../components";
+import { KERNEL_CHECK, kernelCheckEnv } from "../../components/kubernetes/kernelCheck";
 import { PATHS, START_SCRIPT } from "../../components/kubernetes/scripts";
 
 const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
 afterAll(() => rmSync(scratch, { recursive: true }));
 
-async function childrenOf(changes) {
+async function childrenOf(changes, options = () => ({})) {
   const children = [];
   const newResource = ({ type, name, inputs }) => {
     children.push({ type, name, inputs });
@@ -19,7 +21,9 @@ async function childrenOf(changes) {
   };
   await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
   const args = { name: "mongo", namespace: "db", version: "8.0.4", members: [{ node: "db-a" }], ...changes };
-  await new MongoReplicaSet("set", args).hosts.promise();
+  await new MongoReplicaSet("set", args, options()).hosts.promise();
+  // Before the next test replaces the mocks.
+  await pulumi.runtime.waitForRPCs();
   return (type) => children.filter((child) => child.type.endsWith(type)).map(({ inputs }) => inputs);
 }
 
@@ -87,4 +91,51 @@ test.each([
   const script = START_SCRIPT.replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
   const env = { PATH: `${root}:${process.env.PATH}`, SET_NAME: "mongo", POD_NAME: "mongo-0", POD_IPS: addresses };
   expect(execFileSync("bash", ["--norc", "-c", script], { env, encoding: "utf8" }).includes("--ipv6")).toBe(expected);
+});
+
+const provisioned = { members: 1, storage: { size: "1Gi" } };
+const podOf = async (changes) => (await childrenOf({ ...provisioned, ...changes }))("StatefulSet")[0].spec.template;
+
+test("an empty podAntiAffinity takes the default away, as a small pod on GKE Autopilot needs", async () => {
+  expect(Object.keys((await podOf({})).spec.affinity)).toEqual(["podAntiAffinity"]);
+  expect((await podOf({ affinity: { podAntiAffinity: {} } })).spec).not.toHaveProperty("affinity");
+});
+
+test("another spelling of the same pod gives the same template, and so restarts no member", async () => {
+  const resources = (cpu, memory) => ({ resources: { limits: { cpu, memory } } });
+  const empty = { nodeSelector: {}, extraVolumes: [], extraVolumeMounts: [], sidecars: [] };
+  expect(await podOf({ ...resources(0.5, "2048Mi"), env: { B: 1, A: true }, runAsUser: "999", ...empty })).toEqual(
+    await podOf({ ...resources("500m", "2Gi"), env: { A: "true", B: "1" } }),
+  );
+});
+
+test("a secret in env stays a secret", async () => {
+  const children = await childrenOf({ ...provisioned, env: { TOKEN: pulumi.secret("a$(b)") } });
+  // The mocks mark a whole argument where any part of it is secret.
+  const { spec } = children("StatefulSet")[0];
+  expect(pulumi.runtime.isRpcSecret(spec)).toBe(true);
+});
+
+test("a kubeconfig that is an object reaches our providers as text", async () => {
+  const kubeconfig = { "current-context": "eks", clusters: [] };
+  const children = await childrenOf(provisioned, () => ({ provider: new k8s.Provider("eks", { kubeconfig }) }));
+  expect(JSON.parse(children("Groundwork")[0].connection.value.kubernetes.kubeconfig)).toEqual(kubeconfig);
+});
+
+const PER_CPU = "glibc.pthread.rseq=0";
+test.each([
+  ["6.18.9-arch1", PER_CPU, {}, PER_CPU],
+  ["5.20.0", PER_CPU, {}, PER_CPU],
+  ["6.2.0", PER_CPU, {}, PER_CPU],
+  ["6.19.0-rc1", PER_CPU, {}, "glibc.pthread.rseq=1"],
+  ["7.0.0-14-generic", `a=b:${PER_CPU}`, {}, "a=b:glibc.pthread.rseq=1"],
+  ["7.0.0", undefined, {}, "unset"],
+  ["7.0.0", PER_CPU, { GLIBC_TUNABLES: PER_CPU }, PER_CPU],
+  ["unknown", PER_CPU, {}, PER_CPU],
+])("on Linux %s, GLIBC_TUNABLES of %s with the user's env %j becomes %s", (kernel, tunables, env, expected) => {
+  const marks = Object.fromEntries(kernelCheckEnv({ env }).map(({ name, value }) => [name, value]));
+  const script = `set -euo pipefail; uname() { echo ${kernel}; }\n${KERNEL_CHECK}\nprintenv GLIBC_TUNABLES || echo unset`;
+  const variables = { PATH: process.env.PATH, GLIBC_TUNABLES: tunables, ...marks };
+  expect(execFileSync("bash", ["--norc", "-c", script], { env: variables, encoding: "utf8" }).trim()).toBe(expected);
+  expect(START_SCRIPT).toContain(KERNEL_CHECK);
 });

@@ -1,4 +1,4 @@
-import { Optional, type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, type TObject, type TProperties, Type } from "@sinclair/typebox";
 import { choice, dnsLabel, dnsName, either, object, quantity, record, text } from "./fields";
 
 const amounts = object(
@@ -30,11 +30,16 @@ const variableName = {
   fix: "use letters, digits and underscores, with no digit first",
 };
 
-// The API server judges the keys that these two schemas leave open, in a preview too.
-const volume = object(
-  { name: dnsLabel("For `extraVolumeMounts` and sidecars. Its source goes beside it, as in a pod.") },
-  { additionalProperties: true },
-);
+/** Takes other keys too, which the API server judges. */
+function openObject<Properties extends TProperties>(properties: Properties) {
+  return Type.Unsafe<Static<TObject<Properties>> & Record<string, unknown>>(
+    object(properties, { additionalProperties: true }),
+  );
+}
+
+const volume = openObject({
+  name: dnsLabel("For `extraVolumeMounts` and sidecars. Its source goes beside it, as in a pod."),
+});
 
 const volumeMount = object({
   name: text(),
@@ -46,26 +51,18 @@ const volumeMount = object({
   mountPropagation: Optional(choice(["None", "HostToContainer", "Bidirectional"])),
 });
 
-const sidecar = object(
-  {
-    name: dnsLabel("Every other key of a container is taken too."),
-    image: text(),
-    command: Optional(Type.Array(Type.String())),
-    args: Optional(Type.Array(Type.String())),
-    env: Optional(Type.Array(object({ name: text(), value: Optional(Type.String()), valueFrom: Optional(anyObject) }))),
-    ports: Optional(
-      Type.Array(
-        object(
-          { containerPort: Type.Integer({ minimum: 1, maximum: 65535 }), name: Optional(text()) },
-          { additionalProperties: true },
-        ),
-      ),
-    ),
-    resources: Optional(resources()),
-    volumeMounts: Optional(Type.Array(volumeMount)),
-  },
-  { additionalProperties: true },
-);
+const sidecar = openObject({
+  name: dnsLabel("Every other key of a container is taken too."),
+  image: text(),
+  command: Optional(Type.Array(Type.String())),
+  args: Optional(Type.Array(Type.String())),
+  env: Optional(Type.Array(object({ name: text(), value: Optional(Type.String()), valueFrom: Optional(anyObject) }))),
+  ports: Optional(
+    Type.Array(openObject({ containerPort: Type.Integer({ minimum: 1, maximum: 65535 }), name: Optional(text()) })),
+  ),
+  resources: Optional(resources()),
+  volumeMounts: Optional(Type.Array(volumeMount)),
+});
 
 export const userId = Type.Integer({ minimum: 1, default: 999, description: "The owner of the directories." });
 
