@@ -19,13 +19,14 @@ const namespace = new k8s.core.v1.Namespace("db", { metadata: { name: args.names
 const set = new MongoReplicaSet("db", { ...args, namespace: namespace.metadata.name }, { provider, protect: true });
 
 export const hosts = set.hosts;
-export const node = process.versions.node.split(".")[0];
+export const node = process.versions.node.split(".")[0];`;
 
-// Only compiled.
-() => new MongoReplicaSet("good", { ...args, members: [{ priority: Promise.resolve(2) }], runAsUser: "auto" });
-() => new MongoReplicaSet("good", { ...args, extraVolumes: [{ name: "a", emptyDir: {} }], sidecars: [{ name: "a", image: "a", workingDir: "/" }] });
+const TYPED_PROGRAM = `import { MongoReplicaSet } from "pulumi-mongodb-replica-set";
+const args = { name: "a", namespace: "a", version: "8.0.4", members: 1, storage: { size: "1Gi" } };
+new MongoReplicaSet("good", { ...args, members: [{ priority: Promise.resolve(2) }], runAsUser: "auto" });
+new MongoReplicaSet("good", { ...args, extraVolumes: [{ name: "a", emptyDir: {} }], sidecars: [{ name: "a", image: "a", workingDir: "/" }] });
 // @ts-expect-error
-() => new MongoReplicaSet("bad", { ...args, members: [{ priority: "high" }] });`;
+new MongoReplicaSet("bad", { ...args, members: [{ priority: "high" }] });`;
 
 const compilerOptions = { strict: true, skipLibCheck: true, module: "node16", target: "es2020" };
 
@@ -68,6 +69,13 @@ test.each([
       "schema.json",
     ]);
     expect(existsSync(`${installed}/node_modules/@pulumi`)).toBe(false);
+
+    writeFileSync(stack.path("typed.ts"), TYPED_PROGRAM);
+    await inProject(
+      stack,
+      "node_modules/.bin/tsc",
+      ..."--noEmit --strict --skipLibCheck --module node16 typed.ts".split(" "),
+    );
 
     rmSync(stack.path("index.js"));
     writeFileSync(stack.path("index.ts"), PROGRAM);

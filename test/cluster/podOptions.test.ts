@@ -1,5 +1,6 @@
 // What managed clusters demand of a pod, on one member whose namespace assigns ids as OpenShift does.
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { parseQuantity } from "../../components/spec/quantity";
 import { run } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 import { FIRST_ID, namespaceWithAssignedIds } from "../support/openShift";
@@ -64,16 +65,18 @@ test("what the API server rewrites shows as no change, and the id of a running m
   );
 });
 
-test("the API server stores each quantity as we send it", async () => {
-  const containers = Object.keys(STORED_QUANTITIES).map((memory, i) => ({
+test("the API server stores each quantity as we send it, and reads the same amount from what was written", async () => {
+  const containers = Object.entries(STORED_QUANTITIES).map(([written, sent], i) => ({
     name: `c${i}`,
     image: "none",
-    resources: { limits: { memory } },
+    resources: { requests: { memory: written }, limits: { memory: sent } },
   }));
   const input = JSON.stringify({ apiVersion: "v1", kind: "Pod", metadata: { name: "probe" }, spec: { containers } });
   const args = ["-n", set.spec.namespace, "create", "--dry-run=server", "-o", "json", "-f", "-"];
   const { spec } = JSON.parse(await run("kubectl", args, { input }));
   expect(spec.containers.map(({ resources }) => resources.limits.memory)).toEqual(Object.values(STORED_QUANTITIES));
+  for (const { resources } of spec.containers)
+    expect(parseQuantity(resources.requests.memory)).toBe(parseQuantity(resources.limits.memory));
 });
 
 test("a selector that a pinned member's node lacks is refused, and so is a missing namespace for a Secret", async () => {

@@ -1,4 +1,4 @@
-/** Quantities as a user may write them, and as the API server stores them. A cluster test holds the table to a real server. */
+/** Quantities as a user may write them, and as we send them. A cluster test holds the table to a real server. */
 export const STORED_QUANTITIES = {
   "0.5": "500m",
   "1000m": "1",
