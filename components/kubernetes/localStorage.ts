@@ -48,6 +48,7 @@ export class LocalStorage extends pulumi.ComponentResource {
       },
       connection,
     );
+    scope.declareDeletionGuard();
     return {
       // Whatever uses the class then waits for the volumes, and is deleted before them.
       storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),

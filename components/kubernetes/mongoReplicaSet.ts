@@ -73,6 +73,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
     const { config, users } = declareChildren(scope, spec, connection, ownership, shapeless);
+    scope.declareDeletionGuard();
 
     // Known in a preview, yet whatever uses them waits for the set.
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> => config.urn.apply(() => inputs.restore(value));

@@ -1,5 +1,5 @@
 import type * as k8s from "@pulumi/kubernetes";
-import type * as pulumi from "@pulumi/pulumi";
+import * as pulumi from "@pulumi/pulumi";
 import { type SetName, selectorLabels } from "../spec/names";
 import type { Inputs } from "./inputs";
 
@@ -19,13 +19,15 @@ export class Scope {
     readonly set: SetName & { readonly labels?: Readonly<Record<string, string>> },
     readonly inputs: Inputs,
     private readonly after: readonly pulumi.Resource[],
+    /** Shared by every scope of the component. */
+    private readonly children: pulumi.Resource[] = [],
   ) {
     this.labels = { ...set.labels, ...selectorLabels(set.name) };
   }
 
   /** The same scope, for children that must wait for these. */
   following(...resources: pulumi.Resource[]): Scope {
-    return new Scope(this.parent, this.prefix, this.set, this.inputs, resources);
+    return new Scope(this.parent, this.prefix, this.set, this.inputs, resources, this.children);
   }
 
   metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
@@ -43,18 +45,29 @@ export class Scope {
   }
 
   /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
-  declare<Args, Child>(
+  declare<Args, Child extends pulumi.Resource>(
     Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
     suffix: string,
     args: NoInfer<Args>,
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    return new Resource(name, this.inputs.restore(args), {
+    const child = new Resource(name, this.inputs.restore(args), {
       parent: this.parent.component,
       dependsOn: [...this.after],
       ...(suffix !== "" && this.removable),
       ...opts,
     });
+    this.children.push(child);
+    return child;
+  }
+
+  /**
+   * Call it last. With --skip-preview, a destroy deletes resources until it meets a protected one, and would take the
+   * passwords and Secrets of a protected set. This empty child depends on all the others, so the destroy meets it first.
+   */
+  declareDeletionGuard(): void {
+    const opts = { parent: this.parent.component, dependsOn: [...this.children] };
+    new pulumi.ComponentResource("mongodb-replica-set:index:DeletionGuard", this.prefix, {}, opts);
   }
 }

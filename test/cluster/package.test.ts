@@ -120,6 +120,7 @@ test.each([
     expect(await secretUid()).toBe(oldUid);
 
     expect(await stack.fail("destroy", "--yes", "--skip-preview")).toContain("protected");
+    await stack.destroy("--exclude-protected");
     expect([await secretUid(), (await set.pods()).length]).toEqual([oldUid, 2]);
     await stack.succeed("state", "unprotect", "--all", "--yes");
     await stack.destroy();
