@@ -10,6 +10,7 @@ import { isRecord } from "../spec/values";
 import { SERIES, seriesOf } from "../spec/versions";
 import type { Findings } from "./findings";
 import { mongodFields, setNameIn } from "./mongodFields";
+import { placeholderIn } from "./placeholders";
 import { type Remark, stackYaml } from "./stackYaml";
 
 export interface Declaration {
@@ -23,19 +24,24 @@ const EXAMPLE_STORAGE = { size: "10Gi", storageClassName: "standard" };
 const IS_EXAMPLE = "an example: set it";
 
 /** The arguments of a ReplicaSetConfig, which adopts the set where it runs. */
-export function declareStandalone({ set, notes }: Findings): Declaration {
+export function declareStandalone({ set, options = [], notes }: Findings): Declaration {
   if (set === undefined) throw new Refusal("a mongod.conf names no members; with --standalone, import rs.conf()");
-  const spec = { replicaSetName: set.name, members: set.members, ...set.fields };
+  const { name, notes: nameNotes } = knownName([set.name, setNameIn(options)]);
+  const spec = { replicaSetName: name ?? EXAMPLES.name, members: set.members, ...set.fields };
+  const examples = [
+    ...(name === undefined ? [["replicaSetName"]] : []),
+    ...set.members.flatMap(({ host }, i) => (set.exampleHosts.includes(host) ? [["members", i]] : [])),
+  ];
   return {
-    yaml: stackYaml("replicaSetConfig", spec),
-    notes: [...notes, ...reservedKeyNotes(spec), ...refusalNotes(checkMembership(set.members, set.fields))],
+    yaml: stackYaml("replicaSetConfig", spec, examples.map((keys) => ({ keys, text: IS_EXAMPLE }))),
+    notes: [...nameNotes, ...notes, ...reservedKeyNotes(spec), ...refusalNotes(checkMembership(set.members, set.fields))],
   };
 }
 
 /** The stack key of a MongoReplicaSet that is configured like the set. */
 export function declareReplicaSet(findings: Findings): Declaration {
   const { set, options = [], featureCompatibilityVersion } = findings;
-  const givenName = set?.name ?? setNameIn(options);
+  const { name: givenName, notes: nameNotes } = knownName([set?.name, setNameIn(options)]);
   const name = kubernetesName(givenName ?? EXAMPLES.name);
   const members = set?.members ?? [];
   const namespace = namespaceOf(members);
@@ -65,7 +71,7 @@ export function declareReplicaSet(findings: Findings): Declaration {
   ];
   const remarks: Remark[] = [
     ...examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
-    ...members.map(({ host }, position) => ({ keys: ["members", position], text: host })),
+    ...members.flatMap(({ host }, position) => set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host }),
   ];
   return {
     yaml: stackYaml("mongodb-replica-set:replicaSet", spec, remarks),
@@ -77,11 +83,24 @@ export function declareReplicaSet(findings: Findings): Declaration {
       ...(givenName === undefined || givenName === name
         ? []
         : [`Kubernetes refuses the name ${JSON.stringify(givenName)}; a set named ${name} cannot join the old one`]),
+      ...nameNotes,
       ...findings.notes,
       ...mongod.notes,
       ...reservedKeyNotes(spec),
       ...refusalNotes(checkSpec(spec).problems),
     ],
+  };
+}
+
+/** The first name that is written out, with a note for each that is only a variable. */
+function knownName(candidates: readonly (string | undefined)[]): { name?: string; notes: string[] } {
+  const names = [...new Set(candidates)].filter((name) => name !== undefined);
+  return {
+    name: names.find((name) => placeholderIn(name) === undefined),
+    notes: names.flatMap((name) => {
+      const kind = placeholderIn(name);
+      return kind === undefined ? [] : `the set's name ${JSON.stringify(name)} holds ${kind}, whose value is not known`;
+    }),
   };
 }
 

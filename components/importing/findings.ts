@@ -5,6 +5,8 @@ export interface ImportedSet {
   readonly name: string;
   readonly members: readonly DeclaredMember[];
   readonly fields: SetFields;
+  /** The hosts that stand in for those which the input gives only as variables. */
+  readonly exampleHosts: readonly string[];
   /** Whether the configuration has the field names of MongoDB 4.4. */
   readonly hasOldFieldNames: boolean;
 }

@@ -91,3 +91,7 @@ export const SWITCHES: ReadonlyMap<string, readonly [string, unknown]> = new Map
 ]);
 
 export const PROFILING_MODES: readonly string[] = ["off", "slowOp", "all"];
+
+/** Flags that take no value on the command line, besides the switches. */
+export const BARE_FLAGS =
+  /^(?:bind_ip_all|ipv6|logappend|quiet|fork|directoryperdb|journal|notablescan|wiredTigerDirectoryForIndexes|(?:tls|ssl)Allow\w+)$/;

@@ -4,7 +4,9 @@ import { Refusal, keyPath, messageOf } from "../spec/problem";
 import { suggestion } from "../spec/suggestion";
 import { MAX_NESTING } from "../spec/shellSyntax";
 import type { Findings, MongodOption } from "./findings";
-import { PROFILING_MODES, RENAMED, SWITCHES } from "./legacyOptions";
+import { BARE_FLAGS, PROFILING_MODES, RENAMED, SWITCHES } from "./legacyOptions";
+import type { Piece } from "./parts";
+import { placeholderIn } from "./placeholders";
 
 const SECTIONS = [
   ...["systemLog", "processManagement", "cloud", "net", "security", "setParameter", "storage"],
@@ -12,15 +14,25 @@ const SECTIONS = [
 ];
 /** Far more than mongod has. It also bounds what aliases can expand to. */
 const MAX_KEYS = 2000;
-const SHELL_PROMPT_OR_FENCE = /^(?:\$(?: .*)?|\[?[\w.-]+@[\w.-]+[: ][^$#\n]*[$#](?: .*)?|PS [^>\n]*>.*|```\w*)$/gm;
 const ASSIGNMENT = /^([\w.-]+)\s*=\s*(.*)$/;
 const LEGACY_NAMES = [...RENAMED.keys(), ...SWITCHES.keys(), "profile", "setParameter"];
 const NOT_RECOGNISED = "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf()";
 
-export function importMongodConf(pasted: string): Findings {
-  // Text copied from a web page has no-break spaces.
-  const text = pasted.replace(SHELL_PROMPT_OR_FENCE, "").replaceAll("\u00a0", " ");
-  const lines = text.split("\n").map((line) => line.replace(/#.*/, "").trim());
+export function isSection(key: string): boolean {
+  return SECTIONS.includes(key.split(".")[0] ?? "");
+}
+
+export function isLegacyName(name: string): boolean {
+  return LEGACY_NAMES.includes(spelling(name)) || (name.includes(".") && isSection(name));
+}
+
+export function isMongodFlag(word: string): boolean {
+  const name = /^--([\w.]+)(?:=|$)/.exec(word)?.[1] ?? "";
+  return LEGACY_NAMES.includes(name) || name === "config" || word === "-f";
+}
+
+export function importMongodConf(text: string): Reading {
+  const lines = text.split("\n").map((line) => line.replace(/(?:#|(?<!\S);).*/, "").trim());
   const first = lines.find((line) => line !== "");
   if (first === undefined) throw new Refusal("it is empty, or holds only comments");
   const { options, notes } = ASSIGNMENT.test(first) ? fromAssignments(lines) : fromYaml(text);
@@ -29,9 +41,44 @@ export function importMongodConf(pasted: string): Findings {
 }
 
 /** From the `parsed` document of `getCmdLineOpts`. */
-export function importParsedOptions(parsed: Record<string, unknown>): Findings {
+export function importParsedOptions(parsed: Record<string, unknown>): Reading {
   const known = Object.entries(parsed).filter(([section]) => SECTIONS.includes(section));
+  if (known.length === 0) return { options: [], notes: [] };
   return importMongodConf(JSON.stringify(Object.fromEntries(known)));
+}
+
+/** From the words after `mongod` on a command line. */
+export function importFlags(words: readonly Piece[]): Reading {
+  if (words.length > MAX_KEYS) throw new Refusal(`it has more than ${MAX_KEYS} keys`);
+  const options: MongodOption[] = [];
+  const notes: string[] = [];
+  const rest = [...words];
+  for (let word; (word = rest.shift()) !== undefined;) {
+    const { line } = word;
+    const [, name, attached] = /^--?([\w.-]+)(?:[= ]([^]*))?$/.exec(word.text) ?? [];
+    if (name === undefined) {
+      notes.push(`line ${line}: ${placeholderIn(word.text) ?? "a word"} among mongod's flags was left out`);
+      continue;
+    }
+    const takesValue = attached === undefined && !SWITCHES.has(name) && !BARE_FLAGS.test(name);
+    const given = takesValue && rest[0]?.text.startsWith("-") === false ? rest.shift()?.text : attached;
+    if (name === "config" || name === "f") {
+      notes.push(`line ${line}: mongod also reads ${given}; import that file too, unless it is shown here`);
+      continue;
+    }
+    const found = legacyOption(name, given ?? "true", line);
+    if (found !== undefined) options.push(...found);
+    else notes.push(unknownNote(name, line));
+  }
+  refuseRepeats(options);
+  return { options, notes };
+}
+
+/** From a mapping within a larger YAML document. */
+export function optionsOfNode(node: unknown, document: Document): MongodOption[] {
+  const options = flatten(document, node);
+  refuseRepeats(options);
+  return options;
 }
 
 type Reading = Required<Pick<Findings, "options" | "notes">>;
@@ -48,13 +95,15 @@ function fromAssignments(lines: readonly string[]): Reading {
       throw new Refusal(`line ${i + 1} has an open quote; a # starts a comment even there`);
     const found = text === "" ? [] : legacyOption(spelling(name), unquoted(text), i + 1);
     if (found !== undefined) options.push(...found);
-    else {
-      const hint = suggestion(name, LEGACY_NAMES);
-      notes.push(`${name} on line ${i + 1} was left out: it has no known YAML form${hint ? `; ${hint}` : ""}`);
-    }
+    else notes.push(unknownNote(name, i + 1));
   }
   if (options.length === 0) throw new Refusal(NOT_RECOGNISED);
   return { options, notes };
+}
+
+function unknownNote(name: string, line: number): string {
+  const hint = suggestion(name, LEGACY_NAMES);
+  return `${name} on line ${line} was left out: it has no known YAML form${hint ? `; ${hint}` : ""}`;
 }
 
 function legacyOption(name: string, text: string, line: number): MongodOption[] | undefined {
@@ -62,6 +111,7 @@ function legacyOption(name: string, text: string, line: number): MongodOption[] 
   const wrong = (wanted: string): Refusal => new Refusal(`line ${line}: ${name} takes ${wanted}`);
   if (name === "verbose" && /^v+$/.test(text)) return option("systemLog.verbosity", text.length);
   if (name === "profile") {
+    if (placeholderIn(text) !== undefined) return option("operationProfiling.mode", text);
     const mode = /^\d$/.test(text) ? PROFILING_MODES[Number(text)] : undefined;
     if (mode === undefined) throw wrong("0, 1 or 2");
     return option("operationProfiling.mode", mode);
@@ -95,7 +145,17 @@ function scalarOf(text: string): unknown {
   return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
 }
 
-function fromYaml(text: string): Reading {
+/** YAML would take `{{ port }}` for a mapping. In quotes it is text, which is then left out by name. */
+function withTemplatesQuoted(text: string): string {
+  const lines = text.split("\n");
+  const logic = lines.findIndex((line) => /^\s*(?:\{\{|\{%|<%)/.test(line));
+  if (logic >= 0) throw new Refusal(`line ${logic + 1} is a template's code; import the file that the template makes`);
+  const quoted = (_: string, key: string, value: string): string => key + JSON.stringify(value);
+  return lines.map((line) => line.replace(/^(\s*[\w.]+: +)((?:\{\{|%\w+%).*)/, quoted)).join("\n");
+}
+
+function fromYaml(given: string): Reading {
+  const text = withTemplatesQuoted(given);
   if (!SECTIONS.some((section) => text.includes(section))) throw new Refusal(NOT_RECOGNISED);
   refuseDeepNesting(text);
   const lineCounter = new LineCounter();
@@ -118,7 +178,7 @@ function fromYaml(text: string): Reading {
 }
 
 /** Before the recursive stage of the YAML library sees the text. */
-function refuseDeepNesting(text: string): void {
+export function refuseDeepNesting(text: string): void {
   const parser = new Parser();
   for (const lexeme of new Lexer().lex(text)) {
     Array.from(parser.next(lexeme));
@@ -128,7 +188,7 @@ function refuseDeepNesting(text: string): void {
 
 const tooDeep = (): Refusal => new Refusal(`it is nested more than ${MAX_NESTING} deep`);
 
-function flatten(document: Document): MongodOption[] {
+function flatten(document: Document, root: unknown = document.contents): MongodOption[] {
   let budget = MAX_KEYS;
   const optionsAt = (keys: readonly string[], given: unknown): MongodOption[] => {
     if (keys.length > MAX_NESTING) throw tooDeep();
@@ -142,7 +202,7 @@ function flatten(document: Document): MongodOption[] {
     const value = leafValue(keys, node, document);
     return value === null ? [] : [{ keys, value }];
   };
-  return optionsAt([], document.contents);
+  return optionsAt([], root);
 }
 
 function leafValue(keys: readonly string[], node: unknown, document: Document): unknown {

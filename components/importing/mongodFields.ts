@@ -4,6 +4,7 @@ import { keyPath } from "../spec/problem";
 import { type ReplicaSetSpec, replicaSetSchema } from "../spec/schema/replicaSet";
 import { checkShape } from "../spec/shape";
 import type { MongodOption } from "./findings";
+import { placeholderIn } from "./placeholders";
 
 export interface MongodFields {
   readonly fields: Pick<ReplicaSetSpec, "mongod" | "oplog" | "tls">;
@@ -64,7 +65,10 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     const oplogKey = OPLOG_OPTIONS.get(name);
     if (DEFAULTS.get(name) === option.value) continue;
     if ([...NAME_OPTIONS, ...TLS_MODE_OPTIONS].includes(name)) continue;
-    if (oplogKey !== undefined) {
+    const placeholder = placeholderIn(option.value);
+    if (placeholder !== undefined && (oplogKey !== undefined || !isOwned(name))) {
+      notes.push(`${path} was left out: its value is ${placeholder}`);
+    } else if (oplogKey !== undefined) {
       const { value, problems } = checkShape(replicaSetSchema.properties.oplog, { [oplogKey]: option.value });
       if (problems[0] === undefined) Object.assign(oplog, value);
       else notes.push(`${path} was left out: ${problems[0].cause}; under oplog.${oplogKey}, ${problems[0].fix}`);
@@ -78,7 +82,11 @@ export function mongodFields(options: readonly MongodOption[], version: string):
   }
 
   const files = kept.filter(({ value }) => typeof value === "string" && /^(\/|[A-Z]:\\)/.test(value));
-  const tls = tlsFor(valueIn(options, ...TLS_MODE_OPTIONS));
+  const tlsMode = valueIn(options, ...TLS_MODE_OPTIONS);
+  const tls = tlsFor(tlsMode);
+  if (tls === undefined && tlsMode !== undefined && tlsMode !== "disabled") {
+    notes.push(`net.tls.mode was left out: its value is ${placeholderIn(tlsMode) ?? "no mode of mongod"}; set tls`);
+  }
   return {
     fields: {
       ...(Object.keys(oplog).length > 0 && { oplog }),

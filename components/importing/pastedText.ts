@@ -2,19 +2,47 @@
 import { Refusal } from "../spec/problem";
 import { same } from "../spec/values";
 import type { Findings } from "./findings";
-import { importMongodConf } from "./mongodConf";
+import { joinOptions, refuseSeveralSets } from "./joinOptions";
 import { setNameIn, valueIn } from "./mongodFields";
+import { Parts } from "./parts";
 import { NO_SHARDING, importSet } from "./replicaSetDocument";
-import { findConfigDocuments, versionInBanner } from "./transcript";
+import { scan } from "./scanner";
 
 const CONCERNS_NOT_SHOWN =
   "rs.conf() does not show the cluster-wide default concerns, and writes that name none will wait for a majority; " +
   "compare getDefaultRWConcern, or import with --uri";
 
-export function importText(text: string): Findings {
-  const [first, ...others] = findConfigDocuments(text).map(({ line, document }) => ({ line, ...importSet(document) }));
-  if (first === undefined) return refuseSharding(importMongodConf(text));
+const NOT_RECOGNISED =
+  "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf(), or mongod's options";
 
+export function importText(text: string): Findings {
+  const parts = new Parts(scan);
+  parts.read({ text, line: 1 });
+  for (const { options } of parts.optionLists) refuseSharding({ options, notes: [] });
+  const { set, notes: setNotes } = chooseSet(parts);
+  const { options, notes: optionNotes } = joinOptions(parts.optionLists);
+  const notes = [...parts.allNotes(), ...optionNotes, ...setNotes];
+  if (set === undefined && options === undefined) {
+    const cause = /^\s*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
+    throw new Refusal([cause, ...notes.map((note) => `  - ${note}`)].join("\n"));
+  }
+  refuseSeveralSets([set?.name, setNameIn(options ?? [])]);
+  return { set, options, version: parts.version, notes };
+}
+
+function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
+  const lastLogged = configs.findLast(({ isLogged }) => isLogged);
+  const current = configs.filter((config) => !config.isLogged || config === lastLogged);
+  const [first, ...others] = current.map(({ line, document }) => ({ line, ...importSet(document) }));
+  const editNotes = [...new Set(edits)].map((line) => `line ${line} changes the configuration, and was left out`);
+  if (first === undefined) return { notes: editNotes.map((note) => `${note}; import the output of rs.conf()`) };
+
+  const laterEdit = edits.find((line) => line >= first.line);
+  if (laterEdit !== undefined) {
+    throw new Refusal(
+      `line ${laterEdit} changes the configuration, and nothing is evaluated; import the output of rs.conf()`,
+    );
+  }
   const rival = others.find(({ set }) => !same({ ...set, hasOldFieldNames: first.set.hasOldFieldNames }, first.set));
   if (rival !== undefined) {
     throw new Refusal(`lines ${first.line} and ${rival.line} start different configurations; keep one`);
@@ -22,8 +50,12 @@ export function importText(text: string): Findings {
   const { set, notes } = others.at(-1) ?? first;
   return {
     set,
-    version: versionInBanner(text),
-    notes: set.fields.defaultWriteConcern === undefined ? [...notes, CONCERNS_NOT_SHOWN] : notes,
+    notes: [
+      ...editNotes,
+      ...(current.length < configs.length ? [`the log's configurations before line ${lastLogged?.line} were left out`] : []),
+      ...notes,
+      ...(set.fields.defaultWriteConcern === undefined ? [CONCERNS_NOT_SHOWN] : []),
+    ],
   };
 }
 
@@ -38,9 +70,12 @@ export function joinFindings(all: readonly Findings[]): Findings {
   const [withSet, ...moreSets] = all.filter(({ set }) => set !== undefined);
   const [withOptions, ...moreOptions] = all.filter(({ options }) => options !== undefined);
   if (moreSets.length + moreOptions.length > 0) throw new Refusal("give at most one rs.conf() and one mongod.conf");
-  const names = [withSet?.set?.name, setNameIn(withOptions?.options ?? [])].filter((name) => name !== undefined);
-  if (new Set(names).size > 1) {
-    throw new Refusal(`the files are of different sets, ${names.map((name) => JSON.stringify(name)).join(" and ")}`);
-  }
-  return { ...withOptions, ...withSet, notes: all.flatMap(({ notes }) => notes) };
+  refuseSeveralSets([withSet?.set?.name, setNameIn(withOptions?.options ?? [])], "the files are");
+  return {
+    set: withSet?.set,
+    options: withOptions?.options,
+    version: withSet?.version ?? withOptions?.version,
+    featureCompatibilityVersion: withSet?.featureCompatibilityVersion,
+    notes: all.flatMap(({ notes }) => notes),
+  };
 }

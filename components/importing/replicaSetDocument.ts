@@ -1,13 +1,14 @@
 // From the server's configuration document to the fewest fields that declare the same set.
 import { type DeclaredMember, resolveMembership } from "../spec/membership";
 import { podOfHost } from "../spec/names";
-import { Refusal, describeProblems, keyPath } from "../spec/problem";
+import { type Keys, Refusal, describeProblems, keyPath } from "../spec/problem";
 import { type SetFields, hostMember, replicaSetConfigSchema } from "../spec/schema/membership";
 import { MAJORITY, MEMBER_DEFAULTS, SETTINGS_DEFAULTS, type WriteConcern } from "../spec/setConfig";
 import { checkShape } from "../spec/shape";
 import { suggestion } from "../spec/suggestion";
 import { isRecord, mapValues, same } from "../spec/values";
 import type { Findings, ImportedSet } from "./findings";
+import { placeholderIn } from "./placeholders";
 
 type Fields = Record<string, unknown>;
 
@@ -33,7 +34,7 @@ export function importSet(
   const isSetting = ([key]: [string, unknown]): boolean => Object.hasOwn(SETTINGS_DEFAULTS, key);
   const { value: spec, problems } = checkShape(replicaSetConfigSchema, {
     replicaSetName: _id,
-    members: Array.isArray(members) ? members.map(memberFields) : members,
+    members: Array.isArray(members) ? members.map(memberFields).map(withExampleHost) : members,
     settings: Object.fromEntries(Object.entries(otherSettings).filter(isSetting)),
     writeConcernMajorityJournalDefault,
     ...concerns,
@@ -42,6 +43,7 @@ export function importSet(
   });
   if (problems.length > 0) throw new Refusal(describeProblems("the configuration", problems));
 
+  const writtenHosts = (members as Fields[]).map(({ host }) => host);
   const unknownSettings = Object.entries(otherSettings).filter((entry) => !isSetting(entry));
   return {
     set: {
@@ -61,9 +63,11 @@ export function importSet(
           defaultReadConcern: { level: "local" },
         },
       ),
+      exampleHosts: writtenHosts.flatMap((host, i) => (placeholderIn(host) === undefined ? [] : exampleHost(i))),
       hasOldFieldNames: (members as Fields[]).some((member) => "slaveDelay" in member),
     },
     notes: [
+      ...placeholderNotes(members, ["members"]),
       ...unknownKeyNotes([], Object.keys(rest), ["settings", "writeConcernMajorityJournalDefault"]),
       ...unknownKeyNotes(
         ["settings"],
@@ -85,6 +89,20 @@ function unwrap(given: unknown): Fields {
   if (document === undefined) throw new Refusal("this document is not a replica-set configuration; use rs.conf()");
   if ("set" in document && !("_id" in document)) throw new Refusal("this is the output of rs.status(); use rs.conf()");
   return document;
+}
+
+const exampleHost = (position: number): string => `member-${position}.example.com:27017`;
+
+function withExampleHost(member: unknown, position: number): unknown {
+  const isUnknown = isRecord(member) && placeholderIn(member.host) !== undefined;
+  return isUnknown ? { ...member, host: exampleHost(position) } : member;
+}
+
+function placeholderNotes(value: unknown, keys: Keys): string[] {
+  if (Array.isArray(value)) return value.flatMap((item, i) => placeholderNotes(item, [...keys, i]));
+  if (isRecord(value)) return Object.entries(value).flatMap(([key, child]) => placeholderNotes(child, [...keys, key]));
+  const kind = placeholderIn(value);
+  return kind === undefined ? [] : [`${keyPath(...keys)} is ${JSON.stringify(value)}, which holds ${kind}`];
 }
 
 function memberFields(member: unknown): unknown {

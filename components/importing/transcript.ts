@@ -1,58 +1,128 @@
-// Finds replica-set configurations among the prompts, banners and statements of a pasted session or script.
+// Reads JavaScript and what a MongoDB shell prints: finds the documents, and the statements that change one.
 import { tokenizer } from "acorn";
 import { Refusal } from "../spec/problem";
 import { MAX_NESTING, depthChange, parseShellValue } from "../spec/shellSyntax";
 import { isRecord } from "../spec/values";
+import { importParsedOptions } from "./mongodConf";
+import { type Cursor, type Parts, type Piece, padded } from "./parts";
+import { unescaped } from "./shellWords";
 
-export interface FoundDocument {
-  readonly line: number;
-  readonly document: unknown;
-}
-
-const COMMENT = String.raw`(?<![:\w])//.*(?!.)|^[ \t]*#(?! *mongo).*(?!.)|(?<![\w/])/\*(?:[^*]|\*(?!/))*(?:\*/|$(?![^]))`;
+// A # is no JavaScript, so it starts a comment of the shell, YAML or Python around it.
+const COMMENT = /(?<![:\w])\/\/.*|(?<!\S)#.*|(?<![^\s;,(){}])\/\*[^]*?(?:\*\/|$)|<!--[^]*?(?:-->|$)/y;
+const STRING = /(?<!\w)(?:"((?:[^"\\\n]|\\.){0,20000})"|'((?:[^'\\\n]|\\.){0,20000})')/y;
 // A brace that no key follows opens a block of code.
-const DOCUMENT_START = String.raw`\{(?=\s*(?:/[/*]|["'“‘]?[\w$]+["'”’]?\s*:))`;
-const EDIT = String.raw`\brs\.(?:add|addArb|remove)\(|\b(?:delete \w+)?\.(?:members|settings)\b[\w.[\]"']{0,200}(?:\s*=(?!=)|(?<=\.(?:push|pop|splice|shift))\()|\bdelete \w+\.`;
-const LANDMARK = new RegExp(`${COMMENT}|(?<start>${DOCUMENT_START})|(?<edit>${EDIT})`, "gm");
-const MEMBERS_KEY = /\bmembers["'”’]?\s*:/;
-const CONTINUATION_PROMPT = /^(?:\.{3,}(?! \d+ more )|\|)(?= |$)/gm;
-const MAX_CONFIGS = 100;
+const DOCUMENT_START = /(?=\{\s*(?:(?:\/\/.*\n|\/\*(?:[^*]|\*(?!\/)){0,2000}\*\/)\s*){0,50}(?:\\?["'“‘])?[\w$]+(?:\\?["'”’])?\s*:)/y;
+const MEMBERS_KEY = /\bmembers(?:\\?["'”’])?\s*:/;
+const STATUS_KEY = /\b(?:stateStr|myState)["']?\s*:|^\{\s*["']?set["']?\s*:/;
+const OPTIONS_KEY = /\bargv["']?\s*:[^]*\bparsed["']?\s*:/;
 
-/** Every document that lists members. */
-export function findConfigDocuments(pasted: string): FoundDocument[] {
-  const text = pasted.replace(CONTINUATION_PROMPT, (prompt) => " ".repeat(prompt.length));
-  const lineAt = (offset: number): number => text.slice(0, offset).split("\n").length;
-  const found: FoundDocument[] = [];
-  const landmarks = new RegExp(LANDMARK);
-  let laterEdit: number | undefined;
+const MEMBERSHIP_CALL = /rs\s*(?:\.\s*|\[["'])(?:add|addArb|remove|reconfigForPSASet)(?:["']\])?\s*\(/y;
+/** A write to a configuration's members or settings, whatever holds it. */
+const FIELD_EDIT = /\.(?:members|settings)\b[\w.[\]"']{0,200}(?:\s*=(?!=)|(?<=\.(?:push|pop|splice|shift))\()/y;
+const CONFIG_CALL = /rs\s*\.\s*(initiate|reconfig)\s*\(\s*(?![\s{/])([\w$]+(?=\s*[,)])|\)|)/y;
+const ASSIGNED_TO = /([\w$]+)\s*=\s*\(?$/;
+/** What may stand around a variable that holds a configuration, and leaves the configuration as it is. */
+const PASSED_TO =
+  /(?:\b(?:print|printjson|tojson|console\.\w+|E?JSON\.stringify)\((?:[^()]*[,+])?|replSet(?:Initiate|Reconfig)["']?\s*:|(?:^|[\n>;]))\s*$/;
+const PASSED_WHOLE = /^[ \t]*(?:[,;)}\n]|$)/;
+const PATH = String.raw`(?:\.\w+|\[[^\]\n]{1,50}\])`;
+const ONLY_READ = new RegExp(
+  String.raw`^(?:\.version\b|${PATH}*\.(?:_id|length|host|priority|votes)\b(?!\s*(?:[-+*/|&?]{0,2}=(?!=)|\+\+|--)))`,
+);
+const OTHER_CALLS: readonly (readonly [RegExp, string])[] = [
+  [/^create(?:User|Role)$/, "users and roles are not imported"],
+  [/^load$/, "it loads another script; import that file too"],
+];
 
-  for (let match; (match = landmarks.exec(text)) !== null;) {
-    if (match.groups?.edit !== undefined) laterEdit ??= match.index;
-    if (match.groups?.start === undefined) continue;
-    const source = bracketed(text.slice(match.index));
-    landmarks.lastIndex = match.index + source.length;
-    if (!MEMBERS_KEY.test(source)) continue;
-    if (found.length === MAX_CONFIGS) throw new Refusal(`it holds over ${MAX_CONFIGS} configurations; keep one`);
-    // Padded, so that a message counts lines and columns as the user's editor does.
-    const padding = text.slice(0, match.index).replace(/[^\n]+/g, (line) => " ".repeat(line.length));
-    found.push({ line: lineAt(match.index), document: toPlain(parseShellValue(padding + source)) });
-    laterEdit = undefined;
+/** Reads to the end of the line, or of a document or comment that starts on it. No document passes `limit`. */
+export function readScriptLine(cursor: Cursor, limit: number, parts: Parts): void {
+  while (cursor.offset < cursor.text.length && cursor.text[cursor.offset] !== "\n") {
+    const { line, offset } = cursor;
+    const before = (): string => cursor.text.slice(Math.max(0, offset - 200), offset);
+    let match;
+    if ((match = cursor.match(COMMENT))) parts.skipComment({ text: match[0], line });
+    else if ((match = cursor.match(STRING))) readString({ text: match[1] ?? match[2] ?? "", line }, before(), parts);
+    else if (cursor.match(DOCUMENT_START)) readDocument(cursor, limit, before(), parts);
+    else if (cursor.match(MEMBERSHIP_CALL) ?? cursor.match(FIELD_EDIT)) parts.edits.push(line);
+    else if ((match = cursor.match(CONFIG_CALL))) readConfigCall(match[1] ?? "", match[2] ?? "", line, parts);
+    else if (cursor.match(/rs\.conf(?:ig)?\(\)/y)) holdConfig(before(), parts);
+    else if ((match = cursor.match(/[\w$]+/y))) readName(match[0], before(), cursor, parts);
+    else cursor.offset++;
   }
-  if (found.length > 0 && laterEdit !== undefined) {
-    throw new Refusal(
-      `line ${lineAt(laterEdit)} changes the configuration, and nothing is evaluated; import the output of rs.conf()`,
-    );
-  }
-  return found;
 }
 
-/** The server's version, where a shell's banner gives it. */
-export function versionInBanner(text: string): string | undefined {
-  return /^(?:Using MongoDB|MongoDB server version):\s*(\d+\.\d+\.\d+)/m.exec(text)?.[1];
+/** Another language may hand a script to a shell as a string. */
+function readString({ text, line }: Piece, before: string, parts: Parts): void {
+  if (!/\brs\.\w+\(\s*[^\s)]/.test(text) && !MEMBERS_KEY.test(text)) return;
+  if (/\b(?:print\w*|console\.\w+|Error|echo)[( ]\s*$/.test(before)) parts.skipComment({ text, line });
+  else if (/[({]/.test(text)) parts.read({ text: unescaped(text), line });
 }
 
-/** The text up to the bracket that closes its first one, or all of it. */
-function bracketed(text: string): string {
+function readConfigCall(method: string, argument: string, line: number, parts: Parts): void {
+  if (parts.configVariables.has(argument)) return;
+  if (method === "reconfig" || (argument !== ")" && parts.configs.length > 0)) parts.edits.push(line);
+  else parts.notes.push(`line ${line}: rs.initiate() has no configuration written out; import the output of rs.conf()`);
+}
+
+function holdConfig(before: string, parts: Parts): void {
+  const name = ASSIGNED_TO.exec(before)?.[1];
+  if (name !== undefined) parts.configVariables.add(name);
+}
+
+/** There are too many ways to change an object to list them. So any use that is not known to be harmless is an edit. */
+function readName(name: string, before: string, { text, offset, line }: Cursor, parts: Parts): void {
+  const after = text.slice(offset, offset + 200);
+  const reason = after.startsWith("(") ? OTHER_CALLS.find(([pattern]) => pattern.test(name))?.[1] : undefined;
+  if (reason !== undefined) parts.notes.push(`line ${line}: ${name}() was left out: ${reason}`);
+  if (!parts.configVariables.has(name) || /(?<!\.\.)[.\-/]$/.test(before)) return;
+
+  // "The config is below" is a sentence, and `config:` is a key.
+  const isWord = /^(?:[ \t]+\w|\s*:|\.(?:\s|$|js\b))/.test(after) || (/\w $/.test(before) && /^[,?!]?(?:\n| \w|$)/.test(after));
+  const isReplaced = /^\s*=\s*(?:\{|rs\.conf)/.test(after);
+  const isPassed = PASSED_TO.test(before) && PASSED_WHOLE.test(after);
+  const isRead = ONLY_READ.test(after) && !/(?:\bdelete\s+|\+\+|--)$/.test(before);
+  const isPrinted = /\b(?:print|printjson|console\.log)\($/.test(before) && new RegExp(`^${PATH}*\\)`).test(after);
+  if (!(isWord || isReplaced || isPassed || isRead || isPrinted)) parts.edits.push(line);
+}
+
+function readDocument(cursor: Cursor, limit: number, before: string, parts: Parts): void {
+  const { line, offset } = cursor;
+  const rest = cursor.text.slice(offset, limit > offset ? limit : undefined);
+  const closed = bracketed(rest);
+  if (closed === undefined) parts.countUnclosed(line);
+  const source = closed ?? rest;
+  const parse = (): unknown => {
+    const indent = " ".repeat(offset - cursor.lineStart(offset));
+    return parsePlain({ text: indent + source, line });
+  };
+  cursor.offset += source.length;
+
+  if (STATUS_KEY.test(source) && MEMBERS_KEY.test(source) && (closed !== undefined || !/\bhost\b/.test(source))) {
+    parts.notes.push(`line ${line}: the output of rs.status() was left out; only rs.conf() tells the configuration`);
+  } else if (MEMBERS_KEY.test(source) && (/\bhost\b/.test(source) || /rs\.\w+\(\s*$|\[(?:Object|Array)\]/.test(before + source))) {
+    if (/(?:Object\.assign\(|\.\.\.\(?|\?)\s*$/.test(before)) throw computed(line);
+    // A printed configuration shows the result of every edit before it.
+    if (/(?:^|\n)\s*$/.test(before) && !/[(=]\s*$/.test(before)) parts.edits.length = 0;
+    holdConfig(before, parts);
+    parts.addConfig({ line, document: parse() });
+  } else if (closed !== undefined && OPTIONS_KEY.test(source)) {
+    const { parsed } = parse() as { parsed?: unknown };
+    if (isRecord(parsed)) parts.addOptions({ line, options: importParsedOptions(parsed).options });
+  } else if (/rs\.(?:initiate|reconfig)\(\s*$/.test(before)) {
+    throw computed(line);
+  } else if (/\b(?:setDefaultRWConcern|default(?:Write|Read)Concern)\b/.test(source)) {
+    parts.notes.push(`line ${line}: the default concerns were left out; set defaultWriteConcern and defaultReadConcern`);
+  } else if (closed === undefined || /\breplSetReconfig\b|\.\.\.\w|\brs\./.test(source)) {
+    // It may be code, or hide a configuration, so the reading goes on within it.
+    cursor.offset = offset + 1;
+  }
+}
+
+const computed = (line: number): Refusal =>
+  new Refusal(`line ${line} computes the configuration, and nothing is evaluated; import the output of rs.conf()`);
+
+/** The text up to the bracket that closes its first one. */
+export function bracketed(text: string): string | undefined {
   let depth = 0;
   try {
     for (const token of tokenizer(text, { ecmaVersion: "latest" })) {
@@ -64,7 +134,11 @@ function bracketed(text: string): string {
     // The parser meets the same mistake and words it.
     if (!(error instanceof SyntaxError)) throw error;
   }
-  return text;
+  return undefined;
+}
+
+export function parsePlain(piece: Piece): unknown {
+  return toPlain(parseShellValue(padded(piece)));
 }
 
 /** Objects for documents, and plain numbers for every way that a shell prints one. */

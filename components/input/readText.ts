@@ -22,7 +22,7 @@ export async function readText<Result>(
     return interpret(decodeText(await readBytes(file, maxMegabytes)));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    throw new Refusal(`${file === STANDARD_INPUT ? "standard input" : file}: ${error.message}`);
+    throw new Refusal(`${file === STANDARD_INPUT ? "standard input" : file}: ${error.message}`, { cause: error });
   }
 }
 
@@ -38,7 +38,7 @@ async function readBytes(file: string, maxMegabytes: number): Promise<Buffer> {
       chunks.push(chunk);
     }
   } catch (error) {
-    throw new Refusal(READ_FAILURES.get((error as NodeJS.ErrnoException).code ?? "") ?? messageOf(error));
+    throw new Refusal(READ_FAILURES.get((error as NodeJS.ErrnoException).code ?? "") ?? messageOf(error), { cause: error });
   }
   return Buffer.concat(chunks);
 }

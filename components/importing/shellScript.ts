@@ -1,0 +1,103 @@
+// What a shell command tells: the flags of a mongod, or a script or file that it hands to another program.
+import { importFlags, isMongodFlag } from "./mongodConf";
+import type { Cursor, Parts, Piece } from "./parts";
+import { placeholderIn } from "./placeholders";
+import { type Command, readCommandLine, unescaped } from "./shellWords";
+
+const KEYWORD = /^(?:if|then|else|elif|do|while|until|[!{]|export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
+const ASSIGNMENT = /^(\w+)=([^]*)$/;
+const DOES_NOTHING = ["", ":", "true", "false"];
+const PRINTS = /^(?:@?echo|printf|cat|Write-(?:Host|Output)|log\w*|info|warn\w*|error|die|usage)$/i;
+const SEARCHES = /^(?:[efp]?grep|sed|awk)$/;
+const MONGOD = /(?:^|[/\\=])mongod(?:\.exe)?$|^\$\{?MONGOD\w*\}?$/;
+export const MONGO_IMAGE = /(?:^|\/)(?:mongo|mongodb|mongodb-\w+-server|percona-server-mongodb)(?:[:@]\S+)?$/;
+const EXTRA_FLAGS = /^(?:MONGO\w*_(?:FLAGS|OPTIONS|OPTS|ARGS)|OPTIONS|DAEMON_OPTS)$/;
+const SCRIPT = /\brs\s*[.[]|\bmembers\b|\breplSet(?:Initiate|Reconfig)|\bmongo(?:d|sh)? /;
+
+/** Reads the command line at the cursor. Returns false, with the cursor unmoved, if a quote in it never closes. */
+export function readShellLine(cursor: Cursor, parts: Parts): boolean {
+  // An indented or chained assignment may lie in a branch that is not taken.
+  const isUnconditional = /\S/.test(cursor.text.charAt(cursor.offset));
+  const commandLine = readCommandLine(cursor, (name) => parts.shellVariables.get(name));
+  if (commandLine === undefined) {
+    parts.countUnclosed(cursor.line);
+    return false;
+  }
+  for (const comment of commandLine.comments) parts.skipComment(comment);
+  for (const [i, command] of commandLine.commands.entries()) readCommand(command, parts, isUnconditional && i === 0);
+  return true;
+}
+
+export function readCommand({ words: all, inputs, isCaptured }: Command, parts: Parts, isUnconditional = false): void {
+  const start = all.findIndex(({ text }) => !KEYWORD.test(text) && (!ASSIGNMENT.test(text) || MONGOD.test(text)));
+  for (const word of start < 0 ? all : all.slice(0, start)) readAssignment(word, parts, isUnconditional);
+  const words = start < 0 ? [] : all.slice(start);
+  const [first, ...args] = words;
+  const name = first?.text ?? "";
+
+  if (DOES_NOTHING.includes(name) || (PRINTS.test(name) && !isCaptured)) {
+    // `: <<END` is the shell's block comment, and text that is only printed is no command either.
+    for (const piece of [...args, ...inputs]) parts.skipComment(piece);
+  } else if (/^(?:@?echo|printf)$/i.test(name)) {
+    const printed = args.filter(({ text }) => !/^(?:-[neE]+|%s(?:\\n)?)$/.test(text));
+    const text = printed.map((word) => word.text).join(" ");
+    const hasEscapes = name === "printf" || args[0]?.text.startsWith("-") === true;
+    parts.read({ text: hasEscapes ? unescaped(text) : text, line: printed[0]?.line ?? first?.line ?? 1 });
+  } else if (!SEARCHES.test(name)) {
+    const server = serverAmong(words);
+    if (server >= 0) readFlags(words.slice(server + 1), parts);
+    readArguments(server >= 0 ? words.slice(0, server) : words, parts);
+    for (const input of inputs) parts.read(input);
+  }
+}
+
+function readAssignment({ text, line }: Piece, parts: Parts, isUnconditional: boolean): void {
+  const [, name, value = ""] = ASSIGNMENT.exec(text) ?? [];
+  if (name === undefined) return;
+  // A script is read where it is assigned, and so must not be read again where it is used.
+  const isScript = SCRIPT.test(value) && /[ (]/.test(value);
+  const isKnown = isUnconditional && !isScript && value.length < 1000 && placeholderIn(value) === undefined;
+  const isFirst = !parts.shellVariables.has(name);
+  parts.shellVariables.set(name, isKnown && isFirst ? value : undefined);
+  if (isScript) parts.read({ text: value, line });
+  else readEnvironment(name, { text: value, line }, parts);
+}
+
+/** The variables by which Bitnami's image and the distributions' service files configure mongod. */
+export function readEnvironment(name: string, { text, line }: Piece, parts: Parts): void {
+  const flag = (word: string): void => readFlags([{ text: word, line }], parts);
+  if (name === "MONGODB_REPLICA_SET_NAME") flag(`--replSet=${text}`);
+  else if (name === "MONGODB_ENABLE_DIRECTORY_PER_DB" && /^(?:yes|true)$/.test(text)) flag("--directoryperdb");
+  else if (EXTRA_FLAGS.test(name) && text.split(" ").some(isMongodFlag)) parts.read({ text: `mongod ${text}`, line });
+}
+
+/** The position of the word after which mongod's flags start, or -1. */
+function serverAmong(words: readonly Piece[]): number {
+  const texts = words.map(({ text }) => text);
+  if (texts.some((text) => /^--(?:eval|host)\b/.test(text))) return -1;
+  const runsImage = texts.includes("run");
+  const at = texts.findLastIndex((text) => MONGOD.test(text) || (runsImage && MONGO_IMAGE.test(text)));
+  const flags = texts.slice(at + 1);
+  return at >= 0 && /^[-$]/.test(flags[0] ?? "") && flags.some(isMongodFlag) ? at : -1;
+}
+
+export function readFlags(words: readonly Piece[], parts: Parts): void {
+  const line = words[0]?.line ?? 1;
+  const { options, notes } = importFlags(words);
+  if (options.length > 0) parts.addOptions({ line, options, isCommandLine: true }, notes);
+  else parts.notes.push(...notes);
+}
+
+function readArguments(words: readonly Piece[], parts: Parts): void {
+  const runsShell = words.some(({ text }) => /(?:^|[/\\])mongo(?:sh)?(?:\.exe)?$/.test(text));
+  for (const [i, { text, line }] of words.entries()) {
+    const [, name, value = ""] = ASSIGNMENT.exec(text) ?? [];
+    const isScript = /^(?:--eval|-[a-z]*c)$/.test(words[i - 1]?.text ?? "") || SCRIPT.test(text);
+    if (text.startsWith("--eval=")) parts.read({ text: text.slice("--eval=".length), line });
+    else if (i > 0 && isScript && /[\s(]/.test(text)) parts.read({ text, line });
+    else if (name !== undefined) readEnvironment(name, { text: value, line }, parts);
+    else if (runsShell && /^[^\s@]+\.js$/.test(text)) {
+      parts.notes.push(`line ${line} runs ${text}, which was not read; import that file too`);
+    }
+  }
+}
