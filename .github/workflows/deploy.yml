@@ -10,11 +10,11 @@ permissions: {}
 jobs:
   up:
     if: vars.PULUMI_BACKEND_URL != '' && github.ref == 'refs/heads/main'
-    # One stack after the other; a failure in dev spares prod.
+    # One stack after the other; a failure cancels those that have not started.
     strategy:
       max-parallel: 1
       matrix:
-        stack: [dev, prod]
+        stack: ${{ fromJSON(vars.PULUMI_STACKS || '["prod"]') }}
     concurrency:
       group: pulumi-up-${{ matrix.stack }}
       cancel-in-progress: false
@@ -25,7 +25,7 @@ jobs:
     permissions:
       contents: read
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
       - uses: ./.github/actions/setup

@@ -13,14 +13,14 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        stack: [dev, prod]
+        stack: ${{ fromJSON(vars.PULUMI_STACKS || '["prod"]') }}
     runs-on: ubuntu-24.04
     timeout-minutes: 20
     environment: ${{ matrix.stack }}-preview
     permissions:
       contents: read
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
       - uses: ./.github/actions/setup

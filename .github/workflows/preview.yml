@@ -20,14 +20,14 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        stack: [dev, prod]
+        stack: ${{ fromJSON(vars.PULUMI_STACKS || '["prod"]') }}
     runs-on: ubuntu-24.04
     timeout-minutes: 20
     environment: ${{ matrix.stack }}-preview
     permissions:
       contents: read
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
       - uses: ./.github/actions/setup
@@ -39,18 +39,20 @@ jobs:
           PULUMI_BACKEND_URL: ${{ vars.PULUMI_BACKEND_URL }}
           PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}
           PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
+          # The report is named by number, because a file or an artifact cannot have the / of "org/prod" in its name.
+          POSITION: ${{ strategy.job-index }}
           STACK_COUNT: ${{ strategy.job-total }}
         run: |
           status=0
           pulumi preview --stack "$STACK" --refresh --json > "$RUNNER_TEMP/preview.json" || status=$?
           # The stacks share one comment, and so its size limit.
           npx --no -- replset report "$RUNNER_TEMP/preview.json" --title "$STACK" --pulumi-status "$status" \
-            --fail-on never --max-bytes $((64000 / STACK_COUNT)) > "$RUNNER_TEMP/$STACK.md"
-      - uses: actions/upload-artifact@v4
+            --fail-on never --max-bytes $((64000 / STACK_COUNT)) > "$RUNNER_TEMP/report-$POSITION.md"
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:
-          name: report-${{ matrix.stack }}
-          path: ${{ runner.temp }}/${{ matrix.stack }}.md
+          name: report-${{ strategy.job-index }}
+          path: ${{ runner.temp }}/report-${{ strategy.job-index }}.md
           overwrite: true
           retention-days: 7
       - name: Stop at a risky change
@@ -66,19 +68,20 @@ jobs:
     permissions:
       pull-requests: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with:
           pattern: report-*
           merge-multiple: true
           path: reports
-      - uses: actions/github-script@v7
+      - uses: actions/github-script@v8
         env:
           RESULT: ${{ needs.preview.result }}
         with:
           script: |
             const fs = require("node:fs");
             const marker = "<!-- replset-report -->";
-            const files = fs.existsSync("reports") ? fs.readdirSync("reports").sort() : [];
+            const files = fs.existsSync("reports") ? fs.readdirSync("reports") : [];
+            files.sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
             const reports = files.map((file) => fs.readFileSync(`reports/${file}`, "utf8"));
             const run = `${context.serverUrl}/${context.repo.owner}/${context.repo.repo}/actions/runs/${context.runId}`;
             const outcome = process.env.RESULT === "success" ? "passed" : "**did not pass**";

@@ -1,5 +1,7 @@
-import { readFileSync, readdirSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readFileSync, readdirSync, rmSync } from "node:fs";
 import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parse } from "yaml";
@@ -32,6 +34,31 @@ test.each(["preview.yml", "deploy.yml", "drift.yml"])("%s keeps write access fro
   }
 });
 
+test.each(["preview.yml", "deploy.yml", "drift.yml"])("%s leaves out the lab's stack unless asked", (name) => {
+  const [{ strategy }] = Object.values(parse(read(name)).jobs);
+  const [, fallback] = /fromJSON\(vars\.PULUMI_STACKS \|\| '(.*)'\)/.exec(strategy.matrix.stack);
+  expect(JSON.parse(fallback)).toEqual(["prod"]);
+});
+
+test("a stack named org/prod gets its report, under the name that is uploaded", () => {
+  const { steps } = parse(read("preview.yml")).jobs.preview;
+  const preview = steps.find(({ name }) => name === "Preview");
+  const upload = steps.find(({ uses }) => uses?.startsWith("actions/upload-artifact")).with;
+  const temp = mkdtempSync(join(tmpdir(), "replset-workflow-"));
+  const context = { "matrix.stack": "org/prod", "strategy.job-index": 1, "strategy.job-total": 2, "runner.temp": temp };
+  const filled = (text) => text.replace(/\$\{\{ (.*?) \}\}/g, (_, name) => context[name] ?? "");
+  const env = Object.fromEntries(Object.entries(preview.env).map(([name, value]) => [name, filled(value)]));
+  try {
+    // The step's own script runs; the two programs that it calls only print their arguments.
+    const script = `pulumi() { echo "$@"; }; npx() { echo "$@"; }\n${preview.run}`;
+    execFileSync("bash", ["-ec", script], { env: { ...env, PATH: process.env.PATH, RUNNER_TEMP: temp } });
+    expect(readFileSync(filled(upload.path), "utf8")).toContain("--title org/prod");
+    expect(filled(upload.name)).toMatch(/^report-[\w-]+$/);
+  } finally {
+    rmSync(temp, { recursive: true });
+  }
+});
+
 describe("the comment", () => {
   const { script } = parse(read("preview.yml")).jobs.comment.steps.at(-1).with;
   const AsyncFunction = (async () => {}).constructor;
@@ -59,7 +86,7 @@ describe("the comment", () => {
     const copy = "<!-- replset-report -->\nmine";
     const thread = [{ id: 0, user: { login: "someone" }, body: copy }];
     await post(thread, { "dev.md": "first" });
-    await post(thread, { "prod.md": "PROD", "dev.md": "DEV" });
+    await post(thread, { "report-10.md": "PROD", "report-2.md": "DEV" });
     expect(thread.map(({ body }) => body)).toEqual([copy, expect.stringMatching(/-->\s+DEV\s+PROD\s+The .*abc123/)]);
   });
 

@@ -7,15 +7,17 @@ inputs:
 runs:
   using: composite
   steps:
-    - uses: actions/setup-node@v4
+    - uses: actions/setup-node@v6
       with:
         node-version: 22
     # With no command, this action only installs the CLI.
-    - uses: pulumi/actions@v6
+    - uses: pulumi/actions@v7
       with:
         pulumi-version: ^3
     - run: npm ci
       shell: bash
+    # Add your cloud's login step here if the state is in a bucket, or if the kubeconfig runs a credential plugin, as
+    # those of EKS, GKE and AKS do. docs/pull-requests.md has an example.
     - name: Write the kubeconfig
       shell: bash
       env:
