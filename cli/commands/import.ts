@@ -17,7 +17,10 @@ Examples:
 export function importCommand(): Command {
   return new Command("import")
     .description("print the stack YAML for an existing rs.conf(), mongod.conf or running set")
-    .argument("[files...]", "the output of rs.conf(), a mongod.conf, or one of each; - is standard input")
+    .argument(
+      "[files...]",
+      "the output of rs.conf(), a mongod.conf, or a session, script or YAML file that holds them; - is standard input",
+    )
     .option("--uri [uri]", "read a running set; with no value, the one in $REPLSET_URI")
     .option("--standalone", "print the arguments of a ReplicaSetConfig, which keeps the hosts")
     .addHelpText("after", EXAMPLES)

@@ -33,8 +33,17 @@ export function declareStandalone({ set, options = [], notes }: Findings): Decla
     ...set.members.flatMap(({ host }, i) => (set.exampleHosts.includes(host) ? [["members", i]] : [])),
   ];
   return {
-    yaml: stackYaml("replicaSetConfig", spec, examples.map((keys) => ({ keys, text: IS_EXAMPLE }))),
-    notes: [...nameNotes, ...notes, ...reservedKeyNotes(spec), ...refusalNotes(checkMembership(set.members, set.fields))],
+    yaml: stackYaml(
+      "replicaSetConfig",
+      spec,
+      examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
+    ),
+    notes: [
+      ...nameNotes,
+      ...notes,
+      ...reservedKeyNotes(spec),
+      ...refusalNotes(checkMembership(set.members, set.fields)),
+    ],
   };
 }
 
@@ -71,7 +80,9 @@ export function declareReplicaSet(findings: Findings): Declaration {
   ];
   const remarks: Remark[] = [
     ...examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
-    ...members.flatMap(({ host }, position) => set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host }),
+    ...members.flatMap(({ host }, position) =>
+      set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host },
+    ),
   ];
   return {
     yaml: stackYaml("mongodb-replica-set:replicaSet", spec, remarks),

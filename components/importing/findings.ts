@@ -17,6 +17,15 @@ export interface MongodOption {
   readonly value: unknown;
 }
 
+/** The options that one mongod.conf or one command line holds. */
+export interface FoundOptions {
+  readonly file?: string;
+  readonly line: number;
+  readonly options: readonly MongodOption[];
+  /** mongod lets its command line override its file. */
+  readonly isCommandLine?: boolean;
+}
+
 /** What the inputs tell of a running set. */
 export interface Findings {
   readonly set?: ImportedSet;

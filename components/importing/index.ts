@@ -1,13 +1,25 @@
 import { readText } from "../input/readText";
 import type { Findings } from "./findings";
-import { importText, joinFindings } from "./pastedText";
+import { type FileFindings, joinFindings, readPasted } from "./pastedText";
 
 export { type Declaration, declareReplicaSet, declareStandalone } from "./declaration";
 
 const MAX_MEGABYTES = 1;
 
 export async function importFiles(files: readonly string[]): Promise<Findings> {
-  const findings: Findings[] = [];
-  for (const file of files) findings.push(await readText(file, MAX_MEGABYTES, importText));
-  return joinFindings(findings);
+  const all: FileFindings[] = [];
+  for (const file of files) {
+    const findings = await readText(file, MAX_MEGABYTES, readPasted);
+    all.push(files.length > 1 ? withFileName(findings, file) : findings);
+  }
+  return joinFindings(all);
+}
+
+/** Among several files, a line number alone does not say where. */
+function withFileName(findings: FileFindings, file: string): FileFindings {
+  return {
+    ...findings,
+    optionLists: findings.optionLists?.map((list) => ({ ...list, file })),
+    notes: findings.notes.map((note) => (/\blines? \d/.test(note) ? `${file}: ${note}` : note)),
+  };
 }

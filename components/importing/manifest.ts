@@ -6,12 +6,17 @@ import { Cursor, type Parts, type Piece, padded, shortList } from "./parts";
 import { MONGO_IMAGE, readCommand, readEnvironment, readFlags } from "./shellScript";
 
 const FIRST_LINE = /^(?:---|(?:- +)?["']?[\w.-]+["']?:(?:\s|$)|\{\s*["']?[\w.]+["']?\s*:)/;
-const MANIFEST_KEYS = /^(?:apiVersion|services|architecture|configuration|image|global|replica(?:Count|SetName|s)|replsets)$/;
+const MANIFEST_KEYS =
+  /^(?:apiVersion|services|architecture|configuration|image|global|replica(?:Count|SetName|s)|replsets)$/;
 const COMMAND_KEYS = /^(?:command|args|entrypoint|test|cmd|argv|shell|run)$/;
 const OPTIONS_KEYS = /^(?:additionalMongodConfig|configuration|configmap|config|mongod(?:b?_?conf(?:ig)?|\.conf)?)$/i;
 /** A chart's options for these differ from those of the ordinary members, and a stack has one list for all. */
 const OTHER_SERVERS = /^(?:arbiter|hidden|nonvoting|mongos|configsvr\w*|sharding)$/;
-const EMBEDS = /\brs\.\w+\(|\bmembers\b[^]*\bhost\b|\bmongod +-|^\s*(?:net|storage|replication|systemLog|security|setParameter|operationProfiling)[.:]|^\w+ *=/m;
+const EMBEDS =
+  /\brs\.\w+\(|\bmembers\b[^]*\bhost\b|\bmongod +-|^\s*(?:net|storage|replication|systemLog|security|setParameter|operationProfiling)[.:]|^\w+ *=/m;
+const ONE_VARIABLE = /^[A-Z_\d]+=[^\s(]*$/;
+/** Descriptions, and kubectl's copy of an earlier manifest. */
+const PROSE_KEYS = /^(?:name|description|msg)$|last-applied/;
 const MAX_NODES = 200_000;
 
 /** Reads the piece if the whole of it is a YAML mapping, be it mongod.conf or a manifest. */
@@ -26,7 +31,10 @@ export function readYaml(piece: Piece, parts: Parts): boolean {
   const isMarked = keys.some((key) => MANIFEST_KEYS.test(key));
   const isJson = roots.some((root) => isMap(root) && root.flow === true);
 
-  if (!isMarked && sections.length > 0 && sections.length * 2 >= keys.length && !roots.some(isScalarText)) {
+  // A mongod.conf that has lost its indents has more options than sections at the top, and its sections are empty.
+  const hasEmptySection = roots.some((root) => isMap(root) && sections.some((key) => root.has(key) && !root.get(key)));
+  const isConf = sections.length > 0 && (sections.length * 2 >= keys.length || hasEmptySection);
+  if (isConf && !isMarked && !roots.some(isScalarText)) {
     const { options, notes } = importMongodConf(padded(piece));
     parts.addOptions({ line: piece.line, options }, notes);
     return true;
@@ -56,7 +64,9 @@ class Manifest {
   read(): void {
     const { contents } = this.document;
     const unread = this.unreadIn(contents, []);
-    const names = unread.flatMap((keys) => (keys.length > 0 ? keyPath(...keys) : isMap(contents) ? keysOf(contents) : []));
+    const names = unread.flatMap((keys) =>
+      keys.length > 0 ? keyPath(...keys) : isMap(contents) ? keysOf(contents) : [],
+    );
     if (names.length === 0) return;
     const where = `the YAML at line ${this.pieceOf(contents).line}`;
     this.parts.notes.push(`left out of ${where}, as no options of mongod: ${shortList(names)}`);
@@ -69,7 +79,7 @@ class Manifest {
     const { count } = this.parts;
     const key = String(keys.at(-1));
     if (OTHER_SERVERS.test(key) && !keys.includes("services")) return [keys];
-    this.readValue(node, key, keys.length);
+    this.readValue(node, key, keys.length === 1 || /mongo/i.test(String(keys.at(-2))));
     if (this.parts.count > count) return [];
 
     if (isMap(node)) this.readContainer(node);
@@ -80,7 +90,8 @@ class Manifest {
     return this.parts.count > count ? unread : [keys];
   }
 
-  private readValue(node: unknown, key: string, depth: number): void {
+  /** `isChartValue` is true at the top of a values file, and directly under a subchart's name. */
+  private readValue(node: unknown, key: string, isChartValue: boolean): void {
     const { parts } = this;
     const piece = this.pieceOf(node);
     const { text, line } = piece;
@@ -93,20 +104,20 @@ class Manifest {
       } else if (node.has("value")) {
         readEnvironment(textOf(node.get("name", true)), this.pieceOf(node.get("value", true)), parts);
       }
-    } else if (/^(?:mongodb)?extraFlags$/i.test(key) && depth === 1) {
+    } else if (/^(?:mongodb)?extraFlags$/i.test(key) && isChartValue) {
       const flags = this.wordsOf(node).map((word) => word.text);
       if (flags.length > 0) parts.read({ text: `mongod ${flags.join(" ")}`, line });
     } else if (isSeq(node)) {
       if (COMMAND_KEYS.test(key)) readCommand({ words: this.wordsOf(node), inputs: [], isCaptured: false }, parts);
-    } else if (key === "replicaSetName" && depth === 1) {
+    } else if (key === "replicaSetName" && isChartValue) {
       readEnvironment("MONGODB_REPLICA_SET_NAME", piece, parts);
-    } else if (key === "directoryPerDB" && depth === 1) {
+    } else if (key === "directoryPerDB" && isChartValue) {
       readEnvironment("MONGODB_ENABLE_DIRECTORY_PER_DB", piece, parts);
     } else if (/^MONGO\w+=/.test(text)) {
       readEnvironment(text.slice(0, text.indexOf("=")), { text: text.slice(text.indexOf("=") + 1), line }, parts);
     } else if (/^MONGO\w+$/.test(key)) {
       readEnvironment(key, piece, parts);
-    } else if (EMBEDS.test(text) && !/^\w+=.*$|^(?:name|description|msg)$/.test(text) && !/last-applied|^(?:name|description|msg)$/.test(key)) {
+    } else if (EMBEDS.test(text) && !ONE_VARIABLE.test(text) && !PROSE_KEYS.test(key)) {
       parts.read(piece);
     }
   }
@@ -118,7 +129,8 @@ class Manifest {
     const image = textOf(map.get("image", true));
     const { count } = this.parts;
     const first = words[0]?.text ?? "";
-    const isOnlyFlags = first.startsWith("-") && (image === "" || MONGO_IMAGE.test(image) || first.includes("--replSet"));
+    const isOnlyFlags =
+      first.startsWith("-") && (image === "" || MONGO_IMAGE.test(image) || first.includes("--replSet"));
     if (nodes.some(isScalar)) {
       const text = words.map((word) => word.text).join(" ");
       if (isOnlyFlags) this.parts.read({ text: `mongod ${text}`, line: words[0]?.line ?? 1 });

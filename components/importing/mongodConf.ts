@@ -16,7 +16,8 @@ const SECTIONS = [
 const MAX_KEYS = 2000;
 const ASSIGNMENT = /^([\w.-]+)\s*=\s*(.*)$/;
 const LEGACY_NAMES = [...RENAMED.keys(), ...SWITCHES.keys(), "profile", "setParameter"];
-const NOT_RECOGNISED = "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf()";
+export const NOT_RECOGNISED =
+  "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf(), or mongod's options";
 
 export function isSection(key: string): boolean {
   return SECTIONS.includes(key.split(".")[0] ?? "");
@@ -172,7 +173,6 @@ function fromYaml(given: string): Reading {
   const strangers = [...new Set(options.map(({ keys }) => keys[0] ?? ""))].filter((key) => !SECTIONS.includes(key));
   const [stranger] = strangers;
   if (stranger === undefined) return { options, notes: [] };
-  if (options.every(({ keys }) => strangers.includes(keys[0] ?? ""))) throw new Refusal(NOT_RECOGNISED);
   const fix = suggestion(stranger, SECTIONS) ?? "indent it under its section";
   throw new Refusal(`${keyPath(stranger)} is not a section of mongod.conf; ${fix}`);
 }

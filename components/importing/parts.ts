@@ -1,6 +1,6 @@
 // What the readers of one pasted file have found in it, and what they have left out.
 import { Refusal } from "../spec/problem";
-import type { MongodOption } from "./findings";
+import type { FoundOptions } from "./findings";
 
 /** A stretch of the file, or a text that the file embeds, with the line of the file on which it starts. */
 export interface Piece {
@@ -13,13 +13,6 @@ export interface FoundConfig {
   readonly document: unknown;
   /** A log holds every configuration that the member has had, and the last is the current one. */
   readonly isLogged?: boolean;
-}
-
-export interface FoundOptions {
-  readonly line: number;
-  readonly options: readonly MongodOption[];
-  /** mongod lets its command line override its file. */
-  readonly isCommandLine?: boolean;
 }
 
 const MAX_PARTS = 100;
@@ -85,10 +78,11 @@ export class Parts {
 
   /** The notes, with those that name the lines which were not read. */
   allNotes(): string[] {
-    const named = (ranges: Ranges, what: string): string[] => (ranges.length > 0 ? [`${linesOf(ranges)}: ${what}`] : []);
+    const named = (ranges: Ranges, what: string): string[] =>
+      ranges.length > 0 ? [`${linesOf(ranges)}: ${what}`] : [];
     const notes = [...new Set(this.notes)];
     return [
-      ...named(this.commented, "left out, as a comment; if a # there is a root prompt, take the # away"),
+      ...named(this.commented, "left out, as a comment or a printed message; if a # there is a root prompt, delete it"),
       ...notes.slice(0, MAX_PARTS),
       ...(notes.length > MAX_PARTS ? [`${notes.length - MAX_PARTS} more parts were left out`] : []),
       ...named(this.unread, "left out, as neither a replica-set configuration nor mongod's options"),

@@ -1,8 +1,9 @@
 // Tells what a file holds, and joins what several files tell.
 import { Refusal } from "../spec/problem";
 import { same } from "../spec/values";
-import type { Findings } from "./findings";
+import type { Findings, FoundOptions } from "./findings";
 import { joinOptions, refuseSeveralSets } from "./joinOptions";
+import { NOT_RECOGNISED } from "./mongodConf";
 import { setNameIn, valueIn } from "./mongodFields";
 import { Parts } from "./parts";
 import { NO_SHARDING, importSet } from "./replicaSetDocument";
@@ -12,22 +13,28 @@ const CONCERNS_NOT_SHOWN =
   "rs.conf() does not show the cluster-wide default concerns, and writes that name none will wait for a majority; " +
   "compare getDefaultRWConcern, or import with --uri";
 
-const NOT_RECOGNISED =
-  "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf(), or mongod's options";
+/** What one file tells, with its lists of options still apart. */
+export interface FileFindings extends Findings {
+  readonly optionLists?: readonly FoundOptions[];
+}
 
 export function importText(text: string): Findings {
+  return joinFindings([readPasted(text)]);
+}
+
+export function readPasted(text: string): FileFindings {
   const parts = new Parts(scan);
   parts.read({ text, line: 1 });
-  for (const { options } of parts.optionLists) refuseSharding({ options, notes: [] });
+  const { optionLists, version } = parts;
+  for (const { options } of optionLists) refuseSharding({ options, notes: [] });
   const { set, notes: setNotes } = chooseSet(parts);
-  const { options, notes: optionNotes } = joinOptions(parts.optionLists);
-  const notes = [...parts.allNotes(), ...optionNotes, ...setNotes];
-  if (set === undefined && options === undefined) {
-    const cause = /^\s*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
+  const notes = [...parts.allNotes(), ...setNotes];
+  if (set === undefined && optionLists.length === 0) {
+    const cause = /^[ \t]*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
     throw new Refusal([cause, ...notes.map((note) => `  - ${note}`)].join("\n"));
   }
-  refuseSeveralSets([set?.name, setNameIn(options ?? [])]);
-  return { set, options, version: parts.version, notes };
+  refuseSeveralSets([set?.name, ...optionLists.map(({ options }) => setNameIn(options))], "it holds parts");
+  return { set, optionLists, version, notes };
 }
 
 function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
@@ -52,7 +59,9 @@ function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
     set,
     notes: [
       ...editNotes,
-      ...(current.length < configs.length ? [`the log's configurations before line ${lastLogged?.line} were left out`] : []),
+      ...(current.length < configs.length
+        ? [`the log's configurations before line ${lastLogged?.line} were left out`]
+        : []),
       ...notes,
       ...(set.fields.defaultWriteConcern === undefined ? [CONCERNS_NOT_SHOWN] : []),
     ],
@@ -66,16 +75,18 @@ export function refuseSharding(findings: Findings): Findings {
   throw new Refusal(`these are the options of a ${server} (sharding.clusterRole), ${NO_SHARDING}`);
 }
 
-export function joinFindings(all: readonly Findings[]): Findings {
+export function joinFindings(all: readonly FileFindings[]): Findings {
   const [withSet, ...moreSets] = all.filter(({ set }) => set !== undefined);
-  const [withOptions, ...moreOptions] = all.filter(({ options }) => options !== undefined);
-  if (moreSets.length + moreOptions.length > 0) throw new Refusal("give at most one rs.conf() and one mongod.conf");
-  refuseSeveralSets([withSet?.set?.name, setNameIn(withOptions?.options ?? [])], "the files are");
+  const lists = all.flatMap(({ optionLists, options }) => optionLists ?? (options ? [{ line: 1, options }] : []));
+  const names = [...all.map(({ set }) => set?.name), ...lists.map(({ options }) => setNameIn(options))];
+  refuseSeveralSets(names, "the files are");
+  if (moreSets.length > 0) throw new Refusal("give at most one rs.conf()");
+  const { options, notes } = joinOptions(lists);
   return {
     set: withSet?.set,
-    options: withOptions?.options,
-    version: withSet?.version ?? withOptions?.version,
+    options,
+    version: withSet?.version ?? all.find(({ version }) => version !== undefined)?.version,
     featureCompatibilityVersion: withSet?.featureCompatibilityVersion,
-    notes: all.flatMap(({ notes }) => notes),
+    notes: [...all.flatMap((findings) => findings.notes), ...notes],
   };
 }

@@ -33,7 +33,8 @@ export function importSet(
   const legacyConcern = legacyWriteConcern(getLastErrorDefaults);
   const isSetting = ([key]: [string, unknown]): boolean => Object.hasOwn(SETTINGS_DEFAULTS, key);
   const { value: spec, problems } = checkShape(replicaSetConfigSchema, {
-    replicaSetName: _id,
+    // The declaration replaces a name that is only a variable, so its characters do not matter.
+    replicaSetName: placeholderIn(_id) === undefined ? _id : "variable",
     members: Array.isArray(members) ? members.map(memberFields).map(withExampleHost) : members,
     settings: Object.fromEntries(Object.entries(otherSettings).filter(isSetting)),
     writeConcernMajorityJournalDefault,
@@ -47,7 +48,7 @@ export function importSet(
   const unknownSettings = Object.entries(otherSettings).filter((entry) => !isSetting(entry));
   return {
     set: {
-      name: spec.replicaSetName,
+      name: _id,
       members: withoutImplied(inPodOrder(spec.members)),
       fields: withoutDefaults(
         {

@@ -9,20 +9,31 @@ import { tidied } from "./terminalText";
 import { readScriptLine } from "./transcript";
 
 const FENCE = /^\s*(?:```|~~~)[\w-]*\s*$|^\{(?:code|noformat)(?::\w+)?\}$/;
-/** Of shells, YAML, INI, batch files, PowerShell and templates; and the `if false` that stands in for one. */
-const COMMENT =
-  /[ \t]*(?:(?:#|;|::|@?rem ).*|<#[^]*?(?:#>|$)|\{#[^]*?(?:#\}|$)|\{\{-? *\/\*[^]*?(?:\*\/ *-?\}\}|$)|if false\b[^]*?(?:\n(?:fi|else)\b|\sfi\b|$))/iy;
+const COMMENTS = [
+  // Shells and YAML, JavaScript, INI, and batch files
+  /(?:#|\/\/|;|::|@?rem ).*/,
+  // JavaScript, HTML and PowerShell
+  /\/\*[^]*?(?:\*\/|$)|<!--[^]*?(?:-->|$)|<#[^]*?(?:#>|$)/,
+  // Jinja and Helm
+  /\{#[^]*?(?:#\}|$)|\{\{-? *\/\*[^]*?(?:\*\/ *-?\}\}|$)/,
+  // A shell has no block comment, and scripts write this in its place.
+  /if false\b[^]*?(?:\s(?:fi|else)\b|$)/,
+];
+const COMMENT = new RegExp(`[ \\t]*(?:${COMMENTS.map(({ source }) => source).join("|")})`, "iy");
 const SHELL_SHEBANG = /^#!.*\b(?:ba|z|k|da|a)?sh\b/;
 const COMMAND_START =
   /^\s*(?!(?:var|let|const|await|return|function|try|delete|new)\b|(?:if|for|while) *\((?!\())(?:(?:[a-z_./~$&!@][^\s(=]*|"[^"\n]*"|[A-Z]:\\\S*|\[\[?|RUN|CMD|ENTRYPOINT)(?: +(?![ =])|$)|[A-Z]\w*=\S|: |<<)/;
-const COMMAND_SIGN = /(?:^|[\s/\\"])mongo(?:d|sh)?(?:\.exe)?"?(?:\s|$)|--eval|<<|\\$|^\s*(?::|echo|printf|docker|podman|[ef]?grep|sed) /;
+const COMMAND_SIGN =
+  /(?:^|[\s/\\"])mongo(?:d|sh)?(?:\.exe)?"?(?:\s|$)|--eval|<<|\\$|^\s*(?::|echo|printf|docker|podman|[ef]?grep|sed) /;
+/** As `ps` and `systemctl status` list a process. */
+const PROCESS_LINE = /^[\s\w:.?+/└├─-]{0,200}\bmongod +-/;
 const YAML_KEY = /^(\s*)["']?([\w.-]+)["']? *:(?:\s|$)/;
 const INI_LINE = /^\s*([\w.-]+)\s*=(?!\s*(?:[{[]|rs\.))(?!.*;\s*$)/;
 const TEMPLATE_LINE = /^\s*(?:\{[{%]|<%)/;
 const BANNER = /^(?:Using MongoDB:|MongoDB server version:|db version v)\s*(\d+\.\d+\.\d+)/;
 /** Lines that tell nothing, so that nothing is lost with them. */
 const NO_CONTENT =
-  /^(?:[\s{}()[\];,=*-]*|(?:\/\/|\/\*|<!--)[^]*|rs\.(?:conf|config|status)\(\);?|rs\.initiate\(\w*\);?|exit|quit\(\)|bye|try \{|fi|done|(?:Current Mongosh Log ID|Connecting to|Using Mongo\w+|Implicit session|MongoDB \w+ version)\b.*)$/i;
+  /^(?:[\s{}()[\];,=*-]*|rs\.(?:conf|config|status)\(\);?|rs\.initiate\(\w*\);?|exit|quit\(\)|bye|try \{|fi|done|(?:Current Mongosh Log ID|Connecting to|Using Mongo\w+|Implicit session|MongoDB \w+ version)\b.*)$/i;
 
 export function scan(piece: Piece, parts: Parts): void {
   new Scanner(new Cursor({ ...piece, text: tidied(piece.text) }), parts).run();
@@ -82,6 +93,7 @@ class Scanner {
     if (comment !== undefined) {
       this.isShellScript ||= SHELL_SHEBANG.test(comment);
       parts.skipComment({ text: comment, line });
+      // A statement may follow a block comment on its line.
       readScriptLine(cursor, this.sectionEnd, parts);
       return false;
     }
@@ -103,7 +115,8 @@ class Scanner {
 
   private isCommand(text: string): boolean {
     if (this.isVariable(text) || /^(?:export )?MONGO\w+=/.test(text)) return true;
-    return COMMAND_START.test(text) && COMMAND_SIGN.test(text) && !YAML_KEY.test(text);
+    const code = text.replace(/\s\/[/*].*/, "").replace(/^\s*[{(] *(?=echo |printf )/, "");
+    return PROCESS_LINE.test(code) || (COMMAND_START.test(code) && COMMAND_SIGN.test(code) && !YAML_KEY.test(code));
   }
 
   /** The end of the last line of the run that starts at the cursor and whose later lines all belong. */

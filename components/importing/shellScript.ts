@@ -4,11 +4,13 @@ import type { Cursor, Parts, Piece } from "./parts";
 import { placeholderIn } from "./placeholders";
 import { type Command, readCommandLine, unescaped } from "./shellWords";
 
-const KEYWORD = /^(?:if|then|else|elif|do|while|until|[!{]|export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
+const KEYWORD =
+  /^(?:if|then|else|elif|do|while|until|[!{]|export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
 const ASSIGNMENT = /^(\w+)=([^]*)$/;
 const DOES_NOTHING = ["", ":", "true", "false"];
 const PRINTS = /^(?:@?echo|printf|cat|Write-(?:Host|Output)|log\w*|info|warn\w*|error|die|usage)$/i;
-const SEARCHES = /^(?:[efp]?grep|sed|awk)$/;
+/** These name mongod or a script without running it. */
+const ONLY_NAMES = /^(?:[efp]?grep|sed|awk|yq|systemctl|service|journalctl|pkill|killall|chown)$/;
 const MONGOD = /(?:^|[/\\=])mongod(?:\.exe)?$|^\$\{?MONGOD\w*\}?$/;
 export const MONGO_IMAGE = /(?:^|\/)(?:mongo|mongodb|mongodb-\w+-server|percona-server-mongodb)(?:[:@]\S+)?$/;
 const EXTRA_FLAGS = /^(?:MONGO\w*_(?:FLAGS|OPTIONS|OPTS|ARGS)|OPTIONS|DAEMON_OPTS)$/;
@@ -43,7 +45,11 @@ export function readCommand({ words: all, inputs, isCaptured }: Command, parts: 
     const text = printed.map((word) => word.text).join(" ");
     const hasEscapes = name === "printf" || args[0]?.text.startsWith("-") === true;
     parts.read({ text: hasEscapes ? unescaped(text) : text, line: printed[0]?.line ?? first?.line ?? 1 });
-  } else if (!SEARCHES.test(name)) {
+  } else if (ONLY_NAMES.test(name)) {
+    if (args.some(({ text }) => /^(?:-\w*i|--in-?place)/.test(text)) && /^(?:sed|yq)$/.test(name)) {
+      parts.notes.push(`line ${first?.line}: the edit by ${name} was left out; import the file as it is afterwards`);
+    }
+  } else {
     const server = serverAmong(words);
     if (server >= 0) readFlags(words.slice(server + 1), parts);
     readArguments(server >= 0 ? words.slice(0, server) : words, parts);
@@ -97,7 +103,7 @@ function readArguments(words: readonly Piece[], parts: Parts): void {
     else if (i > 0 && isScript && /[\s(]/.test(text)) parts.read({ text, line });
     else if (name !== undefined) readEnvironment(name, { text: value, line }, parts);
     else if (runsShell && /^[^\s@]+\.js$/.test(text)) {
-      parts.notes.push(`line ${line} runs ${text}, which was not read; import that file too`);
+      parts.notes.push(`line ${line} runs ${text}, which was not read; import that file`);
     }
   }
 }

@@ -82,7 +82,9 @@ class Lexer implements CommandLine {
         command = begin();
       } else if (!this.readRedirection(command, depth)) {
         const separator = cursor.match(/\|\||[|;&()]/y)?.[0];
-        if (separator === "|") command.isCaptured = true;
+        // After a closing bracket, the pipe takes the output of the whole group.
+        const endsGroup = command.words.every(({ text }) => text === "}") && this.commands.length <= MAX_NESTING;
+        if (separator === "|") for (const piped of endsGroup ? this.commands : [command]) piped.isCaptured = true;
         if (separator === undefined) command.words.push(this.readWord(depth));
         else command = begin();
       }

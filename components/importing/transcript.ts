@@ -11,7 +11,8 @@ import { unescaped } from "./shellWords";
 const COMMENT = /(?<![:\w])\/\/.*|(?<!\S)#.*|(?<![^\s;,(){}])\/\*[^]*?(?:\*\/|$)|<!--[^]*?(?:-->|$)/y;
 const STRING = /(?<!\w)(?:"((?:[^"\\\n]|\\.){0,20000})"|'((?:[^'\\\n]|\\.){0,20000})')/y;
 // A brace that no key follows opens a block of code.
-const DOCUMENT_START = /(?=\{\s*(?:(?:\/\/.*\n|\/\*(?:[^*]|\*(?!\/)){0,2000}\*\/)\s*){0,50}(?:\\?["'“‘])?[\w$]+(?:\\?["'”’])?\s*:)/y;
+const DOCUMENT_START =
+  /(?=\{\s*(?:(?:\/\/.*\n|\/\*(?:[^*]|\*(?!\/)){0,2000}\*\/)\s*){0,50}(?:\\?["'“‘])?[\w$]+(?:\\?["'”’])?\s*:)/y;
 const MEMBERS_KEY = /\bmembers(?:\\?["'”’])?\s*:/;
 const STATUS_KEY = /\b(?:stateStr|myState)["']?\s*:|^\{\s*["']?set["']?\s*:/;
 const OPTIONS_KEY = /\bargv["']?\s*:[^]*\bparsed["']?\s*:/;
@@ -19,19 +20,22 @@ const OPTIONS_KEY = /\bargv["']?\s*:[^]*\bparsed["']?\s*:/;
 const MEMBERSHIP_CALL = /rs\s*(?:\.\s*|\[["'])(?:add|addArb|remove|reconfigForPSASet)(?:["']\])?\s*\(/y;
 /** A write to a configuration's members or settings, whatever holds it. */
 const FIELD_EDIT = /\.(?:members|settings)\b[\w.[\]"']{0,200}(?:\s*=(?!=)|(?<=\.(?:push|pop|splice|shift))\()/y;
-const CONFIG_CALL = /rs\s*\.\s*(initiate|reconfig)\s*\(\s*(?![\s{/])([\w$]+(?=\s*[,)])|\)|)/y;
+const CONFIG_CALL = /rs\s*\.\s*(initiate|reconfig)\s*\(\s*(?![\s{/])((?:[\w$]+|\$\{\w+\})(?=\s*[,)])|\)|)/y;
 const ASSIGNED_TO = /([\w$]+)\s*=\s*\(?$/;
-/** What may stand around a variable that holds a configuration, and leaves the configuration as it is. */
+/** Calls and commands that leave their argument as it is. */
 const PASSED_TO =
-  /(?:\b(?:print|printjson|tojson|console\.\w+|E?JSON\.stringify)\((?:[^()]*[,+])?|replSet(?:Initiate|Reconfig)["']?\s*:|(?:^|[\n>;]))\s*$/;
-const PASSED_WHOLE = /^[ \t]*(?:[,;)}\n]|$)/;
+  /(?:\b(?:print|printjson|tojson|console\.\w+|E?JSON\.stringify)\((?:[^()]*[,+])?|replSet(?:Initiate|Reconfig)["']?\s*[:,])\s*$/;
+/** The end of a prompt or of a statement, after which a lone name only prints its value. */
+const STATEMENT_START = /(?:^|;|[^=]>|[^\s(,=[?:|&>]\s*\n)\s*$/;
 const PATH = String.raw`(?:\.\w+|\[[^\]\n]{1,50}\])`;
+const WHOLE_ARGUMENT = new RegExp(String.raw`^${PATH}*\s*[,)}]`);
+const WHOLE_STATEMENT = new RegExp(String.raw`^${PATH}*[ \t]*(?:;|\n(?!\s*[.[=(])|$)`);
 const ONLY_READ = new RegExp(
   String.raw`^(?:\.version\b|${PATH}*\.(?:_id|length|host|priority|votes)\b(?!\s*(?:[-+*/|&?]{0,2}=(?!=)|\+\+|--)))`,
 );
 const OTHER_CALLS: readonly (readonly [RegExp, string])[] = [
   [/^create(?:User|Role)$/, "users and roles are not imported"],
-  [/^load$/, "it loads another script; import that file too"],
+  [/^load$/, "it loads another script; import that file"],
 ];
 
 /** Reads to the end of the line, or of a document or comment that starts on it. No document passes `limit`. */
@@ -59,7 +63,8 @@ function readString({ text, line }: Piece, before: string, parts: Parts): void {
 }
 
 function readConfigCall(method: string, argument: string, line: number, parts: Parts): void {
-  if (parts.configVariables.has(argument)) return;
+  const isShellVariable = parts.configs.length > 0 && parts.shellVariables.has(argument.replace(/^\$\{?|\}$/g, ""));
+  if (parts.configVariables.has(argument) || (argument.startsWith("$") && isShellVariable)) return;
   if (method === "reconfig" || (argument !== ")" && parts.configs.length > 0)) parts.edits.push(line);
   else parts.notes.push(`line ${line}: rs.initiate() has no configuration written out; import the output of rs.conf()`);
 }
@@ -77,11 +82,12 @@ function readName(name: string, before: string, { text, offset, line }: Cursor, 
   if (!parts.configVariables.has(name) || /(?<!\.\.)[.\-/]$/.test(before)) return;
 
   // "The config is below" is a sentence, and `config:` is a key.
-  const isWord = /^(?:[ \t]+\w|\s*:|\.(?:\s|$|js\b))/.test(after) || (/\w $/.test(before) && /^[,?!]?(?:\n| \w|$)/.test(after));
+  const isWord =
+    /^(?:[ \t]+\w|\s*:|\.(?:\s|$|js\b))/.test(after) || (/\w $/.test(before) && /^[,?!]?(?:\n| \w|$)/.test(after));
   const isReplaced = /^\s*=\s*(?:\{|rs\.conf)/.test(after);
-  const isPassed = PASSED_TO.test(before) && PASSED_WHOLE.test(after);
+  const isPassed = PASSED_TO.test(before) && WHOLE_ARGUMENT.test(after);
   const isRead = ONLY_READ.test(after) && !/(?:\bdelete\s+|\+\+|--)$/.test(before);
-  const isPrinted = /\b(?:print|printjson|console\.log)\($/.test(before) && new RegExp(`^${PATH}*\\)`).test(after);
+  const isPrinted = STATEMENT_START.test(before) && WHOLE_STATEMENT.test(after);
   if (!(isWord || isReplaced || isPassed || isRead || isPrinted)) parts.edits.push(line);
 }
 
@@ -99,7 +105,10 @@ function readDocument(cursor: Cursor, limit: number, before: string, parts: Part
 
   if (STATUS_KEY.test(source) && MEMBERS_KEY.test(source) && (closed !== undefined || !/\bhost\b/.test(source))) {
     parts.notes.push(`line ${line}: the output of rs.status() was left out; only rs.conf() tells the configuration`);
-  } else if (MEMBERS_KEY.test(source) && (/\bhost\b/.test(source) || /rs\.\w+\(\s*$|\[(?:Object|Array)\]/.test(before + source))) {
+  } else if (
+    MEMBERS_KEY.test(source) &&
+    (/\bhost\b/.test(source) || /rs\.\w+\(\s*$|\[(?:Object|Array)\]/.test(before + source))
+  ) {
     if (/(?:Object\.assign\(|\.\.\.\(?|\?)\s*$/.test(before)) throw computed(line);
     // A printed configuration shows the result of every edit before it.
     if (/(?:^|\n)\s*$/.test(before) && !/[(=]\s*$/.test(before)) parts.edits.length = 0;
@@ -111,7 +120,9 @@ function readDocument(cursor: Cursor, limit: number, before: string, parts: Part
   } else if (/rs\.(?:initiate|reconfig)\(\s*$/.test(before)) {
     throw computed(line);
   } else if (/\b(?:setDefaultRWConcern|default(?:Write|Read)Concern)\b/.test(source)) {
-    parts.notes.push(`line ${line}: the default concerns were left out; set defaultWriteConcern and defaultReadConcern`);
+    parts.notes.push(
+      `line ${line}: the default concerns were left out; set defaultWriteConcern and defaultReadConcern`,
+    );
   } else if (closed === undefined || /\breplSetReconfig\b|\.\.\.\w|\brs\./.test(source)) {
     // It may be code, or hide a configuration, so the reading goes on within it.
     cursor.offset = offset + 1;

@@ -6,7 +6,7 @@ const SHELL_PROMPTS = [
   // user@host:dir$, [user@host dir]#, user@host dir %, and the "I have no name!" of a user id with no account
   /\[?(?:I have no name!|[\w.\\-]{1,64})@[\w.-]{1,253}(?:[: \]][^$#%>\n]{0,200})?[$#%>]/,
   // bash-5.1$, host:dir user$, host:/etc #, host%
-  /-?(?:ba|z|k|a)?sh(?:-[\d.]+)?[$#]|[\w.-]{1,64}:(?:[~/][^\s$#]{0,200} ?|[\w.-]{1,64} )[\w.-]{0,64}[$#]|[\w.-]{1,64}[$#%]/,
+  /-?(?:ba|z|k|a)?sh(?:-[\d.]+)?[$#]|[\w.-]{1,64}:(?:[~/][^\s$#]{0,200} ?[$#]|\S{1,64} [\w.-]{1,64}[$#])|[\w.-]{1,64}[$#%]/,
   // BusyBox's "/data # ", and a bare sign. A bare # is a comment.
   /(?:~|\/(?![/*]))[^\s$#]{0,200} ?[$#%❯]|\[[^\]\n]{1,100}\] ?[$#]|(?:[└╰]─+ ?)?[$%❯λ›»]|└─#/,
   /➜ +\S+(?: git:\(\S+\))?(?: ✗)?/,
@@ -34,5 +34,5 @@ export function promptOf(line: string): Prompt | undefined {
 
 /** Blanks the `...` or `|` with which mongo and mongosh ask for the rest of a statement. */
 export function withoutContinuationPrompts(text: string): string {
-  return text.replace(/^(?:\.{3,}(?! \d+ more )|\|)(?= |$)/gm, (prompt) => " ".repeat(prompt.length));
+  return text.replace(/^(?<!\\\n)(?:\.{3,}(?! \d+ more )|\|)(?= |$)/gm, (prompt) => " ".repeat(prompt.length));
 }

@@ -38,7 +38,9 @@ async function readBytes(file: string, maxMegabytes: number): Promise<Buffer> {
       chunks.push(chunk);
     }
   } catch (error) {
-    throw new Refusal(READ_FAILURES.get((error as NodeJS.ErrnoException).code ?? "") ?? messageOf(error), { cause: error });
+    throw new Refusal(READ_FAILURES.get((error as NodeJS.ErrnoException).code ?? "") ?? messageOf(error), {
+      cause: error,
+    });
   }
   return Buffer.concat(chunks);
 }
