@@ -1,4 +1,3 @@
-import { text } from "node:stream/consumers";
 import { Command, Option } from "commander";
 import type { LiveSet } from "../../components/diagnostics/liveSet";
 import { memberNamed } from "../../components/diagnostics/memberName";
@@ -14,6 +13,9 @@ interface ExplainOptions extends CommonOptions {
   readonly planOnly?: boolean;
   readonly maxTime: number;
 }
+
+/** MongoDB takes no larger command. */
+const MAX_MEGABYTES = 16;
 
 export function explainCommand(): Command {
   const command = new Command("explain")
@@ -35,9 +37,14 @@ export function explainCommand(): Command {
         `replset explain -s prod shop '{ "distinct": "orders", "key": "size" }'`,
       ),
     );
-  return withCommonOptions(command).action(async (database: string, source: string, options: ExplainOptions) => {
+  return withCommonOptions(command).action(async (given: string, source: string, options: ExplainOptions) => {
     const { parseQuery } = await import("../../components/diagnostics/explain/query.js");
-    const query = parseQuery(source === "-" ? await text(process.stdin) : source);
+    const { STANDARD_INPUT, readText } = await import("../../components/input/readText.js");
+    const query = source === STANDARD_INPUT ? await readText(source, MAX_MEGABYTES, parseQuery) : parseQuery(source);
+    const database = query.database ?? given;
+    if (query.loggedDatabase !== undefined && query.loggedDatabase !== database) {
+      console.error(`note: the command ran on ${query.loggedDatabase}, and is explained on ${database}`);
+    }
     await withSet(options, async (set) => {
       const { explainOn } = await import("../../components/diagnostics/explain/explain.js");
       const { withExtendedJson } = await import("../print/documents.js");

@@ -49,7 +49,7 @@ function typedValue(tag: string, wrapper: OrderedDocument): unknown {
     if (checked === undefined) throw new Error(`${JSON.stringify(toPlain(content))} is malformed or out of range`);
     return BSON.EJSON.deserialize(toPlain(checked) as BSON.Document, { relaxed: false });
   } catch (error) {
-    throw new Refusal(`${tag} does not hold a valid value: ${messageOf(error)}`);
+    throw new Refusal(`${tag} does not hold a valid value: ${messageOf(error)}`, { cause: error });
   }
 }
 

@@ -10,7 +10,11 @@ import { isAtLeast } from "./versions";
 type Keys = readonly (string | number)[];
 
 const COMMANDS = ["find", "distinct", "aggregate"];
+/** `db.orders.find(...)`, perhaps after a prompt or an `await`. */
+const SHELL_CALL = /^[^{]*\bdb\s*[.[]/;
 const INTERNAL_NAMESPACE = /^(admin|local|config)\.|^[^.]+\.system\./;
+
+const ONLY_THE_DOCUMENT = `write only the document between its brackets, such as '{ size: "m" }'`;
 
 const problem = (keys: Keys, cause: string, fix: string): Problem => ({ path: keyPath(...keys), cause, fix });
 
@@ -121,12 +125,13 @@ function versionProblems({ version, featureCompatibilityVersion, querySettings =
     : [];
 }
 
-function documentProblems(text: string | undefined, keys: Keys): Problem[] {
+function documentProblems(text: string | undefined, keys: Keys, inPlaceOfCall = ONLY_THE_DOCUMENT): Problem[] {
   try {
     readDocument(text);
     return [];
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
+    if (SHELL_CALL.test(text ?? "")) return [problem(keys, "this is a call of the shell", inPlaceOfCall)];
     return [problem(keys, error.message, `write a document in JSON or shell syntax, such as '{ size: 1 }'`)];
   }
 }
@@ -151,7 +156,7 @@ function shapeProblems(entry: QuerySettingsSpec, keys: Keys): Problem[] {
   const at = [...keys, "query"];
   if (query === undefined) return [problem(at, "missing", "add `db` and `query`, or `queryShapeHash`")];
   if (db === undefined) return [problem([...keys, "db"], "missing", "name the database that the query runs in")];
-  const unreadable = documentProblems(query, at);
+  const unreadable = documentProblems(query, at, `write the command, ${commandLike(query)}`);
   if (unreadable.length > 0) return unreadable;
 
   const command = readDocument(query);
@@ -163,6 +168,16 @@ function shapeProblems(entry: QuerySettingsSpec, keys: Keys): Problem[] {
   return INTERNAL_NAMESPACE.test(`${db}.${namespaceOf(entry).coll}`)
     ? [problem(at, "MongoDB takes no query settings for its own collections", "take the entry out")]
     : [];
+}
+
+/** The outline of the command that a call of the shell sends. */
+function commandLike(call: string): string {
+  const [, quoted, bare, afterCall] =
+    /(?:["']([^"']+)["'][)\]]|\bdb\.([\w.]+)|\)\.([\w]+))\s*\.(?:find|aggregate|distinct)/.exec(call) ?? [];
+  const collection = JSON.stringify(quoted ?? bare ?? afterCall ?? "orders");
+  if (/\.aggregate\(/.test(call)) return `{ aggregate: ${collection}, pipeline: [ ... ] }`;
+  if (/\.distinct\(/.test(call)) return `{ distinct: ${collection}, key: "...", query: { ... } }`;
+  return `{ find: ${collection}, filter: { ... }, sort: { ... } }`;
 }
 
 function hintProblems(entry: QuerySettingsSpec, keys: Keys): Problem[] {

@@ -28,6 +28,45 @@ describe("a query", () => {
     ['{ "find": "o", "filter": {}, "lsid": {}, "$db": "x", "maxTimeMS": 0 }', '{"find":"o","filter":{}}'],
   ])("%s", (text, command) => expect(sent(text)).toBe(command));
 
+  test.each([
+    ["new Date()", "2030-01-02T00:00:00Z"],
+    ["ISODate()", "2030-01-02T00:00:00Z"],
+    ["new Date(Date.now() - 24 * 3600 * 1000)", "2030-01-01T00:00:00Z"],
+    ["new Date(new Date().getTime() + (60 * 1000))", "2030-01-02T00:01:00Z"],
+    ["new Date(ISODate() - 1000)", "2030-01-01T23:59:59Z"],
+  ])("takes the present time for %s", (value, date) => {
+    const { command } = parseQuery(`db.o.find({ at: ${value} })`, Date.parse("2030-01-02"));
+    expect(command.get("filter").get("at")).toEqual(new Date(date));
+  });
+
+  const LOGGED = '{ find: "o", filter: { buyer.city: "a, b.c: d", items.0.sku-id: 1 }, $db: "shop" }';
+  const AS_JSON = '{"find":"o","filter":{"buyer.city":"a, b.c: d","items.0.sku-id":1}}';
+  test.each([
+    LOGGED,
+    LOGGED.replace("$db", "$clusterTime: { signature: { hash: BinData(0, 00AF), keyId: 0 } }, $db"),
+    `2019-01-01T00:00:00.000+0000 I  COMMAND  [conn1] command shop.o command: find ${LOGGED} planSummary: COLLSCAN 120ms`,
+    `command shop.o command: getMore { getMore: 1 } originatingCommand: ${LOGGED} planSummary: COLLSCAN`,
+    `{"t":{"$date":"2024-01-01T00:00:00Z"},"msg":"Slow query","attr":{"type":"command","command":${AS_JSON},"nreturned":1}}`,
+    `// slow\n${LOGGED}`,
+    `db.runCommand(${LOGGED})`,
+    'shop [primary] shop> db.o.find({ buyer.city: "a, b.c: d",\n... items.0.sku-id: 1 }).maxTimeMS(5)',
+    `const rows = await db.collection("o").find({ "buyer.city": "a, b.c: d", "items.0.sku-id": 1 }).toArray();`,
+  ])("is read from a log, a session or a program: %s", (text) => expect(sent(text)).toBe(AS_JSON));
+
+  test.each([
+    'db.getSiblingDB("shop").orders.find()',
+    'db.getMongo().getDB("shop").getCollection("orders").find()',
+    'db.getSiblingDB("shop").runCommand({ find: "orders" })',
+    "test> use shop\nswitched to db shop\nshop> db.orders.find()",
+    'use("shop");\ndb.orders.find()',
+  ])("chooses its database: %j", (text) => {
+    expect(parseQuery(text)).toMatchObject({ database: "shop", collection: "orders", kind: "find" });
+  });
+
+  test("of a log tells its database, and does not choose it", () => {
+    expect(parseQuery(LOGGED)).toMatchObject({ database: undefined, loggedDatabase: "shop" });
+  });
+
   test("keeps the order of sort keys that look like numbers", () => {
     expect([...parseQuery('db.o.find().sort({ b: 1, "2": 1 })').command.get("sort").keys()]).toEqual(["b", "2"]);
   });
@@ -52,6 +91,12 @@ describe("a query", () => {
     ["db.o.find({ n: { : 5 } })", "single quotes"],
     ["orders.find()", "not a query"],
     ["db.orders", "no query"],
+    ['db.runCommand({ drop: "o" })', "drop cannot be explained"],
+    ["db.dropDatabase()", "not a query"],
+    ["db.getSiblingDB().o.find()", "needs a name"],
+    ['command a.o command: find { find: "o", filter: { a: "long..." } }', "cut this command short"],
+    ['command a.o command: find { find: "o" }\ncommand a.o command: find { find: "p" }', "several lines"],
+    ['{"t":{"$date":"2024-01-01T00:00:00Z"},"msg":"Connection accepted"}', "holds no command"],
     ["db.o.distinct({})", "needs a field"],
     ["", "give one query"],
   ])("%j is refused", (text, message) => expect(() => parseQuery(text)).toThrow(message));

@@ -70,7 +70,10 @@ describe("shell syntax", () => {
     ["a scalar", "5", "not a document"],
     ["a long out of range", "{ a: Long('9223372036854775808') }", "not hold a valid Long"],
     ["a day that does not exist", "{ a: ISODate('2023-02-30') }", "not hold a valid ISODate"],
-    ["the present moment", "{ a: new Date() }", "not hold a valid Date"],
+    ["a date in the reader's own zone", "{ a: new Date(2024, 0, 1) }", "write the date out"],
+    ["the present moment as text", "{ a: Date() }", "write new Date()"],
+    ["a date that + turns into text", "{ a: new Date(new Date() + 1) }", "this is code"],
+    ["a new id", "{ a: ObjectId() }", "write the value between the brackets"],
     ["a bad wrapper", '{ a: { "$numberInt": "x" } }', "$numberInt does not hold a valid value"],
     ["a bad id", '{ a: { "$oid": "x" } }', "$oid does not hold a valid value"],
   ])("refuses %s", (_, text, message) => {

@@ -1,13 +1,19 @@
 // From what a user typed to a read command. The text is parsed and never evaluated.
 import { type AnyNode, parse } from "acorn";
 import { type OrderedDocument, toBson } from "../../connect/bson";
+import { loggedAsJavaScript } from "../../spec/loggedSyntax";
 import { Refusal, messageOf } from "../../spec/problem";
 import { parseShellValue } from "../../spec/shellSyntax";
+import { queryIn } from "./pastedQuery";
 
 export interface Query {
   readonly kind: "find" | "aggregate" | "distinct";
   readonly collection: string;
   readonly command: OrderedDocument;
+  /** The database that the text chooses, with `getSiblingDB` or `use`. */
+  readonly database?: string;
+  /** The `$db` of a logged command. It chooses nothing, so that the command can be tried on a copy of the data. */
+  readonly loggedDatabase?: string;
   /** The writing stage that was taken off the end of the pipeline. */
   readonly omittedStage?: string;
 }
@@ -20,20 +26,43 @@ interface Call {
 const KINDS = ["find", "aggregate", "distinct"] as const;
 const WRITING_STAGES = ["$out", "$merge"];
 const FIND_MODIFIERS = ["sort", "projection", "limit", "skip", "hint", "collation", "min", "max", "comment"];
-const DISPLAY_METHODS = ["pretty", "toArray", "explain"];
+/** These leave the plan as it is. */
+const DISPLAY_METHODS = [
+  "pretty",
+  "toArray",
+  "explain",
+  "itcount",
+  "batchSize",
+  "maxTimeMS",
+  "readPref",
+  "readConcern",
+];
+const DATABASE_METHODS = ["getSiblingDB", "getSisterDB", "getDB"];
+const COLLECTION_METHODS = ["getCollection", "collection"];
 /** A command copied from a log has these, and the server refuses them inside an explain. */
 const ENVELOPE = /^(\$|(lsid|txnNumber|autocommit|startTransaction|readConcern|writeConcern|maxTimeMS|api[A-Z]\w+)$)/;
 const USAGE = "write db.COLLECTION.find(...), .aggregate([...]) or .distinct(...), or a command such as { find: ... }";
 
 /** `text` is a shell call such as `db.orders.find({ size: "m" }).sort({ date: -1 })`, or a command document. */
-export function parseQuery(text: string): Query {
-  const given = /^\s*\{/.test(text) ? asDocument(valueOf(text), "the command") : commandOfCall(text);
+export function parseQuery(text: string, now = Date.now()): Query {
+  const pasted = queryIn(text);
+  const isDocument = /^(?:\s|\/\/.*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*\{/.test(pasted.source);
+  const { given, database = pasted.database } = isDocument
+    ? { given: asDocument(valueOf(pasted.source, now), "the command") }
+    : commandOfCall(loggedAsJavaScript(pasted.source), now);
+  const loggedDatabase = given.get("$db");
   const command = new Map([...given].filter(([key]) => !ENVELOPE.test(key)));
   const [name, collection] = [...command][0] ?? [];
   const kind = KINDS.find((candidate) => candidate === name);
   if (kind === undefined) throw new Refusal(`${name ?? "an empty command"} cannot be explained here; ${USAGE}`);
   if (typeof collection !== "string") throw new Refusal(`${kind} needs the name of a collection`);
-  return { kind, collection, ...(kind === "aggregate" ? withoutWrites(command) : { command }) };
+  return {
+    kind,
+    collection,
+    database,
+    ...(typeof loggedDatabase === "string" && { loggedDatabase }),
+    ...(kind === "aggregate" ? withoutWrites(command) : { command }),
+  };
 }
 
 function withoutWrites(command: OrderedDocument): Pick<Query, "command" | "omittedStage"> {
@@ -56,10 +85,14 @@ function writingStageIn(value: unknown): string | undefined {
   return WRITING_STAGES.find((name) => value.has(name)) ?? writingStageIn([...value.values()]);
 }
 
-function commandOfCall(text: string): OrderedDocument {
-  const { collection, calls } = readChain(text);
+function commandOfCall(text: string, now: number): { given: OrderedDocument; database?: string } {
+  const { database, collection, calls } = readChain(text, now);
   const [first, ...modifiers] = calls.filter(({ method }) => !DISPLAY_METHODS.includes(method));
   if (first === undefined) throw new Refusal(`there is no query in this text; ${USAGE}`);
+  if (collection === "") {
+    if (first.method !== "runCommand" || modifiers.length > 0) throw new Refusal(`this is not a query; ${USAGE}`);
+    return { given: asDocument(first.args[0], "the command"), database };
+  }
   const command = baseCommand(collection, first);
   for (const { method, args } of modifiers) {
     if (!command.has("find") || !FIND_MODIFIERS.includes(method)) {
@@ -68,7 +101,7 @@ function commandOfCall(text: string): OrderedDocument {
     if (args.length !== 1) throw new Refusal(`.${method}() takes one argument`);
     command.set(method, args[0]);
   }
-  return command;
+  return { given: command, database };
 }
 
 function baseCommand(collection: string, { method, args }: Call): OrderedDocument {
@@ -99,45 +132,61 @@ function baseCommand(collection: string, { method, args }: Call): OrderedDocumen
 }
 
 /** Splits `db.a.b.find(x).sort(y)` into the collection `a.b` and its calls. */
-function readChain(text: string): { collection: string; calls: Call[] } {
+function readChain(text: string, now: number): { database?: string; collection: string; calls: Call[] } {
   const links: (string | Call)[] = [];
   let node = onlyExpression(text);
   while (node.type !== "Identifier") {
     const access = node.type === "CallExpression" ? node.callee : node;
     if (access.type !== "MemberExpression") throw new Refusal(`this is not a query; ${USAGE}`);
     const source = (part: AnyNode): string => text.slice(part.start, part.end);
-    const name = String(access.computed ? valueOf(source(access.property)) : source(access.property));
+    const name = String(access.computed ? valueOf(source(access.property), now) : source(access.property));
     if (node.type !== "CallExpression") links.unshift(name);
     else {
-      const args = node.arguments.map((argument) => valueOf(source(argument)));
-      links.unshift(name === "getCollection" ? String(args[0]) : { method: name, args });
+      const args = node.arguments.map((argument) => valueOf(source(argument), now));
+      // The Node.js driver says project where the shell says projection.
+      const method = name === "project" ? "projection" : name;
+      links.unshift(COLLECTION_METHODS.includes(name) ? nameIn({ method, args }) : { method, args });
     }
     node = access.object;
   }
+  let database: string | undefined;
+  for (let link; typeof (link = links[0]) === "object"; links.shift()) {
+    if (DATABASE_METHODS.includes(link.method)) database = nameIn(link);
+    else if (link.method !== "getMongo") break;
+  }
   const calls = links.filter((link) => typeof link !== "string");
   const names = links.slice(0, links.length - calls.length).filter((link) => typeof link === "string");
-  if (node.name !== "db" || names.length === 0 || names.length + calls.length < links.length) {
+  if (node.name !== "db" || names.length + calls.length < links.length) {
     throw new Refusal(`this is not a query; ${USAGE}`);
   }
-  return { collection: names.join("."), calls };
+  return { database, collection: names.join("."), calls };
+}
+
+function nameIn({ method, args: [name] }: Call): string {
+  if (typeof name !== "string" || name === "") throw new Refusal(`${method}() needs a name in quotes`);
+  return name;
 }
 
 function onlyExpression(text: string): AnyNode {
   let statements: AnyNode[];
   try {
-    statements = parse(text, { ecmaVersion: "latest" }).body;
+    statements = parse(text, { ecmaVersion: "latest", allowAwaitOutsideFunction: true }).body;
   } catch (error) {
     // In double quotes the user's shell replaces $gt with nothing, which leaves `{ : 5 }`.
     const hint = /[{,]\s*:/.test(text) ? "put it in single quotes, so that your shell leaves each $ alone" : USAGE;
-    throw new Refusal(`the query is not valid: ${messageOf(error)}; ${hint}`);
+    throw new Refusal(`the query is not valid: ${messageOf(error)}; ${hint}`, { cause: error });
   }
-  const [statement, another] = statements;
-  if (statement?.type !== "ExpressionStatement" || another !== undefined) throw new Refusal(`give one query: ${USAGE}`);
-  return statement.expression;
+  const [statement, another] = statements.filter(({ type }) => type !== "EmptyStatement");
+  const isDeclaration = statement?.type === "VariableDeclaration" && statement.declarations.length === 1;
+  const expression = isDeclaration
+    ? statement.declarations[0]?.init
+    : statement?.type === "ExpressionStatement" && statement.expression;
+  if (!expression || another !== undefined) throw new Refusal(`give one query: ${USAGE}`);
+  return expression.type === "AwaitExpression" ? expression.argument : expression;
 }
 
-function valueOf(text: string): unknown {
-  return toBson(parseShellValue(text));
+function valueOf(text: string, now: number): unknown {
+  return toBson(parseShellValue(text, now));
 }
 
 function asDocument(value: unknown, subject: string): OrderedDocument {
