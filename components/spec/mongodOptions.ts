@@ -1,9 +1,11 @@
 // The user's part of mongod.conf: what it may hold, and how ours is laid over it.
-import { type Problem, keyPath } from "./problem";
+import type { Fault } from "./mongodBuild";
+import { nameFault } from "./mongodOptionNames";
+import { valueFault } from "./mongodOptionValues";
+import { type Problem, describeProblem, keyPath } from "./problem";
 import { GIBIBYTE, parseQuantity } from "./quantity";
 import type { ReplicaSetSpec } from "./schema/replicaSet";
-import { suggestion } from "./suggestion";
-import { isRecord } from "./values";
+import { hasUnknown, isRecord } from "./values";
 import { isAtLeast } from "./versions";
 
 const TAKE_OUT = "take it out";
@@ -23,7 +25,8 @@ export const OWNED_OPTIONS: Readonly<Record<string, string>> = {
   "net.tls.CAFile": "use tls.secretName",
   "net.tls.clusterCAFile": "use tls.secretName",
   "net.tls.allowConnectionsWithoutCertificates": TAKE_OUT,
-  processManagement: TAKE_OUT,
+  "processManagement.fork": "take it out: mongod must stay in the foreground of its container",
+  "processManagement.pidFilePath": "take it out: Kubernetes watches the process",
   "replication.replSetName": "use name",
   "replication.replSet": "use name",
   "replication.oplogSizeMB": "use oplog.sizeMB",
@@ -40,28 +43,10 @@ export const OWNED_OPTIONS: Readonly<Record<string, string>> = {
   "systemLog.path": "take it out: the log goes to the pod's output",
 };
 
-const REMOVED_IN: Readonly<Record<string, string>> = {
-  "storage.mmapv1": "4.2",
-  "storage.indexBuildRetry": "4.4",
-  "net.serviceExecutor": "5.0",
-  "storage.journal.enabled": "7.0",
-  "cloud.monitoring.free": "7.0",
-  "setParameter.storeFindAndModifyImagesInSideCollection": "8.0",
-};
-
 const QUIESCE = "setParameter.shutdownTimeoutMillisForSignaledShutdown";
 const CACHE_SIZE = "storage.wiredTiger.engineConfig.cacheSizeGB";
+const CACHE_SHARE = "storage.wiredTiger.engineConfig.cacheSizePct";
 const SMALLEST_CACHE_GB = 0.25;
-
-/** The keys of each section that is the same in every edition. Deeper keys, and other sections, are mongod's to judge. */
-const KNOWN_KEYS: Readonly<Record<string, readonly string[]>> = {
-  "": "systemLog processManagement net security setParameter storage operationProfiling replication sharding auditLog cloud snmp".split(
-    " ",
-  ),
-  operationProfiling: "mode slowOpThresholdMs slowOpSampleRate filter rateLimit".split(" "),
-  replication: "enableMajorityReadConcern oplogSizeMB replSet replSetName".split(" "),
-  "storage.wiredTiger": "engineConfig collectionConfig indexConfig".split(" "),
-};
 
 type Option = readonly [keys: readonly string[], value: unknown];
 
@@ -97,38 +82,69 @@ function entryFor(table: Readonly<Record<string, string>>, name: string): string
   return Object.entries(table).find(([option]) => name === option || name.startsWith(`${option}.`))?.[1];
 }
 
-type MongodSpec = Pick<ReplicaSetSpec, "mongod" | "version" | "resources">;
+/** The value of each option, by its dotted name. */
+export function optionsByName(mongod: Readonly<Record<string, unknown>> = {}): Map<string, unknown> {
+  return new Map(flatten(mongod).map(([keys, value]) => [keys.join("."), value]));
+}
 
-export function checkMongodOptions(spec: MongodSpec): Problem[] {
-  return flatten(spec.mongod ?? {}).flatMap(([keys, value]) => {
-    const fault = faultOf(keys, value, spec);
-    return fault === undefined ? [] : [{ path: keyPath("mongod", ...keys), ...fault }];
+type MongodSpec = Pick<ReplicaSetSpec, "mongod" | "version" | "image" | "resources" | "uncheckedMongodOptions">;
+
+/** Whether the user has vouched for this option, or for a section that holds it. */
+export function isUnchecked(name: string, spec: Pick<MongodSpec, "uncheckedMongodOptions">): boolean {
+  return (spec.uncheckedMongodOptions ?? []).some((unchecked) => `${name}.`.startsWith(`${unchecked}.`));
+}
+
+function faultsOf(spec: MongodSpec): (Problem & Fault & { readonly name: string })[] {
+  const options = optionsByName(spec.mongod);
+  return [...options].flatMap(([name, value]) => {
+    const conflict = conflictOf(name, options, spec);
+    const unfit = (): Fault | undefined =>
+      isUnchecked(name, spec) ? undefined : (nameFault(name, spec) ?? valueFault(name, value, spec));
+    const fault = conflict === undefined ? unfit() : { ...conflict, isCertain: true };
+    return fault === undefined ? [] : [{ name, path: keyPath("mongod", ...name.split(".")), ...fault }];
   });
 }
 
-function faultOf(
-  keys: readonly string[],
-  value: unknown,
+/** What is sure to keep mongod from starting, or to work against the component. */
+export function checkMongodOptions(spec: MongodSpec): Problem[] {
+  return faultsOf(spec).flatMap(({ path, cause, fix, isCertain }) => (isCertain ? [{ path, cause, fix }] : []));
+}
+
+/** What the binaries behind the tables would not take, but this series or build may. */
+export function mongodOptionWarnings(spec: MongodSpec): string[] {
+  if (hasUnknown([spec.mongod, spec.version, spec.image, spec.uncheckedMongodOptions])) return [];
+  return faultsOf(spec)
+    .filter(({ isCertain }) => !isCertain)
+    .map(
+      (fault) =>
+        `${describeProblem(fault)} (this build of mongod may differ from those that this package knows; ` +
+        `if it takes the option, add ${fault.name} to uncheckedMongodOptions)`,
+    );
+}
+
+/** Rules that hold for every build: an option against the component, the pod or another option. */
+function conflictOf(
+  name: string,
+  options: ReadonlyMap<string, unknown>,
   { version, resources }: MongodSpec,
 ): Omit<Problem, "path"> | undefined {
-  const name = keys.join(".");
+  const value = options.get(name);
   const instead = entryFor(OWNED_OPTIONS, name);
   if (instead !== undefined) return { cause: "the component sets this option", fix: instead };
-  if (keys.length === 1 && KNOWN_KEYS[""]?.includes(name))
-    return { cause: "a section holds options, not a value", fix: "write a mapping" };
   if (/(password|secret)$/i.test(name))
     return { cause: "mongod.conf lies in a ConfigMap, which is no place for a secret", fix: TAKE_OUT };
-  const removedIn =
-    entryFor(REMOVED_IN, name) ??
-    (name === "replication.enableMajorityReadConcern" && value === false ? "5.0" : undefined);
-  if (removedIn !== undefined && isAtLeast(version, removedIn))
+  if (name === "replication.enableMajorityReadConcern" && value === false && isAtLeast(version, "5.0"))
     return { cause: `MongoDB ${version} no longer has this option`, fix: TAKE_OUT };
   if (name === QUIESCE && !isAtLeast(version, "5.0"))
     return { cause: "this option came with MongoDB 5.0", fix: TAKE_OUT };
-  if (name === "storage.journal.enabled" && value === false)
+  if (name === "storage.journal.enabled" && value === false && !isAtLeast(version, "7.0"))
     return { cause: "a member needs its journal", fix: TAKE_OUT };
   if (name === "storage.engine" && value !== "wiredTiger")
     return { cause: "only WiredTiger keeps data on the volume", fix: TAKE_OUT };
+  if (name === "storage.queryableBackupMode" && value === true)
+    return { cause: "a member of a replica set cannot run in this mode", fix: TAKE_OUT };
+  if (name === "systemLog.logRotate" && value === "reopen" && options.get("systemLog.logAppend") !== true)
+    return { cause: "reopen needs systemLog.logAppend", fix: "take it out: the log goes to the pod's output" };
 
   const limit = resources?.limits?.memory;
   if (name === CACHE_SIZE && !(Number(value) >= SMALLEST_CACHE_GB))
@@ -139,11 +155,8 @@ function faultOf(
       fix: "take it out, and the cache follows the limit",
     };
   }
-  for (const [depth, key] of keys.entries()) {
-    const known = new Map(Object.entries(KNOWN_KEYS)).get(keys.slice(0, depth).join("."));
-    if (known !== undefined && !known.includes(key))
-      return { cause: `unknown key ${key}`, fix: suggestion(key, known) ?? `use one of ${known.join(", ")}` };
-  }
+  if (name === CACHE_SHARE && options.has(CACHE_SIZE))
+    return { cause: "cacheSizeGB sets the size of the cache too", fix: "keep one of the two" };
   return undefined;
 }
 
@@ -154,7 +167,8 @@ export function mongodConfig(spec: MongodSpec & { readonly name: string }): Reco
   const cache = (bytes: number): number =>
     Math.max(SMALLEST_CACHE_GB, Math.floor(((bytes / GIBIBYTE - 1) / 2) * 100) / 100);
   const defaults = {
-    ...(limit !== undefined && { [CACHE_SIZE]: cache(parseQuantity(limit)) }),
+    ...(limit !== undefined &&
+      !optionsByName(spec.mongod).has(CACHE_SHARE) && { [CACHE_SIZE]: cache(parseQuantity(limit)) }),
     // A secondary spends all of this time, 15 s by default, before it stops.
     ...(isAtLeast(spec.version, "5.0") && { [QUIESCE]: 1000 }),
   };

@@ -5,8 +5,13 @@ export function seriesOf(version: string): string {
   return version.split(".").slice(0, 2).join(".");
 }
 
+/** Negative if `a` is the older. Both are whole versions, or both are series. */
+export function compareVersions(a: string, b: string): number {
+  return a.localeCompare(b, "en", { numeric: true });
+}
+
 export function isAtLeast(version: string, series: string): boolean {
-  return seriesOf(version).localeCompare(series, "en", { numeric: true }) >= 0;
+  return compareVersions(seriesOf(version), series) >= 0;
 }
 
 /** The feature compatibility versions whose data a binary opens. */
