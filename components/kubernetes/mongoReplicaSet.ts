@@ -2,8 +2,8 @@ import * as pulumi from "@pulumi/pulumi";
 import type { Args } from "../providers/stub";
 import { checkSpec } from "../spec/checkSpec";
 import { clientHosts, connectionString } from "../spec/deployment";
-import { queryControlWarnings } from "../spec/queryControls";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
+import { specWarnings } from "../spec/specWarnings";
 import { mapValues } from "../spec/values";
 import { declareChildren } from "./children";
 import { clusterAccessOf } from "./clusterAccess";
@@ -59,7 +59,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const spec = Object.fromEntries(
       Object.entries(value).filter(([key]) => !shapeless.includes(key)),
     ) as ReplicaSetSpec;
-    for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
+    for (const warning of specWarnings(spec)) await pulumi.log.warn(warning, this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const owner = `${pulumi.getProject()}/${pulumi.getStack()}/${name}`;
     const scope = new Scope(this, name, spec, inputs, [...inputs.sources]);

@@ -23,7 +23,7 @@ const RULES: readonly Rule[] = [
   [["resources"], checkResources],
   [["labels", "annotations"], checkMetadata],
   [["tls", "keyfile", "networkPolicy"], checkSecurity],
-  [["mongod", "version", "resources"], checkMongodOptions],
+  [["mongod", "version", "image", "resources", "uncheckedMongodOptions"], checkMongodOptions],
   [["users", "roles", "passwords"], checkAccess],
   [["version", "featureCompatibilityVersion", "indexFilters", "querySettings"], checkQueryControls],
 ];

@@ -187,7 +187,7 @@ describe("a mongod.conf", () => {
   });
 
   test("a key named __proto__ is only a key", () => {
-    expect(stackOf("net.__proto__.polluted: 1").yaml).toContain("__proto__:");
+    expect(JSON.stringify(stackOf("net.__proto__.polluted: 1"))).toContain("unknown key __proto__");
     expect({}.polluted).toBeUndefined();
   });
 });

@@ -70,6 +70,12 @@ const fields = {
   mongod: Optional(
     record(Type.Unknown(), { description: "mongod.conf, as an object. A change restarts the members." }),
   ),
+  uncheckedMongodOptions: Optional(
+    Type.Array(Type.String({ minLength: 1 }), {
+      description:
+        "Dotted names of options or sections in `mongod` that you know your build takes, such as `auditLog`. The preview does not judge them.",
+    }),
+  ),
   ...podFields,
   clusterDomain: Optional(dnsName("It cannot change.", { default: "cluster.local" })),
   ...accessFields,
