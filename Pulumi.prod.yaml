@@ -5,7 +5,7 @@ config:
   mongodb-replica-set:replicaSet:
     name: mongo
     namespace: shop-db
-    version: 8.0.4
+    version: 8.0.23
     featureCompatibilityVersion: "8.0"
     members:
       - { node: db-a }

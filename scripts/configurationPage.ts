@@ -15,7 +15,7 @@ config:
   mongodb-replica-set:replicaSet:
     name: mongo
     namespace: shop-db
-    version: 8.0.4
+    version: 8.0.23
     members: 3
     storage: { size: 10Gi, storageClassName: gp3 }
 \`\`\`

@@ -1,8 +1,14 @@
 // Rules for versions and the oplog.
 import { same } from "../spec/values";
-import { SERIES, compatibleWith, isAtLeast, seriesOf } from "../spec/versions";
+import { canOpen, compareVersions, isAtLeast, previousMajor, seriesOf } from "../spec/versions";
 import { type Blocked, type Decision, type Step, blocked, blockedBy } from "./step";
 import { type Goal, type Oplog, type Running, type World, hostsOf, isHealthy, processAt } from "./world";
+
+/** The major releases that a set must pass through between two series, oldest first. A minor release can be skipped. */
+function majorsBetween(older: string, newer: string): string[] {
+  const major = previousMajor(newer);
+  return isAtLeast(older, major) || major === newer ? [] : [...majorsBetween(older, major), major];
+}
 
 /** Refuses a binary that would not open the data. */
 export function refuseVersion(
@@ -11,31 +17,23 @@ export function refuseVersion(
   version: string,
 ): Blocked | undefined {
   const series = seriesOf(version);
-  const newest = SERIES.findLast((candidate) =>
-    [...running.map(seriesOf), ...featureCompatibility].includes(candidate),
-  );
-  if (
-    newest !== undefined &&
-    !isAtLeast(series, newest) &&
-    isAtLeast(newest, "7.0") &&
-    !(newest === "8.2" && series === "8.0")
-  ) {
+  const newest = [...running.map(seriesOf), ...featureCompatibility].sort(compareVersions).at(-1) ?? series;
+  // Community has no way back from 7.0 or 8.0. From 8.2 on, it has one to the series and the major release before.
+  const hasWayBack = !isAtLeast(newest, "7.0") || (isAtLeast(newest, "8.2") && canOpen(newest, series));
+  if (!isAtLeast(series, newest) && !hasWayBack) {
     return blocked(
       `version: MongoDB does not support a downgrade from ${newest} to ${series}`,
       `stay on ${newest}, or restore a dump into a new set`,
     );
   }
-  const unreadable = featureCompatibility.find((current) => !compatibleWith(version).includes(current));
+  const unreadable = featureCompatibility.find((current) => !canOpen(version, current));
   if (unreadable === undefined) return undefined;
 
-  const [from, to] = [SERIES.indexOf(unreadable), SERIES.indexOf(series)];
-  const path =
-    from < to
-      ? SERIES.slice(from + 1, to).flatMap((stop) => [`version ${stop}.x`, `featureCompatibilityVersion ${stop}`])
-      : SERIES.slice(to, from)
-          .reverse()
-          .flatMap((stop) => [`featureCompatibilityVersion ${stop}`, `version ${stop}.x`])
-          .slice(0, -1);
+  const path = isAtLeast(series, unreadable)
+    ? majorsBetween(unreadable, series).flatMap((stop) => [`version ${stop}.x`, `featureCompatibilityVersion ${stop}`])
+    : [...majorsBetween(series, unreadable).reverse(), series]
+        .flatMap((stop) => [`featureCompatibilityVersion ${stop}`, `version ${stop}.x`])
+        .slice(0, -1);
   return blocked(
     `version: ${version} cannot open data with feature compatibility version ${unreadable}`,
     `run pulumi up for each of these in turn: ${[...path, `version ${version}`].join(", ")}`,

@@ -49,7 +49,7 @@ test("5.0 goes to 6.0, and the feature compatibility version follows every binar
   expect(downgrade).toContain("featureCompatibilityVersion 5.0, version 5.0.3");
 });
 
-test.each(["7.0.34", "8.0.23"])("the set goes on to %s", async (version) => {
+test.each(["7.0.34", "8.0.23", "8.3.7"])("the set goes on to %s", async (version) => {
   const series = version.slice(0, 3);
   await set.failingNoWrite(() => set.change({ version, featureCompatibilityVersion: series }));
   expect(await versions()).toEqual([version, version, version]);
