@@ -5,7 +5,8 @@ import type { MemberPool } from "../connect/memberPool";
 import type { NamedUser } from "../spec/schema/accessResources";
 import { type Grants, differences, drop, grantDrift, grantsOf, writeGrants } from "./grants";
 
-const MECHANISM = "SCRAM-SHA-256";
+const SHA_256 = "SCRAM-SHA-256";
+const SHA_1 = "SCRAM-SHA-1";
 
 interface Credential {
   readonly iterationCount: number;
@@ -15,29 +16,50 @@ interface Credential {
 
 interface LiveUser extends Grants {
   readonly mechanisms?: readonly string[];
-  readonly credentials?: { readonly [MECHANISM]?: Credential };
+  readonly credentials?: { readonly [SHA_256]?: Credential; readonly [SHA_1]?: Credential };
 }
 
-/** Creates the user, or makes the one of that name as declared. */
-export async function applyUser(pool: MemberPool, primary: string, user: NamedUser): Promise<void> {
+export interface UserState {
+  /** As the last update left them. Absent in older states, where they were always SCRAM-SHA-256 alone. */
+  readonly mechanisms?: readonly string[];
+}
+
+/**
+ * Creates the user, or makes the one of that name as declared. A user that is taken over keeps SCRAM-SHA-1, because
+ * its apps may have no other mechanism. `before` is absent the first time.
+ */
+export async function applyUser(
+  pool: MemberPool,
+  primary: string,
+  user: NamedUser,
+  before?: UserState,
+): Promise<UserState> {
   const live = await findUser(pool, primary, user);
+  const keepsSha1 = (before ?? live)?.mechanisms?.includes(SHA_1) ?? false;
+  const hasCredentials = [SHA_256, ...(keepsSha1 ? [SHA_1] : [])].every((name) => live?.mechanisms?.includes(name));
   await writeGrants(pool, primary, user.db, {
     [live === undefined ? "createUser" : "updateUser"]: user.username,
     // Setting it again would change the salt, and fail a login that is under way.
-    ...(!(await hasPassword(live, user.password)) && { pwd: user.password }),
-    mechanisms: [MECHANISM],
+    ...(!(hasCredentials && (await hasPassword(live, user))) && { pwd: user.password }),
+    // With no list, mongod makes a credential for each SCRAM mechanism that it has enabled.
+    ...(!keepsSha1 && { mechanisms: [SHA_256] }),
     ...grantsOf(user),
   });
+  return { mechanisms: keepsSha1 ? (await findUser(pool, primary, user))?.mechanisms : [SHA_256] };
 }
 
 /** How the server's user differs from the declared one; undefined if there is none. */
-export async function userDrift(pool: MemberPool, primary: string, user: NamedUser): Promise<string[] | undefined> {
+export async function userDrift(
+  pool: MemberPool,
+  primary: string,
+  user: NamedUser & UserState,
+): Promise<string[] | undefined> {
   const live = await findUser(pool, primary, user);
   if (live === undefined) return undefined;
   return [
     ...grantDrift(user, live),
-    ...((await hasPassword(live, user.password)) ? [] : ["has another password"]),
-    ...differences("mechanism", [MECHANISM], live.mechanisms ?? []),
+    ...((await hasPassword(live, user)) ? [] : ["has another password"]),
+    ...differences("mechanism", user.mechanisms ?? [SHA_256], live.mechanisms ?? []),
   ];
 }
 
@@ -51,11 +73,16 @@ async function findUser(pool: MemberPool, primary: string, { db, username }: Nam
 }
 
 /** Derives SCRAM's stored key (RFC 5802). A trial login would fail for a user restricted to other addresses. */
-async function hasPassword(user: LiveUser | undefined, password: string): Promise<boolean> {
-  const credential = user?.credentials?.[MECHANISM];
+async function hasPassword(live: LiveUser | undefined, { username, password }: NamedUser): Promise<boolean> {
+  const { [SHA_256]: sha256, [SHA_1]: sha1 } = live?.credentials ?? {};
+  const credential = sha256 ?? sha1;
   if (credential === undefined) return false;
+  // MongoDB's SCRAM-SHA-1 takes an MD5 digest in the place of the password.
+  const [hash, bytes, secret] = sha256
+    ? ["sha256", 32, saslprep(password)]
+    : ["sha1", 20, createHash("md5").update(`${username}:mongo:${password}`).digest("hex")];
   const salt = Buffer.from(credential.salt, "base64");
-  const salted = await promisify(pbkdf2)(saslprep(password), salt, credential.iterationCount, 32, "sha256");
-  const clientKey = createHmac("sha256", salted).update("Client Key").digest();
-  return createHash("sha256").update(clientKey).digest("base64") === credential.storedKey;
+  const salted = await promisify(pbkdf2)(secret, salt, credential.iterationCount, bytes, hash);
+  const clientKey = createHmac(hash, salted).update("Client Key").digest();
+  return createHash(hash).update(clientKey).digest("base64") === credential.storedKey;
 }

@@ -1,3 +1,4 @@
+import { MongoClient } from "mongodb";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { withMembers } from "../../components/connect/memberPool";
 import { WRITE_CONCERN_FAILED } from "../../components/converge/retry";
@@ -63,8 +64,35 @@ describe.each(VERSIONS)("on %s", (version) => {
     await (await newRun("user")).create(user("old"));
     expect(await login(user("old"))).toEqual([{ role: "read", db: "shop" }]);
     expect((await byHand({ usersInfo: "old" })).users).toMatchObject([
-      { mechanisms: ["SCRAM-SHA-256"], customData: { a: 1 } },
+      { mechanisms: ["SCRAM-SHA-1", "SCRAM-SHA-256"], customData: { a: 1 } },
     ]);
+  });
+
+  test("a user that is taken over keeps SCRAM-SHA-1, through a new password too, and that is no drift", async () => {
+    const loginWithSha1 = async (password) => {
+      const options = { auth: { username: "legacy", password }, authSource: "shop", authMechanism: "SCRAM-SHA-1" };
+      await (await MongoClient.connect(`mongodb://${set.hosts[0]}/?directConnection=true`, options)).close();
+    };
+    await byHand({ createUser: "legacy", pwd: "first", roles: [] });
+    const run = await newRun("user");
+    let state = await run.create(user("legacy"));
+    await loginWithSha1("first");
+    expect((await run.read(state)).drift).toEqual([]);
+
+    const args = user("legacy", { password: "second" });
+    state = await run.update(state, args);
+    await loginWithSha1("second");
+    await expect(loginWithSha1("first")).rejects.toThrow(REFUSED);
+    expect(await run.diff(await run.read(state), args)).toEqual({ changes: false });
+
+    await byHand({ updateUser: "legacy", mechanisms: ["SCRAM-SHA-256"] });
+    state = await run.read(state);
+    expect(state.drift).toEqual(["lacks the mechanism SCRAM-SHA-1"]);
+    expect((await run.read(await run.update(state, args))).drift).toEqual([]);
+    await loginWithSha1("second");
+
+    await byHand({ updateUser: "legacy", mechanisms: ["SCRAM-SHA-1"] });
+    expect((await run.read(state)).drift).toEqual(["lacks the mechanism SCRAM-SHA-256"]);
   });
 
   test("changes to a user by hand are drift, which an update undoes", async () => {

@@ -5,7 +5,7 @@ import type { Target } from "../target";
 
 export type UserArgs = Args<Target & NamedUser>;
 
-/** A SCRAM-SHA-256 user. One of the same name that already exists is taken over. */
+/** A SCRAM-SHA-256 user. One of the same name that already exists is taken over, and keeps its mechanisms. */
 export class User extends DynamicResource {
   declare readonly username: pulumi.Output<string>;
   declare readonly db: pulumi.Output<string>;
