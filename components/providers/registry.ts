@@ -10,6 +10,7 @@ const MODULES = {
   TrustBundle: "./trustBundle/provider",
   DefaultStorageClass: "./defaultStorageClass/provider",
   SecretData: "./secretData/provider",
+  ScratchPod: "./scratchPod/provider",
   User: "./user/provider",
   Role: "./role/provider",
   IndexFilter: "./indexFilter/provider",

@@ -95,18 +95,21 @@ test("replset resync sets a member's data aside and syncs it afresh", async () =
   await set.stack.preview("--expect-no-changes");
 });
 
+// The operate Role cannot create a pod, so no scratch pod catches these.
 test.each([
   ["an image that cannot be pulled", { image: "localhost/no-such-image" }, /ErrImagePull|ImagePullBackOff/],
   [
-    "an option that mongod rejects",
-    { mongod: { net: { maxIncomingConection: 5 } } },
-    /Unrecognized option: net.maxIncomingConection/,
+    "a value that only mongod can judge",
+    { mongod: { setParameter: { scramIterationCount: 10 } } },
+    /Bad value for parameter "scramIterationCount"/,
   ],
   ["a pod that cannot be scheduled", { resources: { requests: { cpu: 500 } } }, /Insufficient cpu/],
 ])("%s stops at the first member, and the revert repairs it", async (_, change, cause) => {
   const [good, pods, outputs] = [set.spec, await set.podUids(), await set.stack.outputs()];
   await set.failingNoWrite(async () => {
-    expect(await set.edit(change).failToUpdate()).toMatch(cause);
+    const output = await set.edit(change).failToUpdate();
+    expect(output).toMatch(/without a trial in a scratch pod: .*cannot create resource "pods"/);
+    expect(output).toMatch(cause);
     expect(await set.stack.outputs()).toEqual(outputs);
     expect(await set.change(good)).toEqual(["restart mongo-1"]);
   });

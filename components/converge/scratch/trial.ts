@@ -1,0 +1,137 @@
+// Runs the scratch pod and reads how it ended.
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  FIELD_MANAGER,
+  type Kube,
+  type KubernetesApi,
+  KubernetesError,
+  labelSelector,
+  namespaced,
+} from "../../connect/kubernetesApi";
+import { CONTAINER } from "../../spec/names";
+import { messageOf } from "../../spec/problem";
+import { POLL_MS } from "../context";
+import { fatalLines } from "../workload/explain";
+import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";
+
+/** `untried`: the cluster did not let the pod run, which says nothing of the change. */
+export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" | "untried"; readonly reason: string };
+
+/** The same update may still be making a node, or a Secret that the pod mounts. */
+const SCHEDULING_SECONDS = 10;
+const SETUP_SECONDS = 60;
+const API_OUTAGE_MS = 60_000;
+
+const BAD_IMAGE = /^(ErrImage|ImagePullBackOff|InvalidImageName|ImageInspectError|SignatureValidationFailed)/;
+
+const failed = (reason: string): Outcome => ({ kind: "failed", reason });
+const untried = (reason: string): Outcome => ({ kind: "untried", reason });
+
+/** RBAC, a quota and Pod Security answer 403. Admission webhooks and policies choose their own status. */
+function isDenial(error: unknown): boolean {
+  if (!(error instanceof KubernetesError) || error.status === undefined) return false;
+  return [400, 403, 422].includes(error.status) || error.message.includes("webhook");
+}
+
+export async function tryInScratchPod(
+  api: KubernetesApi,
+  template: MemberTemplate,
+  statefulSet: Kube.V1StatefulSet,
+): Promise<Outcome> {
+  const path = `${namespaced(statefulSet.metadata?.namespace ?? "", "pods")}?fieldManager=${FIELD_MANAGER}`;
+  let pod: Kube.V1Pod;
+  try {
+    pod = JSON.parse(await api.request("POST", path, scratchPod(template, statefulSet))) as Kube.V1Pod;
+  } catch (error) {
+    if (isDenial(error)) return untried(messageOf(error));
+    throw error;
+  }
+  try {
+    return await awaitOutcome(api, pod, emptiedPaths(template));
+  } finally {
+    await deleteScratchPods(api, statefulSet);
+  }
+}
+
+/** Those of a killed update too. Each ends by itself, so a failure to delete one stops nothing. */
+export async function deleteScratchPods(api: KubernetesApi, { metadata }: Kube.V1StatefulSet): Promise<void> {
+  const { namespace = "", name = "" } = metadata ?? {};
+  try {
+    const pods = await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), labelSelector({ [SCRATCH_LABEL]: name }));
+    await Promise.all(pods.map((pod) => api.delete(pathOf(pod), { gracePeriodSeconds: 0 })));
+  } catch (error) {
+    console.log(`${name}: warning: a scratch pod may be left: ${messageOf(error)}`);
+  }
+}
+
+function pathOf({ metadata }: Kube.V1Pod): string {
+  return namespaced(metadata?.namespace ?? "", "pods", metadata?.name);
+}
+
+async function awaitOutcome(api: KubernetesApi, created: Kube.V1Pod, emptied: readonly string[]): Promise<Outcome> {
+  const startedAt = Date.now();
+  for (let answeredAt = startedAt; ;) {
+    const seconds = (Date.now() - startedAt) / 1000;
+    try {
+      const pod = await api.get<Kube.V1Pod>(pathOf(created));
+      if (pod === undefined) return untried("something deleted the pod");
+      const outcome = (await ending(api, pod, emptied)) ?? (await obstacle(api, pod, seconds));
+      if (outcome !== undefined) return outcome;
+      answeredAt = Date.now();
+    } catch (error) {
+      if (isDenial(error)) return untried(messageOf(error));
+      if (Date.now() - answeredAt > API_OUTAGE_MS) throw error;
+    }
+    await sleep(seconds < SETUP_SECONDS ? POLL_MS : 2000);
+  }
+}
+
+/** What the containers have come to, if they have come to anything. */
+async function ending(api: KubernetesApi, pod: Kube.V1Pod, emptied: readonly string[]): Promise<Outcome | undefined> {
+  const { containerStatuses = [], reason, message } = pod.status ?? {};
+  const unpulled = containerStatuses.find(({ state }) => BAD_IMAGE.test(state?.waiting?.reason ?? ""));
+  if (unpulled !== undefined) {
+    const { reason, message } = unpulled.state?.waiting ?? {};
+    return failed(`the image ${unpulled.image} cannot be pulled (${reason}: ${message})`);
+  }
+  // The pod has a reason of its own only when its node has turned it away, evicted it or ended it.
+  if (reason !== undefined && reason !== "DeadlineExceeded") return untried(`${reason}: ${message}`);
+
+  const exit = containerStatuses.find(({ name }) => name === CONTAINER)?.state?.terminated;
+  if (exit === undefined) return undefined;
+  if (exit.exitCode === 0) {
+    const isPulling = containerStatuses.some(({ state }) => state?.waiting?.reason === "ContainerCreating");
+    return isPulling ? undefined : { kind: "started" };
+  }
+  const words = await api
+    .request("GET", `${pathOf(pod)}/log?container=${CONTAINER}&tailLines=300`)
+    .then(fatalLines, (error: unknown) => `its log could not be read: ${messageOf(error)}`);
+  const lacking = emptied.find((path) => words.includes(path));
+  if (lacking !== undefined) return untried(`mongod needs ${lacking}, which is empty in the scratch pod: ${words}`);
+  return failed(`mongod exited with code ${exit.exitCode} (${exit.reason}): ${words || exit.message || "no message"}`);
+}
+
+/** Why to stop waiting for a pod whose containers have not ended. */
+async function obstacle(api: KubernetesApi, pod: Kube.V1Pod, seconds: number): Promise<Outcome | undefined> {
+  const { conditions = [], containerStatuses = [] } = pod.status ?? {};
+  const unscheduled = conditions.find(({ type, status }) => type === "PodScheduled" && status === "False");
+  if (unscheduled !== undefined && seconds > SCHEDULING_SECONDS)
+    return untried(`it cannot be scheduled (${unscheduled.message})`);
+  if (seconds < SETUP_SECONDS) return undefined;
+  if (seconds > DEADLINE_SECONDS) return failed(`the pod did not start within ${DEADLINE_SECONDS / 60} minutes`);
+
+  const state = containerStatuses.find(({ name }) => name === CONTAINER)?.state;
+  if (state === undefined) return untried("no node has taken the pod up");
+  if (state.waiting === undefined) return undefined;
+  if (state.waiting.reason?.startsWith("CreateContainer"))
+    return failed(`mongod's container cannot be made (${state.waiting.reason}: ${state.waiting.message})`);
+
+  const events = await api.list<Kube.CoreV1Event>(namespaced(pod.metadata?.namespace ?? "", "events"), {
+    fieldSelector: `involvedObject.uid=${pod.metadata?.uid}`,
+  });
+  // The kubelet pulls only once the volumes and the sandbox stand, so earlier warnings are over.
+  if (events.some(({ reason }) => reason === "Pulling" || reason === "Pulled")) return undefined;
+  const warning = events.findLast(({ type, reason }) => type === "Warning" && reason !== "FailedScheduling");
+  if (warning === undefined) return undefined;
+  return (warning.reason === "FailedMount" ? failed : untried)(`${warning.reason}: ${warning.message}`);
+}
