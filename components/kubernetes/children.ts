@@ -74,7 +74,13 @@ export function declareChildren(
           nodes: facts.pods.map(({ node }) => node),
         });
   declareRoles(scope, spec);
-  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes], connection);
+  const { statefulSet, template } = declareWorkload(
+    scope,
+    spec,
+    [declareNetwork(scope, spec), ...volumes],
+    connection,
+    unknownKeys,
+  );
 
   const inputs: Args<ConfigInputs> = {
     ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),

@@ -12,6 +12,7 @@ import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { UNKNOWN, hasUnknown } from "../spec/values";
 import { memberPod } from "./podTemplate";
 import type { Scope } from "./scope";
+import { declareScratchPod } from "./scratchPod";
 import { READY_SCRIPT, START_SCRIPT } from "./scripts";
 
 export interface Workload {
@@ -25,6 +26,7 @@ export function declareWorkload(
   spec: ReplicaSetSpec,
   prerequisites: readonly pulumi.Resource[],
   connection: KubernetesConnection,
+  unknownKeys: readonly string[],
 ): Workload {
   const { name, storage } = spec;
   const selector = { matchLabels: selectorLabels(name) };
@@ -56,9 +58,11 @@ export function declareWorkload(
     spec: memberPod(spec, `${name}-${configName}`),
   };
   const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
+  const change = { connection, pod, template, unknownKeys };
+  const trial = declareScratchPod(scope.following(configMap, serviceAccount), spec, change);
   // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
   const claims = isProvisioned(storage) ? "Retain" : "Delete";
-  const statefulSet = scope.following(configMap, serviceAccount, ...prerequisites).declare(
+  const statefulSet = scope.following(configMap, serviceAccount, trial, ...prerequisites).declare(
     k8s.apps.v1.StatefulSet,
     "",
     {

@@ -1,5 +1,6 @@
 // Is this spec valid? Whether the running set may become it is another question, in checkTransition.ts.
 import { checkAccess } from "./checkAccess";
+import { checkLockout } from "./checkLockout";
 import { checkMembership } from "./checkMembership";
 import { checkEnv, checkNodeSelector, checkSidecars, checkUserId, checkVolumes } from "./checkPod";
 import { declaredMembers, featureCompatibilityOf, isProvisioned, memberSpecs, tagOf, tlsOf } from "./deployment";
@@ -11,7 +12,7 @@ import { checkQueryControls } from "./queryControls";
 import { type ReplicaSetSpec, componentSchema } from "./schema/replicaSet";
 import { type Checked, checkShape } from "./shape";
 import { hasUnknown } from "./values";
-import { compatibleWith, seriesOf } from "./versions";
+import { canOpen, compatibleWith, seriesOf } from "./versions";
 
 type Rule = readonly [reads: readonly (keyof ReplicaSetSpec)[], check: (spec: ReplicaSetSpec) => Problem[]];
 
@@ -30,6 +31,10 @@ const RULES: readonly Rule[] = [
   [["labels", "annotations"], checkMetadata],
   [["tls", "keyfile", "networkPolicy"], checkSecurity],
   [["mongod", "version", "image", "resources", "uncheckedMongodOptions"], checkMongodOptions],
+  [
+    ["mongod", "version", "image", "uncheckedMongodOptions", "tls", "users", "members", "externalMembers"],
+    checkLockout,
+  ],
   [["users", "roles", "passwords"], checkAccess],
   [["version", "featureCompatibilityVersion", "indexFilters", "querySettings"], checkQueryControls],
 ];
@@ -132,7 +137,7 @@ function checkVersions(spec: ReplicaSetSpec): Problem[] {
         "take the tag out, or make them agree",
       ],
     compatibility !== undefined &&
-      !allowed.includes(compatibility) && [
+      !canOpen(spec.version, compatibility) && [
         ["featureCompatibilityVersion"],
         `MongoDB ${spec.version} cannot run with ${compatibility}`,
         `use ${allowed.join(" or ")}`,

@@ -1,7 +1,7 @@
 import { Optional, type Static, Type } from "@sinclair/typebox";
 import { DEFAULT_IMAGE } from "../deployment";
 import { MAX_MEMBERS } from "../setConfig";
-import { SERIES } from "../versions";
+import { SERIES, VERSION_PATTERN } from "../versions";
 import { accessFields, passwords } from "./access";
 import { dnsLabel, dnsName, either, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
@@ -19,7 +19,7 @@ const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot 
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
 const image = Type.String({
   pattern: "^[a-zA-Z0-9][\\w.:/@-]*$",
-  fix: "write an image such as mongo or registry.example.com/mongo:8.0.4",
+  fix: "write an image such as mongo or registry.example.com/mongo:8.0.23",
   default: DEFAULT_IMAGE,
   description: "With no tag or digest, `version` is the tag.",
 });
@@ -33,9 +33,9 @@ const fields = {
   name,
   namespace,
   version: Type.String({
-    pattern: `^(${SERIES.join("|").replaceAll(".", "\\.")})\\.\\d+$`,
-    fix: `write a whole version such as 8.0.4, of the series ${SERIES.join(", ")}`,
-    description: "Of MongoDB, such as `8.0.4`.",
+    pattern: VERSION_PATTERN,
+    fix: `write a whole version such as 8.0.23, of the series ${SERIES.join(", ")} or later`,
+    description: "Of MongoDB, such as `8.0.23`.",
   }),
   image: Optional(image),
   featureCompatibilityVersion: Optional(
