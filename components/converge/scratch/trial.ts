@@ -10,8 +10,10 @@ import {
 } from "../../connect/kubernetesApi";
 import { CONTAINER } from "../../spec/names";
 import { messageOf } from "../../spec/problem";
-import { POLL_MS } from "../context";
+import { POLL_MS, pollUntil } from "../context";
 import { fatalLines } from "../workload/explain";
+import { NODES } from "../workload/paths";
+import { isReady } from "../workload/podState";
 import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";
 
 /** `untried`: the cluster did not let the pod run, which says nothing of the change. */
@@ -20,6 +22,7 @@ export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" |
 /** The same update may still be making a node, or a Secret that the pod mounts. */
 const SCHEDULING_SECONDS = 10;
 const SETUP_SECONDS = 60;
+const DELETION_MS = 10_000;
 const API_OUTAGE_MS = 60_000;
 
 const BAD_IMAGE = /^(ErrImage|ImagePullBackOff|InvalidImageName|ImageInspectError|SignatureValidationFailed)/;
@@ -58,7 +61,11 @@ export async function deleteScratchPods(api: KubernetesApi, { metadata }: Kube.V
   const { namespace = "", name = "" } = metadata ?? {};
   try {
     const pods = await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), labelSelector({ [SCRATCH_LABEL]: name }));
-    await Promise.all(pods.map((pod) => api.delete(pathOf(pod), { gracePeriodSeconds: 0 })));
+    // Never by force: kubelet 1.34 can crash when a pod vanishes while it is starting that pod's containers.
+    await Promise.all(pods.map((pod) => api.delete(pathOf(pod))));
+    // Until it is gone, it counts against a quota that the restarted member needs.
+    const isGone = async (pod: Kube.V1Pod): Promise<boolean> => (await api.get(pathOf(pod))) === undefined;
+    await Promise.all(pods.map((pod) => pollUntil(DELETION_MS, () => isGone(pod))));
   } catch (error) {
     console.log(`${name}: warning: a scratch pod may be left: ${messageOf(error)}`);
   }
@@ -74,7 +81,7 @@ async function awaitOutcome(api: KubernetesApi, created: Kube.V1Pod, emptied: re
     const seconds = (Date.now() - startedAt) / 1000;
     try {
       const pod = await api.get<Kube.V1Pod>(pathOf(created));
-      if (pod === undefined) return untried("something deleted the pod");
+      if (pod === undefined || pod.metadata?.deletionTimestamp) return untried("something deleted the pod");
       const outcome = (await ending(api, pod, emptied)) ?? (await obstacle(api, pod, seconds));
       if (outcome !== undefined) return outcome;
       answeredAt = Date.now();
@@ -122,6 +129,8 @@ async function obstacle(api: KubernetesApi, pod: Kube.V1Pod, seconds: number): P
 
   const state = containerStatuses.find(({ name }) => name === CONTAINER)?.state;
   if (state === undefined) return untried("no node has taken the pod up");
+  const node = await api.get<Kube.V1Node>(`${NODES}/${pod.spec?.nodeName}`).catch(() => undefined);
+  if (node !== undefined && !isReady(node)) return untried(`its node ${pod.spec?.nodeName} is not ready`);
   if (state.waiting === undefined) return undefined;
   if (state.waiting.reason?.startsWith("CreateContainer"))
     return failed(`mongod's container cannot be made (${state.waiting.reason}: ${state.waiting.message})`);
