@@ -1,6 +1,9 @@
 import * as k8s from "@pulumi/kubernetes";
-import { tlsOf } from "../spec/deployment";
-import { runtimeSecretName } from "../spec/names";
+import type { KubernetesConnection } from "../connect/connection";
+import { LeaseRight } from "../providers/leaseRight/resource";
+import { digest } from "../spec/digest";
+import { tlsOf, userSecretName } from "../spec/deployment";
+import { LEASE_GROUP, runtimeSecretName } from "../spec/names";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import type { Scope } from "./scope";
 
@@ -15,6 +18,9 @@ function rule(group: string, resource: string, verbs: string[], resourceNames?: 
 /** Exactly the calls that the provider and `replset` make in the namespace. */
 function operateRules(spec: ReplicaSetSpec): Rule[] {
   const ownSecrets = [spec.keyfile?.secretName, tlsOf(spec)?.secretName].filter((name) => name !== undefined);
+  // Only with operators: Kubernetes lets a deployer declare no Role with a right that the deployer lacks.
+  const users = spec.rbac?.operators?.length ? Object.keys(spec.users ?? {}) : [];
+  const userSecrets = users.map((user) => userSecretName(spec.name, user));
   return [
     rule("", "pods", ["get", "list", "patch", "delete"]),
     rule("", "pods/log", ["get"]),
@@ -24,10 +30,16 @@ function operateRules(spec: ReplicaSetSpec): Rule[] {
     rule("", "events", ["list"]),
     rule("", "secrets", ["get", "patch"], [runtimeSecretName(spec.name)]),
     ...(ownSecrets.length > 0 ? [rule("", "secrets", ["get"], ownSecrets)] : []),
+    ...(userSecrets.length > 0 ? [rule("", "secrets", ["patch"], userSecrets)] : []),
     rule("apps", "statefulsets", ["get", "patch"], [spec.name]),
     rule("apps", "statefulsets/scale", ["patch"], [spec.name]),
     rule("discovery.k8s.io", "endpointslices", ["list"]),
   ];
+}
+
+/** Kubernetes cannot limit `create` to one name. */
+function leaseRules({ name }: ReplicaSetSpec): Rule[] {
+  return [rule(LEASE_GROUP, "leases", ["create"]), rule(LEASE_GROUP, "leases", ["get", "patch"], [name])];
 }
 
 function observeRules(): Rule[] {
@@ -40,9 +52,16 @@ function observeRules(): Rule[] {
   ];
 }
 
-export function declareRoles(scope: Scope, spec: ReplicaSetSpec): void {
+export function declareRoles(scope: Scope, spec: ReplicaSetSpec, connection: KubernetesConnection): void {
+  const operate = operateRules(spec);
+  const operators = spec.rbac?.operators ?? [];
+  const { granted } = scope.declare(LeaseRight, "", {
+    connection,
+    follows: digest([operate, operators, scope.labels]),
+  });
+  const withLease = granted.apply((has) => scope.inputs.restore(has ? [...operate, ...leaseRules(spec)] : operate));
   const roles = [
-    { suffix: "operate", rules: operateRules(spec), subjects: spec.rbac?.operators ?? [] },
+    { suffix: "operate", rules: withLease, subjects: operators },
     { suffix: "observe", rules: observeRules(), subjects: spec.rbac?.observers ?? [] },
   ];
   for (const { suffix, rules, subjects } of roles) {

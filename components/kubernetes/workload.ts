@@ -1,13 +1,19 @@
 import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
 import { stringify } from "yaml";
+import type { KubernetesConnection } from "../connect/connection";
+import { DefaultStorageClass } from "../providers/defaultStorageClass/resource";
+import { isProvisioned } from "../spec/deployment";
 import { digest } from "../spec/digest";
 import { mongodConfig } from "../spec/mongodOptions";
 import { DATA_VOLUME, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../spec/names";
+import { canonicalQuantity } from "../spec/quantity";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
 import { UNKNOWN, hasUnknown } from "../spec/values";
+import { LAST_WRITE_SCRIPT } from "./emptyStart";
 import { memberPod } from "./podTemplate";
 import type { Scope } from "./scope";
+import { declareScratchPod } from "./scratchPod";
 import { READY_SCRIPT, START_SCRIPT } from "./scripts";
 
 export interface Workload {
@@ -20,6 +26,8 @@ export function declareWorkload(
   scope: Scope,
   spec: ReplicaSetSpec,
   prerequisites: readonly pulumi.Resource[],
+  connection: KubernetesConnection,
+  unknownKeys: readonly string[],
 ): Workload {
   const { name, storage } = spec;
   const selector = { matchLabels: selectorLabels(name) };
@@ -29,6 +37,7 @@ export function declareWorkload(
     "mongod.conf": stringify(mongodConfig(spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
     "start.sh": START_SCRIPT,
     "ready.sh": READY_SCRIPT,
+    "last-write.sh": LAST_WRITE_SCRIPT,
   };
   const configName = `config-${digest(data)}`;
   const configMap = scope.declare(k8s.core.v1.ConfigMap, configName, {
@@ -51,9 +60,11 @@ export function declareWorkload(
     spec: memberPod(spec, `${name}-${configName}`),
   };
   const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
+  const change = { connection, pod, template, unknownKeys };
+  const trial = declareScratchPod(scope.following(configMap, serviceAccount), spec, change);
   // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
-  const claims = storage.storageClassName === undefined ? "Delete" : "Retain";
-  const statefulSet = scope.following(configMap, serviceAccount, ...prerequisites).declare(
+  const claims = isProvisioned(storage) ? "Retain" : "Delete";
+  const statefulSet = scope.following(configMap, serviceAccount, trial, ...prerequisites).declare(
     k8s.apps.v1.StatefulSet,
     "",
     {
@@ -78,8 +89,8 @@ export function declareWorkload(
             metadata: { name: DATA_VOLUME },
             spec: {
               accessModes: ["ReadWriteOnce"],
-              storageClassName: storage.storageClassName ?? storageClassName(spec),
-              resources: { requests: { storage: storage.size } },
+              storageClassName: claimClass(scope, spec, connection),
+              resources: { requests: { storage: canonicalQuantity(storage.size) } },
             },
           },
         ],
@@ -89,4 +100,17 @@ export function declareWorkload(
     { ignoreChanges: ["spec.volumeClaimTemplates"] },
   );
   return { statefulSet, template };
+}
+
+function claimClass(
+  scope: Scope,
+  spec: ReplicaSetSpec,
+  connection: KubernetesConnection,
+): pulumi.Input<string | undefined> {
+  if (!isProvisioned(spec.storage)) return storageClassName(spec);
+  return (
+    spec.storage.storageClassName ??
+    // With no name found, each claim gets the class that is the default when the claim is made.
+    scope.declare(DefaultStorageClass, "", { connection }, scope.removable).className.apply((name) => name || undefined)
+  );
 }

@@ -7,7 +7,12 @@ import { PartialUpdate } from "./partialUpdate";
 const MODULES = {
   ReplicaSetConfig: "./replicaSetConfig/provider",
   Groundwork: "./groundwork/provider",
+  KnownDirectories: "./knownDirectories/provider",
+  LeaseRight: "./leaseRight/provider",
   TrustBundle: "./trustBundle/provider",
+  DefaultStorageClass: "./defaultStorageClass/provider",
+  SecretData: "./secretData/provider",
+  ScratchPod: "./scratchPod/provider",
   User: "./user/provider",
   Role: "./role/provider",
   IndexFilter: "./indexFilter/provider",

@@ -1,10 +1,11 @@
 import { Optional, type Static, Type } from "@sinclair/typebox";
+import { DEFAULT_IMAGE } from "../deployment";
 import { MAX_MEMBERS } from "../setConfig";
-import { SERIES } from "../versions";
+import { SERIES, VERSION_PATTERN } from "../versions";
 import { accessFields, passwords } from "./access";
 import { dnsLabel, dnsName, either, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
-import { podFields } from "./pod";
+import { podFields, userId } from "./pod";
 import { queryControlFields } from "./queryControls";
 import { directories, path, size, storage } from "./storage";
 
@@ -18,8 +19,8 @@ const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot 
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
 const image = Type.String({
   pattern: "^[a-zA-Z0-9][\\w.:/@-]*$",
-  fix: "write an image such as mongo or registry.example.com/mongo:8.0.4",
-  default: "mongo",
+  fix: "write an image such as mongo or registry.example.com/mongo:8.0.23",
+  default: DEFAULT_IMAGE,
   description: "With no tag or digest, `version` is the tag.",
 });
 
@@ -32,9 +33,9 @@ const fields = {
   name,
   namespace,
   version: Type.String({
-    pattern: `^(${SERIES.join("|").replaceAll(".", "\\.")})\\.\\d+$`,
-    fix: `write a whole version such as 8.0.4, of the series ${SERIES.join(", ")}`,
-    description: "Of MongoDB, such as `8.0.4`.",
+    pattern: VERSION_PATTERN,
+    fix: `write a whole version such as 8.0.23, of the series ${SERIES.join(", ")} or later`,
+    description: "Of MongoDB, such as `8.0.23`.",
   }),
   image: Optional(image),
   featureCompatibilityVersion: Optional(
@@ -70,6 +71,12 @@ const fields = {
   mongod: Optional(
     record(Type.Unknown(), { description: "mongod.conf, as an object. A change restarts the members." }),
   ),
+  uncheckedMongodOptions: Optional(
+    Type.Array(Type.String({ minLength: 1 }), {
+      description:
+        "Dotted names of options or sections in `mongod` that you know your build takes, such as `auditLog`. The preview does not judge them.",
+    }),
+  ),
   ...podFields,
   clusterDomain: Optional(dnsName("It cannot change.", { default: "cluster.local" })),
   ...accessFields,
@@ -90,7 +97,7 @@ export const localStorageSchema = object({
   nodes: Type.Array(node, { minItems: 1, maxItems: MAX_MEMBERS }),
   directories: Optional(directories),
   image: Optional(image),
-  runAsUser: podFields.runAsUser,
+  runAsUser: Optional(userId),
   tolerations: podFields.tolerations,
   imagePullSecrets: podFields.imagePullSecrets,
 });
