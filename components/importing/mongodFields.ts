@@ -1,5 +1,5 @@
 // Sorts mongod's options into keys of the stack, entries of its `mongod` key, and those that are left out.
-import { OWNED_OPTIONS, checkMongodOptions } from "../spec/mongodOptions";
+import { OWNED_OPTIONS, checkMongodOptions, mongodOptionWarnings } from "../spec/mongodOptions";
 import { keyPath } from "../spec/problem";
 import { type ReplicaSetSpec, replicaSetSchema } from "../spec/schema/replicaSet";
 import { checkShape } from "../spec/shape";
@@ -96,6 +96,7 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     notes: [
       ...(owned.length > 0 ? [`left out, because the component sets them: ${owned.join(", ")}`] : []),
       ...notes,
+      ...mongodOptionWarnings({ version, mongod: nested(kept) }).map((warning) => `a preview will warn of ${warning}`),
       ...files.map(({ keys }) => `${keyPath("mongod", ...keys)} names a file, which must exist in the image`),
       ...(tls === undefined ? [] : ["TLS is on with a new CA; name a Secret of your own in tls.secretName instead"]),
     ],
@@ -109,7 +110,8 @@ function isOwned(name: string): boolean {
 function objectionTo(option: MongodOption, version: string): string | undefined {
   if (option.keys.some((key) => key === "__exec" || key === "__rest")) return "it is fetched when mongod starts";
   if (/(password|secret|secretAccessKey|token)$/i.test(nameOf(option))) return "it is a secret";
-  return checkMongodOptions({ version, mongod: nested([option]) })[0]?.cause;
+  const [problem] = checkMongodOptions({ version, mongod: nested([option]) });
+  return problem === undefined || problem.fix === "take it out" ? problem?.cause : `${problem.cause}; ${problem.fix}`;
 }
 
 /** `allowTLS` is no choice here, and `preferTLS` admits the same clients. */

@@ -338,3 +338,17 @@ test.each([
   expect(() => importText(text)).toThrow(message);
   expect(() => importText(text)).toThrow(Refusal);
 });
+
+test("options that mongod lacks are left out by name, and its time zones are kept", () => {
+  const { spec, notes } = imported(`
+    storage.smallFiles: true
+    security.enableEncryption: true
+    operationProfiling.mode: 2
+    processManagement: { fork: true, timeZoneInfo: /usr/share/zoneinfo }`);
+  expect(spec.mongod).toEqual({ processManagement: { timeZoneInfo: "/usr/share/zoneinfo" } });
+  expect(notes.match(/\S+(?= was left out)/g)).toEqual([
+    "storage.smallFiles",
+    "security.enableEncryption",
+    "operationProfiling.mode",
+  ]);
+});
