@@ -55,8 +55,10 @@ export function valueFault(name: string, value: unknown, build: Build): Fault | 
   if (type === undefined) return undefined;
   if (type === "runtime")
     return { cause: "mongod takes this parameter only while it runs", fix: "take it out", isCertain };
-  if (!hasType(value, type, name.startsWith("setParameter.")))
-    return { cause: "the value has the wrong type", fix: `write ${WANTED[type]}`, isCertain };
+  // mongod 8 reports this rate as a whole number, yet takes a fraction as earlier series do.
+  const taken = name === "setParameter.tcmallocReleaseRate" ? "number" : type;
+  if (!hasType(value, taken, name.startsWith("setParameter.")))
+    return { cause: "the value has the wrong type", fix: `write ${WANTED[taken]}`, isCertain };
 
   const [least, most] = RANGES[name] ?? [-Infinity, Infinity];
   if (Number(value) < least || Number(value) > most)

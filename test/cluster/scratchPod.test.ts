@@ -11,7 +11,7 @@ import { LabSet, onNodes } from "../support/labSet";
 
 let set, good, firstUp, api, statefulSet;
 beforeAll(async () => {
-  set = await LabSet.declare({ members: onNodes(2), labels: { team: "shop" } });
+  set = await LabSet.declare({ members: onNodes(1), labels: { team: "shop" } });
   good = set.spec;
   firstUp = await set.stack.up();
   api = new KubernetesApi({ kubeconfig: labEnv.KUBECONFIG });

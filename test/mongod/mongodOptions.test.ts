@@ -174,6 +174,7 @@ test.each([VERSIONS[0], VERSIONS.at(-1)].flatMap((version) => [0, 1, 2, 3].map((
       "net.tls.allowInvalidCertificates": true,
       "net.tls.logVersions": "TLS1_2",
       "setParameter.ttlMonitorEnabled": 0,
+      ...(version !== VERSIONS[0] && { "setParameter.tcmallocReleaseRate": 1.5 }),
       "setParameter.ttlMonitorSleepSecs": "0x10",
     };
     expect(problemsWith(mongod, version)).toEqual([]);
