@@ -21,9 +21,18 @@ export function hasDied(holder: string): boolean {
   const [, pid, table] = /\(process (\d+), (\w+)\)$/.exec(holder) ?? [];
   if (table === undefined || table !== processTable()) return false;
   try {
-    process.kill(Number(pid), 0);
-    return false;
+    // A killed process whose parent has died too can stay a zombie, as in a container with no init.
+    return /\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
+  } catch {
+    return !exists(Number(pid));
+  }
+}
+
+/** /proc may hide the processes of other users, but a signal still finds them. */
+function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
   } catch (error) {
-    return (error as NodeJS.ErrnoException).code === "ESRCH";
+    return (error as NodeJS.ErrnoException).code !== "ESRCH";
   }
 }

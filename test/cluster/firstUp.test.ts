@@ -92,14 +92,15 @@ test("member 0 on an empty disk joins the same set", async () => {
   expect((await set.command(0, { count: "orders" }, "shop")).n).toBe(orders);
 });
 
-test("destroy leaves the data and no object; a disk of another set stops the next update untouched", async () => {
+test("destroy leaves the data and its record alone; a disk of another set stops the next update untouched", async () => {
   const orders = await countOrders();
   const { namespace } = set.spec;
   await set.stack.destroy();
   // Newer Kubernetes providers fail on an object that exists.
-  const kinds = "statefulsets,services,configmaps,secrets,serviceaccounts,roles,rolebindings,pdb,pvc,pods";
+  const kinds = "statefulsets,services,configmaps,secrets,serviceaccounts,roles,rolebindings,pdb,pvc,pods,leases";
   expect((await set.kubectl("get", kinds, "-o", "name")).trim().split("\n")).toEqual([
     "configmap/kube-root-ca.crt",
+    "configmap/mongo-identity",
     "serviceaccount/default",
   ]);
   expect(await kubectl("get", "pv,storageclass", "-o", "name")).not.toContain(namespace);

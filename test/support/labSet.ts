@@ -5,6 +5,7 @@ import { MemberPool } from "../../components/connect/memberPool";
 import { startWriter } from "./app";
 import { get, kubectl, lab, nodeNumber } from "./cluster";
 import { eventually, labEnv } from "./lab";
+import { startReplset } from "./replset";
 import { Stack } from "./stack";
 
 export const onNodes = (...numbers) => numbers.map((number) => ({ node: `node-${number}` }));
@@ -126,6 +127,19 @@ export class LabSet {
       rmSync(`${this.directory(ordinal)}/${file}`, { recursive: true });
     await this.signalMongod(ordinal, "SIGKILL");
   }
+
+  /** Stores `count` more orders with a majority. */
+  async storeOrders(count) {
+    const documents = Array.from({ length: count }, () => ({}));
+    const reply = await this.onPrimary({ insert: "orders", documents, writeConcern: { w: "majority" } }, "shop");
+    expect(reply.n).toBe(count);
+  }
+
+  countOrders = async () => (await this.onPrimary({ count: "orders" }, "shop")).n;
+
+  /** Starts `replset` on this set's stack. */
+  replset = (...args) =>
+    startReplset([...args, "--stack", this.stack.name], { env: this.stack.env, cwd: this.stack.directory });
 
   /** The primary's ordinal. */
   async primary() {

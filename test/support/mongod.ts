@@ -45,7 +45,8 @@ export class Mongod {
     const data = join(this.directory, "data");
     mkdirSync(data, { recursive: true });
     if (keyfile) writeFileSync(join(this.directory, "key"), keyfile, { mode: 0o600 });
-    const flags = `--port ${this.port} --replSet ${name} --nounixsocket --wiredTigerCacheSizeGB 0.25 --oplogSize 100`;
+    const inSet = this.options.standalone ? "" : ` --replSet ${name} --oplogSize 100`;
+    const flags = `--port ${this.port} --nounixsocket --wiredTigerCacheSizeGB 0.25${inSet}`;
     const { program, env } = installedMongod(version);
     this.process = spawn(
       program,
@@ -74,7 +75,7 @@ export class Mongod {
   }
 }
 
-/** Options: `version`, `name`, `hostname`, `keyfile`, more `args`, and the `connection` that reaches them (for TLS). */
+/** Options: `version`, `name`, `hostname`, `keyfile`, `standalone`, more `args`, and the `connection` that reaches them (for TLS). */
 export async function startMongods(count, options = {}) {
   const mongods = [];
   while (mongods.length < count) mongods.push(new Mongod(await freePort(), options));

@@ -1,10 +1,11 @@
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parse, stringify } from "yaml";
 import { ROOT, labEnv } from "./lab";
+import { killTree } from "./processes";
 
 const PROJECT = "mongodb-replica-set";
 
@@ -110,16 +111,4 @@ function linkCheckout(stack) {
   mkdirSync(stack.path("node_modules"));
   symlinkSync(ROOT, stack.path("node_modules/pulumi-mongodb-replica-set"));
   symlinkSync(join(ROOT, "node_modules/@pulumi"), stack.path("node_modules/@pulumi"));
-}
-
-/** Pulumi puts each plugin in a process group of its own, so its descendants are found by parentage. */
-function killTree(pid) {
-  try {
-    process.kill(pid, "SIGSTOP");
-    const children = spawnSync("pgrep", ["-P", String(pid)], { encoding: "utf8" }).stdout.split("\n");
-    for (const child of children.filter(Boolean)) killTree(Number(child));
-    process.kill(pid, "SIGKILL");
-  } catch (error) {
-    if (error.code !== "ESRCH") throw error;
-  }
 }

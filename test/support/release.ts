@@ -1,0 +1,22 @@
+// The package as it was released, built from this repository's history.
+import { mkdirSync, rmSync, symlinkSync } from "node:fs";
+import { run } from "./cluster";
+import { ROOT } from "./lab";
+
+const RELEASE = "aba7b37";
+const PACKAGE = "node_modules/pulumi-mongodb-replica-set";
+
+/** Its dependencies are those of the checkout, which saves an install of all of them. */
+export async function installRelease(stack) {
+  const folder = stack.path(PACKAGE);
+  mkdirSync(folder, { recursive: true });
+  await run("sh", ["-ec", 'git archive "$1" | tar -x -C "$2"', "sh", RELEASE, folder]);
+  symlinkSync(`${ROOT}/node_modules`, `${folder}/node_modules`);
+  symlinkSync(`${ROOT}/node_modules/@pulumi`, stack.path("node_modules/@pulumi"));
+  await run("npm", ["--prefix", folder, "run", "build"]);
+}
+
+export function installToday(stack) {
+  rmSync(stack.path(PACKAGE), { recursive: true });
+  symlinkSync(ROOT, stack.path(PACKAGE));
+}
