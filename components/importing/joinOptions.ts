@@ -2,7 +2,6 @@
 import { Refusal, keyPath } from "../spec/problem";
 import { same } from "../spec/values";
 import type { Findings, FoundOptions, MongodOption } from "./findings";
-import { setNameIn } from "./mongodFields";
 import { placeholderIn } from "./placeholders";
 
 /** These differ between the members of any set, and the component sets them anyway. */
