@@ -7,7 +7,7 @@ import { specWarnings } from "../spec/specWarnings";
 import { mapValues } from "../spec/values";
 import { declareChildren } from "./children";
 import { clusterAccessOf, providerSetting } from "./clusterAccess";
-import { Inputs, refuse, unknownOutput } from "./inputs";
+import { Inputs, refuse, resolveOptional, unknownOutput } from "./inputs";
 import { Scope } from "./scope";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
@@ -67,7 +67,8 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const ownership = {
       owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
-      ownerUrn: this.urn,
+      // As plain text: a child that took the output would wait for the component, and so for itself.
+      ownerUrn: (await resolveOptional(this.urn)) as string,
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
