@@ -1,9 +1,10 @@
 // Sorts mongod's options into keys of the stack, entries of its `mongod` key, and those that are left out.
-import { OWNED_OPTIONS, checkMongodOptions } from "../spec/mongodOptions";
+import { OWNED_OPTIONS, checkMongodOptions, mongodOptionWarnings } from "../spec/mongodOptions";
 import { keyPath } from "../spec/problem";
 import { type ReplicaSetSpec, replicaSetSchema } from "../spec/schema/replicaSet";
 import { checkShape } from "../spec/shape";
 import type { MongodOption } from "./findings";
+import { placeholderIn } from "./placeholders";
 
 export interface MongodFields {
   readonly fields: Pick<ReplicaSetSpec, "mongod" | "oplog" | "tls">;
@@ -64,7 +65,10 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     const oplogKey = OPLOG_OPTIONS.get(name);
     if (DEFAULTS.get(name) === option.value) continue;
     if ([...NAME_OPTIONS, ...TLS_MODE_OPTIONS].includes(name)) continue;
-    if (oplogKey !== undefined) {
+    const placeholder = placeholderIn(option.value);
+    if (placeholder !== undefined && (oplogKey !== undefined || !isOwned(name))) {
+      notes.push(`${path} was left out: its value is ${placeholder}`);
+    } else if (oplogKey !== undefined) {
       const { value, problems } = checkShape(replicaSetSchema.properties.oplog, { [oplogKey]: option.value });
       if (problems[0] === undefined) Object.assign(oplog, value);
       else notes.push(`${path} was left out: ${problems[0].cause}; under oplog.${oplogKey}, ${problems[0].fix}`);
@@ -78,7 +82,11 @@ export function mongodFields(options: readonly MongodOption[], version: string):
   }
 
   const files = kept.filter(({ value }) => typeof value === "string" && /^(\/|[A-Z]:\\)/.test(value));
-  const tls = tlsFor(valueIn(options, ...TLS_MODE_OPTIONS));
+  const tlsMode = valueIn(options, ...TLS_MODE_OPTIONS);
+  const tls = tlsFor(tlsMode);
+  if (tls === undefined && tlsMode !== undefined && tlsMode !== "disabled") {
+    notes.push(`net.tls.mode was left out: its value is ${placeholderIn(tlsMode) ?? "no mode of mongod"}; set tls`);
+  }
   return {
     fields: {
       ...(Object.keys(oplog).length > 0 && { oplog }),
@@ -88,6 +96,7 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     notes: [
       ...(owned.length > 0 ? [`left out, because the component sets them: ${owned.join(", ")}`] : []),
       ...notes,
+      ...mongodOptionWarnings({ version, mongod: nested(kept) }).map((warning) => `a preview will warn of ${warning}`),
       ...files.map(({ keys }) => `${keyPath("mongod", ...keys)} names a file, which must exist in the image`),
       ...(tls === undefined ? [] : ["TLS is on with a new CA; name a Secret of your own in tls.secretName instead"]),
     ],
@@ -101,7 +110,8 @@ function isOwned(name: string): boolean {
 function objectionTo(option: MongodOption, version: string): string | undefined {
   if (option.keys.some((key) => key === "__exec" || key === "__rest")) return "it is fetched when mongod starts";
   if (/(password|secret|secretAccessKey|token)$/i.test(nameOf(option))) return "it is a secret";
-  return checkMongodOptions({ version, mongod: nested([option]) })[0]?.cause;
+  const [problem] = checkMongodOptions({ version, mongod: nested([option]) });
+  return problem === undefined || problem.fix === "take it out" ? problem?.cause : `${problem.cause}; ${problem.fix}`;
 }
 
 /** `allowTLS` is no choice here, and `preferTLS` admits the same clients. */
