@@ -1,0 +1,128 @@
+// The loop of components/converge/loop.ts, around the real planner. Anything may happen between two of its turns.
+import { decide } from "../../../components/plan/decide";
+import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";
+import { GUARDS, gate } from "../../../components/plan/gate";
+import { plan } from "../../../components/plan/plan";
+import { isStep } from "../../../components/plan/step";
+import { watchingAvailability } from "./availability";
+import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
+import { goalOf, observe } from "./observe";
+import { createPod, removePod } from "./pods";
+import { recklessStep } from "./reckless";
+import { erase, halt, holds } from "./state";
+
+const guardsOf = ({ options }) => Object.values(GUARDS).filter((guard) => guard !== GUARDS[options.without]);
+
+export function startUpdate(state) {
+  state.applied = state.declared;
+  state.update = { goal: goalOf(state.applied) };
+  if (state.secret) return;
+  state.secret = { resync: [] };
+  createPod(state, 0);
+}
+
+export function destroy(state) {
+  if (state.secret.voters?.length > 0) state.identity ??= state.newestConfig?.id;
+  state.pods.forEach(removePod);
+  Object.assign(state, { pods: [], secret: undefined, update: undefined, memory: {} });
+}
+
+function list(state, voters) {
+  if (String(voters) === String(state.secret.voters)) return false;
+  state.secret.voters = voters;
+  state.note("list", voters);
+  return true;
+}
+
+function look(state, goal) {
+  const { world, id } = observe(state, goal);
+  const isHasty = state.options.without === "unlistingAfterCommit";
+  const hasListed = list(state, votersToList(isHasty ? { ...world, committed: true } : world, goal));
+  state.identity = id ?? state.identity;
+  if (world.primary) state.memory.id = id;
+  return hasListed ? observe(state, goal).world : world;
+}
+
+/** The last acknowledged write in this oplog. What came after it is given up. */
+function keepOnly(state, oplog) {
+  const kept = (write) => (!write || holds(oplog, write) ? write : kept(write.previous));
+  state.acknowledged = state.acknowledged.flatMap((write) => kept(write) ?? []);
+}
+
+function execute(state, step, world) {
+  const { secret, applied, review } = state;
+  const pod = state.podOf(step.host);
+  const primary = state.podOf(world.primary);
+  const answers = pod?.phase === "running" && !pod.isSilent;
+  switch (step.kind) {
+    case "start":
+      while (state.pods.length < applied.members.length) createPod(state, state.pods.length);
+      return;
+    case "stop":
+      return state.pods.splice(state.pods.length - step.hosts.length).forEach(removePod);
+    case "found":
+      return answers && initiate(state, pod, step.config);
+    case "force":
+      if (!answers || !pod.disk.config) return;
+      if (review?.token === applied.force && review) keepOnly(state, review.oplog);
+      return forceReconfigure(state, pod, step.config);
+    case "reconfig":
+      if (step.resync) secret.resync = [...secret.resync, step.resync];
+      return primary && reconfigure(state, primary, step.config);
+    case "stepDown":
+      return pod.primary && stepDown(state, pod, state.podOf(step.successor));
+    case "setConcerns":
+      return void (state.concerns = step.concerns);
+    case "move":
+      removePod(pod);
+      return createPod(state, pod.ordinal);
+    case "empty":
+      erase(pod.disk);
+      secret.resync = secret.resync.filter((host) => host !== pod.host);
+      return halt(pod);
+    case "restart":
+    case "repair":
+      pod.template = applied.template;
+      return halt(pod, pod.phase === "off" ? "off" : "booting");
+    default:
+      throw new Error(`the simulation has no ${step.kind}`);
+  }
+}
+
+function take(state, step, world) {
+  const votes = step.config?.members.map(({ host, votes, arbiterOnly }) => `${host}:${arbiterOnly ? "A" : votes}`);
+  state.note(step.kind, `${step.host ?? step.hosts ?? ""} ${votes ?? ""}`);
+  watchingAvailability(state, step, () => execute(state, step, world));
+}
+
+function propose(state, world, goal) {
+  const guards = guardsOf(state);
+  const step = state.options.isReckless && state.random.chance(0.5) && recklessStep(state, world, goal);
+  if (step && gate(step, world, goal, guards) === undefined) return step;
+  const decision = decide(world, goal, guards);
+  // The loop begins no change that it cannot finish. That only withholds steps, so it matters for stalls alone.
+  const looksAhead = state.isCalm && isStep(decision) && world.config && decision.kind !== "repair";
+  return (looksAhead && plan(world, goal).blocked) || decision;
+}
+
+/** One turn of the loop. Returns its decision, which is undefined once the set is as declared. */
+export function runProvider(state) {
+  const { update } = state;
+  const { goal, prepared } = update;
+  update.prepared = undefined;
+  if (prepared) {
+    // The step was decided on an earlier look. The gate judges it again, and the server refuses a stale version.
+    const { world } = observe(state, goal);
+    if (world.configToken === prepared.world.configToken && !gate(prepared.step, world, goal, guardsOf(state)))
+      take(state, prepared.step, world);
+    return prepared.step;
+  }
+  const world = look(state, goal);
+  const step = propose(state, world, goal);
+  if (!isStep(step)) return step;
+  const listsLate = state.options.without === "listingBeforeVote";
+  if (!listsLate && list(state, votersToListBefore(step, world))) update.prepared = { step, world };
+  else take(state, step, world);
+  return step;
+}
+

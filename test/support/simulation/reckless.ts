@@ -1,0 +1,39 @@
+// A proposer that knows no rules, so that only the gate stands between it and the data.
+import { entryOf } from "./state";
+
+function changedMembers(random, { members }, goal) {
+  const target = random.pick(members);
+  const joiner = random.pick(goal.config.members.filter(({ host }) => !entryOf({ members }, host)));
+  const change = (fields) => members.map((each) => (each === target && !each.arbiterOnly ? { ...each, ...fields } : each));
+  return random.pick([
+    members.filter((member) => member !== target),
+    change({ votes: 0, priority: 0 }),
+    change({ votes: 1, priority: random.below(2) }),
+    joiner && !joiner.arbiterOnly ? [...members, { ...joiner, votes: random.below(2), priority: 0 }] : members,
+  ]);
+}
+
+export function recklessStep({ random, pods, applied }, { config, primary }, goal) {
+  const { host, ordinal } = random.pick(pods);
+  const kind = random.pick(["found", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave"]);
+  switch (kind) {
+    case "found":
+      return { kind, host, config: goal.config };
+    case "force": {
+      if (!entryOf(config, host) || entryOf(config, host).arbiterOnly) return undefined;
+      const vote = (member) => Number(member.host === host || random.chance(0.2));
+      const members = config.members.filter(({ arbiterOnly }) => !arbiterOnly).map((member) => [member, vote(member)]);
+      const forced = members.map(([member, votes]) => ({ ...member, votes, priority: votes }));
+      return { kind, host, config: { ...config, members: forced } };
+    }
+    case "reconfig":
+      return config && { kind, config: { ...config, members: changedMembers(random, config, goal) } };
+    case "stepDown":
+      return primary && { kind, host: primary, successor: host };
+    case "leave":
+      if (ordinal > 0 && ordinal === pods.length - 1) return { kind: "stop", hosts: [host] };
+      return { kind: applied.members[ordinal] ? random.pick(["empty", "move"]) : "empty", host };
+    default:
+      return { kind, host };
+  }
+}
