@@ -79,7 +79,13 @@ export function declareChildren(
           connection,
         );
   declareRoles(scope, spec, connection);
-  const { statefulSet, template } = declareWorkload(scope, spec, [declareNetwork(scope, spec), ...volumes], connection);
+  const { statefulSet, template } = declareWorkload(
+    scope,
+    spec,
+    [declareNetwork(scope, spec), ...volumes],
+    connection,
+    unknownKeys,
+  );
 
   const inputs: Args<ConfigInputs> = {
     ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),

@@ -2,12 +2,12 @@ import * as pulumi from "@pulumi/pulumi";
 import type { Args } from "../providers/stub";
 import { checkSpec } from "../spec/checkSpec";
 import { clientHosts, connectionString } from "../spec/deployment";
-import { queryControlWarnings } from "../spec/queryControls";
 import type { ReplicaSetSpec } from "../spec/schema/replicaSet";
+import { specWarnings } from "../spec/specWarnings";
 import { mapValues } from "../spec/values";
 import { declareChildren } from "./children";
 import { clusterAccessOf, providerSetting } from "./clusterAccess";
-import { Inputs, refuse, unknownOutput } from "./inputs";
+import { Inputs, refuse, resolveOptional, unknownOutput } from "./inputs";
 import { Scope } from "./scope";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
@@ -63,15 +63,17 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const spec = Object.fromEntries(
       Object.entries(value).filter(([key]) => !shapeless.includes(key)),
     ) as ReplicaSetSpec;
-    for (const warning of queryControlWarnings(spec)) await pulumi.log.warn(warning, this);
+    for (const warning of specWarnings(spec)) await pulumi.log.warn(warning, this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const ownership = {
       owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
-      ownerUrn: this.urn,
+      // As plain text: a child that took the output would wait for the component, and so for itself.
+      ownerUrn: (await resolveOptional(this.urn)) as string,
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
     const { config, users } = declareChildren(scope, spec, connection, ownership, shapeless);
+    scope.declareDeletionGuard();
 
     // Known in a preview, yet whatever uses them waits for the set.
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> => config.urn.apply(() => inputs.restore(value));
