@@ -4,16 +4,24 @@
 // write back. So the start script holds an empty member back if it is on a list of voters. This file says what that
 // list must be. The script starts a listed member once a primary has committed a newer write without it, or at once
 // if the list names at most one other member: then every majority write is on that other member too.
-import { type SetConfig, canAcknowledge, votersOf } from "../spec/setConfig";
+import { type Member, type SetConfig, canAcknowledge, votersOf } from "../spec/setConfig";
 import { mapValues } from "../spec/values";
 import { mayInitiate } from "./gate";
 import type { Step } from "./step";
-import { type Goal, type Process, type World, hostsOf, isEmpty, isRunning, processAt } from "./world";
+import { type Goal, type Process, type World, hostsOf, isEmpty, isHealthy, isRunning, processAt } from "./world";
 
 function dataVotersOf(config: SetConfig): string[] {
   return votersOf(config)
     .filter((member) => !member.arbiterOnly)
     .map(({ host }) => host);
+}
+
+/**
+ * Three data members and an arbiter commit nothing without all three, so a listed member would wait forever. It need
+ * not wait: whichever member it syncs from holds every majority write.
+ */
+function allHoldEveryWrite(config: SetConfig): boolean {
+  return config.members.length === 4 && votersOf(config).length === 4 && dataVotersOf(config).length === 3;
 }
 
 const union = (...lists: (readonly string[])[]): string[] => [...new Set(lists.flat())].sort();
@@ -29,18 +37,17 @@ export function votersToList(world: World, goal: Goal): readonly string[] | unde
       : listed;
   }
   // Only a committed config takes a member off: until then, a write may be on no majority of the voters that are left.
-  if (isRunning(world) && world.committed) return union(dataVotersOf(config));
-  // With no primary, a member that is silent may hold a newer config with other voters.
-  const isRead = (host: string): boolean =>
-    isEmpty(world, host) || !["down", "starting"].includes(processAt(world, host).health);
-  return listed === undefined && !isRunning(world) && !hostsOf(config).every(isRead)
-    ? undefined
-    : union(listed ?? [], dataVotersOf(config));
+  if (isRunning(world) && world.committed) return allHoldEveryWrite(config) ? [] : union(dataVotersOf(config));
+  // The first list needs a primary. Without one the config may be an old one, and an empty member may be one that was
+  // declared in the wrong place after a destroy, while the only copy of the newest writes lies in the right one.
+  return listed === undefined && !isRunning(world) ? undefined : union(listed ?? [], dataVotersOf(config));
 }
 
 /** The list that must stand before the step runs: a member is on it before it gets its vote. */
 export function votersToListBefore(step: Step, world: World): readonly string[] | undefined {
   if (!("config" in step)) return world.workload?.voters;
+  // With no list every empty member waits, and a first list could release one before the force has run.
+  if (step.kind === "force" && world.workload?.voters === undefined) return undefined;
   const current = world.config === undefined ? [] : dataVotersOf(world.config);
   return union(world.workload?.voters ?? [], current, dataVotersOf(step.config));
 }
@@ -48,9 +55,9 @@ export function votersToListBefore(step: Step, world: World): readonly string[] 
 /** A member that waits on an empty directory counts as starting if its script will let it go, and else as down. */
 export function withExpectedStarts(world: World, goal: Goal): World {
   const voters = votersToList(world, goal);
-  const commitsWithoutIt =
-    isRunning(world) &&
-    canAcknowledge(world.config, "majority", ({ host }) => processAt(world, host).optime !== undefined);
+  // A member that is only predicted to be healthy has no optime.
+  const hasData = ({ host }: Member): boolean => isHealthy(world, host) || processAt(world, host).optime !== undefined;
+  const commitsWithoutIt = isRunning(world) && canAcknowledge(world.config, "majority", hasData);
   const willStart = (host: string): boolean =>
     voters !== undefined && (!voters.includes(host) || voters.length <= 2 || commitsWithoutIt);
   const processes = mapValues(world.processes, (process, host): Process =>

@@ -1,4 +1,5 @@
 import { decide } from "./decide";
+import { withExpectedStarts } from "./emptyVoters";
 import { applyStep, settle } from "./model";
 import { type Blocked, type Step, blocked } from "./step";
 import type { Goal, World } from "./world";
@@ -43,7 +44,8 @@ export function plan(start: World, goal: Goal): Plan {
             decision.hosts,
           ),
         };
-      world = settle(world);
+      // A committed config may release members that wait on empty directories.
+      world = settle(withExpectedStarts(settle(world), goal));
     } else {
       steps.push({ step: decision, before: world });
       world = applyStep(world, decision, goal);

@@ -68,7 +68,9 @@ export function regainCommitment(world: Running, goal: Goal): Decision | undefin
   const lost = hostsOf(world.config).filter((host) => processAt(world, host).health === "down");
   const canCommit = (members: readonly Member[]): boolean =>
     canAcknowledge({ ...world.config, members }, "majority", ({ host }) => !lost.includes(host));
-  if (canCommit(world.config.members) || membershipIsDone(world, goal)) return undefined;
+  // A member that is merely down may come back, but one that waits on an empty directory waits for this very commit.
+  const isStuck = lost.some((host) => processAt(world, host).pod?.waitsEmpty);
+  if (canCommit(world.config.members) || (membershipIsDone(world, goal) && !isStuck)) return undefined;
   // A committed config allows one more reconfig, which must bring the majority back.
   const mendsByLeaving = (host: string): boolean =>
     (!stays(world, goal, host) || memberAt(goal.config, host)?.votes === 0) &&

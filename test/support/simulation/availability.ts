@@ -13,10 +13,11 @@ function marginOf(state, pod) {
   return { spare: serving - majority(config), down: voters(config).length - serving, size: dataVoters(config).length };
 }
 
-export function watchingAvailability(state, step, act) {
+export function watchingAvailability(state, step, world, act) {
   const primaries = state.pods.filter((pod) => pod.primary);
-  // The provider cannot answer for a member that it does not see, or for the second of two primaries.
-  const isFair = primaries.length === 1 && !state.pods.some((pod) => pod.isSilent);
+  // The provider cannot answer for a member that it does not see, a voter that is far behind, or a second primary.
+  const isBehind = world.config && voters(world.config).some(({ host }) => world.processes[host]?.health === "syncing");
+  const isFair = primaries.length === 1 && !isBehind && !state.pods.some((pod) => pod.isSilent);
   const before = isFair && marginOf(state, primaries[0]);
   act();
   if (!before || step.risk || ["stepDown", "force", "found"].includes(step.kind)) return;

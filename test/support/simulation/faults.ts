@@ -13,6 +13,7 @@ function leavesACopy(state, pod) {
   const keepers = state.pods.filter(
     (other) => other !== pod && state.newestConfig && votesIn(state.newestConfig, other) && votesIn(state.committedConfig, other),
   );
+  if (pod.disk.oplog && !keepers.some(({ disk }) => disk.oplog)) return false;
   return state.acknowledged.every((write) => keepers.some(({ disk }) => holds(disk.oplog, write)));
 }
 

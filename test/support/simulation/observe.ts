@@ -53,7 +53,7 @@ export function observe(state, goal) {
     const location = applied.members[pod.ordinal]?.location ?? pod.disk.location;
     const broken = pod.phase === "off" || (outdated && waitsEmpty);
     const facts = { outdated, waitsEmpty, broken, misplaced: location !== pod.disk.location };
-    return [pod.host, { ...judge(pod, id, config, primary), version: VERSION, pod: facts }];
+    return [pod.host, { ...judge(pod, id, config, primary), pod: facts }];
   };
   const earlierId = document?.id ?? state.identity ?? state.memory.id;
   const world = {
@@ -64,7 +64,6 @@ export function observe(state, goal) {
     primary: primary?.host,
     distantPrimary: ours.flatMap((pod) => peersOf(state, pod)).find((peer) => peer.primary)?.host,
     concerns: primary ? state.concerns : goal.concerns,
-    featureCompatibility: document && ["8.0"],
     processes: Object.fromEntries(state.pods.map(processOf)),
     resync: secret.resync,
     workload: {

@@ -92,7 +92,7 @@ function execute(state, step, world) {
 function take(state, step, world) {
   const votes = step.config?.members.map(({ host, votes, arbiterOnly }) => `${host}:${arbiterOnly ? "A" : votes}`);
   state.note(step.kind, `${step.host ?? step.hosts ?? ""} ${votes ?? ""}`);
-  watchingAvailability(state, step, () => execute(state, step, world));
+  watchingAvailability(state, step, world, () => execute(state, step, world));
 }
 
 function propose(state, world, goal) {
