@@ -84,17 +84,22 @@ function forceIfAsked(world: World, config: SetConfig, goal: Goal, cause: string
   const step = force(world, config);
   if (step !== undefined && forceRequestIn(goal.force, world) !== undefined) return step;
   const token = step && forceToken(world, step.host);
-  // A config that is only predicted has no token yet, and a force needs a survivor with data.
-  const ifLost =
-    world.configToken === undefined
-      ? "; if they are lost for good, move or remove them in an update of their own"
-      : token &&
-        `; if they are lost for good, move or remove them and set forceReconfig: ${token}, which can lose writes`;
   return blocked(
     `${cause}${lost.length > 0 ? ` (${describeStates(world, lost)})` : ""}`,
-    `bring them back${ifLost ?? ""}`,
+    `bring them back${wayOutIfLost(world, token)}`,
     lost,
   );
+}
+
+/** A token needs a config and a survivor that were really read. Earlier steps of the same plan only predict them. */
+function wayOutIfLost(world: World, token: string | undefined): string {
+  const ifLost = "; if they are lost for good,";
+  if (world.configToken === undefined) return `${ifLost} move or remove them in an update of their own`;
+  if (token !== undefined)
+    return `${ifLost} move or remove them and set forceReconfig: ${token}, which can lose writes`;
+  return world.primary === undefined
+    ? ""
+    : `${ifLost} run pulumi destroy, which keeps all data, and then pulumi up, so that the others can be read`;
 }
 
 /** The freshest survivor becomes the only voter, so it is elected; the usual steps then rebuild the rest. */

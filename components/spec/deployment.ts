@@ -2,15 +2,13 @@
 import { slug } from "./digest";
 import { locationOf } from "./location";
 import { type DeclaredMember, resolveMembership } from "./membership";
-import { memberHost, podName, volumeName } from "./names";
+import { DEFAULT_IMAGE, memberHost, podName, volumeName } from "./names";
 import type { MemberSpec, ReplicaSetSpec } from "./schema/replicaSet";
 import type { StorageSpec } from "./schema/storage";
 import type { TlsMode } from "./security";
 import { hasUnknown } from "./values";
 
 export const DEFAULT_USER_ID = 999;
-/** In full, because CRI-O refuses a short name where it searches several registries. */
-export const DEFAULT_IMAGE = "docker.io/library/mongo";
 
 export interface TlsSettings {
   readonly mode: Extract<TlsMode, "preferTLS" | "requireTLS">;

@@ -6,6 +6,8 @@ export interface SetName {
   readonly namespace: string;
 }
 
+/** In full, because CRI-O refuses a short name where it searches several registries. */
+export const DEFAULT_IMAGE = "docker.io/library/mongo";
 export const CONTAINER = "mongod";
 export const DATA_VOLUME = "data";
 export const RUNTIME_MOUNT = "/etc/mongod-runtime";

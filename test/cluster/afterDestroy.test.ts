@@ -39,7 +39,9 @@ describe("on local disks", () => {
     await set.stack.destroy();
     const declared = set.spec;
     const refusal = await set.edit({ members: onNodes(2, 3, 1), clusterDomain: "other.local" }).fail("preview");
-    expect(refusal).toContain(`lies here: mongo-0 in ${place(1, 0)}, mongo-1 in ${place(2, 1)}, mongo-2 in ${place(3, 2)}`);
+    expect(refusal).toContain(
+      `lies here: mongo-0 in ${place(1, 0)}, mongo-1 in ${place(2, 1)}, mongo-2 in ${place(3, 2)}`,
+    );
     expect(refusal).toContain("its members know each other under cluster.local");
     const provisioned = { members: 3, clusterDomain: undefined, storage: { size: "2Gi" } };
     expect(await set.edit(provisioned).failToUpdate()).toContain(place(1, 0));
@@ -81,7 +83,9 @@ test("a wiped set is founded again only by startEmpty, which works once, or by -
 
   await wipe();
   expect(await set.stack.failToUpdate()).toContain("the set ran before, but now every member is empty");
-  const { urn } = JSON.parse(await set.stack.exportState()).deployment.resources.find(({ type }) => type.endsWith(":ReplicaSetConfig"));
+  const { urn } = JSON.parse(await set.stack.exportState()).deployment.resources.find(({ type }) =>
+    type.endsWith(":ReplicaSetConfig"),
+  );
   await set.edit({ startEmpty: undefined }).up("--replace", urn);
 
   // The whole directory is gone, so a request to start empty must make it again.
@@ -93,16 +97,23 @@ test("a wiped set is founded again only by startEmpty, which works once, or by -
 });
 
 test("with no record, a provisioner's leftover claim or retained volume shows that a set has run", async () => {
-  const set = await LabSet.deploy({ ...noUsers, members: 1, storage: { size: "1Gi", storageClassName: "lab-dynamic" } });
+  const set = await LabSet.deploy({
+    ...noUsers,
+    members: 1,
+    storage: { size: "1Gi", storageClassName: "lab-dynamic" },
+  });
   const { volumeName } = (await set.get("pvc", "data-mongo-0")).spec;
-  const reclaim = (policy) => kubectl("patch", "pv", volumeName, "-p", JSON.stringify({ spec: { persistentVolumeReclaimPolicy: policy } }));
+  const reclaim = (policy) =>
+    kubectl("patch", "pv", volumeName, "-p", JSON.stringify({ spec: { persistentVolumeReclaimPolicy: policy } }));
   onTestFinished(() => reclaim("Delete").then(() => set.remove()));
   await set.stack.destroy();
   await set.kubectl("delete", "configmap", "mongo-identity");
 
   const declared = set.spec;
   const local = { members: onNodes(1), storage: { size: "1Gi", local: { path: "/mnt/disks" } } };
-  expect(await set.edit(local).fail("preview")).toContain("lies in another kind of storage, in the claims data-mongo-0");
+  expect(await set.edit(local).fail("preview")).toContain(
+    "lies in another kind of storage, in the claims data-mongo-0",
+  );
   await reclaim("Retain");
   await set.kubectl("delete", "pvc", "data-mongo-0");
   expect(await set.edit(declared).failToUpdate()).toContain(`its data was last in volume ${volumeName}`);

@@ -13,7 +13,10 @@ afterAll(() => kubectl("delete", "namespace", namespace, "--wait=false"));
 function writer(name, holder, times) {
   const lines = [];
   const api = new KubernetesApi({ kubeconfig: labEnv.KUBECONFIG });
-  return Object.assign(new Lease(api, { namespace, name }, holder, (line) => lines.push(line), { ...LEASE_TIMES, ...times }), { lines });
+  return Object.assign(
+    new Lease(api, { namespace, name }, holder, (line) => lines.push(line), { ...LEASE_TIMES, ...times }),
+    { lines },
+  );
 }
 
 test("a second writer waits 45 s, and a killed holder delays it by 30 s at most", () => {
@@ -22,7 +25,11 @@ test("a second writer waits 45 s, and a killed holder delays it by 30 s at most"
 });
 
 test("a second writer says who holds the Lease, fails after its wait, and gets it once it is released", async () => {
-  const [first, impatient, patient] = [writer("a", "first"), writer("a", "second", { waitMs: 1000 }), writer("a", "third")];
+  const [first, impatient, patient] = [
+    writer("a", "first"),
+    writer("a", "second", { waitMs: 1000 }),
+    writer("a", "third"),
+  ];
   await first.acquire();
   await expect(impatient.acquire()).rejects.toThrow(/held by first since .*invariant 12/);
   const turn = patient.acquire();

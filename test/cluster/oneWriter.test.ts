@@ -23,7 +23,8 @@ test("a resync that is killed at each step is finished by the next, with one cop
     const killedAt = [];
     for (;;) {
       const run = set.replset("resync", "mongo-2");
-      const newSteps = () => [...run.stdout.matchAll(/^\d+\. (.*)/gm)].map(([, step]) => step).filter((step) => !killedAt.includes(step));
+      const newSteps = () =>
+        [...run.stdout.matchAll(/^\d+\. (.*)/gm)].map(([, step]) => step).filter((step) => !killedAt.includes(step));
       run.child.stdout.on("data", () => newSteps().length > 0 && run.child.kill("SIGKILL"));
       const [code, signal] = await run.ended;
       if (signal === null) {
@@ -45,8 +46,15 @@ test("a resync that is killed at each step is finished by the next, with one cop
 test("a resync waits for an update, and the provider stops when its engine is killed", async () => {
   // The update cannot end while the new member has no directory.
   const declared = set.spec;
-  set.edit({ members: [...declared.members, { node: "node-4", votes: 0 }], storage: { ...declared.storage, directories: { createWith: "none" } } });
-  const engine = spawn("pulumi", ["up", "--yes", "--skip-preview", "--non-interactive"], { cwd: set.stack.directory, env: set.stack.env, stdio: "ignore" });
+  set.edit({
+    members: [...declared.members, { node: "node-4", votes: 0 }],
+    storage: { ...declared.storage, directories: { createWith: "none" } },
+  });
+  const engine = spawn("pulumi", ["up", "--yes", "--skip-preview", "--non-interactive"], {
+    cwd: set.stack.directory,
+    env: set.stack.env,
+    stdio: "ignore",
+  });
   await eventually(() => set.get("pod", "mongo-3"));
   const { holderIdentity } = await lease();
   const resync = set.replset("resync", "mongo-1");
@@ -76,5 +84,7 @@ test("a deleted runtime Secret is read back from a member, with no restart; with
   expect({ ...(await set.secret("mongo-runtime")), "state.json": "" }).toEqual({ ...before, "state.json": "" });
   expect(await set.podUids()).toEqual(pods);
   await set.stack.preview("--expect-no-changes");
-  expect(await set.edit({ tls: { caGeneration: 2 } }).preview()).toContain("risk: clients that do not trust the CA of the new certificate");
+  expect(await set.edit({ tls: { caGeneration: 2 } }).preview()).toContain(
+    "risk: clients that do not trust the CA of the new certificate",
+  );
 });

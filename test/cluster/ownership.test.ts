@@ -14,7 +14,9 @@ new MongoReplicaSet(${JSON.stringify(name)}, new pulumi.Config().requireObject("
 
 let set, untouched;
 const objects = async () =>
-  (await set.get("services,statefulsets,pods,pvc,secrets,pdb", "-l", "app.kubernetes.io/name=mongodb")).items.map(({ metadata }) => metadata.uid);
+  (await set.get("services,statefulsets,pods,pvc,secrets,pdb", "-l", "app.kubernetes.io/name=mongodb")).items.map(
+    ({ metadata }) => metadata.uid,
+  );
 const edited = (...args) => (set.stack.setProgram(program(...args)), set.stack);
 const aliasIn = (refusal) => /aliases: (\[".*?"\])/.exec(refusal)[1];
 
@@ -44,7 +46,9 @@ test("another provider keeps the set, unless Pulumi would take it for another cl
   const through = (name, settings) => edited("db", `{ provider: provider("${name}", ${JSON.stringify(settings)}) }`);
   await through("first", { kubeconfig: JSON.stringify(kubeconfig) }).up();
   kubeconfig.clusters[0].cluster.server += "/";
-  expect(await through("second", { kubeconfig: JSON.stringify(kubeconfig) }).failToUpdate()).toContain("give it a clusterIdentifier");
+  expect(await through("second", { kubeconfig: JSON.stringify(kubeconfig) }).failToUpdate()).toContain(
+    "give it a clusterIdentifier",
+  );
   await edited("db").up();
   expect(await objects()).toEqual(untouched);
 });
@@ -64,7 +68,10 @@ test("another stack is refused, and takes the set over after the state move that
 
 test("with its state lost, the same URN takes its set over again", async () => {
   const state = JSON.parse(await set.stack.exportState());
-  writeFileSync(set.stack.path("empty.json"), JSON.stringify({ ...state, deployment: { ...state.deployment, resources: [] } }));
+  writeFileSync(
+    set.stack.path("empty.json"),
+    JSON.stringify({ ...state, deployment: { ...state.deployment, resources: [] } }),
+  );
   await set.stack.succeed("stack", "import", "--file", "empty.json");
   await set.stack.up();
   expect(await objects()).toEqual(untouched);

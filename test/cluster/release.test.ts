@@ -22,7 +22,11 @@ const RELEASED_RIGHTS = Object.entries({
   "discovery.k8s.io": "endpointslices",
   "storage.k8s.io": "storageclasses",
   "rbac.authorization.k8s.io": "roles rolebindings",
-}).map(([group, resources]) => ({ apiGroups: [group], resources: resources.split(" "), verbs: ["get", "list", "watch", "create", "patch", "update", "delete"] }));
+}).map(([group, resources]) => ({
+  apiGroups: [group],
+  resources: resources.split(" "),
+  verbs: ["get", "list", "watch", "create", "patch", "update", "delete"],
+}));
 
 let set, deployer;
 beforeAll(async () => {
@@ -33,7 +37,13 @@ beforeAll(async () => {
   const apiVersion = `${apiGroup}/v1`;
   await apply(
     { apiVersion, kind: "ClusterRole", metadata, rules: RELEASED_RIGHTS },
-    { apiVersion, kind: "ClusterRoleBinding", metadata, roleRef: { apiGroup, kind: "ClusterRole", name: deployer }, subjects: [{ apiGroup, kind: "User", name: deployer }] },
+    {
+      apiVersion,
+      kind: "ClusterRoleBinding",
+      metadata,
+      roleRef: { apiGroup, kind: "ClusterRole", name: deployer },
+      subjects: [{ apiGroup, kind: "User", name: deployer }],
+    },
   );
   const kubeconfig = JSON.parse(readFileSync(labEnv.KUBECONFIG, "utf8"));
   kubeconfig.users[0].user.as = deployer;
@@ -54,7 +64,9 @@ test("a new parent in the same update as the new package is refused", async () =
 
 test("the upgrade replaces nothing that holds data or that apps read, restarts each member once, and fails no write", async () => {
   const lasting = async () => ({
-    uids: (await set.get("statefulsets,services,pvc,secrets,serviceaccounts,pdb")).items.map(({ metadata }) => metadata.uid),
+    uids: (await set.get("statefulsets,services,pvc,secrets,serviceaccounts,pdb")).items.map(
+      ({ metadata }) => metadata.uid,
+    ),
     volumes: (await set.get("pvc")).items.map(({ spec }) => spec.volumeName),
     secret: await set.secret("mongo-user-app"),
     key: (await set.secret("mongo-runtime")).keyfile,
@@ -64,9 +76,18 @@ test("the upgrade replaces nothing that holds data or that apps read, restarts e
   const before = await lasting();
   let output;
   await set.failingNoWrite(async () => (output = await set.stack.up()));
-  expect(takenSteps(output)).toEqual(["restart mongo-1", "restart mongo-2", "step down mongo-0 for mongo-1", "restart mongo-0"]);
+  expect(takenSteps(output)).toEqual([
+    "restart mongo-1",
+    "restart mongo-2",
+    "step down mongo-0 for mongo-1",
+    "restart mongo-0",
+  ]);
   expect(output).toContain("nothing keeps another writer out, because this identity may not use Leases");
-  expect([...output.matchAll(/ (\S+) \S+ (?:deleted|replaced)/g)].map(([, type]) => type).filter((type) => !/ConfigMap|Job/.test(type))).toEqual([]);
+  expect(
+    [...output.matchAll(/ (\S+) \S+ (?:deleted|replaced)/g)]
+      .map(([, type]) => type)
+      .filter((type) => !/ConfigMap|Job/.test(type)),
+  ).toEqual([]);
   expect(await lasting()).toEqual(before);
   expect(await set.countOrders()).toBe(100);
   await set.stack.preview("--expect-no-changes");
@@ -76,5 +97,7 @@ test("a member that release 0.1 started heals with no update when its disk is wi
   await set.wipe(2);
   await set.healthy();
   expect((await set.command(2, { count: "orders" }, "shop")).n).toBe(100);
-  expect(await set.kubectl("logs", "mongo-2")).toContain("it has voted, so a majority must first commit a write without it");
+  expect(await set.kubectl("logs", "mongo-2")).toContain(
+    "it has voted, so a majority must first commit a write without it",
+  );
 });

@@ -13,9 +13,16 @@ afterAll(async () => {
 });
 
 const isHeldBack = (ordinal) =>
-  eventually(async () => expect(await set.kubectl("logs", set.pod(ordinal), "--tail=1")).toContain("it has voted, so a majority must first commit"), 180);
+  eventually(
+    async () =>
+      expect(await set.kubectl("logs", set.pod(ordinal), "--tail=1")).toContain(
+        "it has voted, so a majority must first commit",
+      ),
+    180,
+  );
 const emptyDirectory = (ordinal) => {
-  for (const file of readdirSync(set.directory(ordinal))) rmSync(`${set.directory(ordinal)}/${file}`, { recursive: true });
+  for (const file of readdirSync(set.directory(ordinal)))
+    rmSync(`${set.directory(ordinal)}/${file}`, { recursive: true });
 };
 
 test("a voter that comes back empty does not elect a member that is behind", async () => {

@@ -9,7 +9,11 @@ test("a force runs only on the survivor that was reviewed, and on one that is be
   const { hosts, mongods, pool } = set;
   const [fresh, stale] = [3, 4];
   const store = async (count, w) =>
-    pool.command(await pool.primary(hosts), { insert: "orders", documents: Array(count).fill({}), writeConcern: { w, j: true } }, { db: "shop" });
+    pool.command(
+      await pool.primary(hosts),
+      { insert: "orders", documents: Array(count).fill({}), writeConcern: { w, j: true } },
+      { db: "shop" },
+    );
   await eventually(() => pool.primary(hosts));
   await store(1, 5);
   await mongods[stale].stop();
@@ -25,7 +29,11 @@ test("a force runs only on the survivor that was reviewed, and on one that is be
 
   await mongods[fresh].stop();
   await mongods[stale].start();
-  await eventually(() => expect(update(reviewed)).rejects.toThrow(`forceReconfig names ${hosts[fresh]}, but the freshest survivor that answers now is ${hosts[stale]}`));
+  await eventually(() =>
+    expect(update(reviewed)).rejects.toThrow(
+      `forceReconfig names ${hosts[fresh]}, but the freshest survivor that answers now is ${hosts[stale]}`,
+    ),
+  );
   expect((await pool.hello(hosts[stale])).ismaster).toBe(false);
 
   await converge([hosts[stale]], { forceReconfig: await tokenOf(() => update(reviewed)) });

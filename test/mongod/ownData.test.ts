@@ -30,20 +30,27 @@ async function formerStandalone(version, beforeStop = async (_pool, _host) => un
 
 const ordersOn = async (host) => (await openPool().command(host, { count: "orders" }, { db: "shop" })).n;
 
-test.for(["4.4.2", "8.0.23"])("on %s the set is founded on a former standalone, and no second one joins", async (version) => {
-  const [empty, first, second] = await Promise.all([started(2, { version }), formerStandalone(version), formerStandalone(version)]);
-  const hosts = [...empty, first].map(({ host }) => host);
-  const erases = `${second.host} holds databases of its own`;
-  await expect(converge([...hosts, second.host])).rejects.toThrow(erases);
-  const unelectable = [{ host: hosts[0] }, { host: second.host, priority: 0 }];
-  await expect(converge([], { members: unelectable })).rejects.toThrow(erases);
+test.for(["4.4.2", "8.0.23"])(
+  "on %s the set is founded on a former standalone, and no second one joins",
+  async (version) => {
+    const [empty, first, second] = await Promise.all([
+      started(2, { version }),
+      formerStandalone(version),
+      formerStandalone(version),
+    ]);
+    const hosts = [...empty, first].map(({ host }) => host);
+    const erases = `${second.host} holds databases of its own`;
+    await expect(converge([...hosts, second.host])).rejects.toThrow(erases);
+    const unelectable = [{ host: hosts[0] }, { host: second.host, priority: 0 }];
+    await expect(converge([], { members: unelectable })).rejects.toThrow(erases);
 
-  await converge(hosts);
-  expect(await Promise.all(hosts.map(ordersOn))).toEqual([1000, 1000, 1000]);
-  await expect(converge([...hosts, second.host])).rejects.toThrow(/joining would erase.*invariant 7/);
-  await converge([second.host]);
-  expect(await ordersOn(second.host)).toBe(1000);
-});
+    await converge(hosts);
+    expect(await Promise.all(hosts.map(ordersOn))).toEqual([1000, 1000, 1000]);
+    await expect(converge([...hosts, second.host])).rejects.toThrow(/joining would erase.*invariant 7/);
+    await converge([second.host]);
+    expect(await ordersOn(second.host)).toBe(1000);
+  },
+);
 
 test("on 4.4, a restored copy whose local database was dropped is not taken for empty", async () => {
   const dropLocal = (pool, host) => pool.command(host, { dropDatabase: 1 }, { db: "local" });
@@ -56,7 +63,11 @@ test("a member that refuses a question is not taken for empty", async () => {
   const mongods = await started(2, { version: "8.0.23", args: ["--setParameter", "enableTestCommands=1"] });
   const hosts = mongods.map(({ host }) => host);
   const refuse = (...failCommands) =>
-    openPool().command(hosts[1], { configureFailPoint: "failCommand", mode: "alwaysOn", data: { failCommands, errorCode: 8 } });
+    openPool().command(hosts[1], {
+      configureFailPoint: "failCommand",
+      mode: "alwaysOn",
+      data: { failCommands, errorCode: 8 },
+    });
   const impatient = { progressTimeoutSeconds: 1 };
   for (const command of ["serverStatus", "listCollections"]) {
     await refuse(command);

@@ -45,7 +45,13 @@ export async function deployByHand(set) {
       { name: "key", mountPath: "/key" },
     ],
   };
-  const key = runtimeSecretData(set.spec, { keys: [{ value: KEY }], tlsMode: "disabled", issuers: [], oplog: {}, setAside: {} });
+  const key = runtimeSecretData(set.spec, {
+    keys: [{ value: KEY }],
+    tlsMode: "disabled",
+    issuers: [],
+    oplog: {},
+    setAside: {},
+  });
   await apply(
     { apiVersion: "v1", kind: "Namespace", metadata: { name: namespace } },
     { apiVersion: "v1", kind: "Secret", metadata: { name: "mongo-runtime", namespace }, data: key },

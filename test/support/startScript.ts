@@ -14,7 +14,14 @@ export function runStartScript(runtimeFiles, env = {}) {
   const root = mkdtempSync(join(tmpdir(), "replset-pod-"));
   for (const path of Object.values(PATHS)) mkdirSync(root + path, { recursive: true });
   const setFile = (file, text) => writeFileSync(`${root}${PATHS.runtime}/${file}`, text);
-  for (const file of Object.entries({ keyfile: "k", "tls-mode": "disabled", "set-aside": "", voters: "", ...runtimeFiles })) setFile(...file);
+  for (const file of Object.entries({
+    keyfile: "k",
+    "tls-mode": "disabled",
+    "set-aside": "",
+    voters: "",
+    ...runtimeFiles,
+  }))
+    setFile(...file);
   writeFileSync(`${root}${PATHS.config}/last-write.sh`, LAST_WRITE_SCRIPT);
   writeFileSync(`${root}/mongod`, `#!/bin/sh\necho ${STARTED} "$@"`, { mode: 0o755 });
   const script = START_SCRIPT.replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);

@@ -1,6 +1,6 @@
 // With Pulumi's mocks, for what the lab cannot run: the provider of @pulumi/command, IPv6, and other kernels and clouds.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as k8s from "@pulumi/kubernetes";
@@ -8,7 +8,8 @@ import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
 import { MongoReplicaSet } from "../../components";
 import { KERNEL_CHECK, kernelCheckEnv } from "../../components/kubernetes/kernelCheck";
-import { PATHS, START_SCRIPT } from "../../components/kubernetes/scripts";
+import { START_SCRIPT } from "../../components/kubernetes/scripts";
+import { STARTED, runStartScript } from "../support/startScript";
 
 const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
 afterAll(() => rmSync(scratch, { recursive: true }));
@@ -17,7 +18,7 @@ async function childrenOf(changes, options = () => ({})) {
   const children = [];
   const newResource = ({ type, name, inputs }) => {
     children.push({ type, name, inputs });
-    return { id: name, state: inputs };
+    return { id: name, state: { ...inputs, known: [], granted: true } };
   };
   await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
   const args = { name: "mongo", namespace: "db", version: "8.0.4", members: [{ node: "db-a" }], ...changes };
@@ -52,7 +53,7 @@ test("the SSH command goes to the node's address, with its key kept secret", asy
     storage: { size: "1Gi", local: { path: "/mnt" }, directories: { createWith: "ssh", sudo: true, ssh } },
   });
   const [{ create, connection }] = children("remote:Command");
-  expect(create).toMatch(/^'sudo' '-n' 'sh' .* '\/mnt\/db\/mongo-0' '999'$/);
+  expect(create).toMatch(/^'sudo' '-n' 'env' 'PLACE=new' 'sh' .* '\/mnt\/db\/mongo-0' '999' 'mongo'$/s);
   expect(connection.value).toMatchObject({ host: "192.0.2.7", user: "ops", port: 22, privateKey: "KEY" });
 });
 
@@ -82,15 +83,10 @@ test("prepared disks get a volume and nothing else, and the pod takes the user's
 test.each([
   ["10.1.2.3", false],
   ["10.1.2.3,fd00::3", true],
-])("with the addresses %s, the start script asks for IPv6: %s", (addresses, expected) => {
-  const root = mkdtempSync(join(scratch, "pod-"));
-  for (const path of Object.values(PATHS)) mkdirSync(root + path, { recursive: true });
-  for (const [file, text] of Object.entries({ keyfile: "k", "tls-mode": "disabled", "set-aside": "" }))
-    writeFileSync(`${root}${PATHS.runtime}/${file}`, text);
-  writeFileSync(`${root}/mongod`, '#!/bin/sh\necho "$@"', { mode: 0o755 });
-  const script = START_SCRIPT.replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
-  const env = { PATH: `${root}:${process.env.PATH}`, SET_NAME: "mongo", POD_NAME: "mongo-0", POD_IPS: addresses };
-  expect(execFileSync("bash", ["--norc", "-c", script], { env, encoding: "utf8" }).includes("--ipv6")).toBe(expected);
+])("with the addresses %s, the start script asks for IPv6: %s", async (addresses, expected) => {
+  const run = runStartScript({ voters: "voters\n" }, { POD_IPS: addresses });
+  await run.ended;
+  expect([run.log.includes(STARTED), run.log.includes("--ipv6")]).toEqual([true, expected]);
 });
 
 const provisioned = { members: 1, storage: { size: "1Gi" } };

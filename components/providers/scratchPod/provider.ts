@@ -10,6 +10,7 @@ import { TEMPLATE_ANNOTATION } from "../../spec/names";
 import { type Problem, Refusal, describeProblems } from "../../spec/problem";
 import { hasUnknown, same } from "../../spec/values";
 import { checkFailures } from "../failures";
+import { leases } from "../leases";
 import type { ScratchPodInputs } from "./resource";
 
 type State = Pick<ScratchPodInputs, "template" | "layout" | "mechanisms">;
@@ -65,7 +66,12 @@ async function liveProblems(live: LiveSet, news: ScratchPodInputs, olds: Partial
   return [...(await dataProblems(live, news, olds)), ...(await tlsProblems(live, news))];
 }
 
-async function apply(news: ScratchPodInputs, olds: Partial<State> = {}): Promise<State> {
+/** The StatefulSet gets its new template next, so a second writer is met here, before that. */
+function apply(news: ScratchPodInputs, olds: Partial<State> = {}): Promise<State> {
+  return leases.holding(news.connection, () => tryChange(news, olds));
+}
+
+async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<State> {
   const { statefulSet: name, template, layout, mechanisms } = news;
   const state = { template, layout, mechanisms };
   const live = await setToChange(news);

@@ -1,5 +1,5 @@
 import { Optional, type Static, Type } from "@sinclair/typebox";
-import { DEFAULT_IMAGE } from "../deployment";
+import { DEFAULT_IMAGE } from "../names";
 import { MAX_MEMBERS } from "../setConfig";
 import { SERIES, VERSION_PATTERN } from "../versions";
 import { accessFields, passwords } from "./access";

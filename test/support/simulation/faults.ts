@@ -11,7 +11,11 @@ import { edit, revert } from "./user";
 function leavesACopy(state, pod) {
   const votesIn = (config, { host }) => dataVoters(config).some((member) => member.host === host);
   const keepers = state.pods.filter(
-    (other) => other !== pod && state.newestConfig && votesIn(state.newestConfig, other) && votesIn(state.committedConfig, other),
+    (other) =>
+      other !== pod &&
+      state.newestConfig &&
+      votesIn(state.newestConfig, other) &&
+      votesIn(state.committedConfig, other),
   );
   if (pod.disk.oplog && !keepers.some(({ disk }) => disk.oplog)) return false;
   return state.acknowledged.every((write) => keepers.some(({ disk }) => holds(disk.oplog, write)));

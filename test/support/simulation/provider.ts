@@ -125,4 +125,3 @@ export function runProvider(state) {
   else take(state, step, world);
   return step;
 }
-

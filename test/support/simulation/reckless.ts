@@ -4,7 +4,8 @@ import { entryOf } from "./state";
 function changedMembers(random, { members }, goal) {
   const target = random.pick(members);
   const joiner = random.pick(goal.config.members.filter(({ host }) => !entryOf({ members }, host)));
-  const change = (fields) => members.map((each) => (each === target && !each.arbiterOnly ? { ...each, ...fields } : each));
+  const change = (fields) =>
+    members.map((each) => (each === target && !each.arbiterOnly ? { ...each, ...fields } : each));
   return random.pick([
     members.filter((member) => member !== target),
     change({ votes: 0, priority: 0 }),

@@ -2,6 +2,7 @@
 import { plan } from "../../../components/plan/plan";
 import { checkMembership } from "../../../components/spec/checkMembership";
 import { goalOf, observe } from "./observe";
+import { destroy } from "./provider";
 import { erase, halt, hostAt } from "./state";
 
 const ROLES = [{}, {}, {}, {}, {}, { priority: 2 }, { priority: 0 }, { votes: 0 }, { arbiterOnly: true }];
@@ -79,6 +80,7 @@ export function follow(state, refusal) {
   const { cause, fix } = refusal;
   const occupied = state.pods.find(({ disk }) => disk.hasOwnData);
   if (fix.includes("take forceReconfig out")) declare(state, { force: undefined });
+  else if (fix.includes("run pulumi destroy")) destroy(state);
   else if (fix.includes("take startEmpty out")) declare(state, { startEmpty: undefined });
   else if (cause.includes("databases of its own") && occupied) halt(occupied, erase(occupied.disk) && "booting");
   else if (fix.includes("first add a member that can be elected")) {
