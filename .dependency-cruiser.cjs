@@ -1,18 +1,23 @@
-// Imports run one way: spec <- plan <- converge <- providers <- kubernetes <- index.ts <- infra.
+// Imports run down this list of the folders of components/.
+const LAYERS = [
+  "replicaSet",
+  "tools",
+  "features",
+  "pulumi",
+  "converge",
+  "observe",
+  "plan",
+  "schema",
+  "clients",
+  "shared",
+];
+/** These only compute, so they import no client either. */
+const PURE = ["plan", "schema", "shared"];
 
-/** Each folder of components/, and the others that it may import. */
-const MAY_IMPORT = {
-  spec: [],
-  plan: ["spec"],
-  connect: ["spec"],
-  input: ["spec"],
-  converge: ["spec", "plan", "connect"],
-  providers: ["spec", "plan", "connect", "converge"],
-  kubernetes: ["spec", "plan", "connect", "converge", "providers"],
-  diagnostics: ["spec", "plan", "connect", "converge", "input"],
-  importing: ["spec", "connect", "input"],
-  report: ["spec", "plan", "input"],
-};
+function mayImport(folder) {
+  const below = LAYERS.slice(LAYERS.indexOf(folder) + 1);
+  return below.filter((other) => !PURE.includes(folder) || PURE.includes(other));
+}
 
 const folders = (names) => `^components/(${names.join("|")})/`;
 const packages = (names) => `(^|node_modules/)(${names.join("|")})(/|$)`;
@@ -22,19 +27,25 @@ module.exports = {
   forbidden: [
     forbid("no-cycles", "No file may reach itself.", {}, { circular: true }),
     forbid("resolvable", "An import that is not found escapes every other rule.", {}, { couldNotResolve: true }),
-    ...Object.entries(MAY_IMPORT).map(([folder, allowed]) =>
+    ...LAYERS.map((folder) =>
       forbid(
         `layer-${folder}`,
-        `${folder} imports ${allowed.join(", ") || "no other folder"}.`,
+        `${folder} imports ${mayImport(folder).join(", ") || "no other folder"}.`,
         { path: folders([folder]) },
-        { path: "^components/", pathNot: folders([folder, ...allowed]) },
+        { path: "^components/", pathNot: folders([folder, ...mayImport(folder)]) },
       ),
     ),
     forbid(
       "known-layers",
-      "A new folder needs its place in MAY_IMPORT.",
+      "A new folder needs its place in LAYERS.",
       {},
-      { path: "^components/[^/]+/", pathNot: folders(Object.keys(MAY_IMPORT)) },
+      { path: "^components/[^/]+/", pathNot: folders(LAYERS) },
+    ),
+    forbid(
+      "features-stand-apart",
+      "A feature imports no other feature.",
+      { path: "^components/features/([^/]+)/" },
+      { path: "^components/features/", pathNot: "^components/features/$1/" },
     ),
     forbid(
       "library-stands-alone",
@@ -51,19 +62,19 @@ module.exports = {
     forbid(
       "no-pulumi",
       "Only the resources know Pulumi, so the command line starts without it.",
-      { path: "^components/[^/]+/", pathNot: folders(["providers", "kubernetes"]) },
+      { path: "^components/[^/]+/", pathNot: folders(["replicaSet", "features", "pulumi"]) },
       { path: packages(["@pulumi"]) },
     ),
     forbid(
       "pure-no-clients",
       "The rules and the planner talk to no server.",
-      { path: folders(["spec", "plan"]) },
+      { path: folders(PURE) },
       { path: packages(["mongodb[^/]*", "bson", "@kubernetes", "ws"]) },
     ),
     forbid(
       "pure-no-io",
       "Of Node's modules, the rules and the planner use only those that compute.",
-      { path: folders(["spec", "plan"]) },
+      { path: folders(PURE) },
       { dependencyTypes: ["core"], pathNot: "^(node:)?(assert|crypto|util)(/|$)" },
     ),
   ],

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Only arguments are defined up front. Each command loads the driver and the rest when it runs, so help is instant.
 import { Command, CommanderError } from "commander";
-import { messageOf } from "../components/spec/problem";
+import { messageOf } from "../components/shared/problem";
 import { doctorCommand } from "./commands/doctor";
 import { explainCommand } from "./commands/explain";
 import { importCommand } from "./commands/import";

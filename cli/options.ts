@@ -1,7 +1,7 @@
 // Options and argument parsers that several commands share.
 import { Command, InvalidArgumentError, Option } from "commander";
-import type { LiveSet } from "../components/diagnostics/liveSet";
-import type { Target, TargetChoice } from "../components/diagnostics/target";
+import type { LiveSet } from "../components/observe/liveSet";
+import type { Target, TargetChoice } from "../components/tools/target";
 
 export interface CommonOptions extends TargetChoice {
   readonly json?: boolean;
@@ -42,7 +42,7 @@ export function numberFrom(minimum: number, maximum: number): (text: string) => 
 export const A_YEAR_IN_SECONDS = 365 * 86_400;
 
 export async function withTarget(choice: TargetChoice, use: (target: Target) => Promise<void>): Promise<void> {
-  const { openTarget } = await import("../components/diagnostics/target.js");
+  const { openTarget } = await import("../components/tools/target.js");
   const target = await openTarget(choice);
   try {
     await use(target);
@@ -53,7 +53,7 @@ export async function withTarget(choice: TargetChoice, use: (target: Target) => 
 
 export function withSet(choice: TargetChoice, use: (set: LiveSet) => Promise<void>): Promise<void> {
   return withTarget(choice, async (target) => {
-    const { findSet } = await import("../components/diagnostics/liveSet.js");
+    const { findSet } = await import("../components/observe/liveSet.js");
     await use(await findSet(target));
   });
 }

@@ -1,9 +1,9 @@
 // The configuration reference, written from the schema that checks the configuration.
-import { replicaSetConfigSchema } from "../components/spec/schema/membership";
-import { replicaSetSchema } from "../components/spec/schema/replicaSet";
+import { replicaSetSchema } from "../components/replicaSet/schema";
+import { replicaSetConfigSchema } from "../components/schema/keys/membership";
 import { type SchemaNode, typesOf } from "./schemaNode";
 
-const INTRODUCTION = `<!-- Generated from components/spec/schema by \`npm run generate\`. -->
+const INTRODUCTION = `<!-- Generated from components/replicaSet/schema.ts by \`npm run generate\`. -->
 
 # Configuration
 

@@ -1,7 +1,7 @@
 // The JSON Schema for editors. They do not convert types as the product does, so it spells out what converts.
-import { passwords } from "../components/spec/schema/access";
-import { replicaSetSchema } from "../components/spec/schema/replicaSet";
-import { mapValues } from "../components/spec/values";
+import { passwords } from "../components/features/access/schema";
+import { replicaSetSchema } from "../components/replicaSet/schema";
+import { mapValues } from "../components/shared/values";
 import { type SchemaNode, typesOf } from "./schemaNode";
 
 const PROJECT = "mongodb-replica-set";

@@ -1,11 +1,11 @@
 // Writes the tables of mongod's options from the lab's binaries. Run it as `npm run generate:mongod`.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { ValueType } from "../components/spec/mongodTables";
-import { seriesOf } from "../components/spec/versions";
+import type { ValueType } from "../components/schema/mongod/tables";
+import { seriesOf } from "../components/shared/versions";
 import { namesTakenBy } from "./mongodNames";
 
-const FILE = "components/spec/mongodTables.generated.ts";
+const FILE = "components/schema/mongod/tables.generated.ts";
 
 function wrapped(names: readonly string[]): string {
   return names

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Document, Double, Int32, Long, MongoClient } from "mongodb";
-import type { ValueType } from "../components/spec/mongodTables";
+import type { ValueType } from "../components/schema/mongod/tables";
 
 export interface Binary {
   readonly program: string;

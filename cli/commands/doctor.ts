@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError } from "commander";
-import { CHECKS, type Check, DEFAULT_LIMITS } from "../../components/diagnostics/doctor/finding";
+import { CHECKS, type Check, DEFAULT_LIMITS } from "../../components/tools/doctor/finding";
 import { EXIT } from "../exitCodes";
 import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
 import { renderDiagnosis } from "../print/doctor";
@@ -32,7 +32,7 @@ export function doctorCommand(): Command {
     );
   return withCommonOptions(command).action((options: DoctorOptions) =>
     withTarget(options, async (target) => {
-      const { examineSet } = await import("../../components/diagnostics/doctor/doctor.js");
+      const { examineSet } = await import("../../components/tools/doctor/doctor.js");
       const limits = {
         maxLagSeconds: options.maxLag,
         maxSkewSeconds: options.maxSkew,

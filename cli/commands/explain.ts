@@ -1,8 +1,8 @@
 import { Command, Option } from "commander";
-import type { LiveSet } from "../../components/diagnostics/liveSet";
-import { memberNamed } from "../../components/diagnostics/memberName";
-import { shortName } from "../../components/spec/names";
-import { Refusal } from "../../components/spec/problem";
+import type { LiveSet } from "../../components/observe/liveSet";
+import { shortName } from "../../components/shared/names";
+import { Refusal } from "../../components/shared/problem";
+import { memberNamed } from "../../components/tools/memberName";
 import { EXIT } from "../exitCodes";
 import { type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
 import { show } from "../print/terminal";
@@ -38,15 +38,15 @@ export function explainCommand(): Command {
       ),
     );
   return withCommonOptions(command).action(async (given: string, source: string, options: ExplainOptions) => {
-    const { parseQuery } = await import("../../components/diagnostics/explain/query.js");
-    const { STANDARD_INPUT, readText } = await import("../../components/input/readText.js");
+    const { parseQuery } = await import("../../components/tools/explain/query.js");
+    const { STANDARD_INPUT, readText } = await import("../../components/tools/input/readText.js");
     const query = source === STANDARD_INPUT ? await readText(source, MAX_MEGABYTES, parseQuery) : parseQuery(source);
     const database = query.database ?? given;
     if (query.loggedDatabase !== undefined && query.loggedDatabase !== database) {
       console.error(`note: the command ran on ${query.loggedDatabase}, and is explained on ${database}`);
     }
     await withSet(options, async (set) => {
-      const { explainOn } = await import("../../components/diagnostics/explain/explain.js");
+      const { explainOn } = await import("../../components/tools/explain/explain.js");
       const { withExtendedJson } = await import("../print/documents.js");
       const { renderExplanation } = await import("../print/explain.js");
       const how = { database, run: !options.planOnly, maxSeconds: options.maxTime };

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { Refusal } from "../../components/spec/problem";
+import { Refusal } from "../../components/shared/problem";
 
 interface Options {
   readonly uri?: string | true;
@@ -28,11 +28,14 @@ export function importCommand(): Command {
       if (files.length > 0 === (uri !== undefined)) throw new Refusal("give either a file, - for a pipe, or --uri");
       // A message about a missing file would repeat the password.
       if (files.some((file) => /^mongodb(\+srv)?:/.test(file))) throw new Refusal("put --uri before the URI");
-      const { importFiles, declareReplicaSet, declareStandalone } = await import("../../components/importing/index.js");
+      const { importFiles, declareReplicaSet, declareStandalone } =
+        await import("../../components/tools/import/index.js");
       const findings =
         uri === undefined
           ? await importFiles(files)
-          : await (await import("../../components/importing/liveSet.js")).importLiveSet(uri === true ? undefined : uri);
+          : await (
+              await import("../../components/tools/import/liveSet.js")
+            ).importLiveSet(uri === true ? undefined : uri);
       const { yaml, notes } = standalone ? declareStandalone(findings) : declareReplicaSet(findings);
       process.stdout.write(yaml);
       for (const note of notes) console.error(`note: ${note}`);

@@ -1,8 +1,8 @@
 import { Command } from "commander";
-import { memberNamed } from "../../components/diagnostics/memberName";
-import type { OperationFilter } from "../../components/diagnostics/operations";
-import { shortName } from "../../components/spec/names";
-import { Refusal } from "../../components/spec/problem";
+import { shortName } from "../../components/shared/names";
+import { Refusal } from "../../components/shared/problem";
+import { memberNamed } from "../../components/tools/memberName";
+import type { OperationFilter } from "../../components/tools/operations/operations";
 import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
 import { show } from "../print/terminal";
 
@@ -28,7 +28,7 @@ export function opsCommand(): Command {
     .addHelpText("after", examples("replset ops --stack prod --slower-than 5 --namespace shop.orders"));
   return withCommonOptions(command).action((options: OpsOptions) =>
     withSet(options, async (set) => {
-      const { listOperations } = await import("../../components/diagnostics/operations.js");
+      const { listOperations } = await import("../../components/tools/operations/operations.js");
       const { withExtendedJson } = await import("../print/documents.js");
       const { renderOperations } = await import("../print/ops.js");
       const hosts = options.member === undefined ? set.dataHosts : [memberNamed(set.hosts, options.member)];
@@ -55,7 +55,7 @@ function killCommand(): Command {
     // `ops` has options of the same names, and is the one that receives them.
     const options = command.optsWithGlobals<CommonOptions>();
     return withSet(options, async (set) => {
-      const { killOperation } = await import("../../components/diagnostics/killOperation.js");
+      const { killOperation } = await import("../../components/tools/operations/killOperation.js");
       const { withExtendedJson } = await import("../print/documents.js");
       const { renderKilled } = await import("../print/ops.js");
       const killed = await killOperation(set, memberNamed(set.hosts, member), id);

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from "commander";
-import type { ReportOptions } from "../../components/report";
-import { Refusal } from "../../components/spec/problem";
+import { Refusal } from "../../components/shared/problem";
+import type { ReportOptions } from "../../components/tools/report";
 
 /** GitHub refuses a comment of more than 65,536 characters. */
 const DEFAULT_MAX_BYTES = 65_000;
@@ -31,8 +31,8 @@ export function reportCommand(): Command {
     .addHelpText("after", HELP)
     .action(async (file: string, options: ReportOptions) => {
       if (file === "-" && process.stdin.isTTY) throw new Refusal("name a file, or pipe `pulumi preview --json` in");
-      const { readText } = await import("../../components/input/readText.js");
-      const { MAX_PREVIEW_MEGABYTES, reportOn } = await import("../../components/report/index.js");
+      const { readText } = await import("../../components/tools/input/readText.js");
+      const { MAX_PREVIEW_MEGABYTES, reportOn } = await import("../../components/tools/report/index.js");
       const { markdown, status } = await readText(file, MAX_PREVIEW_MEGABYTES, (text) => reportOn(text, options));
       process.stdout.write(markdown);
       process.exitCode = status;

@@ -1,8 +1,8 @@
 import { Command } from "commander";
-import { memberNamed } from "../../components/diagnostics/memberName";
-import { shortName } from "../../components/spec/names";
-import { Refusal } from "../../components/spec/problem";
-import { withPort } from "../../components/spec/setConfig";
+import { shortName } from "../../components/shared/names";
+import { Refusal } from "../../components/shared/problem";
+import { withPort } from "../../components/shared/setConfig";
+import { memberNamed } from "../../components/tools/memberName";
 import { type CommonOptions, examples, withStackOptions } from "../options";
 import { terminalOf, wrap } from "../print/terminal";
 
@@ -16,7 +16,7 @@ export function resyncCommand(): Command {
     .addHelpText("after", examples("replset resync mongo-2 --stack prod"));
   return withStackOptions(command).action(async (member: string, { stack, set, cwd, json }: CommonOptions) => {
     if (stack === undefined) throw new Refusal("resync works through the member's pod, so it needs --stack NAME");
-    const { declaredSetIn, exportStack } = await import("../../components/diagnostics/stackInputs.js");
+    const { declaredSetIn, exportStack } = await import("../../components/tools/stackInputs.js");
     const { resyncMember } = await import("../../components/converge/resync.js");
     const { inputs, unfinished } = declaredSetIn(await exportStack(stack, cwd), set);
     if (unfinished === "first update") throw new Refusal("the first update has not finished; run `pulumi up`");
@@ -28,7 +28,8 @@ export function resyncCommand(): Command {
       const lines = json ? [JSON.stringify({ member: host, progress: line })] : wrap(terminalOf(), line);
       process.stdout.write(`${lines.join("\n")}\n`);
     };
-    await resyncMember(inputs, host, report);
+    const { VOLATILE_SETTINGS } = await import("../../components/features/volatileSettings.js");
+    await resyncMember(inputs, host, report, VOLATILE_SETTINGS);
     report(`${shortName(host)} is synced afresh, and its old data is still on its volume`);
   });
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Command, Option } from "commander";
-import type { SetStatus } from "../../components/diagnostics/status";
-import { messageOf } from "../../components/spec/problem";
+import { messageOf } from "../../components/shared/problem";
+import type { SetStatus } from "../../components/tools/status/status";
 import { type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
 import { withoutCredentials } from "../print/failure";
 import { renderStatus } from "../print/status";
@@ -30,7 +30,7 @@ export function statusCommand(): Command {
     );
   return withCommonOptions(command).action((options: StatusOptions) =>
     withTarget(options, async (target) => {
-      const { readStatus } = await import("../../components/diagnostics/readStatus.js");
+      const { readStatus } = await import("../../components/tools/status/readStatus.js");
       const first = await readStatus(target);
       if (options.watch === undefined) return show(first, options, renderStatus);
 

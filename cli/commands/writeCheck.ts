@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError, Option } from "commander";
-import { MAX_MEMBERS } from "../../components/spec/setConfig";
+import { MAX_MEMBERS } from "../../components/shared/setConfig";
 import { EXIT } from "../exitCodes";
 import { type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
 import { show } from "../print/terminal";
@@ -37,7 +37,7 @@ export function writeCheckCommand(): Command {
     .addHelpText("after", examples("replset write-check --stack prod --w majority --j --wtimeout 2000"));
   return withCommonOptions(command).action((options: WriteCheckOptions) =>
     withSet(options, async (set) => {
-      const { checkWrite } = await import("../../components/diagnostics/writeCheck.js");
+      const { checkWrite } = await import("../../components/tools/operations/writeCheck.js");
       const { w, j, wtimeout, namespace } = options;
       const check = await checkWrite(set, { w, j, wtimeout, ...namespace });
       process.exitCode = check.acknowledged ? EXIT.fine : EXIT.trouble;

@@ -1,6 +1,6 @@
-import type { Diagnosis } from "../../components/diagnostics/doctor/doctor";
-import type { Finding } from "../../components/diagnostics/doctor/finding";
-import { counted } from "../../components/spec/problem";
+import { counted } from "../../components/shared/problem";
+import type { Diagnosis } from "../../components/tools/doctor/doctor";
+import type { Finding } from "../../components/tools/doctor/finding";
 import { type Terminal, paint, wrap } from "./terminal";
 
 export function renderDiagnosis({ name, findings, notChecked }: Diagnosis, terminal: Terminal): string[] {

@@ -1,5 +1,5 @@
 import { BSON } from "mongodb";
-import { isRecord, mapValues } from "../../components/spec/values";
+import { isRecord, mapValues } from "../../components/shared/values";
 
 /** With dates, ids and regular expressions as relaxed Extended JSON, which JSON.stringify alone would lose. */
 export function withExtendedJson<Result extends object>(result: Result): Result {

@@ -1,7 +1,7 @@
-import type { Explanation } from "../../components/diagnostics/explain/explain";
-import type { PlanNode, QueryPlan } from "../../components/diagnostics/explain/plan";
-import { shortName, shortNames } from "../../components/spec/names";
-import { counted } from "../../components/spec/problem";
+import { shortName, shortNames } from "../../components/shared/names";
+import { counted } from "../../components/shared/problem";
+import type { Explanation } from "../../components/tools/explain/explain";
+import type { PlanNode, QueryPlan } from "../../components/tools/explain/plan";
 import { inline } from "./documents";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";

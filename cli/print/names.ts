@@ -1,4 +1,4 @@
-import { shortName } from "../../components/spec/names";
+import { shortName } from "../../components/shared/names";
 
 /** Names for a table: without the default port, and without a domain that all of them share. */
 export function compactNames(names: readonly string[]): (name: string) => string {

@@ -1,5 +1,5 @@
-import type { Operation, OperationList } from "../../components/diagnostics/operations";
-import { duration, percent } from "../../components/diagnostics/units";
+import { duration, percent } from "../../components/shared/units";
+import type { Operation, OperationList } from "../../components/tools/operations/operations";
 import { inline } from "./documents";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";

@@ -1,9 +1,9 @@
-import { describeInitialSync } from "../../components/diagnostics/initialSync";
-import type { Oplog } from "../../components/diagnostics/oplog";
-import type { Election, MemberStatus, SetStatus } from "../../components/diagnostics/status";
-import type { Survival } from "../../components/diagnostics/survival";
-import { duration, percent, size } from "../../components/diagnostics/units";
-import { counted } from "../../components/spec/problem";
+import { describeInitialSync } from "../../components/observe/initialSync";
+import type { OplogWindow } from "../../components/observe/oplogWindow";
+import { counted } from "../../components/shared/problem";
+import { duration, percent, size } from "../../components/shared/units";
+import type { Election, MemberStatus, SetStatus } from "../../components/tools/status/status";
+import type { Survival } from "../../components/tools/status/survival";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";
 import { type Style, type Terminal, paint, wrap } from "./terminal";
@@ -63,7 +63,7 @@ function notesOn({ state, silence, podTrouble, tooStale, initialSync, hidden, de
   ].filter((note) => typeof note === "string");
 }
 
-function describeOplog({ windowSeconds, usedBytes, maxBytes }: Oplog): string {
+function describeOplog({ windowSeconds, usedBytes, maxBytes }: OplogWindow): string {
   return `${duration(windowSeconds)} (${percent(usedBytes, maxBytes)}% of ${size(maxBytes)} used)`;
 }
 

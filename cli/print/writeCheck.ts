@@ -1,4 +1,4 @@
-import type { MemberProgress, WriteCheck } from "../../components/diagnostics/writeCheck";
+import type { MemberProgress, WriteCheck } from "../../components/tools/operations/writeCheck";
 import { compactNames } from "./names";
 import { type Cell, type Column, table } from "./table";
 import { type Terminal, wrap } from "./terminal";

@@ -3,25 +3,15 @@
 // While the set is deployed, the runtime Secret holds its id and where its data lies. A destroy copies both into a
 // ConfigMap, from which the next update starts. Where that record is lost too, leftover claims and volumes, and
 // directories beside a new member's own, still show that a set has run.
-import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../connect/kubernetesApi";
-import type { Identity } from "../connect/runtimeSecret";
-import type { PodPlace } from "../spec/deployment";
-import { digest } from "../spec/digest";
-import { locationOf } from "../spec/location";
-import { type SetName, claimName, identityRecordName, selectorLabels, storageClassName } from "../spec/names";
-import { Refusal } from "../spec/problem";
-import { VOLUMES } from "./workload/paths";
+import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../clients/kubernetes/api";
+import { VOLUMES } from "../clients/kubernetes/paths";
+import type { Identity } from "../clients/kubernetes/runtimeSecret";
+import type { PodPlace } from "../schema/deployment";
+import { locationOf } from "../shared/location";
+import { type SetName, claimName, identityRecordName, selectorLabels, storageClassName } from "../shared/names";
+import { Refusal } from "../shared/problem";
 
 const RECORD_FILE = "identity.json";
-
-/** What `startEmpty` must quote. It begins with a letter, so that YAML never reads it as a number. */
-export function tokenFor(evidence: unknown): string {
-  return `e${digest(evidence)}`;
-}
-
-export function tokenOf(identity: Identity): string {
-  return tokenFor(identity.replicaSetId ?? identity.notedAt);
-}
 
 const recordPath = ({ namespace, name }: SetName): string =>
   namespaced(namespace, "configmaps", identityRecordName(name));

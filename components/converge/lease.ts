@@ -1,8 +1,8 @@
 // One writer at a time (invariant 12): whatever changes a set holds the Kubernetes Lease of the set's name.
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Kube, type KubernetesApi, KubernetesError, namespaced } from "../connect/kubernetesApi";
-import { type SetName, selectorLabels } from "../spec/names";
-import { Refusal } from "../spec/problem";
+import { type Kube, type KubernetesApi, hasStatus, namespaced } from "../clients/kubernetes/api";
+import { type SetName, selectorLabels } from "../shared/names";
+import { Refusal } from "../shared/problem";
 import { hasDied } from "./leaseHolder";
 
 export interface LeaseTimes {
@@ -22,8 +22,6 @@ export function leasePath({ namespace, name }: SetName): string {
 
 /** Kubernetes wants microseconds. */
 const now = (): string => new Date().toISOString().replace("Z", "000Z");
-const hasStatus = (error: unknown, status: number): boolean =>
-  error instanceof KubernetesError && error.status === status;
 
 export class Lease {
   private renewedAt = 0;

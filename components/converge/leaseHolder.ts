@@ -1,7 +1,7 @@
 // Names the process that holds a Lease, so that a person can find it, and the next writer can tell that it has died.
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
-import { digest } from "../spec/digest";
+import { digest } from "../shared/digest";
 
 /** Process ids compare only within one boot and one PID namespace. Undefined where Linux's /proc cannot tell those. */
 function processTable(): string | undefined {

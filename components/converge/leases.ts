@@ -1,6 +1,6 @@
-import { type Connection, isKubernetes } from "../connect/connection";
-import { KubernetesApi } from "../connect/kubernetesApi";
-import { canonicalJson } from "../spec/values";
+import { type Connection, isKubernetes } from "../clients/connection";
+import { KubernetesApi } from "../clients/kubernetes/api";
+import { canonicalJson } from "../shared/values";
 import { Lease } from "./lease";
 import { holderIdentity } from "./leaseHolder";
 

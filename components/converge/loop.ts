@@ -1,89 +1,108 @@
-// Observe, decide, take one step, and observe again. No step trusts the one before.
+// The loop: observe, decide, take one step, and observe again. No step assumes that the step before it worked.
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Kube } from "../connect/kubernetesApi";
+import type { Kube } from "../clients/kubernetes/api";
+import type { MemberPool } from "../clients/mongo/memberPool";
+import type { Context } from "../observe/context";
+import { logDecision } from "../observe/debugLines";
+import { type Observation, Observer } from "../observe/observer";
+import { isUnsettled, observeSettled } from "../observe/settle";
 import { decide } from "../plan/decide";
-import { describeStep } from "../plan/describeStep";
+import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
 import { gate } from "../plan/gate";
+import { hostsOf, isHealthy, isRunning } from "../plan/observed";
 import { plan } from "../plan/plan";
-import { type Decision, type Step, blocked, describeStates, waitFor } from "../plan/step";
-import { type World, hostsOf, isHealthy, isRunning } from "../plan/world";
-import { TEMPLATE_ANNOTATION } from "../spec/names";
-import { Refusal } from "../spec/problem";
-import { memberAt } from "../spec/setConfig";
-import type { Context } from "./context";
-import { logDecision } from "./debugLines";
-import { barEarlyTakeover } from "./elections";
-import { MAJORITY_WRITE, execute, prepare } from "./execute";
-import { applyIndexFilters } from "./indexFilters";
-import { type Observation, Observer } from "./observe";
-import { Patience } from "./patience";
+import { type Step, describeStep, kindOf } from "../plan/steps";
+import { TEMPLATE_ANNOTATION } from "../shared/names";
+import { Refusal } from "../shared/problem";
+import { ProgressDeadline } from "./deadline";
+import type { Lease } from "./lease";
 import { closeRecords, keepRecords } from "./records";
-import { isUnsettled, observeSettled } from "./settle";
+import { execute, prepare } from "./steps";
+import { MAJORITY_WRITE } from "./steps/config";
+import { freezeEarlyCandidates } from "./steps/elections";
 
-/** These only mend, so they run even where the rest of the plan cannot. */
-const REPAIRS: readonly Step["kind"][] = ["repair", "freeVolume", "growVolume", "issueCertificate"];
 const RETRY_MS = 500;
+
+/**
+ * By key of the workload's inputs: what a feature keeps in each mongod's memory, and so sets again after a restart.
+ * The function gets the value that is declared under its key.
+ */
+export type VolatileSettings = Readonly<
+  Record<string, (pool: MemberPool, host: string, declared: never) => Promise<void>>
+>;
+
+export interface Writer {
+  /** Absent where there is no Kubernetes. */
+  readonly lease?: Lease;
+  readonly volatileSettings?: VolatileSettings;
+}
 
 export class Convergence {
   private readonly observer: Observer;
-  private readonly patience: Patience;
+  private readonly deadline: ProgressDeadline;
   /** Members that this run started or added: it has not succeeded until they are healthy. */
   private readonly touched = new Set<string>();
-  private readonly lackFilters = new Set<string>();
+  private readonly lackSettings = new Set<string>();
   private lastStep: string | undefined;
   private stepsTaken = 0;
 
   constructor(
     private readonly context: Context,
     private readonly report: (line: string) => void,
+    private readonly writer: Writer = {},
   ) {
     this.observer = new Observer(context);
-    this.patience = new Patience(context, report);
+    this.deadline = new ProgressDeadline(context, report);
   }
 
   async run(): Promise<Observation> {
     for (;;) {
       try {
-        await this.context.lease?.confirm();
+        await this.writer.lease?.confirm();
         let observation = await this.observe();
         let decision = this.decideOn(observation);
-        if (decision?.kind === "reconfig" && isUnsettled(observation.world)) {
+        if (decision?.kind === "reconfig" && isUnsettled(observation.observed)) {
           observation = await observeSettled(() => this.observe());
           decision = this.decideOn(observation);
         }
-        logDecision(decision, observation.world, this.context.goal);
+        logDecision(decision, observation.observed, this.context.goal);
         if (decision === undefined) return await this.finish(observation);
         if (decision.kind === "wait" || decision.kind === "blocked") {
-          await this.patience.tolerateStall(decision, observation);
-          await sleep(this.patience.pauseMs);
+          await this.deadline.tolerateStall(decision, observation);
+          await sleep(this.deadline.pauseMs);
         } else {
           await this.take(decision, observation);
         }
       } catch (error) {
-        this.patience.tolerateFailure("reach the set", error);
+        this.deadline.tolerateFailure("reach the set", error);
         await sleep(RETRY_MS);
       }
     }
   }
 
   private async observe(): Promise<Observation> {
-    const { inputs, memory, pool } = this.context;
+    const { memory, pool } = this.context;
     let observation = await this.observer.observe();
     if (observation.cluster !== undefined) this.refuseOtherStatefulSet(observation.cluster.objects.statefulSet);
     if (await keepRecords(this.context, observation)) observation = await this.observer.observe();
-    if (isRunning(observation.world)) {
+    if (isRunning(observation.observed)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
-      memory.hosts = hostsOf(observation.world.config);
+      memory.hosts = hostsOf(observation.observed.config);
     }
 
-    await barEarlyTakeover(pool, observation.world, [...this.touched]);
-    // Before a restarted member can become primary, it gets back the index filters that it forgot.
-    for (const host of [...this.lackFilters].filter((host) => isHealthy(observation.world, host))) {
-      if (!observation.readings.get(host)?.hello?.arbiterOnly)
-        await applyIndexFilters(pool, host, inputs.workload?.indexFilters ?? []);
-      this.lackFilters.delete(host);
+    await freezeEarlyCandidates(pool, observation.observed, [...this.touched]);
+    // A restarted member gets back the settings that it forgot before it can become primary.
+    for (const host of [...this.lackSettings].filter((host) => isHealthy(observation.observed, host))) {
+      if (!observation.readings.get(host)?.hello?.arbiterOnly) await this.restoreSettings(host);
+      this.lackSettings.delete(host);
     }
     return observation;
+  }
+
+  private async restoreSettings(host: string): Promise<void> {
+    const { inputs, pool } = this.context;
+    for (const [key, declared] of Object.entries(inputs.workload ?? {}))
+      await this.writer.volatileSettings?.[key]?.(pool, host, declared as never);
   }
 
   private refuseOtherStatefulSet({ metadata, spec }: Kube.V1StatefulSet): void {
@@ -93,7 +112,7 @@ export class Convergence {
         "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
       );
     }
-    // Its pods would be out of date however often they restarted.
+    // With another template, every restarted pod would be out of date again, and the loop would never end.
     if (
       goal.workload !== undefined &&
       spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== inputs.workload?.template
@@ -104,46 +123,50 @@ export class Convergence {
     }
   }
 
-  private decideOn({ world, cluster }: Observation): Decision | undefined {
+  private decideOn({ observed, cluster }: Observation): Decision | undefined {
     const { goal } = this.context;
     if (cluster?.isReconciled === false) return waitFor("the StatefulSet controller");
-    const decision = decide(world, goal);
+    const decision = decide(observed, goal);
     if (decision === undefined) {
-      const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(world, host));
+      const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(observed, host));
       return failed.length > 0
-        ? blocked(describeStates(world, failed), "mend the cause or revert the edit, and run pulumi up again", failed)
+        ? blocked(
+            describeStates(observed, failed),
+            "mend the cause or revert the edit, and run pulumi up again",
+            failed,
+          )
         : undefined;
     }
     if (decision.kind === "blocked" || decision.kind === "wait") return decision;
-    if (world.config === undefined || REPAIRS.includes(decision.kind)) return decision;
+    if (observed.config === undefined || kindOf(decision).isRepair) return decision;
     // As in the preview: a change that cannot be finished is not begun.
-    return plan(world, goal).blocked ?? decision;
+    return plan(observed, goal).blocked ?? decision;
   }
 
   private async take(step: Step, observation: Observation): Promise<void> {
-    const { goal, lease } = this.context;
-    const text = describeStep(step, observation.world, goal);
+    const { goal } = this.context;
+    const text = describeStep(step, observation.observed, goal);
     // The set may have changed meanwhile, so the gate judges the step once more. A refusal shows in the next decision.
     if (await prepare(step, this.context, observation)) {
-      const refusal = gate(step, (await this.observer.observe()).world, goal);
-      if (refusal !== undefined) return this.patience.tolerateStall(waitFor(`"${text}" to be safe`), observation);
+      const refusal = gate(step, (await this.observer.observe()).observed, goal);
+      if (refusal !== undefined) return this.deadline.tolerateStall(waitFor(`"${text}" to be safe`), observation);
     }
-    await lease?.confirm();
+    await this.writer.lease?.confirm();
     if (text !== this.lastStep) {
-      this.patience.madeProgress();
+      this.deadline.madeProgress();
       this.report(`${++this.stepsTaken}. ${text}`);
     }
     const isRepeat = text === this.lastStep;
     this.lastStep = text;
     try {
       await execute(step, this.context, observation);
-      for (const host of hostsStartedBy(step, observation.world)) {
+      for (const host of kindOf(step).starts?.(step, observation.observed) ?? []) {
         this.touched.add(host);
-        this.lackFilters.add(host);
+        this.lackSettings.add(host);
       }
-      if (isRepeat) await this.patience.tolerateStall(waitFor(`"${text}" to take effect`), observation);
+      if (isRepeat) await this.deadline.tolerateStall(waitFor(`"${text}" to take effect`), observation);
     } catch (error) {
-      this.patience.tolerateFailure(text, error);
+      this.deadline.tolerateFailure(text, error);
       await sleep(RETRY_MS);
     }
   }
@@ -154,24 +177,8 @@ export class Convergence {
       data: { msg: "pulumi-mongodb-replica-set: converged" },
       writeConcern: MAJORITY_WRITE,
     };
-    await this.context.pool.command(observation.world.primary ?? "", note);
+    await this.context.pool.command(observation.observed.primary ?? "", note);
     await closeRecords(this.context);
     return observation;
-  }
-}
-
-function hostsStartedBy(step: Step, { config }: World): readonly string[] {
-  switch (step.kind) {
-    case "start":
-    case "freeVolume":
-      return step.hosts;
-    case "restart":
-    case "repair":
-      return [step.host];
-    case "found":
-    case "reconfig":
-      return hostsOf(step.config).filter((host) => config === undefined || memberAt(config, host) === undefined);
-    default:
-      return [];
   }
 }

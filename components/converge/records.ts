@@ -1,14 +1,14 @@
 // Keeps the runtime Secret's list of voters and the set's identity true. These are no steps: they change no member.
-import { type Identity, type RuntimeState, changeRuntime } from "../connect/runtimeSecret";
+import { hasStatus } from "../clients/kubernetes/api";
+import { podPath } from "../clients/kubernetes/paths";
+import { type Identity, type RuntimeState, changeRuntime } from "../clients/kubernetes/runtimeSecret";
+import type { Cluster, Context } from "../observe/context";
+import type { Observation } from "../observe/observer";
 import { votersToList } from "../plan/emptyVoters";
-import { hostsOf, isRunning, processAt } from "../plan/world";
-import { REFRESH_ANNOTATION, shortName } from "../spec/names";
-import { same } from "../spec/values";
-import { KubernetesError } from "../connect/kubernetesApi";
-import type { Context } from "./context";
+import { hostsOf, isRunning, processAt } from "../plan/observed";
+import { REFRESH_ANNOTATION, shortName } from "../shared/names";
+import { same } from "../shared/values";
 import { deleteRecord } from "./identity";
-import type { Observation } from "./observe";
-import { podPath } from "./workload/paths";
 
 /** True if the list changed. */
 export async function listVoters(
@@ -18,25 +18,27 @@ export async function listVoters(
 ): Promise<boolean> {
   if (cluster === undefined || view === undefined || same(voters, view.workload.voters)) return false;
   await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, voters }));
-  // The kubelet refreshes a pod's mounted Secret at once when the pod changes, and otherwise within a minute.
-  const annotations = { [REFRESH_ANNOTATION]: new Date().toISOString() };
-  const refresh = (host: string): Promise<void> =>
-    cluster.api.patch(podPath(cluster, host), { metadata: { annotations } }).catch((error: unknown) => {
-      if (!(error instanceof KubernetesError) || error.status !== 404) throw error;
-    });
-  await Promise.all(view.workload.hosts.map(refresh));
+  await Promise.all(view.workload.hosts.map((host) => refreshMounts(cluster, host)));
   return true;
 }
 
+/** The kubelet refreshes a pod's mounted Secret at once when the pod changes, and otherwise within a minute. */
+export async function refreshMounts(cluster: Cluster, host: string): Promise<void> {
+  const annotations = { [REFRESH_ANNOTATION]: new Date().toISOString() };
+  await cluster.api.patch(podPath(cluster, host), { metadata: { annotations } }).catch((error: unknown) => {
+    if (!hasStatus(error, 404)) throw error;
+  });
+}
+
 /** Without a primary, a member may run on an old copy of its data, so what is recorded is then only added to. */
-function identityNow({ cluster }: Context, { world, document, cluster: view }: Observation): Identity | undefined {
+function identityNow({ cluster }: Context, { observed, document, cluster: view }: Observation): Identity | undefined {
   const recorded = view?.runtime.state.identity;
   const replicaSetId = document?.settings?.replicaSetId?.toString();
-  if (cluster === undefined || world.config === undefined || replicaSetId === undefined) return recorded;
+  if (cluster === undefined || observed.config === undefined || replicaSetId === undefined) return recorded;
   const before = (recorded?.replicaSetId ?? replicaSetId) === replicaSetId ? (recorded?.locations ?? {}) : {};
-  const members = hostsOf(world.config).filter((host) => view?.workload.hosts.includes(host));
+  const members = hostsOf(observed.config).filter((host) => view?.workload.hosts.includes(host));
   const seen = cluster.workload.pods.flatMap(({ host, pod, location }) => {
-    const { health, pod: facts } = processAt(world, host);
+    const { health, pod: facts } = processAt(observed, host);
     const isThere = members.includes(host) && ["healthy", "syncing", "stale"].includes(health) && !facts?.misplaced;
     return isThere && location !== undefined ? [[pod, location] as const] : [];
   });
@@ -44,8 +46,10 @@ function identityNow({ cluster }: Context, { world, document, cluster: view }: O
   return {
     replicaSetId,
     clusterDomain: cluster.workload.clusterDomain,
-    featureCompatibility: world.featureCompatibility ?? recorded?.featureCompatibility,
-    locations: isRunning(world) ? Object.fromEntries([...kept, ...seen]) : { ...Object.fromEntries(seen), ...before },
+    featureCompatibility: observed.featureCompatibility ?? recorded?.featureCompatibility,
+    locations: isRunning(observed)
+      ? Object.fromEntries([...kept, ...seen])
+      : { ...Object.fromEntries(seen), ...before },
   };
 }
 
@@ -53,7 +57,7 @@ function identityNow({ cluster }: Context, { world, document, cluster: view }: O
 export async function keepRecords(context: Context, observation: Observation): Promise<boolean> {
   const { cluster, goal } = context;
   if (cluster === undefined) return false;
-  const hasListed = await listVoters(context, observation, votersToList(observation.world, goal));
+  const hasListed = await listVoters(context, observation, votersToList(observation.observed, goal));
   const identity = identityNow(context, observation);
   if (same(identity, observation.cluster?.runtime.state.identity)) return hasListed;
   await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, identity }));
@@ -61,8 +65,8 @@ export async function keepRecords(context: Context, observation: Observation): P
 }
 
 /** An update is due for the list alone where there is none, or where an empty member waits for a new one. */
-export function isVoterListDue({ goal }: Context, { world }: Observation): boolean {
-  return world.workload !== undefined && !same(votersToList(world, goal), world.workload.voters);
+export function isVoterListDue({ goal }: Context, { observed }: Observation): boolean {
+  return observed.workload !== undefined && !same(votersToList(observed, goal), observed.workload.voters);
 }
 
 /** At the end of an update or a resync, which leave nothing half done. */
@@ -75,4 +79,19 @@ export async function closeRecords({ cluster, goal, isCreating }: Context): Prom
   });
   if (isCreating) await deleteRecord(cluster.api, cluster.set);
   await changeRuntime(cluster.api, cluster.set, close);
+}
+
+/** Once a member has left the config, nothing else shows that its data is unfit. */
+export async function markForResync({ cluster, memory }: Context, host: string, isMarked: boolean): Promise<void> {
+  const change = (hosts: readonly string[] = []): string[] => [
+    ...hosts.filter((other) => other !== host),
+    ...(isMarked ? [host] : []),
+  ];
+  if (cluster === undefined) return void (memory.resync = change(memory.resync));
+  await changeRuntime(cluster.api, cluster.set, (state) => {
+    const setAside = Object.fromEntries(
+      Object.entries(state.setAside).filter(([pod]) => isMarked || pod !== shortName(host)),
+    );
+    return { ...state, resync: change(state.resync), setAside };
+  });
 }

@@ -1,116 +1,116 @@
-import { shortNames } from "../spec/names";
-import { memberAt } from "../spec/setConfig";
-import { same } from "../spec/values";
+import { shortNames } from "../shared/names";
+import { memberAt } from "../shared/setConfig";
+import { same } from "../shared/values";
 import { changeConcerns, fallBackToMajority } from "./concerns";
+import { type Decision, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
 import { type Guard, gate } from "./gate";
-import { changeFeatureCompatibility, refuseUnreadableVersion, resizeOplogs } from "./maintenance";
+import { changeFeatureCompatibility, refuseUnreadableVersion } from "./maintenance";
 import { followPriorities, membershipIsDone, nextMembershipStep } from "./membership";
-import { oplogGrows } from "./oplog";
+import { type Goal, type Observed, type Running, hostsOf, isHealthy, isRunning, processAt, stays } from "./observed";
+import { growOplogs, resizeOplogs } from "./oplog";
 import {
   growVolumes,
   moveEmptyMembers,
-  prepareFounders,
+  prepareInitiation,
   prepareJoiners,
   repairPods,
   restartMembers,
   startPods,
   stopPods,
 } from "./pods";
-import { found, refuseArmedRequests, regainCommitment, regainPrimary } from "./primary";
+import { initiateOnBestMember, refuseArmedRequests, regainCommitment, regainPrimary } from "./primary";
 import { changeSecurity, repairSecurity } from "./security";
-import { type Decision, type Step, blocked, blockedBy, describeStates, isStep, waitFor } from "./step";
-import { type Goal, type Running, type World, hostsOf, isHealthy, isRunning, processAt, stays } from "./world";
+import type { Step } from "./steps";
 
 /** What to do next; undefined when the set is as declared. A step is returned only if the gate lets it pass. */
-export function decide(world: World, goal: Goal, guards?: readonly Guard[]): Decision | undefined {
-  const proposal = propose(world, goal);
-  return isStep(proposal) ? (gate(proposal, world, goal, guards) ?? proposal) : proposal;
+export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]): Decision | undefined {
+  const proposal = propose(observed, goal);
+  return isStep(proposal) ? (gate(proposal, observed, goal, guards) ?? proposal) : proposal;
 }
 
 /** The first rule that applies decides. The order makes a plan short and predictable; the gate makes it safe. */
-function propose(world: World, goal: Goal): Decision | undefined {
+function propose(observed: Observed, goal: Goal): Decision | undefined {
   const first =
-    refuseUnreadableVersion(world, goal) ??
-    repairSecurity(world, goal) ??
-    repairPods(world, goal) ??
-    refuseForeign(world, goal) ??
-    makeRoom(world, goal) ??
-    startPods(world, goal);
+    refuseUnreadableVersion(observed, goal) ??
+    repairSecurity(observed, goal) ??
+    repairPods(observed, goal) ??
+    refuseForeign(observed, goal) ??
+    makeRoom(observed, goal) ??
+    startPods(observed, goal);
   if (first !== undefined) return first;
-  if (world.config === undefined) return prepareFounders(world, goal) ?? found(world, goal);
-  if (!isRunning(world)) return moveEmptyMembers(world, goal) ?? regainPrimary(world, world.config, goal);
+  if (observed.config === undefined) return prepareInitiation(observed, goal) ?? initiateOnBestMember(observed, goal);
+  if (!isRunning(observed)) return moveEmptyMembers(observed, goal) ?? regainPrimary(observed, observed.config, goal);
   return (
-    regainCommitment(world, goal) ??
-    refuseArmedRequests(world, goal) ??
-    awaitSettled(world, goal) ??
-    followPriorities(world, goal) ??
-    changeConcerns(world, goal) ??
-    prepareJoiners(world, goal) ??
-    changeMembership(world, goal) ??
-    stopPods(world, goal) ??
-    restartMembers(world, goal) ??
-    changeSecurity(world, goal) ??
-    changeFeatureCompatibility(world, goal) ??
-    growVolumes(world, goal) ??
-    resizeOplogs(world, goal)
+    regainCommitment(observed, goal) ??
+    refuseArmedRequests(observed, goal) ??
+    awaitSettled(observed, goal) ??
+    followPriorities(observed, goal) ??
+    changeConcerns(observed, goal) ??
+    prepareJoiners(observed, goal) ??
+    changeMembership(observed, goal) ??
+    stopPods(observed, goal) ??
+    restartMembers(observed, goal) ??
+    changeSecurity(observed, goal) ??
+    changeFeatureCompatibility(observed, goal) ??
+    growVolumes(observed, goal) ??
+    resizeOplogs(observed, goal)
   );
 }
 
 /** Syncs and restarts need the room, so volumes and oplogs grow first. What cannot grow yet is left for the end. */
-function makeRoom(world: World, goal: Goal): Step | undefined {
-  if (!isRunning(world) || hostsOf(goal.config).some((host) => processAt(world, host).health === "starting"))
+function makeRoom(observed: Observed, goal: Goal): Step | undefined {
+  if (!isRunning(observed) || hostsOf(goal.config).some((host) => processAt(observed, host).health === "starting"))
     return undefined;
   return (
-    growVolumes(world, goal, (host) => processAt(world, host).health !== "down") ??
-    (oplogGrows(world, goal) ? resizeOplogs(world, goal) : undefined)
+    growVolumes(observed, goal, (host) => processAt(observed, host).health !== "down") ?? growOplogs(observed, goal)
   );
 }
 
-function refuseForeign(world: World, goal: Goal): Decision | undefined {
+function refuseForeign(observed: Observed, goal: Goal): Decision | undefined {
   const foreign = hostsOf(goal.config).filter(
-    (host) => processAt(world, host).health === "foreign" && !processAt(world, host).pod?.misplaced,
+    (host) => processAt(observed, host).health === "foreign" && !processAt(observed, host).pod?.misplaced,
   );
   if (foreign.length === 0) return undefined;
-  const token = world.config === undefined ? world.earlierSet?.token : undefined;
+  const token = observed.config === undefined ? observed.earlierSet?.token : undefined;
   const orForget =
     token === undefined || token === goal.startEmpty
       ? ""
       : `; to forget the set that ran here before, set startEmpty: ${token}`;
   return blocked(
-    describeStates(world, foreign),
+    describeStates(observed, foreign),
     `it was left as it is; give the member an empty directory or its own disk${orForget}`,
   );
 }
 
-/** Deciding only on a settled set makes the steps that are taken the steps that were previewed. */
-function awaitSettled(world: Running, goal: Goal): Decision | undefined {
-  if (!world.committed)
+/** The rules after this one see only a settled set. That keeps the steps that run equal to the steps previewed. */
+function awaitSettled(observed: Running, goal: Goal): Decision | undefined {
+  if (!observed.committed)
     return waitFor(
       "a majority to hold the config",
-      hostsOf(world.config).filter((host) => !isHealthy(world, host)),
+      hostsOf(observed.config).filter((host) => !isHealthy(observed, host)),
     );
   const matters = ({ host, votes }: Goal["config"]["members"][number]): boolean =>
-    stays(world, goal, host) && votes >= (memberAt(world.config, host)?.votes ?? 0);
+    stays(observed, goal, host) && votes >= (memberAt(observed.config, host)?.votes ?? 0);
   const hosts = goal.config.members.filter(matters).map(({ host }) => host);
-  const starting = hosts.filter((host) => processAt(world, host).health === "starting");
+  const starting = hosts.filter((host) => processAt(observed, host).health === "starting");
   if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);
-  const syncing = hosts.filter((host) => processAt(world, host).health === "syncing");
+  const syncing = hosts.filter((host) => processAt(observed, host).health === "syncing");
   return syncing.length > 0 ? waitFor(`${shortNames(syncing)} to catch up`, syncing) : undefined;
 }
 
-function changeMembership(world: Running, goal: Goal): Decision | undefined {
-  const isDone = membershipIsDone(world, goal);
-  if (isDone && same(world.concerns, goal.concerns)) return undefined;
-  const missing = hostsOf(goal.config).filter((host) => memberAt(world.config, host) === undefined);
-  const step = isDone ? undefined : (nextMembershipStep(world, goal) ?? fallBackToMajority(world, goal));
+function changeMembership(observed: Running, goal: Goal): Decision | undefined {
+  const isDone = membershipIsDone(observed, goal);
+  if (isDone && same(observed.concerns, goal.concerns)) return undefined;
+  const missing = hostsOf(goal.config).filter((host) => memberAt(observed.config, host) === undefined);
+  const step = isDone ? undefined : (nextMembershipStep(observed, goal) ?? fallBackToMajority(observed, goal));
   if (step !== undefined) return step;
 
-  const hosts = [...new Set([...hostsOf(world.config), ...missing])];
-  const down = hosts.filter((host) => !["healthy", "blank", "outside"].includes(processAt(world, host).health));
+  const hosts = [...new Set([...hostsOf(observed.config), ...missing])];
+  const down = hosts.filter((host) => !["healthy", "blank", "outside"].includes(processAt(observed, host).health));
   if (down.length > 0)
-    return blockedBy(world, isDone ? "meet the default write concern" : "change the members safely", down);
+    return blockedBy(observed, isDone ? "meet the default write concern" : "change the members safely", down);
   return blocked(
-    `${shortNames([world.primary])} must hand over, but no other member can become primary`,
+    `${shortNames([observed.primary])} must hand over, but no other member can become primary`,
     "first add a member that can be elected, or give one a priority",
   );
 }

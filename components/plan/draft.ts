@@ -7,10 +7,10 @@ import {
   canAcknowledge,
   memberAt,
   tagValues,
-} from "../spec/setConfig";
-import { same } from "../spec/values";
+} from "../shared/setConfig";
+import { same } from "../shared/values";
 import { defaultW, servingIn } from "./invariants";
-import { type Goal, type Running, needsRejoin, processAt, stays } from "./world";
+import { type Goal, type Running, needsRejoin, processAt, stays } from "./observed";
 
 export interface Move {
   readonly kind: "giveVote" | "takeVote" | "remove" | "addArbiter";
@@ -27,36 +27,36 @@ export interface DraftOptions {
 }
 
 /** Declared members that are not in the config, and whose process is ready to join. Future voters come first. */
-export function joiners(world: Running, goal: Goal): Member[] {
+export function joiners(observed: Running, goal: Goal): Member[] {
   const isReady = ({ host }: Member): boolean =>
-    memberAt(world.config, host) === undefined &&
-    ["blank", "outside"].includes(processAt(world, host).health) &&
-    !needsRejoin(world, goal, host);
+    memberAt(observed.config, host) === undefined &&
+    ["blank", "outside"].includes(processAt(observed, host).health) &&
+    !needsRejoin(observed, goal, host);
   return goal.config.members.filter(isReady).sort((a, b) => b.priority - a.priority || b.votes - a.votes);
 }
 
-export function draft(world: Running, goal: Goal, options: DraftOptions): SetConfig {
+export function draft(observed: Running, goal: Goal, options: DraftOptions): SetConfig {
   const { move } = options;
   const isRemoved = ({ host, votes }: Member): boolean =>
     (move?.kind === "remove" && move.host === host) ||
     (votes === 0 && !options.keepLeavers && memberAt(goal.config, host) === undefined);
-  const kept = world.config.members
+  const kept = observed.config.members
     .filter((member) => !isRemoved(member))
-    .map((member) => updated(world, goal, member, options));
-  const ready = joiners(world, goal);
+    .map((member) => updated(observed, goal, member, options));
+  const ready = joiners(observed, goal);
   const added = [
     ...ready.filter(({ host }) => move?.kind === "addArbiter" && move.host === host),
     ...ready.filter((member) => !member.arbiterOnly).map((member) => ({ ...member, votes: 0, priority: 0 })),
   ];
-  const members = withHorizons(world, goal, [...kept, ...added].slice(0, MAX_MEMBERS));
+  const members = withHorizons(observed, goal, [...kept, ...added].slice(0, MAX_MEMBERS));
   const next = { ...goal.config, members };
-  return { ...next, settings: { ...next.settings, getLastErrorModes: writeModes(world, goal, next) } };
+  return { ...next, settings: { ...next.settings, getLastErrorModes: writeModes(observed, goal, next) } };
 }
 
-function updated(world: Running, goal: Goal, member: Member, options: DraftOptions): Member {
+function updated(observed: Running, goal: Goal, member: Member, options: DraftOptions): Member {
   const move = options.move?.host === member.host ? options.move.kind : undefined;
-  const wanted = stays(world, goal, member.host) ? memberAt(goal.config, member.host) : undefined;
-  const isPrimary = member.host === world.primary;
+  const wanted = stays(observed, goal, member.host) ? memberAt(goal.config, member.host) : undefined;
+  const isPrimary = member.host === observed.primary;
   if (wanted === undefined) {
     const yields = move === "takeVote" || (options.priorities === "allButPrimary" && !isPrimary);
     return { ...member, ...(yields && { priority: 0 }), ...(move === "takeVote" && { votes: 0 }) };
@@ -67,7 +67,7 @@ function updated(world: Running, goal: Goal, member: Member, options: DraftOptio
   if (member.votes === 0 || move === "takeVote") {
     return { ...member, tags, hidden, secondaryDelaySecs, priority: 0, votes: move === "giveVote" ? 1 : 0 };
   }
-  const primaryPriority = memberAt(world.config, world.primary)?.priority ?? 0;
+  const primaryPriority = memberAt(observed.config, observed.primary)?.priority ?? 0;
   const takesPriority = {
     none: false,
     newlyElectable: member.priority === 0 && priority > 0 && priority <= primaryPriority,
@@ -77,8 +77,11 @@ function updated(world: Running, goal: Goal, member: Member, options: DraftOptio
   return { ...member, tags, ...(takesPriority && { priority, hidden, secondaryDelaySecs }) };
 }
 
-/** All members must name the same horizons, so while old and new members differ in that, none has any. */
-function withHorizons(world: Running, goal: Goal, members: readonly Member[]): Member[] {
+/**
+ * MongoDB requires the same horizon names on every member. If neither the declared nor the present horizons meet that,
+ * the config has no horizons until the members have changed, and outside clients cannot connect meanwhile.
+ */
+function withHorizons(observed: Running, goal: Goal, members: readonly Member[]): Member[] {
   const from = (config: SetConfig): Member[] =>
     members.map((member) => ({ ...member, horizons: (memberAt(config, member.host) ?? member).horizons }));
   const agree = (candidates: readonly Member[]): boolean => {
@@ -86,21 +89,23 @@ function withHorizons(world: Running, goal: Goal, members: readonly Member[]): M
     const addresses = candidates.flatMap(({ host, horizons }) => [host, ...Object.values(horizons)]);
     return names.size === 1 && new Set(addresses).size === addresses.length;
   };
-  return [from(goal.config), from(world.config)].find(agree) ?? members.map((member) => ({ ...member, horizons: {} }));
+  return (
+    [from(goal.config), from(observed.config)].find(agree) ?? members.map((member) => ({ ...member, horizons: {} }))
+  );
 }
 
-function writeModes(world: Running, goal: Goal, next: SetConfig): WriteModes {
-  const old = new Map(Object.entries(world.config.settings.getLastErrorModes));
+function writeModes(observed: Running, goal: Goal, next: SetConfig): WriteModes {
+  const old = new Map(Object.entries(observed.config.settings.getLastErrorModes));
   const wanted = new Map(Object.entries(goal.config.settings.getLastErrorModes));
   const membersAreFinal = goal.config.members.every(
-    ({ host, tags }) => memberAt(world.config, host) && same(memberAt(next, host)?.tags, tags),
+    ({ host, tags }) => memberAt(observed.config, host) && same(memberAt(next, host)?.tags, tags),
   );
   // The server refuses a mode that names a tag which no member has.
   const hasTags = (mode: object | undefined): boolean =>
     mode !== undefined && Object.keys(mode).every((tag) => tagValues(next.members, tag).size > 0);
   const modes = [...new Set([...old.keys(), ...wanted.keys()])].map((name) => {
-    const mayChange = !old.has(name) || membersAreFinal || canAcknowledge(next, name, servingIn(world));
-    const isInUse = wanted.has(name) || name === defaultW(world);
+    const mayChange = !old.has(name) || membersAreFinal || canAcknowledge(next, name, servingIn(observed));
+    const isInUse = wanted.has(name) || name === defaultW(observed);
     return [
       name,
       [mayChange ? wanted.get(name) : undefined, isInUse ? old.get(name) : undefined].find(hasTags),

@@ -1,6 +1,6 @@
 // The token of a forced reconfig names what the reviewer saw: the config, the survivor, and its last write.
-import { shortName } from "../spec/names";
-import { type OpTime, type World, processAt } from "./world";
+import { shortName } from "../shared/names";
+import { type OpTime, type Observed, processAt } from "./observed";
 
 export interface ForceRequest {
   /** The survivor's short name. */
@@ -9,15 +9,15 @@ export interface ForceRequest {
 }
 
 /** Undefined for a config that is only predicted, and for a member with no data. */
-export function forceToken(world: World, survivor: string): string | undefined {
-  const { optime } = processAt(world, survivor);
-  return world.configToken && optime && `${world.configToken}-${shortName(survivor)}-${optime.join(".")}`;
+export function forceToken(observed: Observed, survivor: string): string | undefined {
+  const { optime } = processAt(observed, survivor);
+  return observed.configToken && optime && `${observed.configToken}-${shortName(survivor)}-${optime.join(".")}`;
 }
 
 /** Undefined for a token of another config, and for the older form, which names nothing but a config. */
-export function forceRequestIn(token: string | undefined, world: World): ForceRequest | undefined {
+export function forceRequestIn(token: string | undefined, observed: Observed): ForceRequest | undefined {
   const [, config, survivor = "", ...write] = /^(\w+-v\d+)-(.+)-(-?\d+)\.(\d+)\.(\d+)$/.exec(token ?? "") ?? [];
-  if (config === undefined || config !== world.configToken) return undefined;
+  if (config === undefined || config !== observed.configToken) return undefined;
   return { survivor, write: write.map(Number) as unknown as OpTime };
 }
 

@@ -4,18 +4,19 @@
 // trusts none of the rules: it judges one step against one observation. So the safety of a plan does not depend on the
 // order of the rules. Each guard below enforces one of the numbered invariants in docs/architecture.md, and the first
 // guard that objects decides.
-import { shortName, shortNames } from "../spec/names";
-import { canAcknowledge, hasQuorum, memberAt, votersOf } from "../spec/setConfig";
+import { shortName, shortNames } from "../shared/names";
+import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
+import { type Blocked, blocked, blockedBy } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
-import { alreadyDown, defaultW, keepsServing, servingIn, votingChanges } from "./invariants";
-import { type Blocked, type Step, blocked, blockedBy } from "./step";
-import { type Goal, type World, hostsOf, isEmpty, isHealthy, isRunning, processAt } from "./world";
+import { alreadyDown, canSpare, keepsServing, servingIn, votingChanges } from "./invariants";
+import { type Goal, type Observed, addedBy, hostsOf, isEmpty, isHealthy, isRunning, processAt } from "./observed";
+import type { Step } from "./steps";
 
 export interface Guard {
   readonly invariant: number;
   /** The rule in a few words, as a refusal quotes it. */
   readonly rule: string;
-  objection(step: Step, world: World, goal: Goal): Blocked | undefined;
+  objection(step: Step, observed: Observed, goal: Goal): Blocked | undefined;
 }
 
 /** No rule should ever propose such a step. */
@@ -23,22 +24,22 @@ const plannerFault = (cause: string): Blocked =>
   blocked(cause, "run pulumi up again, and report it if it happens twice");
 
 /** The hosts that the step brings into the set, and whose databases an initial sync will drop. */
-function joinedBy(step: Step, { config }: World): string[] {
-  if (step.kind === "found") return hostsOf(step.config).filter((host) => host !== step.host);
-  return step.kind === "reconfig" ? hostsOf(step.config).filter((host) => !config || !memberAt(config, host)) : [];
+function joinedBy(step: Step, observed: Observed): string[] {
+  if (step.kind === "initiate") return hostsOf(step.config).filter((host) => host !== step.host);
+  return step.kind === "reconfig" ? addedBy(step.config, observed) : [];
 }
 
-export function mayInitiate({ earlierSet }: World, goal: Goal): boolean {
+export function mayInitiate({ earlierSet }: Observed, goal: Goal): boolean {
   return earlierSet === undefined || earlierSet.token === goal.startEmpty;
 }
 
 const identity: Guard = {
   invariant: 11,
   rule: "no empty set takes the place of an earlier one unasked",
-  objection(step, world, goal) {
-    const holdsData = step.kind === "found" && processAt(world, step.host).holds === "data";
-    if (step.kind !== "found" || world.earlierSet === undefined || mayInitiate(world, goal)) return undefined;
-    const { locations, token } = world.earlierSet;
+  objection(step, observed, goal) {
+    const holdsData = step.kind === "initiate" && processAt(observed, step.host).holds === "data";
+    if (step.kind !== "initiate" || observed.earlierSet === undefined || mayInitiate(observed, goal)) return undefined;
+    const { locations, token } = observed.earlierSet;
     return blocked(
       `the set ran before, but now ${holdsData ? "no member holds its config" : "every member is empty"}` +
         (locations.length > 0 ? `, and its data was last in ${locations.join(", ")}` : ""),
@@ -50,14 +51,14 @@ const identity: Guard = {
 const everyMemberRead: Guard = {
   invariant: 1,
   rule: "a set is founded only when every member has been read and has no config",
-  objection(step, world) {
-    if (step.kind !== "found") return undefined;
-    const unread = hostsOf(step.config).filter((host) => !isEmpty(world, host));
-    if (unread.length === 0) return world.config && plannerFault("a member already holds the config");
-    const { earlierSet } = world;
+  objection(step, observed) {
+    if (step.kind !== "initiate") return undefined;
+    const unread = hostsOf(step.config).filter((host) => !isEmpty(observed, host));
+    if (unread.length === 0) return observed.config && plannerFault("a member already holds the config");
+    const { earlierSet } = observed;
     const lostForGood = earlierSet && `; if its data is lost for good, set startEmpty: ${earlierSet.token}`;
     return {
-      ...blockedBy(world, earlierSet ? "read the set" : "found the set", unread),
+      ...blockedBy(observed, earlierSet ? "read the set" : "found the set", unread),
       fix: `mend the cause and run pulumi up again${lostForGood ?? ""}`,
     };
   },
@@ -66,14 +67,14 @@ const everyMemberRead: Guard = {
 const noOverwrite: Guard = {
   invariant: 7,
   rule: "nothing deletes data",
-  objection(step, world) {
-    const occupied = joinedBy(step, world).filter(
-      (host) => processAt(world, host).health === "blank" && processAt(world, host).holds === "data",
+  objection(step, observed) {
+    const occupied = joinedBy(step, observed).filter(
+      (host) => processAt(observed, host).health === "blank" && processAt(observed, host).holds === "data",
     );
     if (occupied.length === 0) return undefined;
     return blocked(
       `${shortNames(occupied)} holds databases of its own, or has run on its own, and joining would erase them`,
-      step.kind === "found"
+      step.kind === "initiate"
         ? "only one member may bring data, and it must be electable; start the others on empty directories"
         : "start it on an empty directory",
     );
@@ -83,8 +84,8 @@ const noOverwrite: Guard = {
 const unknownIsNotEmpty: Guard = {
   invariant: 9,
   rule: "unknown is not empty",
-  objection(step, world) {
-    const unknown = joinedBy(step, world).filter((host) => processAt(world, host).holds === "unknown");
+  objection(step, observed) {
+    const unknown = joinedBy(step, observed).filter((host) => processAt(observed, host).holds === "unknown");
     if (unknown.length === 0) return undefined;
     return blocked(
       `${shortNames(unknown)} did not say whether it holds databases, which joining would erase`,
@@ -97,11 +98,12 @@ const unknownIsNotEmpty: Guard = {
 const reviewedForce: Guard = {
   invariant: 6,
   rule: "a force runs only as it was reviewed",
-  objection(step, world, goal) {
+  objection(step, observed, goal) {
     if (step.kind !== "force") return undefined;
-    const request = forceRequestIn(goal.force, world);
+    const request = forceRequestIn(goal.force, observed);
     const name = shortName(step.host);
-    if (request?.survivor === name && holdsWrite(processAt(world, step.host).optime, request.write)) return undefined;
+    if (request?.survivor === name && holdsWrite(processAt(observed, step.host).optime, request.write))
+      return undefined;
     const cause =
       request === undefined
         ? "nobody asked for a forced reconfig"
@@ -110,7 +112,7 @@ const reviewedForce: Guard = {
           : `forceReconfig names ${request.survivor}, but the freshest survivor that answers now is ${name}`;
     return blocked(
       cause,
-      `bring the members back as they were; or set forceReconfig: ${forceToken(world, step.host)}, and review what that loses`,
+      `bring the members back as they were; or set forceReconfig: ${forceToken(observed, step.host)}, and review what that loses`,
     );
   },
 };
@@ -118,35 +120,33 @@ const reviewedForce: Guard = {
 const oneVoteAtATime: Guard = {
   invariant: 3,
   rule: "one voting change at a time, each after the last is committed",
-  objection(step, world) {
+  objection(step, observed) {
     if (step.kind !== "reconfig") return undefined;
-    if (!isRunning(world) || !world.committed) return plannerFault("the config that is in force is not committed");
-    if (votingChanges(world.config, step.config) > 1) return plannerFault("the reconfig changes several votes");
+    if (!isRunning(observed) || !observed.committed)
+      return plannerFault("the config that is in force is not committed");
+    if (votingChanges(observed.config, step.config) > 1) return plannerFault("the reconfig changes several votes");
     const early = votersOf(step.config)
-      .filter(({ host, arbiterOnly }) => !arbiterOnly && memberAt(world.config, host)?.votes !== 1)
-      .filter((member) => !servingIn(world)(member) || member.priority > 0)
+      .filter(({ host, arbiterOnly }) => !arbiterOnly && memberAt(observed.config, host)?.votes !== 1)
+      .filter((member) => !servingIn(observed)(member) || member.priority > 0)
       .map(({ host }) => host);
-    return early.length > 0 ? blockedBy(world, "give a vote", early) : undefined;
+    return early.length > 0 ? blockedBy(observed, "give a vote", early) : undefined;
   },
 };
 
 const majorityStays: Guard = {
   invariant: 2,
   rule: "a majority and the default write concern stay within reach",
-  objection(step, world) {
-    if (!isRunning(world)) return undefined;
-    const down = hostsOf(world.config).filter((host) => !isHealthy(world, host));
-    if (step.kind === "reconfig" && !keepsServing(world, step.config))
-      return blockedBy(world, "change the members safely", down);
+  objection(step, observed) {
+    if (!isRunning(observed)) return undefined;
+    const down = hostsOf(observed.config).filter((host) => !isHealthy(observed, host));
+    if (step.kind === "reconfig" && !keepsServing(observed, step.config))
+      return blockedBy(observed, "change the members safely", down);
     const { w } = step.kind === "setConcerns" ? step.concerns.write : { w: "majority" };
-    if (w !== "majority" && !canAcknowledge(world.config, w, servingIn(world)))
-      return blockedBy(world, "meet the default write concern", down);
+    if (w !== "majority" && !canAcknowledge(observed.config, w, servingIn(observed)))
+      return blockedBy(observed, "meet the default write concern", down);
     // The named exception: a set that cannot spare the member restarts it all the same, and the plan shows the risk.
-    const isUp = ({ host }: { host: string }): boolean =>
-      step.kind === "restart" && host !== step.host && isHealthy(world, host);
-    const pauses = !hasQuorum(world.config, isUp) || !canAcknowledge(world.config, defaultW(world), isUp);
-    return step.kind === "restart" && pauses && step.risk === undefined
-      ? blockedBy(world, `restart ${shortName(step.host)}`, down)
+    return step.kind === "restart" && !step.pausesWrites && !canSpare(observed, step.host)
+      ? blockedBy(observed, `restart ${shortName(step.host)}`, down)
       : undefined;
   },
 };
@@ -154,17 +154,17 @@ const majorityStays: Guard = {
 const leavesConfigFirst: Guard = {
   invariant: 4,
   rule: "a member leaves the config before its pod or its data goes",
-  objection(step, world) {
+  objection(step, observed) {
     const hosts = step.kind === "stop" ? step.hosts : step.kind === "move" || step.kind === "empty" ? [step.host] : [];
     // An empty directory holds nothing that could be left behind.
-    const holding = hosts.filter((host) => !processAt(world, host).pod?.waitsEmpty);
+    const holding = hosts.filter((host) => !processAt(observed, host).pod?.waitsEmpty);
     if (holding.length === 0) return undefined;
-    const { config, earlierSet } = world;
+    const { config, earlierSet } = observed;
     if (config === undefined) {
-      const unread = holding.filter((host) => earlierSet !== undefined && processAt(world, host).health !== "blank");
-      return unread.length > 0 ? blockedBy(world, "read the set", unread) : undefined;
+      const unread = holding.filter((host) => earlierSet !== undefined && processAt(observed, host).health !== "blank");
+      return unread.length > 0 ? blockedBy(observed, "read the set", unread) : undefined;
     }
-    return !isRunning(world) || !world.committed || holding.some((host) => memberAt(config, host))
+    return !isRunning(observed) || !observed.committed || holding.some((host) => memberAt(config, host))
       ? plannerFault(`no committed config leaves ${shortNames(holding)} out`)
       : undefined;
   },
@@ -173,12 +173,13 @@ const leavesConfigFirst: Guard = {
 const primaryHandsOver: Guard = {
   invariant: 4,
   rule: "a primary hands over before it is demoted or restarted",
-  objection(step, world) {
-    if (!isRunning(world)) return undefined;
-    const { config, primary } = world;
+  objection(step, observed) {
+    if (!isRunning(observed)) return undefined;
+    const { config, primary } = observed;
     const canSucceed = (host: string): boolean =>
-      host !== primary && isHealthy(world, host) && (memberAt(config, host)?.priority ?? 0) > 0;
-    if (step.kind === "stepDown" && !canSucceed(step.successor)) return blockedBy(world, "hand over", [step.successor]);
+      host !== primary && isHealthy(observed, host) && (memberAt(config, host)?.priority ?? 0) > 0;
+    if (step.kind === "stepDown" && !canSucceed(step.successor))
+      return blockedBy(observed, "hand over", [step.successor]);
     const isAbrupt =
       step.kind === "reconfig"
         ? (memberAt(step.config, primary)?.priority ?? 0) === 0
@@ -190,15 +191,15 @@ const primaryHandsOver: Guard = {
 const oneMemberDown: Guard = {
   invariant: 5,
   rule: "one member down at a time",
-  objection(step, world) {
-    if (step.kind === "repair" && !processAt(world, step.host).pod?.broken)
+  objection(step, observed) {
+    if (step.kind === "repair" && !processAt(observed, step.host).pod?.broken)
       return plannerFault(`${shortName(step.host)} is not known to be broken`);
     if (step.kind !== "restart") return undefined;
-    if (!isRunning(world)) return plannerFault("the set has no primary");
+    if (!isRunning(observed)) return plannerFault("the set has no primary");
     // A member that is silent may be serving others, so its restart may be the second loss.
-    const isSilent = processAt(world, step.host).health === "down";
-    const inTheWay = [...alreadyDown(world, step.host), ...(isSilent ? [step.host] : [])];
-    return inTheWay.length > 0 ? blockedBy(world, `restart ${shortName(step.host)}`, inTheWay) : undefined;
+    const isSilent = processAt(observed, step.host).health === "down";
+    const inTheWay = [...alreadyDown(observed, step.host), ...(isSilent ? [step.host] : [])];
+    return inTheWay.length > 0 ? blockedBy(observed, `restart ${shortName(step.host)}`, inTheWay) : undefined;
   },
 };
 
@@ -218,12 +219,12 @@ export const GUARDS = {
 /** Why the step must not run, or undefined if it may. Tests pass fewer guards, to show that each one is needed. */
 export function gate(
   step: Step,
-  world: World,
+  observed: Observed,
   goal: Goal,
   guards: readonly Guard[] = Object.values(GUARDS),
 ): Blocked | undefined {
   for (const guard of guards) {
-    const refusal = guard.objection(step, world, goal);
+    const refusal = guard.objection(step, observed, goal);
     if (refusal !== undefined)
       return { ...refusal, fix: `${refusal.fix} (invariant ${guard.invariant}: ${guard.rule})` };
   }

@@ -1,8 +1,16 @@
-// Rules for versions and the oplog.
-import { same } from "../spec/values";
-import { canOpen, compareVersions, isAtLeast, previousMajor, seriesOf } from "../spec/versions";
-import { type Blocked, type Decision, type Step, blocked, blockedBy } from "./step";
-import { type Goal, type Oplog, type Running, type World, hostsOf, isHealthy, processAt } from "./world";
+// Rules for the version of the binaries and the feature compatibility version.
+import { same } from "../shared/values";
+import { canOpen, compareVersions, isAtLeast, previousMajor, seriesOf } from "../shared/versions";
+import { type Blocked, type Decision, blocked, blockedBy } from "./decision";
+import {
+  type Goal,
+  type Observed,
+  type Running,
+  hostsOf,
+  isHealthy,
+  processAt,
+  raisesFeatureCompatibility,
+} from "./observed";
 
 /** The major releases that a set must pass through between two series, oldest first. A minor release can be skipped. */
 function majorsBetween(older: string, newer: string): string[] {
@@ -40,47 +48,26 @@ export function refuseVersion(
   );
 }
 
-export function refuseUnreadableVersion(world: World, goal: Goal): Blocked | undefined {
+export function refuseUnreadableVersion(observed: Observed, goal: Goal): Blocked | undefined {
   if (goal.workload === undefined) return undefined;
-  const running = goal.workload.hosts.flatMap((host) => processAt(world, host).version ?? []);
-  return refuseVersion(world.featureCompatibility ?? [], running, goal.workload.version);
+  const running = goal.workload.hosts.flatMap((host) => processAt(observed, host).version ?? []);
+  return refuseVersion(observed.featureCompatibility ?? [], running, goal.workload.version);
 }
 
-export function changeFeatureCompatibility(world: Running, goal: Goal): Decision | undefined {
+export function changeFeatureCompatibility(observed: Running, goal: Goal): Decision | undefined {
   const version = goal.workload?.featureCompatibility;
-  if (version === undefined || same(world.featureCompatibility, [version])) return undefined;
-  const down = hostsOf(world.config).filter((host) => !isHealthy(world, host));
-  if (down.length > 0) return blockedBy(world, "change the feature compatibility version", down);
-  const older = hostsOf(world.config).find((host) => !isAtLeast(processAt(world, host).version ?? version, version));
+  if (version === undefined || same(observed.featureCompatibility, [version])) return undefined;
+  const down = hostsOf(observed.config).filter((host) => !isHealthy(observed, host));
+  if (down.length > 0) return blockedBy(observed, "change the feature compatibility version", down);
+  const older = hostsOf(observed.config).find(
+    (host) => !isAtLeast(processAt(observed, host).version ?? version, version),
+  );
   if (older !== undefined) {
     return blocked(
-      `featureCompatibilityVersion: ${older} still runs ${processAt(world, older).version}`,
+      `featureCompatibilityVersion: ${older} still runs ${processAt(observed, older).version}`,
       "upgrade it first; check that image matches version",
     );
   }
-  const isRaise = !isAtLeast(world.featureCompatibility?.[0] ?? version, version);
-  return {
-    kind: "setFeatureCompatibility",
-    version,
-    ...(isRaise && {
-      reason: "every binary is upgraded",
-      risk: `with feature compatibility version ${version}, older binaries cannot open the data`,
-    }),
-  };
-}
-
-function meets(oplog: Oplog, wanted: Oplog): boolean {
-  return (
-    (wanted.sizeMB === undefined || oplog.sizeMB === wanted.sizeMB) &&
-    (oplog.minRetentionHours ?? 0) === (wanted.minRetentionHours ?? 0)
-  );
-}
-
-export function resizeOplogs(world: Running, goal: Goal): Step | undefined {
-  if (goal.workload === undefined) return undefined;
-  const wanted = goal.workload.oplog;
-  const hosts = goal.workload.hosts.filter(
-    (host) => isHealthy(world, host) && !meets(processAt(world, host).oplog ?? wanted, wanted),
-  );
-  return hosts.length > 0 || !same(world.workload?.oplog, wanted) ? { kind: "resizeOplog", hosts } : undefined;
+  const reason = raisesFeatureCompatibility(observed, version) ? "every binary is upgraded" : undefined;
+  return { kind: "setFeatureCompatibility", version, reason };
 }

@@ -1,17 +1,18 @@
 import { decide } from "./decide";
+import { type Blocked, blocked } from "./decision";
 import { withExpectedStarts } from "./emptyVoters";
-import { applyStep, settle } from "./model";
-import { type Blocked, type Step, blocked } from "./step";
-import type { Goal, World } from "./world";
+import { settle } from "./model";
+import type { Goal, Observed } from "./observed";
+import { type Step, applyStep } from "./steps";
 
 export interface PlannedStep {
   readonly step: Step;
-  readonly before: World;
+  readonly before: Observed;
 }
 
 export interface Plan {
   readonly goal: Goal;
-  readonly start: World;
+  readonly start: Observed;
   readonly steps: readonly PlannedStep[];
   /** Why the steps stop short of the goal. */
   readonly blocked?: Blocked;
@@ -21,14 +22,14 @@ export interface Plan {
 const MAX_DECISIONS = 5000;
 
 /** Runs the planner to its end on the model. */
-export function plan(start: World, goal: Goal): Plan {
+export function plan(start: Observed, goal: Goal): Plan {
   const steps: PlannedStep[] = [];
-  let world = start;
+  let observed = start;
   let isSettled = false;
   for (let decisions = 0; decisions < MAX_DECISIONS; decisions++) {
-    const decision = decide(world, goal);
+    const decision = decide(observed, goal);
     if (decision === undefined) {
-      // An election alone is the server's business, and no change of ours.
+      // MongoDB holds a priority takeover by itself, so a plan with nothing but step-downs counts as no change.
       return { goal, start, steps: steps.every(({ step }) => step.kind === "stepDown") ? [] : steps };
     }
     if (decision.kind === "blocked") return { goal, start, steps, blocked: decision };
@@ -45,10 +46,10 @@ export function plan(start: World, goal: Goal): Plan {
           ),
         };
       // A committed config may release members that wait on empty directories.
-      world = settle(withExpectedStarts(settle(world), goal));
+      observed = settle(withExpectedStarts(settle(observed), goal));
     } else {
-      steps.push({ step: decision, before: world });
-      world = applyStep(world, decision, goal);
+      steps.push({ step: decision, before: observed });
+      observed = applyStep(observed, decision, goal);
     }
     isSettled = decision.kind === "wait";
   }

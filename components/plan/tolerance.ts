@@ -1,4 +1,4 @@
-import { type Member, type SetConfig, majorityOf, votersOf } from "../spec/setConfig";
+import { type Member, type SetConfig, majorityOf, votersOf } from "../shared/setConfig";
 
 /**
  * How many groups of members (nodes, zones, or single members) can be lost, in the worst case, with a primary

@@ -1,8 +1,8 @@
-import { shortNames } from "../spec/names";
-import { type Member, majorityOf, memberAt, votersOf } from "../spec/setConfig";
+import { shortNames } from "../shared/names";
+import { type Member, majorityOf, memberAt, votersOf } from "../shared/setConfig";
+import { describeStates } from "./decision";
+import { type Placement, hostsOf, processAt } from "./observed";
 import type { Plan } from "./plan";
-import { describeStates } from "./step";
-import { type Placement, hostsOf, processAt } from "./world";
 
 const names = (members: readonly Member[]): string => shortNames(members.map(({ host }) => host));
 

@@ -3,7 +3,7 @@ import { plan } from "../../components/plan/plan";
 import { run } from "../support/cluster";
 import { ROOT } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
-import { goalFor, worldOf } from "../support/randomSets";
+import { goalFor, observedOf } from "../support/randomSets";
 import { report, rounds, seconds } from "./figures";
 
 test("planning", async () => {
@@ -11,7 +11,7 @@ test("planning", async () => {
   const [from, to] = [hosts.slice(0, 50), hosts.slice(50)].map((some) =>
     goalFor({ members: some.map((host, i) => ({ host, tags: { rack: `r${i}` } })) }),
   );
-  const [times] = await rounds(async () => 1000 * (await seconds(() => plan(worldOf(from, hosts), to))));
+  const [times] = await rounds(async () => 1000 * (await seconds(() => plan(observedOf(from, hosts), to))));
   report("planning the replacement of all 50 members", "ms", times, 50);
 });
 

@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, statfsSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { MemberPool } from "../../components/connect/memberPool";
+import { MemberPool } from "../../components/clients/mongo/memberPool";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 import { Mongod, freePort } from "../support/mongod";

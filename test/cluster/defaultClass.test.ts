@@ -2,14 +2,18 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { KubernetesApi } from "../../components/connect/kubernetesApi";
-import { provider as defaultStorageClass } from "../../components/providers/defaultStorageClass/provider";
-import { provider as groundwork } from "../../components/providers/groundwork/provider";
-import { footingOf } from "../../components/spec/checkTransition";
-import { podPlaces } from "../../components/spec/deployment";
+import { KubernetesApi } from "../../components/clients/kubernetes/api";
+import { createProvider as createDefaultStorageClass } from "../../components/pulumi/providers/defaultStorageClass/provider";
+import { createProvider as createPrerequisites } from "../../components/pulumi/providers/prerequisites/provider";
+import { ProviderRun } from "../../components/pulumi/providers/run";
+import { immutableFieldsOf } from "../../components/schema/checkTransition";
+import { podPlaces } from "../../components/schema/deployment";
 import { apply, kubectl } from "../support/cluster";
 import { labEnv } from "../support/lab";
 import { labSpec } from "../support/labSet";
+
+const defaultStorageClass = createDefaultStorageClass(new ProviderRun());
+const prerequisites = createPrerequisites(new ProviderRun());
 
 const spec = labSpec({ members: 1 });
 const { namespace } = spec;
@@ -56,12 +60,12 @@ function inputs(storage) {
   return {
     connection,
     owner: "test",
-    footing: footingOf(declared),
+    footing: immutableFieldsOf(declared),
     storageClassName: storage.storageClassName,
     workload,
   };
 }
-const refusals = async (olds, news) => (await groundwork.check(olds, news)).failures.map(({ reason }) => reason);
+const refusals = async (olds, news) => (await prerequisites.check(olds, news)).failures.map(({ reason }) => reason);
 const chosenClass = async () => (await defaultStorageClass.create({ connection })).outs.className;
 
 test("with no default class, the preview warns and the update stops before it makes anything", async () => {
@@ -71,7 +75,7 @@ test("with no default class, the preview warns and the update stops before it ma
   const message = "storage.storageClassName: the cluster has no default StorageClass; name one from";
   expect(await refusals({}, inputs({}))).toEqual([]);
   expect(warn).toHaveBeenCalledWith(expect.stringContaining(message));
-  await expect(groundwork.create(inputs({}))).rejects.toThrow(message);
+  await expect(prerequisites.create(inputs({}))).rejects.toThrow(message);
 });
 
 test.each([

@@ -1,7 +1,7 @@
 // The Lease on the real API server, with short times.
 import { randomBytes } from "node:crypto";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { KubernetesApi } from "../../components/connect/kubernetesApi";
+import { KubernetesApi } from "../../components/clients/kubernetes/api";
 import { LEASE_TIMES, Lease } from "../../components/converge/lease";
 import { get, kubectl } from "../support/cluster";
 import { eventually, labEnv } from "../support/lab";

@@ -1,6 +1,6 @@
 // What managed clusters demand of a pod, on one member whose namespace assigns ids as OpenShift does.
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { parseQuantity } from "../../components/spec/quantity";
+import { parseQuantity } from "../../components/shared/quantity";
 import { run } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 import { FIRST_ID, namespaceWithAssignedIds } from "../support/openShift";

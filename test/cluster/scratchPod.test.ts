@@ -1,13 +1,16 @@
 // On a set of one member, which any bad change would take down.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { KubernetesApi } from "../../components/connect/kubernetesApi";
+import { KubernetesApi } from "../../components/clients/kubernetes/api";
 import { SCRATCH_LABEL, scratchPod } from "../../components/converge/scratch/manifest";
 import { tryInScratchPod } from "../../components/converge/scratch/trial";
-import { provider } from "../../components/providers/scratchPod/provider";
-import { layoutOf } from "../../components/spec/dataOptions";
+import { ProviderRun } from "../../components/pulumi/providers/run";
+import { createProvider } from "../../components/pulumi/providers/scratchPod/provider";
+import { layoutOf } from "../../components/schema/mongod/dataOptions";
 import { apply } from "../support/cluster";
 import { eventually, labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+
+const provider = createProvider(new ProviderRun());
 
 let set, good, firstUp, api, statefulSet;
 beforeAll(async () => {

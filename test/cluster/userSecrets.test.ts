@@ -1,11 +1,14 @@
 // A user's Secret is never missing. Each test goes on from the state that the test before it left.
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { provider } from "../../components/providers/secretData/provider";
+import { createProvider } from "../../components/features/access/secretData/provider";
+import { ProviderRun } from "../../components/pulumi/providers/run";
 import { appCommand } from "../support/app";
 import { get, kubectl } from "../support/cluster";
 import { eventually, labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+
+const provider = createProvider(new ProviderRun());
 
 // Retained, so that these changes also show that `retainOnDelete` leaves nothing in their way.
 const PROGRAM = `const pulumi = require("@pulumi/pulumi");

@@ -1,7 +1,7 @@
 // The same three members by hand: one `kubectl apply`, one `replSetInitiate`, and Kubernetes' own RollingUpdate.
 import { chownSync, mkdirSync } from "node:fs";
-import { runtimeSecretData } from "../../components/connect/runtimeSecret";
-import { READY_SCRIPT } from "../../components/kubernetes/scripts";
+import { runtimeSecretData } from "../../components/clients/kubernetes/runtimeSecret";
+import { READY_SCRIPT } from "../../components/pulumi/pod/scripts";
 import { apply } from "./cluster";
 import { eventually } from "./lab";
 import { KEY } from "./mongod";

@@ -1,5 +1,5 @@
 import { Convergence } from "../../components/converge/loop";
-import { withContext } from "../../components/converge/session";
+import { withContext } from "../../components/observe/session";
 
 /** Updates a set on plain mongods as ReplicaSetConfig does, with no Pulumi. Returns what it reported. */
 export async function converge(hosts, fields = {}, memory = {}) {

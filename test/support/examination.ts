@@ -1,9 +1,9 @@
 // Constructed server replies, for states that are too large, too slow or too rare to cause on real processes.
 import { Timestamp } from "mongodb";
-import { diagnose } from "../../components/diagnostics/doctor/diagnose";
-import { DEFAULT_LIMITS } from "../../components/diagnostics/doctor/finding";
-import { statusOf } from "../../components/diagnostics/status";
-import { resolveMembership } from "../../components/spec/membership";
+import { diagnose } from "../../components/tools/doctor/diagnose";
+import { DEFAULT_LIMITS } from "../../components/tools/doctor/finding";
+import { statusOf } from "../../components/tools/status/status";
+import { resolveMembership } from "../../components/schema/membership";
 
 export const NOW = 1_800_000_000;
 export const at = (second) => new Date(second * 1000);
@@ -35,7 +35,7 @@ export function surveyOf(members, { behind = [], ...fields } = {}) {
   return {
     name: "mongo",
     config,
-    answers: Object.fromEntries(config.members.map((member) => [member.host, answerOf(member)])),
+    readings: new Map(config.members.map((member) => [member.host, answerOf(member)])),
     leader,
     oplog: { member: leader, firstSecond: NOW - 86_400, windowSeconds: 86_400, usedBytes: 2 ** 30, maxBytes: 2 ** 30 },
     oldestMissing: {},

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { appendFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
-import { MemberPool } from "../../components/connect/memberPool";
+import { MemberPool } from "../../components/clients/mongo/memberPool";
 import { startWriter } from "./app";
 import { get, kubectl, lab, nodeNumber } from "./cluster";
 import { eventually, labEnv } from "./lab";

@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { MemberPool } from "../../components/connect/memberPool";
+import { MemberPool } from "../../components/clients/mongo/memberPool";
 import { eventually, labEnv } from "./lab";
 
 export const KEY = "labOnlyKeyForTests";

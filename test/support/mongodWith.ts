@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { stringify } from "yaml";
-import { mongodConfig } from "../../components/spec/mongodOptions";
+import { mongodConfig } from "../../components/schema/mongod/options";
 import { KEY, freePort, installedMongod } from "./mongod";
 
 /**

@@ -1,9 +1,11 @@
 import { expect, vi } from "vitest";
+import { ProviderRun } from "../../components/pulumi/providers/run";
 
-/** A provider as one run of Pulumi sees it: freshly loaded, and called in the engine's order. */
+/** A provider as one run of Pulumi sees it: with nothing remembered, and called in the engine's order. */
 export async function newRun(folder) {
-  vi.resetModules();
-  const { provider } = await import(`../../components/providers/${folder}/provider.ts`);
+  const feature = ["user", "role"].includes(folder) ? "access" : "queryControls";
+  const { createProvider } = await import(`../../components/features/${feature}/${folder}/provider.ts`);
+  const provider = createProvider(new ProviderRun());
   const warnings = [];
   vi.spyOn(console, "warn").mockImplementation((line) => warnings.push(line));
 

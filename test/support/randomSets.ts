@@ -1,6 +1,6 @@
 import fc from "fast-check";
-import { checkMembership } from "../../components/spec/checkMembership";
-import { resolveMembership } from "../../components/spec/membership";
+import { checkMembership } from "../../components/schema/checkMembership";
+import { resolveMembership } from "../../components/schema/membership";
 
 const rarely = (value, weight = 5) =>
   fc.oneof({ arbitrary: fc.constant(undefined), weight }, { arbitrary: value, weight: 1 });
@@ -74,7 +74,7 @@ export function validArguments(hosts, { delays = [3600], horizons = true } = {})
 export const goalFor = (args) => ({ name: "rs0", ...resolveMembership(args.members, args) });
 
 /** A healthy set in this state, with empty processes on the other hosts. */
-export function worldOf({ config, concerns }, hosts) {
+export function observedOf({ config, concerns }, hosts) {
   const isMember = (host) => config.members.some((member) => member.host === host);
   return {
     config,

@@ -4,8 +4,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { LAST_WRITE_SCRIPT } from "../../components/kubernetes/emptyStart";
-import { PATHS, START_SCRIPT } from "../../components/kubernetes/scripts";
+import { LAST_WRITE_SCRIPT } from "../../components/pulumi/pod/emptyStart";
+import { PATHS, START_SCRIPT } from "../../components/pulumi/pod/scripts";
 
 export const STARTED = "mongod was started with";
 

@@ -1,7 +1,7 @@
 // Can the new options work with the files and the users that the set has? A pod with no data cannot show that.
 import { parse } from "yaml";
-import { type Kube, type KubernetesApi, KubernetesError, namespaced } from "../../connect/kubernetesApi";
-import type { MemberPool } from "../../connect/memberPool";
+import { type Kube, type KubernetesApi, hasStatus, namespaced } from "../../clients/kubernetes/api";
+import type { MemberPool } from "../../clients/mongo/memberPool";
 import {
   type ExistingUser,
   type Layout,
@@ -10,9 +10,9 @@ import {
   checkMechanisms,
   layoutOf,
   mechanismsOf,
-} from "../../spec/dataOptions";
-import { CONTAINER } from "../../spec/names";
-import { type Problem, messageOf } from "../../spec/problem";
+} from "../../schema/mongod/dataOptions";
+import { CONTAINER } from "../../shared/names";
+import { type Problem, messageOf } from "../../shared/problem";
 
 const ANSWER_TIMEOUT_MS = 10_000;
 
@@ -62,7 +62,7 @@ export async function declaredLayout(
     .get<Kube.V1ConfigMap>(namespaced(metadata?.namespace ?? "", "configmaps", name))
     .catch((error: unknown) => {
       // The operate Role cannot read a ConfigMap.
-      if (error instanceof KubernetesError && error.status === 403) return undefined;
+      if (hasStatus(error, 403)) return undefined;
       throw error;
     });
   const text = configMap?.data?.["mongod.conf"];

@@ -1,8 +1,8 @@
 // A member's pod, made into one that holds no data, serves nobody and ends by itself.
-import type { Kube } from "../../connect/kubernetesApi";
-import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, selectorLabels } from "../../spec/names";
-import { parseQuantity } from "../../spec/quantity";
-import { PORT } from "../../spec/setConfig";
+import type { Kube } from "../../clients/kubernetes/api";
+import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, selectorLabels } from "../../shared/names";
+import { parseQuantity } from "../../shared/quantity";
+import { PORT } from "../../shared/setConfig";
 
 export interface MemberTemplate {
   readonly metadata: Pick<Kube.V1ObjectMeta, "labels" | "annotations">;

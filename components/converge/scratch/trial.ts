@@ -7,13 +7,13 @@ import {
   KubernetesError,
   labelSelector,
   namespaced,
-} from "../../connect/kubernetesApi";
-import { CONTAINER } from "../../spec/names";
-import { messageOf } from "../../spec/problem";
-import { POLL_MS, pollUntil } from "../context";
-import { fatalLines } from "../workload/explain";
-import { NODES } from "../workload/paths";
-import { isReady } from "../workload/podState";
+} from "../../clients/kubernetes/api";
+import { NODES } from "../../clients/kubernetes/paths";
+import { POLL_MS, pollUntil } from "../../clients/poll";
+import { fatalLines } from "../../observe/kubernetes/explain";
+import { isReady } from "../../observe/kubernetes/podState";
+import { CONTAINER } from "../../shared/names";
+import { messageOf } from "../../shared/problem";
 import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";
 
 /** `untried`: the cluster did not let the pod run, which says nothing of the change. */

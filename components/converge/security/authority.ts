@@ -1,7 +1,7 @@
 // The CA that `tls: true` makes. Loaded only when something must be signed.
 import { KeyObject, createPrivateKey, createPublicKey, randomBytes, webcrypto } from "node:crypto";
 import * as x509 from "@peculiar/x509";
-import type { Issuer } from "../../connect/runtimeSecret";
+import type { Issuer } from "../../clients/kubernetes/runtimeSecret";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY_MS = 86_400_000;

@@ -1,8 +1,11 @@
 // A deleted runtime Secret is read back from a member that still has it mounted. A new key would lock everyone out.
-import { isAllowed } from "../../connect/accessReview";
-import { execIn } from "../../connect/exec";
-import { type Kube, type KubernetesApi, labelSelector, namespaced } from "../../connect/kubernetesApi";
-import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
+import { isAllowed } from "../../clients/kubernetes/accessReview";
+import { type Kube, type KubernetesApi, labelSelector, namespaced } from "../../clients/kubernetes/api";
+import { execIn } from "../../clients/kubernetes/exec";
+import type { Issuer, RuntimeState } from "../../clients/kubernetes/runtimeSecret";
+import { type SecurityInputs, declaredSecurity } from "../../observe/inputs";
+import { isRunning } from "../../observe/kubernetes/podState";
+import { type Material, certificatesIn, idOf } from "../../observe/security/material";
 import {
   CONTAINER,
   RUNTIME_MOUNT,
@@ -10,12 +13,9 @@ import {
   type SetName,
   runtimeSecretName,
   selectorLabels,
-} from "../../spec/names";
-import { Refusal, messageOf } from "../../spec/problem";
-import { GENERATED, type TlsMode, keysIn } from "../../spec/security";
-import { isRunning } from "../workload/podState";
-import { type SecurityInputs, declaredSecurity } from "../goal";
-import { type Material, certificatesIn, idOf } from "./material";
+} from "../../shared/names";
+import { Refusal, messageOf } from "../../shared/problem";
+import { GENERATED, type TlsMode, keysIn } from "../../shared/security";
 
 const FILES = ["keyfile", "tls-mode", "tls.pem", "ca.crt", "oplog-size", "oplog-retention"] as const;
 type Files = Record<(typeof FILES)[number], string>;

@@ -1,15 +1,15 @@
 // Fills a stage that the planner named by ids with real keys and certificates.
 import { randomBytes } from "node:crypto";
-import type { Issuer, RuntimeState } from "../../connect/runtimeSecret";
-import { finalSecurity } from "../../plan/security";
-import type { Oplog, Security } from "../../plan/world";
-import type { Material } from "./material";
-import { isCaKeyLost, isInLastThird, securityOf } from "./state";
+import type { Issuer, RuntimeState } from "../../clients/kubernetes/runtimeSecret";
+import type { Material } from "../../observe/security/material";
+import { isCaKeyLost, isInLastThird, securityOf } from "../../observe/security/state";
+import { type Security, finalSecurity } from "../../plan/observed";
+import type { OplogSettings } from "../../shared/oplog";
 
 const KEY_BYTES = 96;
 const DEFAULT_VALIDITY_DAYS = 365;
 
-export function firstState(material: Material, oplog: Oplog): Promise<RuntimeState> {
+export function firstState(material: Material, oplog: OplogSettings): Promise<RuntimeState> {
   const nothing: RuntimeState = {
     stage: -1,
     keys: [],

@@ -13,14 +13,15 @@ function marginOf(state, pod) {
   return { spare: serving - majority(config), down: voters(config).length - serving, size: dataVoters(config).length };
 }
 
-export function watchingAvailability(state, step, world, act) {
+export function watchingAvailability(state, step, observed, act) {
   const primaries = state.pods.filter((pod) => pod.primary);
   // The provider cannot answer for a member that it does not see, a voter that is far behind, or a second primary.
-  const isBehind = world.config && voters(world.config).some(({ host }) => world.processes[host]?.health === "syncing");
+  const isBehind =
+    observed.config && voters(observed.config).some(({ host }) => observed.processes[host]?.health === "syncing");
   const isFair = primaries.length === 1 && !isBehind && !state.pods.some((pod) => pod.isSilent);
   const before = isFair && marginOf(state, primaries[0]);
   act();
-  if (!before || step.risk || ["stepDown", "force", "found"].includes(step.kind)) return;
+  if (!before || step.pausesWrites || ["stepDown", "force", "initiate"].includes(step.kind)) return;
   const after = marginOf(state, primaries[0]);
   if (!after) throw new Harm("outage", `${step.kind} stopped writes`);
   if (step.kind === "reconfig" && after.size > before.size && after.spare < before.spare)

@@ -1,6 +1,6 @@
-// What the provider can learn of the simulated world, by the rules of components/converge/observe.ts and health.ts.
+// What the provider can learn of the simulated world, by the rules of components/observe/observer.ts and health.ts.
 import { withExpectedStarts } from "../../../components/plan/emptyVoters";
-import { resolveMembership } from "../../../components/spec/membership";
+import { resolveMembership } from "../../../components/schema/membership";
 import { isConfigCommitted, isNewer, linked, peersOf } from "./mongod";
 import { entryOf, hostAt } from "./state";
 
@@ -56,7 +56,7 @@ export function observe(state, goal) {
     return [pod.host, { ...judge(pod, id, config, primary), pod: facts }];
   };
   const earlierId = document?.id ?? state.identity ?? state.memory.id;
-  const world = {
+  const observed = {
     config,
     configToken: document && `${id}-v${document.version}`,
     earlierSet: earlierId && { token: `e${earlierId}`, locations: [] },
@@ -73,5 +73,5 @@ export function observe(state, goal) {
       voters: secret.voters,
     },
   };
-  return { world: withExpectedStarts(world, goal), id: document?.id };
+  return { observed: withExpectedStarts(observed, goal), id: document?.id };
 }

@@ -3,7 +3,7 @@ import { decide } from "../../../components/plan/decide";
 import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";
 import { GUARDS, gate } from "../../../components/plan/gate";
 import { plan } from "../../../components/plan/plan";
-import { isStep } from "../../../components/plan/step";
+import { isStep } from "../../../components/plan/decision";
 import { watchingAvailability } from "./availability";
 import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
@@ -35,12 +35,12 @@ function list(state, voters) {
 }
 
 function look(state, goal) {
-  const { world, id } = observe(state, goal);
+  const { observed, id } = observe(state, goal);
   const isHasty = state.options.without === "unlistingAfterCommit";
-  const hasListed = list(state, votersToList(isHasty ? { ...world, committed: true } : world, goal));
+  const hasListed = list(state, votersToList(isHasty ? { ...observed, committed: true } : observed, goal));
   state.identity = id ?? state.identity;
-  if (world.primary) state.memory.id = id;
-  return hasListed ? observe(state, goal).world : world;
+  if (observed.primary) state.memory.id = id;
+  return hasListed ? observe(state, goal).observed : observed;
 }
 
 /** The last acknowledged write in this oplog. What came after it is given up. */
@@ -49,10 +49,10 @@ function keepOnly(state, oplog) {
   state.acknowledged = state.acknowledged.flatMap((write) => kept(write) ?? []);
 }
 
-function execute(state, step, world) {
+function execute(state, step, observed) {
   const { secret, applied, review } = state;
   const pod = state.podOf(step.host);
-  const primary = state.podOf(world.primary);
+  const primary = state.podOf(observed.primary);
   const answers = pod?.phase === "running" && !pod.isSilent;
   switch (step.kind) {
     case "start":
@@ -60,7 +60,7 @@ function execute(state, step, world) {
       return;
     case "stop":
       return state.pods.splice(state.pods.length - step.hosts.length).forEach(removePod);
-    case "found":
+    case "initiate":
       return answers && initiate(state, pod, step.config);
     case "force":
       if (!answers || !pod.disk.config) return;
@@ -89,20 +89,20 @@ function execute(state, step, world) {
   }
 }
 
-function take(state, step, world) {
+function take(state, step, observed) {
   const votes = step.config?.members.map(({ host, votes, arbiterOnly }) => `${host}:${arbiterOnly ? "A" : votes}`);
   state.note(step.kind, `${step.host ?? step.hosts ?? ""} ${votes ?? ""}`);
-  watchingAvailability(state, step, world, () => execute(state, step, world));
+  watchingAvailability(state, step, observed, () => execute(state, step, observed));
 }
 
-function propose(state, world, goal) {
+function propose(state, observed, goal) {
   const guards = guardsOf(state);
-  const step = state.options.isReckless && state.random.chance(0.5) && recklessStep(state, world, goal);
-  if (step && gate(step, world, goal, guards) === undefined) return step;
-  const decision = decide(world, goal, guards);
+  const step = state.options.isReckless && state.random.chance(0.5) && recklessStep(state, observed, goal);
+  if (step && gate(step, observed, goal, guards) === undefined) return step;
+  const decision = decide(observed, goal, guards);
   // The loop begins no change that it cannot finish. That only withholds steps, so it matters for stalls alone.
-  const looksAhead = state.isCalm && isStep(decision) && world.config && decision.kind !== "repair";
-  return (looksAhead && plan(world, goal).blocked) || decision;
+  const looksAhead = state.isCalm && isStep(decision) && observed.config && decision.kind !== "repair";
+  return (looksAhead && plan(observed, goal).blocked) || decision;
 }
 
 /** One turn of the loop. Returns its decision, which is undefined once the set is as declared. */
@@ -112,16 +112,16 @@ export function runProvider(state) {
   update.prepared = undefined;
   if (prepared) {
     // The step was decided on an earlier look. The gate judges it again, and the server refuses a stale version.
-    const { world } = observe(state, goal);
-    if (world.configToken === prepared.world.configToken && !gate(prepared.step, world, goal, guardsOf(state)))
-      take(state, prepared.step, world);
+    const { observed } = observe(state, goal);
+    if (observed.configToken === prepared.observed.configToken && !gate(prepared.step, observed, goal, guardsOf(state)))
+      take(state, prepared.step, observed);
     return prepared.step;
   }
-  const world = look(state, goal);
-  const step = propose(state, world, goal);
+  const observed = look(state, goal);
+  const step = propose(state, observed, goal);
   if (!isStep(step)) return step;
   const listsLate = state.options.without === "listingBeforeVote";
-  if (!listsLate && list(state, votersToListBefore(step, world))) update.prepared = { step, world };
-  else take(state, step, world);
+  if (!listsLate && list(state, votersToListBefore(step, observed))) update.prepared = { step, observed };
+  else take(state, step, observed);
   return step;
 }

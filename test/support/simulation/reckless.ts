@@ -16,9 +16,9 @@ function changedMembers(random, { members }, goal) {
 
 export function recklessStep({ random, pods, applied }, { config, primary }, goal) {
   const { host, ordinal } = random.pick(pods);
-  const kind = random.pick(["found", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave"]);
+  const kind = random.pick(["initiate", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave"]);
   switch (kind) {
-    case "found":
+    case "initiate":
       return { kind, host, config: goal.config };
     case "force": {
       if (!entryOf(config, host) || entryOf(config, host).arbiterOnly) return undefined;

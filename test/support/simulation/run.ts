@@ -9,7 +9,7 @@ import { declareFirst, follow, force } from "./user";
 const STORM_ROUNDS = 120;
 const CALM_ROUNDS = 600;
 /** In the calm, a refusal or a wait that lasts this long will not pass by itself. */
-const PATIENCE_ROUNDS = 15;
+const STALL_ROUNDS = 15;
 
 function runMembers(state) {
   state.round++;
@@ -68,7 +68,7 @@ function calm(state) {
     decision = runProvider(state);
     if (decision === undefined && isAsDeclared(state)) return;
     stalled = ["blocked", "wait"].includes(decision?.kind) ? stalled + 1 : 0;
-    if (stalled > PATIENCE_ROUNDS && decision.kind === "blocked") {
+    if (stalled > STALL_ROUNDS && decision.kind === "blocked") {
       state.note("refused", decision.cause);
       if (!follow(state, decision)) break;
       stalled = 0;

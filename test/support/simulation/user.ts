@@ -1,6 +1,6 @@
 // The person at the stack file, who edits it, reads refusals and does what they say.
 import { plan } from "../../../components/plan/plan";
-import { checkMembership } from "../../../components/spec/checkMembership";
+import { checkMembership } from "../../../components/schema/checkMembership";
 import { goalOf, observe } from "./observe";
 import { destroy } from "./provider";
 import { erase, halt, hostAt } from "./state";
@@ -54,8 +54,8 @@ export function force(state, { fix }) {
   const token = /set forceReconfig: (\S+),/.exec(fix)?.[1];
   if (token === undefined) return false;
   const goal = goalOf({ ...state.applied, force: token });
-  const step = plan(observe(state, goal).world, goal).steps.find(({ step }) => step.kind === "force")?.step;
-  if (!step?.risk) return false;
+  const step = plan(observe(state, goal).observed, goal).steps.find(({ step }) => step.kind === "force")?.step;
+  if (step === undefined) return false;
   state.review = { token, oplog: state.podOf(step.host).disk.oplog };
   declare(state, { force: token });
   return true;

@@ -1,0 +1,14 @@
+import { type SetName, claimName, shortName } from "../../shared/names";
+import { namespaced } from "./api";
+
+interface OfSet {
+  readonly set: SetName;
+}
+
+export const VOLUMES = "/api/v1/persistentvolumes";
+export const NODES = "/api/v1/nodes";
+
+export const statefulSetPath = ({ set }: OfSet): string => namespaced(set.namespace, "statefulsets", set.name);
+export const podPath = ({ set }: OfSet, host: string): string => namespaced(set.namespace, "pods", shortName(host));
+export const claimPath = ({ set }: OfSet, host: string): string =>
+  namespaced(set.namespace, "persistentvolumeclaims", claimName(shortName(host)));

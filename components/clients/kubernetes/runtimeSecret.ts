@@ -1,0 +1,151 @@
+// The Secret from which every member starts. The provider changes it in stages, so Pulumi does not declare it.
+import { stringify } from "yaml";
+import { type SetName, runtimeSecretName, shortName } from "../../shared/names";
+import type { OplogSettings } from "../../shared/oplog";
+import { Refusal } from "../../shared/problem";
+import type { TlsMode } from "../../shared/security";
+import { splitHost } from "../../shared/setConfig";
+import { mapValues, same } from "../../shared/values";
+import { type Kube, type KubernetesApi, namespaced, secretText } from "./api";
+
+const FORMAT = 1;
+
+export interface Issuer {
+  readonly id: string;
+  /** PEM; a bundle where the user's own Secret holds one. */
+  readonly certificate: string;
+  /** Only for a CA that we made. */
+  readonly key?: string;
+}
+
+/** What is known of a set that has run. It outlives Pulumi's state, and a destroy copies it into a ConfigMap. */
+export interface Identity {
+  readonly replicaSetId?: string;
+  /** When we learnt that a set had run, where we could not read its id. */
+  readonly notedAt?: string;
+  /** By pod: where its data lies. */
+  readonly locations: Readonly<Record<string, string>>;
+  readonly clusterDomain?: string;
+  readonly featureCompatibility?: readonly string[];
+}
+
+export interface RuntimeState {
+  /** Counts the changes that need a restart. Each pod carries the number that it started with. */
+  readonly stage: number;
+  /** The first key is one that every member accepts, whether it has restarted into this stage or not. */
+  readonly keys: readonly { readonly id: string; readonly value: string }[];
+  readonly tlsMode: TlsMode;
+  /** Trusted CAs, oldest first. */
+  readonly issuers: readonly Issuer[];
+  readonly served?: { readonly issuer: string; readonly chain: string; readonly key: string };
+  /** The stage before, by ids: the one place to which an unfinished stage can safely go back. */
+  readonly previous?: {
+    readonly keys: readonly string[];
+    readonly tlsMode: TlsMode;
+    readonly issuers: readonly string[];
+    readonly servedBy?: string;
+  };
+  /** Pods from before this stage serve an expired certificate. */
+  readonly expiredBefore?: number;
+  readonly oplog: OplogSettings;
+  /** Hosts that must leave the set and come back empty. */
+  readonly resync: readonly string[];
+  /** By pod: the name of the folder into which its next start moves its data. */
+  readonly setAside: Readonly<Record<string, string>>;
+  /** Hosts whose `replset resync` has begun and not ended. */
+  readonly resyncing?: readonly string[];
+  /** The hosts that may have acknowledged writes as voters. While it is absent, no empty member starts. */
+  readonly voters?: readonly string[];
+  readonly identity?: Identity;
+  /** A ReplicaSetConfig in a stack stands for this set, so one that is created beside it is a `--replace`. */
+  readonly hasConfigResource?: boolean;
+}
+
+export interface StoredRuntime {
+  readonly state: RuntimeState;
+  readonly secret: Kube.V1Secret;
+}
+
+export function runtimeSecretPath({ name, namespace }: SetName): string {
+  return namespaced(namespace, "secrets", runtimeSecretName(name));
+}
+
+export async function readRuntime(api: KubernetesApi, set: SetName): Promise<StoredRuntime | undefined> {
+  const secret = await api.get<Kube.V1Secret>(runtimeSecretPath(set));
+  if (secret === undefined) return undefined;
+  const { format, ...state } = JSON.parse(secretText(secret)["state.json"] ?? "{}") as RuntimeState & {
+    format?: number;
+  };
+  if (format !== FORMAT) {
+    throw new Refusal(
+      `Secret ${runtimeSecretName(set.name)} was not written by this release; upgrade the package, or choose another name for the set`,
+    );
+  }
+  return { state, secret };
+}
+
+/** Fails with a conflict if the Secret has changed since it was read. */
+export async function writeRuntime(
+  api: KubernetesApi,
+  set: SetName,
+  { secret }: StoredRuntime,
+  state: RuntimeState,
+  annotations?: Readonly<Record<string, string | undefined>>,
+): Promise<void> {
+  const data = { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(set, state) };
+  await api.patch(runtimeSecretPath(set), {
+    metadata: { resourceVersion: secret.metadata?.resourceVersion, annotations },
+    data,
+  });
+}
+
+/** Reads the state afresh, and writes it only if the change makes a difference. */
+export async function changeRuntime(
+  api: KubernetesApi,
+  set: SetName,
+  change: (state: RuntimeState) => RuntimeState,
+): Promise<void> {
+  const stored = await readRuntime(api, set);
+  const next = stored && change(stored.state);
+  if (stored && next && !same(next, stored.state)) await writeRuntime(api, set, stored, next);
+}
+
+/** Release 0.1 kept no list of voters, no identity and no URN of the owner. */
+export function predatesVoterList({ secret }: StoredRuntime): boolean {
+  return !("voters" in (secret.data ?? {}));
+}
+
+/** Empty while there is no list. After a heading, each voter's pod (or a dash, outside this set), host name and port. */
+function votersFile(set: SetName, voters: readonly string[] | undefined): string {
+  const line = (host: string): string => {
+    const { hostname, port } = splitHost(host);
+    const isOurs = hostname.startsWith(`${shortName(host)}.${set.name}.${set.namespace}.svc.`);
+    return `${isOurs ? shortName(host) : "-"} ${hostname} ${port}\n`;
+  };
+  return voters === undefined ? "" : `voters\n${voters.map(line).join("")}`;
+}
+
+/** The state, and the files that the start script and mongod read. */
+export function runtimeSecretData(set: SetName, state: RuntimeState): Record<string, string> {
+  const files: Record<string, string> = {
+    "state.json": JSON.stringify({ format: FORMAT, ...state }),
+    keyfile: stringify(
+      state.keys.map((key) => key.value),
+      { lineWidth: 0 },
+    ),
+    "tls-mode": state.tlsMode,
+    "ca.crt": trustBundle(state),
+    "tls.pem": state.served === undefined ? "" : `${state.served.chain.trim()}\n${state.served.key}`,
+    "oplog-size": String(state.oplog.sizeMB ?? ""),
+    "oplog-retention": String(state.oplog.minRetentionHours ?? ""),
+    "set-aside": Object.entries(state.setAside)
+      .map(([pod, folder]) => `${pod} ${folder}\n`)
+      .join(""),
+    voters: votersFile(set, state.voters),
+  };
+  return mapValues(files, (contents) => Buffer.from(contents).toString("base64"));
+}
+
+export function trustBundle(state: RuntimeState): string {
+  return state.issuers.map((issuer) => `${issuer.certificate.trim()}\n`).join("");
+}

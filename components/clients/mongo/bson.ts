@@ -1,0 +1,59 @@
+// From text that a user wrote to values that the driver sends.
+import { BSON } from "mongodb";
+import { Refusal, messageOf } from "../../shared/problem";
+import { parseShellValue } from "../../shared/shell/syntax";
+import { SHELL_TYPES } from "../../shared/shell/types";
+
+/** The driver writes a Map as a document, in the Map's order. */
+export type OrderedDocument = Map<string, unknown>;
+
+/** Wrappers whose bad text the driver would turn into 0 or an invalid date, with the shell type that checks it. */
+const CHECKED_AS = new Map([
+  ["$numberLong", "Long"],
+  ["$numberInt", "Int32"],
+  ["$numberDouble", "Double"],
+  ["$date", "ISODate"],
+]);
+
+// Not `$regex`: as a query operator it means the same, and it may have other operators beside it.
+const TYPE_TAGS = new Set([
+  ...CHECKED_AS.keys(),
+  ...["$numberDecimal", "$oid", "$uuid", "$binary", "$timestamp", "$regularExpression"],
+  ...["$minKey", "$maxKey", "$symbol", "$code"],
+]);
+
+/** A document, or the list of a pipeline, from JSON, Extended JSON or shell syntax. */
+export function parseDocument(text: string): OrderedDocument | unknown[] {
+  const value = toBson(parseShellValue(text));
+  if (value instanceof Map || Array.isArray(value)) return value as OrderedDocument | unknown[];
+  throw new Refusal("this is not a document; write one such as { status: 'open' }");
+}
+
+/** The driver's form of a value from `parseShellValue`. */
+export function toBson(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(toBson);
+  if (!(value instanceof Map)) return value;
+  const document = value as OrderedDocument;
+  const tag = [...document.keys()].find((key) => TYPE_TAGS.has(key));
+  if (tag !== undefined) return typedValue(tag, document);
+  return new Map([...document].map(([key, child]) => [key, toBson(child)]));
+}
+
+function typedValue(tag: string, wrapper: OrderedDocument): unknown {
+  const content = wrapper.get(tag);
+  try {
+    if (wrapper.size > 1) throw new Error("it has other keys beside it");
+    const check = SHELL_TYPES.get(CHECKED_AS.get(tag) ?? "");
+    const isMilliseconds = tag === "$date" && content instanceof Map;
+    const checked = check === undefined ? wrapper : check(isMilliseconds ? Number(toBson(content)) : content);
+    if (checked === undefined) throw new Error(`${JSON.stringify(toPlain(content))} is malformed or out of range`);
+    return BSON.EJSON.deserialize(toPlain(checked) as BSON.Document, { relaxed: false });
+  } catch (error) {
+    throw new Refusal(`${tag} does not hold a valid value: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+function toPlain(value: unknown): unknown {
+  if (!(value instanceof Map)) return value;
+  return Object.fromEntries([...(value as OrderedDocument)].map(([key, child]) => [key, toPlain(child)]));
+}

@@ -1,0 +1,116 @@
+// How long a run waits without progress, and what it reports meanwhile.
+import { KubernetesError } from "../clients/kubernetes/api";
+import { serverCode } from "../clients/mongo/memberPool";
+import { isRetryable } from "../clients/mongo/retry";
+import { POLL_MS } from "../clients/poll";
+import type { Context } from "../observe/context";
+import { type Explanation, explainPods } from "../observe/kubernetes/explain";
+import type { Observation } from "../observe/observer";
+import { type Blocked, type Wait, describeStates } from "../plan/decision";
+import { Refusal, messageOf } from "../shared/problem";
+
+export const DEFAULT_PROGRESS_TIMEOUT_SECONDS = 300;
+/** A member that has only just failed may be back at once: a container restarts, a claim binds. */
+const GRACE_MS = 20_000;
+const LONGEST_PAUSE_MS = 2000;
+const EXPLAIN_EVERY_MS = 4000;
+const REPORT_EVERY_MS = 10_000;
+const ATTEMPTS_AT_A_REFUSED_STEP = 3;
+/** AlreadyInitialized, NodeNotFound, ConfigurationInProgress and CurrentConfigNotCommittedYet. */
+const PROPAGATING_CODES = [23, 74, 109, 308];
+
+export class ProgressDeadline {
+  private steppedAt = Date.now();
+  private progressAt = Date.now();
+  private reportedAt = Date.now();
+  private explainedAt = Date.now();
+  private troubleSince: number | undefined;
+  private explanation: Explanation = { lines: [] };
+  private readonly progress = new Map<string, number>();
+  private refusals = 0;
+  private lastFailure: string | undefined;
+  private readonly timeoutMs: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly report: (line: string) => void,
+  ) {
+    this.timeoutMs = 1000 * (context.inputs.progressTimeoutSeconds ?? DEFAULT_PROGRESS_TIMEOUT_SECONDS);
+  }
+
+  private get isExhausted(): boolean {
+    return Date.now() - this.progressAt > this.timeoutMs;
+  }
+
+  /** A long wait looks less often: each look costs every member several commands. */
+  get pauseMs(): number {
+    return Math.min(LONGEST_PAUSE_MS, POLL_MS + (Date.now() - this.steppedAt) / 25);
+  }
+
+  madeProgress(): void {
+    this.steppedAt = this.progressAt = this.reportedAt = this.explainedAt = Date.now();
+    this.troubleSince = this.lastFailure = undefined;
+    this.explanation = { lines: [] };
+    this.progress.clear();
+    this.refusals = 0;
+  }
+
+  /** Throws unless another attempt may succeed. */
+  tolerateFailure(what: string, error: unknown): void {
+    if (error instanceof Refusal) throw error;
+    const code = serverCode(error);
+    const isRefused =
+      error instanceof KubernetesError
+        ? [400, 401, 403, 422].includes(error.status ?? 0)
+        : code !== undefined && !isRetryable(error) && !PROPAGATING_CODES.includes(code);
+    const message = `could not ${what}: ${messageOf(error)}`;
+    if ((isRefused && ++this.refusals >= ATTEMPTS_AT_A_REFUSED_STEP) || this.isExhausted)
+      throw new Refusal(message, { cause: error });
+    if (message !== this.lastFailure) this.report(`${message}; trying again`);
+    this.lastFailure = message;
+  }
+
+  /** Throws once it is clear that waiting will not help. */
+  async tolerateStall(stall: Wait | Blocked, observation: Observation): Promise<void> {
+    const now = Date.now();
+    this.noteProgress(stall.hosts, observation);
+    const { cluster } = this.context;
+    if (cluster && observation.cluster && now - this.explainedAt > EXPLAIN_EVERY_MS) {
+      this.explanation = await explainPods(cluster, observation.cluster, stall.hosts).catch(() => this.explanation);
+      this.noteRecord("directory", this.explanation.directoryMadeAt);
+      this.explainedAt = now;
+    }
+    const { lines, outlook } = this.explanation;
+    const states = describeStates(observation.observed, stall.hosts);
+    const summary =
+      stall.kind === "blocked" ? `${stall.cause}; ${stall.fix}` : `waiting for ${stall.what}${states && `: ${states}`}`;
+
+    const isTrouble = outlook === "hopeless" || (outlook !== "hopeful" && stall.kind === "blocked");
+    this.troubleSince = isTrouble ? (this.troubleSince ?? now) : undefined;
+    const isFinal = stall.kind === "blocked" && stall.hosts.length === 0;
+    const details = lines.map((line) => `\n  ${line}`).join("");
+    if (isFinal || now - (this.troubleSince ?? now) > GRACE_MS)
+      throw new Refusal(`${stall.kind === "wait" ? "gave up " : ""}${summary}${details}`);
+    if (this.isExhausted)
+      throw new Refusal(`no progress for ${this.timeoutMs / 1000} s (progressTimeoutSeconds): ${summary}${details}`);
+    if (now - this.reportedAt > REPORT_EVERY_MS) {
+      this.report(stall.kind === "blocked" ? `waiting a moment: ${stall.cause}` : summary);
+      this.reportedAt = now;
+    }
+  }
+
+  private noteProgress(hosts: readonly string[], observation: Observation): void {
+    for (const host of hosts) {
+      const progress = observation.progress.get(host);
+      // Initial sync reports the documents copied, and catch-up reports its lag as a negative number. Track the two apart.
+      this.noteRecord(`${host} ${(progress ?? 0) < 0}`, progress);
+    }
+  }
+
+  /** A value that is higher than any before it under this key is progress. */
+  private noteRecord(key: string, value: number | undefined): void {
+    if (value === undefined || value <= (this.progress.get(key) ?? -Infinity)) return;
+    this.progress.set(key, value);
+    this.progressAt = Date.now();
+  }
+}

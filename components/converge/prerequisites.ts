@@ -1,0 +1,123 @@
+// What must exist before the first pod starts, and hold before the pod template changes.
+import type { KubernetesConnection } from "../clients/connection";
+import { KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
+import {
+  type Identity,
+  predatesVoterList,
+  readRuntime,
+  runtimeSecretData,
+  runtimeSecretPath,
+  writeRuntime,
+} from "../clients/kubernetes/runtimeSecret";
+import { withMembers } from "../clients/mongo/memberPool";
+import { pollUntil } from "../clients/poll";
+import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
+import { readMember } from "../observe/member";
+import { MissingSecret, readMaterial } from "../observe/security/material";
+import { isCaKeyLost } from "../observe/security/state";
+import { refuseVersion } from "../plan/maintenance";
+import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, runtimeSecretName } from "../shared/names";
+import type { Problem } from "../shared/problem";
+import { identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
+import { leasePath } from "./lease";
+import { recoverRuntime } from "./security/recovery";
+import { firstState } from "./security/stages";
+
+/** cert-manager may still be issuing a certificate that the same update asked for. */
+const OWN_SECRET_TIMEOUT_MS = 15_000;
+
+interface Prerequisites {
+  readonly connection: KubernetesConnection;
+  readonly owner: string;
+  readonly ownerUrn?: string;
+  readonly labels: Readonly<Record<string, string>>;
+  readonly workload: SecurityInputs & Pick<WorkloadInputs, "oplog" | "pods">;
+}
+
+/** `olds` is undefined where the stack has no set yet: in a first update, after a destroy, and with a lost state. */
+export async function createPrerequisites(news: Prerequisites, olds: Prerequisites | undefined): Promise<void> {
+  const { connection, owner, ownerUrn, labels, workload } = news;
+  const set = connection.kubernetes;
+  const api = new KubernetesApi(set);
+  const stored = await readRuntime(api, set);
+  if (stored === undefined) await createNamespace(api, set.namespace);
+
+  const ownSecretsExist = (): Promise<boolean> =>
+    readMaterial(api, set, workload).then(Boolean, (error: unknown) => !(error instanceof MissingSecret));
+  await pollUntil(OWN_SECRET_TIMEOUT_MS, ownSecretsExist, 1000);
+  const material = await readMaterial(api, set, workload);
+  const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };
+  if (stored !== undefined) {
+    const state = predatesVoterList(stored)
+      ? { ...stored.state, identity: await identityFromClaims(api, set, workload.pods), hasConfigResource: true }
+      : stored.state;
+    const hasConfigResource = olds && state.hasConfigResource;
+    return writeRuntime(api, set, stored, { ...state, hasConfigResource }, annotations);
+  }
+
+  const recovered = await recoverRuntime(api, set, (olds ?? news).workload, material);
+  const wasDeployed = olds !== undefined || recovered !== undefined;
+  const identity =
+    (await readRecord(api, set)) ??
+    (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, workload.pods));
+  const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
+  await api.create(namespaced(set.namespace, "secrets"), {
+    metadata: { name: runtimeSecretName(set.name), labels, annotations },
+    data: runtimeSecretData(set, state),
+  });
+  if (recovered === undefined) return;
+  const caveat = isCaKeyLost(recovered)
+    ? "; the key of the CA is lost, so the next renewal needs a new CA (tls.caGeneration)"
+    : "";
+  console.log(`${set.name}: warning: the runtime Secret was missing, and was read back from a member${caveat}`);
+}
+
+/**
+ * Swaps the runtime Secret for a record of the set. `declared` stands in where the Secret is gone or predates
+ * identities. The namespace stays: deleting it would delete the claims, and with them a provisioner's volumes.
+ */
+export async function removePrerequisites(api: KubernetesApi, set: SetName, declared: Identity): Promise<void> {
+  if ((await api.get(namespaced(set.namespace, "statefulsets", set.name))) !== undefined) return;
+  const stored = await readRuntime(api, set);
+  const mayHaveRun = stored === undefined || predatesVoterList(stored) || Boolean(stored.state.voters?.length);
+  const identity = stored?.state.identity ?? (await readRecord(api, set)) ?? (mayHaveRun ? declared : undefined);
+  try {
+    if (identity !== undefined) await writeRecord(api, set, identity);
+  } catch (error) {
+    // A namespace that is being deleted takes no new object, and one that is gone took the Secret along.
+    if (!hasStatus(error, 403, 404)) throw error;
+    if (stored !== undefined)
+      console.log(`warning: the runtime Secret of ${set.name} stays as its record: ${error.message}`);
+    return;
+  }
+  await api.delete(runtimeSecretPath(set));
+  await unlessForbidden(api.delete(leasePath(set)));
+}
+
+async function createNamespace(api: KubernetesApi, name: string): Promise<void> {
+  await api.create("/api/v1/namespaces", { metadata: { name } }).catch((error: unknown) => {
+    // It exists, or it is somebody else's to make.
+    if (!hasStatus(error, 403, 409)) throw error;
+  });
+}
+
+/** Where no member answers, the feature compatibility version that was last seen decides. */
+export function refuseLiveVersion(
+  connection: KubernetesConnection,
+  { pods, version }: Pick<WorkloadInputs, "pods" | "version">,
+): Promise<Problem[]> {
+  return withMembers(connection, async (pool) => {
+    const readings = await Promise.all(pods.map(({ host }) => readMember(pool, host)));
+    const serving = readings.filter(({ hello }) => hello?.ismaster || hello?.secondary);
+    const authority = serving.find(({ hello }) => hello?.ismaster) ?? serving[0];
+    const set = connection.kubernetes;
+    const lastSeen = async (): Promise<readonly string[] | undefined> =>
+      (await readRuntime(new KubernetesApi(set), set))?.state.identity?.featureCompatibility;
+    const refusal = refuseVersion(
+      authority?.featureCompatibility ?? (await lastSeen()) ?? [],
+      serving.flatMap((reading) => reading.version ?? []),
+      version,
+    );
+    return refusal === undefined ? [] : [{ path: "", ...refusal }];
+  });
+}

@@ -1,0 +1,40 @@
+// The executor of each kind of step. The type of the table makes the compiler find a kind that has none.
+import type { Context } from "../../observe/context";
+import type { Observation } from "../../observe/observer";
+import { votersToListBefore } from "../../plan/emptyVoters";
+import { hostsOf } from "../../plan/observed";
+import type { KindName, Step } from "../../plan/steps";
+import { memberAt } from "../../shared/setConfig";
+import { listVoters } from "../records";
+import * as config from "./config";
+import { changeSyncSources } from "./elections";
+import type { Executor } from "./executor";
+import * as maintenance from "./maintenance";
+import * as pods from "./pods";
+import * as security from "./security";
+import * as volumes from "./volumes";
+
+const EXECUTORS: { readonly [Name in KindName]: Executor<Name> } = {
+  ...config,
+  ...pods,
+  ...volumes,
+  ...maintenance,
+  ...security,
+};
+
+/** What comes before a step and harms nothing if the step then does not run. True if that took time. */
+export async function prepare(step: Step, context: Context, observation: Observation): Promise<boolean> {
+  const { observed } = observation;
+  const leaving =
+    step.kind === "reconfig" && observed.config
+      ? hostsOf(observed.config).filter((host) => !memberAt(step.config, host))
+      : [];
+  const stopping = step.kind === "restart" ? [step.host] : leaving;
+  const hasListed = await listVoters(context, observation, votersToListBefore(step, observed));
+  await Promise.all(stopping.map((host) => changeSyncSources(context, observation, host)));
+  return hasListed || stopping.length > 0;
+}
+
+export function execute(step: Step, context: Context, observation: Observation): Promise<unknown> {
+  return (EXECUTORS[step.kind] as Executor<KindName>)(step, context, observation);
+}

@@ -1,0 +1,92 @@
+// Executors of the steps that start, stop and replace pods.
+import { usesPassword } from "../../clients/connection";
+import type { Kube } from "../../clients/kubernetes/api";
+import { podPath, statefulSetPath } from "../../clients/kubernetes/paths";
+import { writeRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { pollUntil } from "../../clients/poll";
+import type { Cluster } from "../../observe/context";
+import { judge } from "../../observe/health";
+import type { ClusterView } from "../../observe/kubernetes/clusterView";
+import { readNode } from "../../observe/kubernetes/memberPods";
+import { isReady } from "../../observe/kubernetes/podState";
+import { readMember } from "../../observe/member";
+import { shortName } from "../../shared/names";
+import { markForResync } from "../records";
+import { type Executor, onEach, onKubernetes } from "./executor";
+
+export const POD_TIMEOUT_MS = 90_000;
+const EMPTY_TIMEOUT_MS = 30_000;
+
+export const start = onKubernetes<"start">((_, cluster) => scale(cluster));
+
+export const stop = onKubernetes<"stop">(async ({ hosts }, cluster, view) => {
+  await scale(cluster);
+  await onEach(hosts, (host) => discardPod(cluster, view, host));
+});
+
+export const restart = onKubernetes<"restart">(({ host }, cluster, view) => deletePod(cluster, view, host));
+
+export const repair = onKubernetes<"repair">(({ host }, cluster, view) => deletePod(cluster, view, host));
+
+export const empty: Executor<"empty"> = async ({ host }, context, { cluster: view, observed }) => {
+  const { cluster, pool, goal } = context;
+  // A slow start is not cut short by the next attempt.
+  const isUnderWay =
+    view?.runtime.state.setAside[shortName(host)] !== undefined && observed.processes[host]?.health === "starting";
+  if (cluster && view?.workload.hosts.includes(host) && !isUnderWay) await restartOnEmptyDirectory(cluster, view, host);
+  const isEmpty = await pollUntil(EMPTY_TIMEOUT_MS, async () => {
+    const { health, holds } = judge(host, {
+      name: goal.name,
+      usesPassword: usesPassword(context.inputs.connection),
+      readings: new Map([[host, await readMember(pool, host)]]),
+    });
+    return health === "blank" && (holds === undefined || holds === "locked");
+  });
+  if (!isEmpty) throw new Error(`${shortName(host)} has not come back on an empty directory`);
+  await markForResync(context, host, false);
+};
+
+/** Through the subresource: Pulumi would take over a `replicas` set on the object itself, and then drop it. */
+async function scale(cluster: Cluster): Promise<void> {
+  await cluster.api.patch(`${statefulSetPath(cluster)}/scale`, { spec: { replicas: cluster.workload.pods.length } });
+}
+
+export async function deletePod(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
+  const uid = view.pod(host)?.metadata?.uid;
+  if (uid !== undefined) await cluster.api.delete(podPath(cluster, host), { preconditions: { uid } });
+}
+
+/**
+ * Only for a host that has left the config. A lost node never confirms the end of its pod, and if that mongod
+ * does come back, the set no longer counts it.
+ */
+export async function discardPod(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
+  const { metadata: { uid } = {}, spec } = view.pod(host) ?? {};
+  await pollUntil(POD_TIMEOUT_MS, async () => {
+    const pod = await cluster.api.get<Kube.V1Pod>(podPath(cluster, host));
+    if (uid === undefined || pod?.metadata?.uid !== uid) return true;
+    // Read afresh: a node is called ready for most of a minute after it has died.
+    const nodeIsLost = (await readNode(cluster, spec?.nodeName)).some((node) => !isReady(node));
+    if (nodeIsLost || pod.metadata.deletionTimestamp === undefined) {
+      await cluster.api.delete(podPath(cluster, host), {
+        preconditions: { uid },
+        ...(nodeIsLost && { gracePeriodSeconds: 0 }),
+      });
+    }
+    return false;
+  });
+}
+
+/** The start script moves the files, once for each folder name, so an interrupted run repeats nothing. */
+async function restartOnEmptyDirectory(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
+  const { state } = view.runtime;
+  const pod = shortName(host);
+  const folder = state.setAside[pod] ?? `.set-aside-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}`;
+  const resync = [...new Set([...state.resync, host])];
+  await writeRuntime(cluster.api, cluster.set, view.runtime, {
+    ...state,
+    resync,
+    setAside: { ...state.setAside, [pod]: folder },
+  });
+  await discardPod(cluster, view, host);
+}

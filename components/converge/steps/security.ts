@@ -1,0 +1,53 @@
+// Executors of the steps on the members' key and certificates.
+import { statefulSetPath } from "../../clients/kubernetes/paths";
+import { type RuntimeState, writeRuntime } from "../../clients/kubernetes/runtimeSecret";
+import type { MemberPool } from "../../clients/mongo/memberPool";
+import { pollUntil } from "../../clients/poll";
+import type { Cluster } from "../../observe/context";
+import type { ClusterView } from "../../observe/kubernetes/clusterView";
+import { servedFingerprint } from "../../observe/security/state";
+import { STAGE_ANNOTATION, shortName } from "../../shared/names";
+import { refreshMounts } from "../records";
+import { stagedState, stateAfterExpiry, withNewCertificate } from "../security/stages";
+import { onEach, onKubernetes } from "./executor";
+
+/** The kubelet refreshes a mounted Secret within about a minute even when it is not nudged. */
+const RELOAD_TIMEOUT_MS = 90_000;
+
+/** The Secret first: a pod that carries the stage's number has then surely started with its files. */
+async function publish(cluster: Cluster, view: ClusterView, state: RuntimeState): Promise<void> {
+  await writeRuntime(cluster.api, cluster.set, view.runtime, state);
+  const annotations = { [STAGE_ANNOTATION]: state.stage === 0 ? null : String(state.stage) };
+  await cluster.api.patch(statefulSetPath(cluster), { spec: { template: { metadata: { annotations } } } });
+}
+
+export const stage = onKubernetes<"stage">(async ({ security }, cluster, view) => {
+  const { state } = view.runtime;
+  const next = view.workload.stageUnpublished ? state : await stagedState(state, security, cluster.material);
+  await publish(cluster, view, next);
+});
+
+export const issueCertificate = onKubernetes<"issueCertificate">(async (_, cluster, view) => {
+  const { state } = view.runtime;
+  const { certificate, security } = view.workload;
+  const next = await (certificate === "expired"
+    ? stateAfterExpiry(state, security, cluster.material)
+    : withNewCertificate(state, cluster.material));
+  await publish(cluster, view, next);
+});
+
+export const reloadCertificate = onKubernetes<"reloadCertificate">(({ hosts }, cluster, view, pool) =>
+  onEach(hosts, (host) => reloadOn(cluster, view, pool, host)),
+);
+
+async function reloadOn(cluster: Cluster, view: ClusterView, pool: MemberPool, host: string): Promise<void> {
+  await refreshMounts(cluster, host);
+  const isServed = async (): Promise<boolean> => {
+    await pool.command(host, { rotateCertificates: 1 });
+    pool.forget(host);
+    await pool.hello(host);
+    return (await pool.fingerprint(host)) === servedFingerprint(view.runtime.state);
+  };
+  if (!(await pollUntil(RELOAD_TIMEOUT_MS, isServed, 1000)))
+    throw new Error(`${shortName(host)} still serves its old certificate`);
+}

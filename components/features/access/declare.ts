@@ -1,0 +1,114 @@
+// Roles, users and their Secrets.
+import { randomBytes } from "node:crypto";
+import * as k8s from "@pulumi/kubernetes";
+import * as pulumi from "@pulumi/pulumi";
+import { policyRule } from "../../pulumi/children/rbac";
+import type { CoreNeeds, RunningSet } from "../../pulumi/core";
+import type { Scope } from "../../pulumi/scope";
+import { connectionString, tlsOf } from "../../schema/deployment";
+import { slug } from "../../shared/digest";
+import { hasUnknown, mapValues } from "../../shared/values";
+import { rolesInOrder } from "./check";
+import { Role } from "./role/resource";
+import type { AccessSpec } from "./schema";
+import { SecretData, type SecretDataInputs } from "./secretData/resource";
+import { TrustBundle } from "./trustBundle/resource";
+import { User } from "./user/resource";
+
+export interface UserAccess {
+  readonly uri: pulumi.Output<string>;
+  readonly secretName: pulumi.Output<string>;
+}
+
+interface SecretArgs extends Pick<SecretDataInputs, "connection" | "metadata"> {
+  readonly stringData: Record<string, pulumi.Input<string>>;
+}
+
+const PASSWORD_BYTES = 24;
+
+function userSecretName(setName: string, username: string): string {
+  return `${setName}-user-${slug(username)}`;
+}
+
+export function accessNeeds({ name, users = {}, rbac }: AccessSpec): CoreNeeds {
+  // Only with operators: Kubernetes lets a deployer declare no Role with a right that the deployer lacks.
+  const secrets = rbac?.operators?.length ? Object.keys(users).map((user) => userSecretName(name, user)) : [];
+  return {
+    operateRules: secrets.length > 0 ? [policyRule("", "secrets", ["patch"], secrets)] : [],
+    otherNamespaces: Object.entries(users).flatMap(([user, { secretNamespaces = [] }]) =>
+      secretNamespaces.map((namespace, position) => ({
+        keys: ["users", user, "secretNamespaces", position],
+        namespace,
+      })),
+    ),
+  };
+}
+
+export function declareAccess(spec: AccessSpec, { scope, target, opts }: RunningSet): Record<string, UserAccess> {
+  // Each role waits for the role before it, so that a role exists before another inherits from it.
+  let afterRoles = scope;
+  for (const roleName of rolesInOrder(spec.roles)) {
+    const role = spec.roles?.[roleName];
+    if (role)
+      afterRoles = scope.following(
+        afterRoles.declare(Role, `role-${slug(roleName)}`, { ...target, ...role, roleName }, opts),
+      );
+  }
+
+  const tls = tlsOf(spec);
+  const follows = tls && {
+    secretName: tls.secretName,
+    caGeneration: tls.caGeneration,
+    trustPreviousCa: tls.trustPreviousCa,
+  };
+  const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows }, scope.removable);
+
+  return mapValues(spec.users ?? {}, ({ passwordGeneration = 1, secretNamespaces = [], ...fields }, username) => {
+    const suffix = `user-${slug(username)}`;
+    const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+    const password =
+      given === undefined
+        ? generatePassword(scope, `${suffix}-password-${passwordGeneration}`)
+        : pulumi.secret(scope.inputs.restore(given));
+    const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+    const uri = password.apply((password) =>
+      scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
+    );
+    const name = userSecretName(spec.name, username);
+    const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
+    const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
+      declareSecret(
+        // After the user, so that the server has a new password before any app reads it.
+        scope.following(user),
+        // A slug holds no dot, so no other user's child has this name.
+        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+        { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+      ),
+    );
+    return { uri, secretName: pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
+  });
+}
+
+/**
+ * The Kubernetes provider answers a change of data by deleting the Secret and creating it again, and a pod that
+ * starts meanwhile finds none. So that provider makes and deletes the Secret, and SecretData changes what it holds.
+ */
+function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretData {
+  const { metadata, stringData } = args;
+  // The provider stores `stringData` as `data`.
+  const secret = scope.declare(
+    k8s.core.v1.Secret,
+    suffix,
+    { metadata, stringData },
+    { ignoreChanges: ["data", "stringData"] },
+  );
+  return scope.following(secret).declare(SecretData, suffix, { ...args, recordedData: secret.data });
+}
+
+/** A Stash keeps the first value that it was given. */
+function generatePassword(scope: Scope, suffix: string): pulumi.Output<string> {
+  const input = pulumi.secret(randomBytes(PASSWORD_BYTES).toString("base64url"));
+  return pulumi.secret(
+    scope.declare(pulumi.Stash, suffix, { input }, { ignoreChanges: ["input"] }).output as pulumi.Output<string>,
+  );
+}

@@ -1,0 +1,22 @@
+import { TO_READ, TO_WRITE, onPrimary } from "../../../clients/mongo/retry";
+import { providerOf } from "../../../pulumi/providers/lifecycle";
+import type { ProviderFactory } from "../../../pulumi/providers/run";
+import type { Target } from "../../../pulumi/providers/target";
+import { checkUser } from "../check";
+import { type NamedUser, userSchema } from "../schema";
+import { type UserState, applyUser, dropUser, userDrift } from "./commands";
+
+export const createProvider: ProviderFactory = (run) =>
+  providerOf<Target & NamedUser, UserState>(run, {
+    schema: userSchema,
+    identityKeys: ["db", "username"],
+    problems: checkUser,
+    identity: ({ db, username }) => `${db}.${username}`,
+    label: ({ db, username }) => `user ${username}@${db}`,
+    apply: (pool, user, before) =>
+      onPrimary(pool, user.hosts, TO_WRITE, (primary) => applyUser(pool, primary, user, before)),
+    drift: (pool, user) => onPrimary(pool, user.hosts, TO_READ, (primary) => userDrift(pool, primary, user)),
+    remove: (pool, user) => onPrimary(pool, user.hosts, TO_WRITE, (primary) => dropUser(pool, primary, user)),
+    removalByHand: ({ db, username }) =>
+      `run on its primary: db.getSiblingDB(${JSON.stringify(db)}).dropUser(${JSON.stringify(username)})`,
+  });

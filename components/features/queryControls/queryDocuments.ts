@@ -1,0 +1,34 @@
+// Sending declared query documents, and recognising them in a reply.
+import { BSON, type Document } from "mongodb";
+import { parseDocument } from "../../clients/mongo/bson";
+import type { MemberPool } from "../../clients/mongo/memberPool";
+import { type Problem, messageOf } from "../../shared/problem";
+import { hasUnknown } from "../../shared/values";
+import { isKeyPattern } from "./queryShape";
+
+const READ_TIMEOUT_MS = 10_000;
+
+/** An index's name, or its key pattern. */
+export function parseIndex(index: string): unknown {
+  return isKeyPattern(index) ? parseDocument(index) : index;
+}
+
+/** Values that read as Extended JSON and that the driver cannot send, such as a short `$oid`. */
+export function valueProblems(query = "{}"): Problem[] {
+  try {
+    if (!hasUnknown(query)) BSON.serialize(parseDocument(query));
+    return [];
+  } catch (error) {
+    return [{ path: "query", cause: messageOf(error), fix: "correct that value" }];
+  }
+}
+
+/** Text that is equal for a value as sent and as returned. Key order counts; the width of a number does not. */
+export function comparable(value: unknown): string {
+  return BSON.EJSON.stringify(BSON.deserialize(BSON.serialize({ value }), { bsonRegExp: true }).value);
+}
+
+/** For a reply that quotes queries: MongoDB takes regular expressions that JavaScript cannot compile. */
+export function readQuoting<Reply>(pool: MemberPool, host: string, db: string, command: Document): Promise<Reply> {
+  return pool.command<Reply>(host, command, { db, timeoutMs: READ_TIMEOUT_MS, bsonRegExp: true });
+}

@@ -1,0 +1,10 @@
+import type { VolatileSettings } from "../converge/loop";
+import type { IndexFilterSpec } from "./queryControls/schema";
+
+export const VOLATILE_SETTINGS: VolatileSettings = {
+  async indexFilters(pool, host, filters: readonly IndexFilterSpec[] = []) {
+    // Loaded on demand, because most sets have no filters.
+    if (filters.length > 0)
+      await (await import("./queryControls/indexFilter/commands.js")).applyIndexFilters(pool, host, filters);
+  },
+};

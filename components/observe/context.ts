@@ -1,0 +1,34 @@
+import type { KubernetesApi } from "../clients/kubernetes/api";
+import type { MemberPool } from "../clients/mongo/memberPool";
+import type { Goal } from "../plan/observed";
+import type { SetName } from "../shared/names";
+import type { ConfigInputs, WorkloadInputs } from "./inputs";
+import type { Material } from "./security/material";
+
+export interface Cluster {
+  readonly api: KubernetesApi;
+  readonly set: SetName;
+  readonly workload: WorkloadInputs;
+  readonly material: Material;
+}
+
+/** What a run takes from Pulumi's state, because it cannot read it from the set. */
+export interface Memory {
+  /** Of the set that this stack made or adopted. */
+  replicaSetId?: string;
+  /** Its members when it was last seen. */
+  hosts?: readonly string[];
+  /** Hosts outside Kubernetes that were removed and must come back empty. */
+  resync?: readonly string[];
+}
+
+/** What observing and acting share for the length of one run. */
+export interface Context {
+  readonly inputs: ConfigInputs;
+  readonly goal: Goal;
+  readonly pool: MemberPool;
+  readonly cluster?: Cluster;
+  readonly memory: Memory;
+  /** Pulumi is creating the ReplicaSetConfig. If the set already has one, the user gave `--replace`. */
+  readonly isCreating?: boolean;
+}

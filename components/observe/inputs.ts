@@ -1,0 +1,66 @@
+import type { Connection } from "../clients/connection";
+import type { Goal, SecurityGoal } from "../plan/observed";
+import type { PodPlace, TlsSettings } from "../schema/deployment";
+import type { SetFields } from "../schema/keys/membership";
+import { type DeclaredMember, resolveMembership } from "../schema/membership";
+import type { OplogSettings } from "../shared/oplog";
+import { GENERATED } from "../shared/security";
+
+/** Where the key and the certificates come from. */
+export interface SecurityInputs {
+  readonly keyfile: { readonly generation?: number; readonly secretName?: string };
+  readonly tls?: TlsSettings;
+  /** The names that the certificate must hold. */
+  readonly hostnames: readonly string[];
+  readonly clusterDomain: string;
+}
+
+/** The inputs that exist only on Kubernetes. A feature may add a key; see VolatileSettings in converge/loop.ts. */
+export interface WorkloadInputs extends SecurityInputs {
+  readonly version: string;
+  readonly image: string;
+  readonly featureCompatibility?: string;
+  readonly pods: readonly PodPlace[];
+  /** The digest that a pod of the declared template carries. */
+  readonly template: string;
+  readonly volumeSize: string;
+  readonly oplog: OplogSettings;
+  readonly jobNamespace?: string;
+}
+
+/** The inputs of the ReplicaSetConfig resource. */
+export interface ConfigInputs extends SetFields {
+  readonly replicaSetName: string;
+  readonly members: readonly DeclaredMember[];
+  readonly connection?: Connection;
+  readonly workload?: WorkloadInputs;
+  /** As Pulumi's Kubernetes provider saw it: proof that both work on one cluster. */
+  readonly statefulSetUid?: string;
+}
+
+/** With a Secret of the user's own, the ids stand in until its contents are read. */
+export function declaredSecurity({ keyfile, tls }: SecurityInputs): SecurityGoal {
+  const idOf = (secretName: string | undefined, generation = 1): string =>
+    secretName === undefined ? `${GENERATED}${generation}` : `secret-${secretName}`;
+  return {
+    key: idOf(keyfile.secretName, keyfile.generation),
+    tlsMode: tls?.mode ?? "disabled",
+    issuer: tls && idOf(tls.secretName, tls.caGeneration),
+    trustPreviousCa: tls?.trustPreviousCa ?? true,
+  };
+}
+
+export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
+  const { workload } = inputs;
+  return {
+    name: inputs.replicaSetName,
+    ...resolveMembership(inputs.members, inputs),
+    force: inputs.forceReconfig,
+    startEmpty: inputs.startEmpty,
+    workload: workload && {
+      ...workload,
+      hosts: workload.pods.map(({ host }) => host),
+      security: security ?? declaredSecurity(workload),
+    },
+  };
+}

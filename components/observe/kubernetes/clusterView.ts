@@ -1,0 +1,183 @@
+// The Kubernetes half of an observation: pods, claims, volumes and the runtime Secret.
+import { type Kube, labelSelector, namespaced } from "../../clients/kubernetes/api";
+import { VOLUMES, statefulSetPath } from "../../clients/kubernetes/paths";
+import { type StoredRuntime, readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import type { Pod, Process, Workload } from "../../plan/observed";
+import { isClaim, isSameLocation } from "../../shared/location";
+import {
+  STAGE_ANNOTATION,
+  TEMPLATE_ANNOTATION,
+  memberHost,
+  runtimeSecretName,
+  selectorLabels,
+  shortName,
+} from "../../shared/names";
+import { Refusal } from "../../shared/problem";
+import { parseQuantity } from "../../shared/quantity";
+import type { Cluster } from "../context";
+import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
+import { type MemberPods, named, readMemberPods } from "./memberPods";
+import { isRunning } from "./podState";
+
+interface Objects {
+  readonly statefulSet: Kube.V1StatefulSet;
+  readonly runtime: StoredRuntime;
+  readonly pods: MemberPods;
+  readonly volumes: readonly Kube.V1PersistentVolume[];
+  /** Pod addresses that cluster DNS serves. */
+  readonly published: readonly string[];
+}
+
+const stageOf = (metadata: Kube.V1ObjectMeta | undefined): number =>
+  Number(metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
+
+/** After the first look of a run, which gives a preview its zones, nodes are read only for pods that are not ready. */
+export async function observeCluster(cluster: Cluster, isFirstLook = true): Promise<ClusterView> {
+  const { api, set, workload } = cluster;
+  const ours = labelSelector(selectorLabels(set.name));
+  const [statefulSet, runtime, slices, volumes, pods] = await Promise.all([
+    api.get<Kube.V1StatefulSet>(statefulSetPath(cluster)),
+    readRuntime(api, set),
+    api.list<Kube.V1EndpointSlice>(
+      namespaced(set.namespace, "endpointslices"),
+      labelSelector({ "kubernetes.io/service-name": set.name }),
+    ),
+    workload.pods.some(({ volume }) => volume) ? api.list<Kube.V1PersistentVolume>(VOLUMES, ours) : [],
+    readMemberPods(api, set, isFirstLook ? workload.pods.map(({ node }) => node) : undefined),
+  ]);
+  if (statefulSet === undefined || runtime === undefined) {
+    const missing = statefulSet === undefined ? `StatefulSet ${set.name}` : `Secret ${runtimeSecretName(set.name)}`;
+    throw new Refusal(
+      `${missing} is missing from ${set.namespace}; check the kubeconfig and context, or run pulumi up --refresh`,
+    );
+  }
+  const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
+  return new ClusterView(cluster, { statefulSet, runtime, pods, volumes, published });
+}
+
+export class ClusterView {
+  readonly runtime: StoredRuntime;
+  readonly workload: Workload;
+
+  constructor(
+    private readonly cluster: Cluster,
+    readonly objects: Objects,
+  ) {
+    const { spec } = objects.statefulSet;
+    const { state } = objects.runtime;
+    this.runtime = objects.runtime;
+    this.workload = {
+      hosts: Array.from({ length: spec?.replicas ?? 1 }, (_, ordinal) =>
+        memberHost(cluster.set, cluster.workload.clusterDomain, ordinal),
+      ),
+      security: securityOf(state),
+      previousSecurity: state.previous,
+      stageUnpublished: stageOf(spec?.template.metadata) !== state.stage,
+      certificate: certificateState(state, cluster.material),
+      oplog: state.oplog,
+      voters: state.voters,
+      newClaimsTooSmall:
+        cluster.workload.pods.some(({ volume }) => volume === undefined) &&
+        parseQuantity(spec?.volumeClaimTemplates?.[0]?.spec?.resources?.requests?.storage ?? "") <
+          parseQuantity(cluster.workload.volumeSize),
+      caKeyLost: isCaKeyLost(state),
+    };
+  }
+
+  /** Directories that hold a set of this name, as the waiting members' logs name them. */
+  get earlierData(): string[] {
+    return [...new Set(this.cluster.workload.pods.flatMap(({ host }) => this.earlierDataBeside(host)))].sort();
+  }
+
+  private earlierDataBeside(host: string): string[] {
+    const { pod = "", location = "" } = this.cluster.workload.pods.find((place) => place.host === host) ?? {};
+    const parent = isClaim(location) ? `${location}, ` : location.slice(0, -pod.length);
+    return this.objects.pods.emptyStart(host)?.earlierData.map((folder) => parent + folder) ?? [];
+  }
+
+  /** Says where its data should be, if that is known and is not where it has looked. */
+  private describeEmptyStart(host: string): string {
+    const recorded = this.runtime.state.identity?.locations[shortName(host)];
+    const declared = this.cluster.workload.pods.find((place) => place.host === host)?.location;
+    const elsewhere = recorded === undefined ? this.earlierData : isSameLocation(recorded, declared) ? [] : [recorded];
+    const hint = elsewhere.length > 0 ? `, while earlier data lies in ${elsewhere.join(" and ")}` : "";
+    return `waits on an empty directory${hint}`;
+  }
+
+  /** The controller has seen the latest template. Until then `updateRevision` is the old one, and every pod looks current. */
+  get isReconciled(): boolean {
+    const { metadata, status } = this.objects.statefulSet;
+    return (status?.observedGeneration ?? 0) >= (metadata?.generation ?? 0);
+  }
+
+  /** Undefined for a pod that the StatefulSet no longer asks for. */
+  pod(host: string): Kube.V1Pod | undefined {
+    return this.workload.hosts.includes(host) ? this.objects.pods.pod(host) : undefined;
+  }
+
+  claim(host: string): Kube.V1PersistentVolumeClaim | undefined {
+    return this.objects.pods.claim(host);
+  }
+
+  private waitsEmpty(host: string): boolean {
+    return this.objects.pods.emptyStart(host) !== undefined;
+  }
+
+  /** Saves a connection attempt that could only time out. */
+  cannotAnswer(host: string): boolean {
+    if (!this.workload.hosts.includes(host)) return this.cluster.workload.pods.some((place) => place.host === host);
+    return (
+      this.waitsEmpty(host) ||
+      !this.objects.pods.runs(host) ||
+      this.pod(host)?.metadata?.deletionTimestamp !== undefined
+    );
+  }
+
+  /** Adds what Kubernetes knows to what mongod said. */
+  withPod(host: string, process: Process, fingerprint: string | undefined): Process {
+    if (!this.workload.hosts.includes(host)) return process;
+    const pod = this.pod(host);
+    const known = { ...process, pod: this.podFacts(host, fingerprint) };
+    if (known.pod.waitsEmpty) return { ...known, note: this.describeEmptyStart(host) };
+    if (process.health === "down" && process.upSeconds === undefined)
+      return { ...known, ...this.objects.pods.outlook(host) };
+    // A name that is asked for too early stays missing for as long as DNS caches it.
+    const isJoining = process.health === "blank" || process.health === "outside";
+    return isJoining && !this.objects.published.includes(pod?.status?.podIP ?? "")
+      ? { ...known, health: "starting", note: "is not in DNS yet" }
+      : known;
+  }
+
+  private podFacts(host: string, fingerprint: string | undefined): Pod {
+    const { workload } = this.cluster;
+    const { state } = this.runtime;
+    const [pod, claim] = [this.pod(host), this.claim(host)];
+    const volume = workload.pods.find((place) => place.host === host)?.volume;
+    const boundTo = claim?.spec?.volumeName || undefined;
+    const reservedFor = volume && named(this.objects.volumes, volume)?.spec?.claimRef?.uid;
+    const isLive = pod !== undefined && pod.metadata?.deletionTimestamp === undefined;
+    const isClaimDeleted = claim?.metadata?.deletionTimestamp !== undefined;
+    const isStale =
+      pod?.metadata?.labels?.["controller-revision-hash"] !== this.objects.statefulSet.status?.updateRevision ||
+      pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== workload.template ||
+      (isClaimDeleted && volume !== undefined);
+    return {
+      outdated: isLive && isStale,
+      waitsEmpty: this.waitsEmpty(host),
+      broken:
+        isLive &&
+        (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || stageOf(pod.metadata) < (state.expiredBefore ?? 0)),
+      misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,
+      holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
+      unbound:
+        isLive &&
+        !isRunning(pod) &&
+        (claim === undefined || (boundTo === undefined && Boolean(reservedFor) && reservedFor !== claim.metadata?.uid)),
+      volumeTooSmall:
+        volume === undefined &&
+        claim?.status?.phase === "Bound" &&
+        parseQuantity(claim.status.capacity?.storage ?? "") < parseQuantity(workload.volumeSize),
+      oldCertificate: fingerprint !== undefined && fingerprint !== servedFingerprint(state),
+    };
+  }
+}

@@ -1,0 +1,95 @@
+// Reads and checks the key and the certificate that the user brings.
+import { X509Certificate, createHash, createPrivateKey } from "node:crypto";
+import { type Kube, type KubernetesApi, namespaced, secretText } from "../../clients/kubernetes/api";
+import type { SecurityGoal } from "../../plan/observed";
+import type { SetName } from "../../shared/names";
+import { Refusal, messageOf } from "../../shared/problem";
+import { isValidKey, keysIn } from "../../shared/security";
+import { type SecurityInputs, declaredSecurity } from "../inputs";
+
+export interface OwnCertificate {
+  readonly ca: string;
+  readonly chain: string;
+  readonly key: string;
+}
+
+/** What the next stage is made from. Whatever the user does not bring is generated. */
+export interface Material {
+  readonly goal: SecurityGoal;
+  readonly inputs: SecurityInputs;
+  readonly ownKey?: string;
+  readonly ownCertificate?: OwnCertificate;
+}
+
+export class MissingSecret extends Refusal {}
+
+export const idOf = (contents: string): string =>
+  `own-${createHash("sha256").update(contents).digest("hex").slice(0, 16)}`;
+
+export async function readMaterial(
+  api: KubernetesApi,
+  { namespace }: SetName,
+  inputs: SecurityInputs,
+): Promise<Material> {
+  const read = async (path: string, name: string, keys: readonly string[]): Promise<string[]> => {
+    const secret = await api.get<Kube.V1Secret>(namespaced(namespace, "secrets", name));
+    const missing = keys.find((key) => !secret?.data?.[key]);
+    if (secret === undefined || missing !== undefined) {
+      throw new MissingSecret(
+        `${path}: Secret ${namespace}/${name} ${secret ? `has no ${missing}` : "does not exist"}; give it ${keys.join(", ")}`,
+      );
+    }
+    return keys.map((key) => secretText(secret)[key] ?? "");
+  };
+  const { keyfile, tls } = inputs;
+  const [keyText] =
+    keyfile.secretName === undefined ? [] : await read("keyfile.secretName", keyfile.secretName, ["keyfile"]);
+  const [ca, chain = "", key = ""] =
+    tls?.secretName === undefined ? [] : await read("tls.secretName", tls.secretName, ["ca.crt", "tls.crt", "tls.key"]);
+  const ownKey = keyText === undefined ? undefined : soleKey(keyText);
+  const ownCertificate = ca === undefined ? undefined : checked({ ca, chain, key }, inputs.hostnames);
+  const goal = { ...declaredSecurity(inputs), ...(ownKey && { key: idOf(ownKey) }), ...(ca && { issuer: idOf(ca) }) };
+  return { goal, inputs, ownKey, ownCertificate };
+}
+
+function soleKey(keyfile: string): string {
+  const [key = "", ...others] = keysIn(keyfile);
+  if (isValidKey(key) && others.length === 0) return key;
+  throw new Refusal(
+    "keyfile.secretName: mongod would refuse this keyfile; give it one key of 6 to 1024 base64 characters",
+  );
+}
+
+export function certificatesIn(pem: string): X509Certificate[] {
+  return (pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []).map(
+    (block) => new X509Certificate(block),
+  );
+}
+
+export function uncoveredName(certificate: X509Certificate, hostnames: readonly string[]): string | undefined {
+  return hostnames.find((hostname) => certificate.checkHost(hostname) === undefined);
+}
+
+/** A bad certificate would be found only by the member that restarts with it. */
+function checked(own: OwnCertificate, hostnames: readonly string[]): OwnCertificate {
+  let fault: string | undefined;
+  try {
+    fault = faultOf(own, hostnames);
+  } catch (error) {
+    fault = `it is not PEM (${messageOf(error)})`;
+  }
+  if (fault !== undefined) throw new Refusal(`tls.secretName: ${fault}; issue the certificate again`);
+  return own;
+}
+
+function faultOf({ ca, chain, key }: OwnCertificate, hostnames: readonly string[]): string | undefined {
+  const certificates = certificatesIn(chain);
+  const [leaf] = certificates;
+  if (leaf === undefined) return "tls.crt holds no certificate";
+  if (!leaf.checkPrivateKey(createPrivateKey(key))) return "tls.key is not the key of tls.crt";
+  if (Date.parse(leaf.validTo) < Date.now()) return `tls.crt expired on ${leaf.validTo}`;
+  if (!certificatesIn(ca).some((root) => certificates.some((link) => link.verify(root.publicKey))))
+    return "ca.crt did not sign tls.crt";
+  const uncovered = uncoveredName(leaf, hostnames);
+  return uncovered && `tls.crt does not name ${uncovered}`;
+}

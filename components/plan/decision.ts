@@ -1,0 +1,58 @@
+import { shortName, shortNames } from "../shared/names";
+import { type Observed, processAt } from "./observed";
+import type { Step } from "./steps";
+
+/** The set is on its way, as while a member syncs, so the loop only waits. */
+export interface Wait {
+  readonly kind: "wait";
+  readonly what: string;
+  readonly hosts: readonly string[];
+}
+
+/** No safe step leads nearer to the goal. */
+export interface Blocked {
+  readonly kind: "blocked";
+  readonly cause: string;
+  readonly fix: string;
+  /** The members whose state is in the way. With none, waiting cannot help. */
+  readonly hosts: readonly string[];
+}
+
+export type Decision = Step | Wait | Blocked;
+
+export function isStep(decision: Decision | undefined): decision is Step {
+  return decision !== undefined && decision.kind !== "wait" && decision.kind !== "blocked";
+}
+
+export function waitFor(what: string, hosts: readonly string[] = []): Wait {
+  return { kind: "wait", what, hosts };
+}
+
+export function blocked(cause: string, fix: string, hosts: readonly string[] = []): Blocked {
+  return { kind: "blocked", cause, fix, hosts };
+}
+
+/** When more members than this share a state, the state is told once. */
+const MOST_REPEATS = 2;
+
+export function describeStates(observed: Observed, hosts: readonly string[]): string {
+  const stateOf = (host: string): string => processAt(observed, host).note ?? `is ${processAt(observed, host).health}`;
+  return hosts
+    .flatMap((host) => {
+      const state = stateOf(host);
+      const alike = hosts.filter((other) => stateOf(other) === state);
+      if (alike.length <= MOST_REPEATS) return `${shortName(host)} ${state}`;
+      return host === alike[0] ? `${shortName(host)} ${state}, and likewise ${shortNames(alike.slice(1))}` : [];
+    })
+    .join("; ");
+}
+
+/** `change` must wait for these members, and they are not on their way back. */
+export function blockedBy(observed: Observed, change: string, hosts: readonly string[]): Blocked {
+  const stale = hosts.find((host) => processAt(observed, host).health === "stale");
+  const fix =
+    stale === undefined
+      ? "bring it back, move it or take it out of members"
+      : `run \`replset resync ${shortName(stale)}\``;
+  return blocked(`cannot ${change} while ${describeStates(observed, hosts)}`, fix, hosts);
+}

@@ -1,0 +1,217 @@
+// What the planner knows: the set as it is, and the set as it should be.
+import type { Membership } from "../schema/membership";
+import type { OplogSettings } from "../shared/oplog";
+import type { TlsMode } from "../shared/security";
+import { type Concerns, type SetConfig, memberAt } from "../shared/setConfig";
+import { isAtLeast } from "../shared/versions";
+
+export type Health =
+  /** In the config, caught up, and heard by its peers since it started. */
+  | "healthy"
+  /** In the config and answering, but not yet healthy. */
+  | "syncing"
+  /** Not answering, but its pod is on its way. */
+  | "starting"
+  | "down"
+  /** Too far behind to catch up from any oplog. */
+  | "stale"
+  /** Answering, with no config. */
+  | "blank"
+  /** Answering, and removed from this set. */
+  | "outside"
+  /** Holds another set's config. */
+  | "foreign";
+
+/** The term, seconds and increment of a write. */
+export type OpTime = readonly [number, number, number];
+
+export interface Pod {
+  /** Started from an earlier template or security stage. */
+  readonly outdated?: boolean;
+  /** Its mongod is known not to serve, so a restart costs nothing. */
+  readonly broken?: boolean;
+  /** Its claim is bound to another volume than the declared one. */
+  readonly misplaced?: boolean;
+  /** Its claim is gone, or its volume still belongs to a claim that is. */
+  readonly unbound?: boolean;
+  /** Its claim is being deleted, and a provisioner may erase the volume as soon as the pod ends. */
+  readonly holdsDeletedClaim?: boolean;
+  readonly volumeTooSmall?: boolean;
+  readonly oldCertificate?: boolean;
+  /** Its start script found the directory empty, and has not started mongod yet. */
+  readonly waitsEmpty?: boolean;
+}
+
+export interface Process {
+  readonly health: Health;
+  /** Why it is not healthy, in words that follow its name. */
+  readonly note?: string;
+  /**
+   * What its directory was last used for, where it is not in the config; absent for an empty one. With `unknown` a
+   * question got no answer. With `locked` none could be asked, because the process has no user for our password.
+   */
+  readonly holds?: "data" | "arbiter" | "unknown" | "locked";
+  readonly version?: string;
+  readonly upSeconds?: number;
+  /** Of its last write. */
+  readonly optime?: OpTime;
+  readonly oplog?: OplogSettings;
+  readonly pod?: Pod;
+}
+
+/** Keys and CAs appear by id only. */
+export interface Security {
+  readonly keys: readonly string[];
+  readonly tlsMode: TlsMode;
+  readonly issuers: readonly string[];
+  readonly servedBy?: string;
+}
+
+export interface Workload {
+  /** The host of each pod that the StatefulSet asks for, by ordinal. */
+  readonly hosts: readonly string[];
+  readonly security: Security;
+  readonly previousSecurity?: Security;
+  /** The pod template does not carry the current stage yet. */
+  readonly stageUnpublished?: boolean;
+  readonly certificate?: "due" | "expired";
+  /** What a starting mongod is told. */
+  readonly oplog: OplogSettings;
+  /** The hosts that may have acknowledged writes as voters, as the start script is told. Absent until first written. */
+  readonly voters?: readonly string[];
+  /** A new claim gets the size that the StatefulSet was created with, which is less than the declared one. */
+  readonly newClaimsTooSmall?: boolean;
+  /** The CA in use is ours, but its private key is lost, so it can sign nothing more. */
+  readonly caKeyLost?: boolean;
+}
+
+/** A set that ran under this name, and whose place an empty set must not take unasked. */
+export interface EarlierSet {
+  /** What `startEmpty` must quote. */
+  readonly token: string;
+  /** Where its data was last known to lie. */
+  readonly locations: readonly string[];
+}
+
+export interface Observed {
+  /** The newest config that any member holds. */
+  readonly config?: SetConfig;
+  /** Names that config: a forced reconfig must quote it. */
+  readonly configToken?: string;
+  readonly earlierSet?: EarlierSet;
+  readonly committed: boolean;
+  readonly primary?: string;
+  /** A primary that a member hears from, though we cannot use it. */
+  readonly distantPrimary?: string;
+  readonly concerns: Concerns;
+  /** Two versions, lower first, while a change is unfinished. */
+  readonly featureCompatibility?: readonly string[];
+  readonly processes: Readonly<Record<string, Process>>;
+  /** Hosts that must leave the set and come back empty. */
+  readonly resync: readonly string[];
+  readonly workload?: Workload;
+}
+
+export interface SecurityGoal {
+  readonly key: string;
+  readonly tlsMode: TlsMode;
+  readonly issuer?: string;
+  readonly trustPreviousCa: boolean;
+}
+
+export interface Placement {
+  readonly node?: string;
+  readonly zone?: string;
+}
+
+export interface Goal extends Membership {
+  readonly name: string;
+  readonly force?: string;
+  readonly startEmpty?: string;
+  readonly workload?: {
+    readonly hosts: readonly string[];
+    readonly version: string;
+    readonly featureCompatibility?: string;
+    readonly security: SecurityGoal;
+    readonly oplog: OplogSettings;
+    readonly volumeSize: string;
+  };
+}
+
+const NO_PROCESS: Process = { health: "down", note: "has no pod" };
+
+export function processAt(observed: Observed, host: string): Process {
+  return observed.processes[host] ?? NO_PROCESS;
+}
+
+export function isHealthy(observed: Observed, host: string): boolean {
+  return processAt(observed, host).health === "healthy";
+}
+
+/** It has no config: mongod says so, or has not been started on the empty directory. */
+export function isEmpty(observed: Observed, host: string): boolean {
+  const { health, pod } = processAt(observed, host);
+  return health === "blank" || pod?.waitsEmpty === true;
+}
+
+export function hostsOf(config: SetConfig): string[] {
+  return config.members.map((member) => member.host);
+}
+
+/** A set with a primary: what most rules need before they act. */
+export interface Running extends Observed {
+  readonly config: SetConfig;
+  readonly primary: string;
+}
+
+export function isRunning(observed: Observed): observed is Running {
+  return observed.config !== undefined && observed.primary !== undefined;
+}
+
+/** The field that cannot change while the host is a member, if the goal changes one. */
+export function fixedFieldChanged(
+  observed: Observed,
+  goal: Goal,
+  host: string,
+): "arbiterOnly" | "buildIndexes" | undefined {
+  const [now, wanted] = [observed.config && memberAt(observed.config, host), memberAt(goal.config, host)];
+  return now && wanted && (["arbiterOnly", "buildIndexes"] as const).find((field) => now[field] !== wanted[field]);
+}
+
+/** The member must leave the set and join it again. */
+export function needsRejoin(observed: Observed, goal: Goal, host: string): boolean {
+  if (memberAt(goal.config, host) === undefined) return false;
+  return (
+    processAt(observed, host).pod?.misplaced === true ||
+    observed.resync.includes(host) ||
+    fixedFieldChanged(observed, goal, host) !== undefined
+  );
+}
+
+/** The member is in the goal, and gets there without leaving. */
+export function stays(observed: Observed, goal: Goal, host: string): boolean {
+  return memberAt(goal.config, host) !== undefined && !needsRejoin(observed, goal, host);
+}
+
+/** A member whose version is not known counts as newer. */
+export function runsBefore5({ processes }: Observed, host: string): boolean {
+  return !isAtLeast(processes[host]?.version ?? "5.0", "5.0");
+}
+
+/** The hosts of the pods that are asked for now. */
+export function podHostsOf({ workload }: Observed): readonly string[] {
+  return workload?.hosts ?? [];
+}
+
+/** The members of `next` that are not in the config now. */
+export function addedBy(next: SetConfig, { config }: Observed): string[] {
+  return hostsOf(next).filter((host) => config === undefined || memberAt(config, host) === undefined);
+}
+
+export function raisesFeatureCompatibility({ featureCompatibility }: Observed, version: string): boolean {
+  return !isAtLeast(featureCompatibility?.[0] ?? version, version);
+}
+
+export function finalSecurity({ key, tlsMode, issuer }: SecurityGoal): Security {
+  return { keys: [key], tlsMode, issuers: issuer === undefined ? [] : [issuer], servedBy: issuer };
+}

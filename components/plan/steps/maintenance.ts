@@ -1,0 +1,26 @@
+// Steps that change a setting of the running members.
+import { shortNames } from "../../shared/names";
+import type { OplogSettings } from "../../shared/oplog";
+import { canonicalJson } from "../../shared/values";
+import { withProcesses, withWorkload } from "../model";
+import { raisesFeatureCompatibility } from "../observed";
+import type { OnHosts, StepKind } from "./kind";
+
+export const resizeOplog: StepKind<OnHosts & { readonly oplog: OplogSettings }> = {
+  describe: ({ hosts, oplog }) =>
+    `set the oplog to ${canonicalJson({ minRetentionHours: 0, ...oplog })} on ${shortNames(hosts) || "new members"}`,
+  apply({ hosts, oplog }, before) {
+    const resized = withProcesses(before, hosts, (process) => ({ ...process, oplog: undefined }));
+    return withWorkload(resized, { oplog });
+  },
+};
+
+export const setFeatureCompatibility: StepKind<{ readonly version: string }> = {
+  describe: ({ version }, before) =>
+    `feature compatibility version ${before.featureCompatibility?.[0] ?? "unknown"} -> ${version}`,
+  apply: ({ version }, before) => ({ ...before, featureCompatibility: [version] }),
+  risks: ({ version }, before) => [
+    raisesFeatureCompatibility(before, version) &&
+      `with feature compatibility version ${version}, older binaries cannot open the data`,
+  ],
+};

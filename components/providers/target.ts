@@ -1,9 +1,0 @@
-import type { Connection } from "../connect/connection";
-
-/** The running set that a User, Role, IndexFilter or QuerySettings lives in. */
-export interface Target {
-  /** Members as `host:port`. The rest are found through any one of them. */
-  readonly hosts: readonly string[];
-  /** Absent where the set has no access control. */
-  readonly connection?: Connection;
-}

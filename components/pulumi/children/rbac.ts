@@ -1,0 +1,80 @@
+import * as k8s from "@pulumi/kubernetes";
+import type { KubernetesConnection } from "../../clients/connection";
+import { tlsOf } from "../../schema/deployment";
+import type { CoreSpec } from "../../schema/keys/core";
+import { digest } from "../../shared/digest";
+import { LEASE_GROUP, runtimeSecretName } from "../../shared/names";
+import { LeaseRight } from "../providers/leaseRight/resource";
+import type { Scope } from "../scope";
+
+export type PolicyRule = k8s.types.input.rbac.v1.PolicyRule;
+
+const RBAC_GROUP = "rbac.authorization.k8s.io";
+
+export function policyRule(group: string, resource: string, verbs: string[], resourceNames?: string[]): PolicyRule {
+  return { apiGroups: [group], resources: [resource], verbs, resourceNames };
+}
+
+/** Exactly the calls that the provider and `replset` make in the namespace. */
+function operateRules(spec: CoreSpec): PolicyRule[] {
+  const ownSecrets = [spec.keyfile?.secretName, tlsOf(spec)?.secretName].filter((name) => name !== undefined);
+  return [
+    policyRule("", "pods", ["get", "list", "patch", "delete"]),
+    policyRule("", "pods/log", ["get"]),
+    // Over WebSocket, `get`; from Kubernetes 1.35, `create` as well.
+    policyRule("", "pods/portforward", ["get", "create"]),
+    policyRule("", "persistentvolumeclaims", ["get", "list", "patch", "delete"]),
+    policyRule("", "events", ["list"]),
+    policyRule("", "secrets", ["get", "patch"], [runtimeSecretName(spec.name)]),
+    ...(ownSecrets.length > 0 ? [policyRule("", "secrets", ["get"], ownSecrets)] : []),
+    policyRule("apps", "statefulsets", ["get", "patch"], [spec.name]),
+    policyRule("apps", "statefulsets/scale", ["patch"], [spec.name]),
+    policyRule("discovery.k8s.io", "endpointslices", ["list"]),
+  ];
+}
+
+/** Kubernetes cannot limit `create` to one name. */
+function leaseRules({ name }: CoreSpec): PolicyRule[] {
+  return [policyRule(LEASE_GROUP, "leases", ["create"]), policyRule(LEASE_GROUP, "leases", ["get", "patch"], [name])];
+}
+
+function observeRules(): PolicyRule[] {
+  const read = ["get", "list", "watch"];
+  return [
+    { apiGroups: [""], resources: ["pods", "persistentvolumeclaims", "services", "events"], verbs: read },
+    policyRule("", "pods/log", ["get"]),
+    policyRule("apps", "statefulsets", read),
+    policyRule("policy", "poddisruptionbudgets", read),
+  ];
+}
+
+export function declareRoles(
+  scope: Scope,
+  spec: CoreSpec,
+  connection: KubernetesConnection,
+  featureRules: readonly PolicyRule[],
+): void {
+  const operate = [...operateRules(spec), ...featureRules];
+  const operators = spec.rbac?.operators ?? [];
+  const { granted } = scope.declare(LeaseRight, "", {
+    connection,
+    follows: digest([operate, operators, scope.labels]),
+  });
+  const withLease = granted.apply((has) => scope.inputs.restore(has ? [...operate, ...leaseRules(spec)] : operate));
+  const roles = [
+    { suffix: "operate", rules: withLease, subjects: operators },
+    { suffix: "observe", rules: observeRules(), subjects: spec.rbac?.observers ?? [] },
+  ];
+  for (const { suffix, rules, subjects } of roles) {
+    const name = `${spec.name}-${suffix}`;
+    const role = scope.declare(k8s.rbac.v1.Role, suffix, { metadata: scope.metadata(name), rules });
+    if (subjects.length === 0) continue;
+    scope.following(role).declare(k8s.rbac.v1.RoleBinding, suffix, {
+      metadata: scope.metadata(name),
+      roleRef: { apiGroup: RBAC_GROUP, kind: "Role", name },
+      subjects: subjects.map(({ kind, name, namespace = spec.namespace }) =>
+        kind === "ServiceAccount" ? { kind, name, namespace } : { kind, name, apiGroup: RBAC_GROUP },
+      ),
+    });
+  }
+}

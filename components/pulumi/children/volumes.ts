@@ -1,0 +1,56 @@
+import * as k8s from "@pulumi/kubernetes";
+import type * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../../clients/connection";
+import { directoryOf } from "../../shared/location";
+import { HOSTNAME_LABEL, claimName, podName, selectorLabels, storageClassName, volumeName } from "../../shared/names";
+import { canonicalQuantity } from "../../shared/quantity";
+import type { Scope } from "../scope";
+import { type DirectorySpec, declareDirectories } from "./directories";
+
+export interface VolumesSpec extends DirectorySpec {
+  readonly kind: "local" | "hostPath";
+  readonly size: string;
+  /** By ordinal. */
+  readonly nodes: readonly (string | undefined)[];
+}
+
+/** A class with no provisioner and, for each member, a directory and a retained volume that only its claim can bind. */
+export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: KubernetesConnection): pulumi.Resource[] {
+  const { name, namespace } = scope.set;
+  const labels = selectorLabels(name);
+  const storageClass = scope.declare(k8s.storage.v1.StorageClass, "", {
+    metadata: { name: storageClassName(scope.set), labels },
+    provisioner: "kubernetes.io/no-provisioner",
+    volumeBindingMode: "WaitForFirstConsumer",
+    reclaimPolicy: "Retain",
+  });
+  // A volume's node cannot change, so a move declares a second volume beside the first.
+  const places = spec.nodes.map((node, ordinal) => ({
+    node,
+    pod: podName(name, ordinal),
+    suffix: `${ordinal}-${node ?? "any"}`,
+  }));
+  const volumes = places.map(({ node, pod, suffix }) => {
+    const path = directoryOf(spec, pod);
+    return scope.declare(k8s.core.v1.PersistentVolume, suffix, {
+      metadata: { name: volumeName(namespace, pod, node), labels, annotations: { "pulumi.com/skipAwait": "true" } },
+      spec: {
+        capacity: { storage: canonicalQuantity(spec.size) },
+        accessModes: ["ReadWriteOnce"],
+        persistentVolumeReclaimPolicy: "Retain",
+        storageClassName: storageClassName(scope.set),
+        claimRef: { namespace, name: claimName(pod) },
+        // The kubelet would make a missing host directory for root, so it waits for ours.
+        ...(spec.kind === "local" ? { local: { path } } : { hostPath: { path, type: "Directory" } }),
+        ...(node !== undefined && {
+          nodeAffinity: {
+            required: {
+              nodeSelectorTerms: [{ matchExpressions: [{ key: HOSTNAME_LABEL, operator: "In", values: [node] }] }],
+            },
+          },
+        }),
+      },
+    });
+  });
+  return [storageClass, ...volumes, ...declareDirectories(scope, spec, places, connection)];
+}

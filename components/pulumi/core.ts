@@ -1,0 +1,152 @@
+// The core's children of a MongoReplicaSet, in the order in which Pulumi must create them.
+import type * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../clients/connection";
+import type { ConfigInputs } from "../observe/inputs";
+import { immutableFieldsOf } from "../schema/checkTransition";
+import {
+  clusterDomainOf,
+  declaredMembers,
+  featureCompatibilityOf,
+  imageOf,
+  isProvisioned,
+  memberSpecs,
+  podPlaces,
+  tlsOf,
+  userIdOf,
+} from "../schema/deployment";
+import type { CoreSpec } from "../schema/keys/core";
+import { setFields } from "../schema/keys/membership";
+import { serviceDomain } from "../shared/names";
+import { splitHost } from "../shared/setConfig";
+import { UNKNOWN } from "../shared/values";
+import { jobNamespaceOf } from "./children/directories";
+import { declareNetwork } from "./children/network";
+import { type PolicyRule, declareRoles } from "./children/rbac";
+import { declareVolumes } from "./children/volumes";
+import { declareWorkload } from "./children/workload";
+import { unlessEmpty } from "./pod/options";
+import { type NamespaceUse, Prerequisites, type PrerequisitesInputs } from "./providers/prerequisites/resource";
+import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "./providers/replicaSetConfig/resource";
+import type { Args } from "./providers/stub";
+import type { Scope } from "./scope";
+
+/** What a feature needs from the core's children. */
+export interface CoreNeeds {
+  /** Added to the operate Role. */
+  readonly operateRules?: readonly PolicyRule[];
+  readonly otherNamespaces?: readonly NamespaceUse[];
+  /** Added to the workload's inputs; see VolatileSettings in converge/loop.ts. */
+  readonly volatileSettings?: object;
+}
+
+export interface CoreOptions {
+  readonly connection: KubernetesConnection;
+  readonly ownership: Pick<Args<PrerequisitesInputs>, "owner" | "ownerUrn" | "clusterIdentifier">;
+  /** Keys that were left out of the spec, because a preview does not know them yet. */
+  readonly unknownKeys: readonly string[];
+  readonly needs: readonly CoreNeeds[];
+}
+
+/** What the core gives a feature. */
+export interface RunningSet {
+  readonly config: ReplicaSetConfig;
+  /** Its children wait until the set runs as declared. */
+  readonly scope: Scope;
+  /** How a resource inside the set reaches it. */
+  readonly target: { readonly hosts: string[]; readonly connection: KubernetesConnection };
+  /** With these options such a resource is deleted with the StatefulSet, so `pulumi destroy` needs no running set. */
+  readonly opts: pulumi.CustomResourceOptions;
+}
+
+export function declareCore(
+  outer: Scope,
+  spec: CoreSpec,
+  { connection, ownership, unknownKeys, needs }: CoreOptions,
+): RunningSet {
+  const { storage } = spec;
+  const facts = workloadFacts(spec);
+  const prerequisites = outer.declare(Prerequisites, "", {
+    connection,
+    ...ownership,
+    startEmpty: spec.startEmpty,
+    footing: immutableFieldsOf(spec),
+    storageClassName: storage.storageClassName,
+    labels: outer.labels,
+    workload: facts,
+    nodeSelector: spec.nodeSelector,
+    otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
+  });
+  const scope = outer.following(prerequisites);
+
+  const { path } = storage.local ?? storage.hostPath ?? {};
+  const kind = storage.local ? "local" : "hostPath";
+  const volumes =
+    path === undefined
+      ? []
+      : declareVolumes(
+          scope,
+          {
+            ...spec,
+            ...storage,
+            kind,
+            path,
+            image: imageOf(spec),
+            runAsUser: userIdOf(spec),
+            nodes: facts.pods.map(({ node }) => node),
+          },
+          connection,
+        );
+  declareRoles(
+    scope,
+    spec,
+    connection,
+    needs.flatMap(({ operateRules = [] }) => operateRules),
+  );
+  const { statefulSet, template } = declareWorkload(
+    scope,
+    spec,
+    [declareNetwork(scope, spec), ...volumes],
+    connection,
+    unknownKeys,
+  );
+
+  const volatile = needs.reduce<object>((all, { volatileSettings }) => ({ ...all, ...volatileSettings }), {});
+  const inputs: Args<ConfigInputs> = {
+    ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),
+    ...Object.fromEntries(unknownKeys.map((key) => [key, UNKNOWN])),
+    replicaSetName: spec.name,
+    members: declaredMembers(spec),
+    connection,
+    workload: { ...volatile, ...facts, template, image: imageOf(spec) },
+    statefulSetUid: statefulSet.metadata.uid,
+  };
+  const config = scope.following(statefulSet).declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
+
+  return {
+    config,
+    scope: scope.following(config),
+    target: { hosts: facts.pods.map(({ host }) => host), connection },
+    opts: { deletedWith: statefulSet },
+  };
+}
+
+function workloadFacts(spec: CoreSpec): PrerequisitesInputs["workload"] {
+  const pods = podPlaces(spec);
+  const horizons = memberSpecs(spec).flatMap((member) => Object.values(member.horizons ?? {}));
+  const tls = tlsOf(spec);
+  // A wildcard lets the set grow with no new certificate; the user's own may name each member instead.
+  const members =
+    tls?.secretName === undefined ? [`*.${serviceDomain(spec, clusterDomainOf(spec))}`] : pods.map(({ host }) => host);
+  return {
+    version: spec.version,
+    featureCompatibility: featureCompatibilityOf(spec),
+    pods,
+    volumeSize: spec.storage.size,
+    oplog: spec.oplog ?? {},
+    jobNamespace: isProvisioned(spec.storage) ? undefined : jobNamespaceOf({ ...spec, ...spec.storage }),
+    keyfile: spec.keyfile ?? {},
+    tls,
+    hostnames: [...new Set([...members, ...horizons].map((address) => splitHost(address).hostname))],
+    clusterDomain: clusterDomainOf(spec),
+  };
+}

@@ -1,0 +1,60 @@
+import * as pulumi from "@pulumi/pulumi";
+import { type LocalStorageSpec, localStorageSchema } from "../schema/keys/core";
+import { checkShape } from "../schema/shape";
+import { podName, storageClassName, volumeName } from "../shared/names";
+import { UNKNOWN } from "../shared/values";
+import { declareVolumes } from "./children/volumes";
+import { clusterAccessOf } from "./clusterAccess";
+import { Inputs, refuse } from "./inputs";
+import type { Args } from "./providers/stub";
+import { Scope } from "./scope";
+
+export type LocalStorageArgs = Args<LocalStorageSpec>;
+
+/**
+ * Local volumes for a StatefulSet of your own, called `name`, whose claim template is called `data`: a class with
+ * no provisioner, and for each of `nodes` a directory and a retained volume.
+ */
+export class LocalStorage extends pulumi.ComponentResource {
+  readonly storageClassName: pulumi.Output<string>;
+  readonly volumeNames: pulumi.Output<string[]>;
+
+  constructor(name: string, args: LocalStorageArgs, opts?: pulumi.ComponentResourceOptions) {
+    super("mongodb-replica-set:index:LocalStorage", name, {}, opts);
+    const outputs = pulumi.output(this.declare(name, args, opts?.retainOnDelete));
+    this.storageClassName = outputs.storageClassName;
+    this.volumeNames = outputs.volumeNames;
+    this.registerOutputs({ storageClassName: this.storageClassName, volumeNames: this.volumeNames });
+  }
+
+  private async declare(
+    name: string,
+    args: LocalStorageArgs,
+    isRetained?: boolean,
+  ): Promise<{ storageClassName: pulumi.Input<string>; volumeNames: string[] }> {
+    const inputs = new Inputs();
+    const { value: spec, problems, unknownKeys } = checkShape(localStorageSchema, await inputs.resolve(args));
+    refuse(this, name, problems);
+    if (unknownKeys.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
+
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
+    const children = declareVolumes(
+      scope,
+      {
+        ...spec,
+        kind: "local",
+        image: spec.image ?? "docker.io/library/busybox:stable",
+      },
+      connection,
+    );
+    scope.declareDeletionGuard();
+    return {
+      // Whatever uses the class then waits for the volumes, and is deleted before them.
+      storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),
+      volumeNames: inputs.restore(
+        spec.nodes.map((node, ordinal) => volumeName(spec.namespace, podName(spec.name, ordinal), node)),
+      ),
+    };
+  }
+}

@@ -1,0 +1,123 @@
+import type * as k8s from "@pulumi/kubernetes";
+import { imageOf, isProvisioned, userIdOf } from "../../schema/deployment";
+import type { CoreSpec } from "../../schema/keys/core";
+import {
+  CONTAINER,
+  DATA_VOLUME,
+  HOSTNAME_LABEL,
+  ZONE_LABEL,
+  runtimeSecretName,
+  selectorLabels,
+} from "../../shared/names";
+import { PORT } from "../../shared/setConfig";
+import { kernelCheckEnv } from "./kernelCheck";
+import { envOf, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
+import { PATHS } from "./scripts";
+
+type PodSpec = k8s.types.input.core.v1.PodSpec;
+
+/** Nothing in it depends on the number of members, so scaling restarts none. */
+export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
+  const user = userIdOf(spec);
+  const fromField = (name: string, fieldPath: string): k8s.types.input.core.v1.EnvVar => ({
+    name,
+    valueFrom: { fieldRef: { fieldPath } },
+  });
+  return {
+    serviceAccountName: spec.name,
+    automountServiceAccountToken: false,
+    enableServiceLinks: false,
+    // Room for the last checkpoint of a large cache; a pod that stops sooner is not kept waiting.
+    terminationGracePeriodSeconds: 120,
+    securityContext: {
+      runAsNonRoot: true,
+      runAsUser: user,
+      runAsGroup: user,
+      fsGroup: user,
+      fsGroupChangePolicy: "OnRootMismatch",
+      seccompProfile: { type: "RuntimeDefault" },
+    },
+    priorityClassName: spec.priorityClassName,
+    tolerations: spec.tolerations,
+    nodeSelector: unlessEmpty(spec.nodeSelector),
+    imagePullSecrets: spec.imagePullSecrets?.map((name) => ({ name })),
+    ...placement(spec),
+    containers: [
+      {
+        name: CONTAINER,
+        image: imageOf(spec),
+        // In place of the image's entry point, which would put a user into every empty member.
+        command: ["bash", `${PATHS.config}/start.sh`],
+        env: [
+          { name: "SET_NAME", value: spec.name },
+          fromField("POD_NAME", "metadata.name"),
+          fromField("POD_IPS", "status.podIPs"),
+          ...kernelCheckEnv(spec),
+          ...envOf(spec),
+        ],
+        ports: [{ name: "mongodb", containerPort: PORT }],
+        resources: resourcesOf(spec.resources),
+        securityContext: {
+          allowPrivilegeEscalation: false,
+          readOnlyRootFilesystem: true,
+          capabilities: { drop: ["ALL"] },
+        },
+        // No liveness probe: it could kill a member in initial sync or recovery.
+        readinessProbe: {
+          exec: { command: ["bash", `${PATHS.config}/ready.sh`] },
+          periodSeconds: 5,
+          timeoutSeconds: 5,
+          failureThreshold: 2,
+        },
+        volumeMounts: [
+          { name: DATA_VOLUME, mountPath: PATHS.data },
+          { name: "config", mountPath: PATHS.config, readOnly: true },
+          { name: "runtime", mountPath: PATHS.runtime, readOnly: true },
+          { name: "scratch", mountPath: PATHS.scratch },
+          ...mountsOf(spec.extraVolumeMounts),
+        ],
+      },
+      ...sidecarsOf(spec),
+    ],
+    volumes: [
+      { name: "config", configMap: { name: configMapName } },
+      // Not state.json, which holds the key of the CA.
+      {
+        name: "runtime",
+        secret: {
+          secretName: runtimeSecretName(spec.name),
+          defaultMode: 0o440,
+          items: RUNTIME_FILES.map((key) => ({ key, path: key })),
+        },
+      },
+      { name: "scratch", emptyDir: { medium: "Memory" } },
+      ...volumesOf(spec),
+    ],
+  };
+}
+
+const RUNTIME_FILES = [
+  "keyfile",
+  "tls-mode",
+  "tls.pem",
+  "ca.crt",
+  "oplog-size",
+  "oplog-retention",
+  "set-aside",
+  "voters",
+];
+
+/** Pinned volumes place their own pods. Otherwise members keep apart as far as the cluster allows. */
+function placement({ name, affinity, storage }: CoreSpec): Pick<PodSpec, "affinity" | "topologySpreadConstraints"> {
+  if (!isProvisioned(storage)) return { affinity };
+  const labelSelector = { matchLabels: selectorLabels(name) };
+  const apart = { weight: 100, podAffinityTerm: { labelSelector, topologyKey: HOSTNAME_LABEL } };
+  const podAntiAffinity = affinity?.podAntiAffinity ?? { preferredDuringSchedulingIgnoredDuringExecution: [apart] };
+  return {
+    // An empty `podAntiAffinity` leaves the key out: GKE Autopilot demands more CPU of a pod that has it.
+    affinity: unlessEmpty({ ...affinity, podAntiAffinity: unlessEmpty(podAntiAffinity) }),
+    topologySpreadConstraints: [
+      { labelSelector, topologyKey: ZONE_LABEL, maxSkew: 1, whenUnsatisfiable: "ScheduleAnyway" },
+    ],
+  };
+}

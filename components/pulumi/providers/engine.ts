@@ -1,0 +1,51 @@
+// What a provider can learn about the Pulumi engine that started it.
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { connect } from "node:net";
+
+const CHECK_EVERY_MS = 2000;
+
+/**
+ * A provider can outlive an engine that was killed, and would go on changing the set and renewing its Lease. So it ends
+ * once the engine's port is closed. Pulumi passes that address to each provider as an argument.
+ */
+export function exitWithEngine(): void {
+  const [, port] = process.argv.map((argument) => /^127\.0\.0\.1:(\d+)$/.exec(argument)).find(Boolean) ?? [];
+  if (port === undefined) return;
+  const check = (): void => {
+    const socket = connect(Number(port), "127.0.0.1", () => socket.destroy()).unref();
+    socket.on("error", ({ code }: NodeJS.ErrnoException) => code === "ECONNREFUSED" && process.exit(1));
+  };
+  setInterval(check, CHECK_EVERY_MS).unref();
+}
+
+/** A launcher script, and perhaps its shell, stand between the engine and a provider. */
+const MAX_ANCESTORS = 4;
+
+function describeProcess(pid: number): { parent: number; words: string[] } {
+  if (process.platform === "linux") {
+    const parent = /^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
+    return { parent: Number(parent), words: readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0") };
+  }
+  const options = { encoding: "utf8", stdio: "pipe" } as const;
+  const [parent, ...words] = execFileSync("ps", ["-o", "ppid=,args=", "-p", String(pid)], options)
+    .trim()
+    .split(/\s+/);
+  return { parent: Number(parent), words };
+}
+
+/** Whether the engine is known to run without --json. Pulumi does not tell a provider, so its command line is read. */
+export function enginePrintsText(): boolean {
+  if (process.env.PULUMI_OPTION_JSON) return false;
+  try {
+    for (let pid = process.ppid, depth = 0; depth < MAX_ANCESTORS; depth++) {
+      const { parent, words } = describeProcess(pid);
+      if (/(^|\/)pulumi$/.test(words[0] ?? ""))
+        return !words.some((word) => /^(--json|--output|-[a-zA-Z]*j)/.test(word));
+      pid = parent;
+    }
+  } catch {
+    // The caller then prints both forms, which does no harm.
+  }
+  return false;
+}

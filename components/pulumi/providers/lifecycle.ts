@@ -1,0 +1,137 @@
+// The provider of anything that a feature declares inside a running set, such as a user.
+import type { dynamic } from "@pulumi/pulumi";
+import type { TObject } from "@sinclair/typebox";
+import { type Connection, isKubernetes } from "../../clients/connection";
+import { isKubeconfigText } from "../../clients/kubernetes/kubeconfig";
+import { type MemberPool, withMembers } from "../../clients/mongo/memberPool";
+import { Unreachable } from "../../clients/mongo/retry";
+import { checkShape } from "../../schema/shape";
+import { type Problem, Refusal, messageOf } from "../../shared/problem";
+import { hasUnknown, same } from "../../shared/values";
+import { Claims } from "./claims";
+import { checkFailures } from "./failures";
+import type { ProviderRun } from "./run";
+import type { Target } from "./target";
+
+export interface Subject<Declared extends Target, Found extends object = object> {
+  readonly schema: TObject;
+  /** The inputs from which `identity` follows. */
+  readonly identityKeys: readonly (keyof Declared & string)[];
+  /** The server may lose it at any time, so every preview looks. */
+  readonly volatile?: boolean;
+  /** Asked only of input that fits the schema. Any part of it may be unknown. */
+  problems(declared: Declared): Problem[] | Promise<Problem[]>;
+  /** Names it within its set. A change replaces the resource. */
+  identity(declared: Declared): string;
+  /** How messages call it. */
+  label(declared: Declared): string;
+  /** Makes it as declared, whether it exists or not. The result joins the outputs. */
+  apply(pool: MemberPool, declared: Declared, before?: Declared & Found): Promise<Found | void>;
+  /** How the server differs from the state; undefined if it is gone. */
+  drift(pool: MemberPool, state: Declared & Found): Promise<string[] | undefined>;
+  remove(pool: MemberPool, state: Declared & Found, claims: Claims<Declared>): Promise<void>;
+  /** What to do in the shell in place of `remove`. */
+  removalByHand(state: Declared & Found): string;
+}
+
+function explainNewKubeconfig({ warn }: ProviderRun, connection: Connection | undefined): void {
+  if (!isKubernetes(connection) || !isKubeconfigText(connection.kubernetes.kubeconfig)) return;
+  warn(
+    `the kubeconfig of ${connection.kubernetes.name} has changed, so its resources show as updated; ` +
+      "if it holds a short-lived token, use a credential plugin or a path instead",
+  );
+}
+
+export function providerOf<Declared extends Target, Found extends object>(
+  run: ProviderRun,
+  subject: Subject<Declared, Found>,
+): dynamic.ResourceProvider {
+  type State = Declared & Found & { readonly drift?: readonly string[] };
+  const { warn, connections, leases } = run;
+  const claims = run.claims<Declared>(subject.schema);
+  const asSoleWriter = <Result>(
+    connection: Connection | undefined,
+    work: (pool: MemberPool) => Promise<Result>,
+  ): Promise<Result> => leases.holding(connection, () => withMembers(connection, work));
+  const inputKeys = Object.keys(subject.schema.properties) as (keyof Declared)[];
+  const identityIsKnown = (declared: Declared): boolean =>
+    !hasUnknown(subject.identityKeys.map((key) => declared[key]));
+  const failure = (declared: Declared, error: unknown): Refusal =>
+    new Refusal(`${subject.label(declared)}: ${messageOf(error)}`, { cause: error });
+
+  async function apply(declared: Declared, before?: State): Promise<object> {
+    try {
+      const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, before));
+      return { ...declared, ...found, drift: [] };
+    } catch (error) {
+      throw failure(declared, error);
+    }
+  }
+
+  /** A set that cannot be asked is taken to be as it was last seen. */
+  async function look(state: State): Promise<readonly string[] | undefined> {
+    try {
+      return await withMembers(state.connection, (pool) => subject.drift(pool, state));
+    } catch (error) {
+      warn(`${subject.label(state)} was not checked, so its stored state stands: ${messageOf(error)}`);
+      return state.drift ?? [];
+    }
+  }
+
+  return {
+    async check(olds: Partial<Target>, news: Record<string, unknown>) {
+      const { __provider, ...inputs } = news;
+      const checked = checkShape(subject.schema, inputs);
+      const declared = checked.value as unknown as Declared;
+      const problems = checked.problems.length > 0 ? checked.problems : await subject.problems(declared);
+      if (problems.length === 0 && !hasUnknown(declared)) claims.add(declared);
+      if (problems.length === 0) connections.note(olds.connection, declared.connection);
+      return { inputs: declared, failures: checkFailures(problems) };
+    },
+
+    async diff(_: string, olds: State, news: Declared) {
+      const changed = (key: keyof Declared): boolean => !same(olds[key], news[key]);
+      if (!identityIsKnown(news) || subject.identity(olds) !== subject.identity(news)) {
+        return { changes: true, replaces: subject.identityKeys.filter(changed) };
+      }
+      const edits = inputKeys.filter(changed);
+      // A new token is an update, or it would never reach the state. It must not hide real drift.
+      const isNewAccess = same(edits, ["connection"]) && isKubernetes(olds.connection) && !hasUnknown(news.connection);
+      if (isNewAccess) explainNewKubeconfig(run, news.connection);
+      const looks = subject.volatile && (edits.length === 0 || isNewAccess);
+      const drift = (looks ? await look({ ...olds, connection: news.connection }) : olds.drift) ?? [];
+      for (const difference of drift) warn(`drift: ${subject.label(olds)} ${difference}`);
+      return { changes: edits.length > 0 || drift.length > 0 };
+    },
+
+    async create(declared: Declared) {
+      return { id: subject.identity(declared), outs: await apply(declared) };
+    },
+
+    async update(_: string, olds: State, news: Declared) {
+      return { outs: await apply(news, olds) };
+    },
+
+    async read(id: string, state: State) {
+      const drift = await look(state);
+      return drift === undefined ? {} : { id, props: { ...state, drift } };
+    },
+
+    async delete(_: string, stored: State) {
+      const state = { ...stored, connection: connections.current(stored.connection) };
+      const identity = subject.identity(state);
+      try {
+        await asSoleWriter(state.connection, async (pool) => {
+          const successors = await claims.on(pool, state, (claim) => subject.identity(claim) === identity);
+          if (successors.length === 0) await subject.remove(pool, state, claims);
+        });
+      } catch (error) {
+        // A set on Kubernetes is ours and will be back. Any other may be gone for good, and must not block a destroy.
+        if (!(error instanceof Unreachable) || isKubernetes(state.connection)) throw failure(state, error);
+        warn(
+          `${subject.label(state)} was not removed: ${error.message}. If the set still exists, ${subject.removalByHand(state)}`,
+        );
+      }
+    },
+  };
+}

@@ -1,0 +1,51 @@
+// After a destroy or a lost state: will the declared members find the data? Where they cannot, nothing is created.
+import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { readClaims, readRecord } from "../../../converge/identity";
+import { tokenOf } from "../../../observe/earlierSet";
+import { refuseVersion } from "../../../plan/maintenance";
+import { isSameLocation } from "../../../shared/location";
+import { storageClassName } from "../../../shared/names";
+import { hasUnknown } from "../../../shared/values";
+import type { Check } from "./check";
+
+/** If any member returns to its data, the update goes on, and the plan judges what the members then say. */
+export const checkEarlierSet: Check = async (api, { footing, workload, startEmpty }, olds) => {
+  if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty])) return [];
+  const identity = (await readRuntime(api, footing))?.state.identity ?? (await readRecord(api, footing));
+  if (identity === undefined || startEmpty === tokenOf(identity)) return [];
+  const { locations, clusterDomain = workload.clusterDomain, featureCompatibility = [] } = identity;
+  const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
+  const returns = workload.pods.some(({ pod, location }) => isSameLocation(locations[pod], location));
+  const orStartEmpty = `to found an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`;
+  const unreadable = returns ? refuseVersion(featureCompatibility, [], workload.version) : undefined;
+  return [
+    places.length > 0 &&
+      !returns && [
+        ["members"],
+        `the set ran before, and no member would find its data, which lies here: ${places.join(", ")}`,
+        `declare the members and the storage as they were; ${orStartEmpty}`,
+      ],
+    clusterDomain !== workload.clusterDomain && [
+      ["clusterDomain"],
+      `the set ran before, and its members know each other under ${clusterDomain}`,
+      `change it back; ${orStartEmpty}`,
+    ],
+    unreadable !== undefined && [[], unreadable.cause, unreadable.fix],
+  ];
+};
+
+/** A StatefulSet takes over claims by name. On our own volumes it also deletes them, and a provisioner then erases the data. */
+export const checkLeftoverClaims: Check = async (api, { footing, workload }, olds) => {
+  if (olds !== undefined || hasUnknown(workload.pods)) return [];
+  const isProvisioned = workload.pods.every(({ volume }) => volume === undefined);
+  const misfits = [...(await readClaims(api, footing)).values()].filter(
+    ({ spec }) => spec?.storageClassName && (spec.storageClassName === storageClassName(footing)) === isProvisioned,
+  );
+  return [
+    misfits.length > 0 && [
+      ["storage"],
+      `the data of an earlier set lies in another kind of storage, in the claims ${misfits.map(({ metadata }) => metadata?.name).join(", ")}`,
+      "declare the storage as it was; or delete those claims, and with a provisioner their data",
+    ],
+  ];
+};

@@ -1,0 +1,83 @@
+// What the pod's options and the features need of the cluster.
+import { type Kube, labelSelector, namespaced } from "../../../clients/kubernetes/api";
+import { NODES } from "../../../clients/kubernetes/paths";
+import { isReady } from "../../../observe/kubernetes/podState";
+import { USER_CHANGE } from "../../../schema/checkTransition";
+import { HOSTNAME_LABEL, selectorLabels } from "../../../shared/names";
+import { type Finding, Refusal, messageOf } from "../../../shared/problem";
+import { hasUnknown, same } from "../../../shared/values";
+import type { Check } from "./check";
+
+/** On an OpenShift namespace: the first id and the number of ids, as in 1000680000/10000. */
+const ID_RANGE_ANNOTATION = "openshift.io/sa.scc.uid-range";
+
+/** Only for members that a volume of ours pins. For any other member, an autoscaler may still add a node. */
+const checkNodeSelector: Check = async (api, { nodeSelector, workload: { pods } }, olds) => {
+  if (nodeSelector === undefined || hasUnknown([nodeSelector, pods])) return [];
+  const isNewSelector = !same(nodeSelector, olds?.nodeSelector);
+  const pinned = pods.filter(
+    ({ volume }, position) =>
+      volume !== undefined && (isNewSelector || volume !== olds?.workload.pods[position]?.volume),
+  );
+  if (pinned.length === 0) return [];
+  const nodes = (await api.list<Kube.V1Node>(NODES)).map(({ metadata }) => metadata?.labels ?? {});
+  return pinned.map(({ pod, node }): Finding => {
+    // hostPath needs no node on a cluster that has only one.
+    const labels =
+      node === undefined && nodes.length === 1 ? nodes[0] : nodes.find((has) => has[HOSTNAME_LABEL] === node);
+    const lacking = Object.entries(nodeSelector).filter(([key, value]) => labels?.[key] !== value);
+    return (
+      labels !== undefined &&
+      lacking.length > 0 && [
+        ["nodeSelector"],
+        `${pod} is pinned to ${labels[HOSTNAME_LABEL]}, which lacks ${lacking.map((label) => label.join("=")).join(", ")}`,
+        "label the node, or change the selector",
+      ]
+    );
+  });
+};
+
+const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, olds) => {
+  const settled = [footing.namespace, ...(olds?.otherNamespaces ?? []).map(({ namespace }) => namespace)];
+  const findings = otherNamespaces.map(
+    async ({ keys, namespace }): Promise<Finding> =>
+      !settled.includes(namespace) &&
+      !hasUnknown(namespace) &&
+      (await api.get(`/api/v1/namespaces/${namespace}`)) === undefined && [
+        keys,
+        `namespace ${namespace} does not exist`,
+        "create it first",
+      ],
+  );
+  return Promise.all(findings);
+};
+
+/**
+ * A wrong id must be correctable after the cluster has rejected the pods for it. On a provisioner's volume the kubelet
+ * gives any files to the new group, so only a member that is running stands in the way.
+ */
+const checkUserChange: Check = async (api, { footing, workload }, olds) => {
+  const changes = olds !== undefined && !hasUnknown(footing.runAsUser) && footing.runAsUser !== olds.footing.runAsUser;
+  if (!changes || workload.pods.some(({ volume }) => volume !== undefined)) return [];
+  const pods = await api
+    .list<Kube.V1Pod>(namespaced(footing.namespace, "pods"), labelSelector(selectorLabels(footing.name)))
+    .catch((cause: unknown) => {
+      throw new Refusal(`runAsUser: cannot tell whether a member runs as the old user: ${messageOf(cause)}`, { cause });
+    });
+  return [pods.some(isReady) && USER_CHANGE];
+};
+
+/** A warning, because the namespace's pods may have been granted a wider constraint. */
+const checkIdRange: Check = async (api, { footing: { namespace, runAsUser } }, olds, warn) => {
+  if (typeof runAsUser !== "number" || runAsUser === olds?.footing.runAsUser) return [];
+  const { metadata } = (await api.get<Kube.V1Namespace>(`/api/v1/namespaces/${namespace}`)) ?? {};
+  const [, first, count] = /^(\d+)\/(\d+)$/.exec(metadata?.annotations?.[ID_RANGE_ANNOTATION] ?? "") ?? [];
+  if (runAsUser < Number(first) || runAsUser >= Number(first) + Number(count)) {
+    warn(
+      `runAsUser: OpenShift gives ${namespace} the ${count} ids from ${first}, and by default rejects a pod that asks for ${runAsUser}; set runAsUser to auto`,
+    );
+  }
+  return [];
+};
+
+export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkUserChange, checkIdRange];

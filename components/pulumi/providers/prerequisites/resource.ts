@@ -1,0 +1,41 @@
+import type * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../../../clients/connection";
+import type { WorkloadInputs } from "../../../observe/inputs";
+import type { ImmutableFields } from "../../../schema/checkTransition";
+import type { Keys } from "../../../shared/problem";
+import { type Args, DynamicResource } from "../stub";
+
+/** A namespace beside the set's own that must exist, and the keys that name it. */
+export interface NamespaceUse {
+  readonly keys: Keys;
+  readonly namespace: string;
+}
+
+export interface PrerequisitesInputs {
+  readonly nodeSelector?: Readonly<Record<string, string>>;
+  readonly otherNamespaces?: readonly NamespaceUse[];
+  readonly connection: KubernetesConnection;
+  /** Tells this stack's set from another's of the same name. */
+  readonly owner: string;
+  /** The component's URN, which also tells it from the same component under another parent. */
+  readonly ownerUrn?: string;
+  /** The Kubernetes provider's setting of that name. */
+  readonly clusterIdentifier?: string;
+  readonly startEmpty?: string;
+  /** Users' states hold it under this key. */
+  readonly footing: ImmutableFields;
+  readonly storageClassName?: string;
+  readonly labels: Readonly<Record<string, string>>;
+  readonly workload: Omit<WorkloadInputs, "template" | "image">;
+}
+
+/**
+ * What comes before every other child of a MongoReplicaSet: the refusals that need the old arguments or the
+ * cluster, the namespace, and the runtime Secret.
+ */
+export class Prerequisites extends DynamicResource {
+  constructor(name: string, args: Args<PrerequisitesInputs>, opts?: pulumi.CustomResourceOptions) {
+    // The type token is in users' states, and keeps its first name.
+    super("Groundwork", name, args, opts);
+  }
+}

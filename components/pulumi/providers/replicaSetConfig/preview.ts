@@ -1,0 +1,165 @@
+// The plan for a preview: from the live set where it can be read, else from the stored state.
+import { isKubernetes } from "../../../clients/connection";
+import { isVoterListDue } from "../../../converge/records";
+import { type ConfigInputs, goalOf } from "../../../observe/inputs";
+import { placementsOf } from "../../../observe/kubernetes/placements";
+import { Observer } from "../../../observe/observer";
+import { withContext } from "../../../observe/session";
+import { observeSettled } from "../../../observe/settle";
+import { describeStates } from "../../../plan/decision";
+import { type Placements, type PlanDocument, documentOf, documentWithoutPlan } from "../../../plan/document";
+import { emptySet, settle } from "../../../plan/model";
+import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, processAt } from "../../../plan/observed";
+import { type Plan, plan } from "../../../plan/plan";
+import { shortNames } from "../../../shared/names";
+import { messageOf } from "../../../shared/problem";
+import { memberAt } from "../../../shared/setConfig";
+import { hasUnknown } from "../../../shared/values";
+import type { ProviderRun } from "../run";
+import { type ConfigState, memoryOf, storedSet } from "./state";
+
+export interface Preview {
+  /** Absent where the inputs are not known yet. */
+  readonly plan?: Plan;
+  readonly document: PlanDocument;
+  /** There is something to say even if nothing changes. */
+  readonly isNoteworthy: boolean;
+  /** The runtime Secret needs an update, though no member may. */
+  readonly isUpkeepDue?: boolean;
+}
+
+interface Basis {
+  readonly observed: Observed;
+  readonly goal: Goal;
+  readonly basis: PlanDocument["basis"];
+  readonly placements: Placements;
+  readonly notes: readonly string[];
+  readonly isUpkeepDue?: boolean;
+}
+
+export async function preview(
+  run: ProviderRun,
+  inputs: ConfigInputs,
+  state: ConfigState | undefined,
+): Promise<Preview> {
+  const unknown = unknownKeys(run, inputs);
+  if (unknown.length > 0) {
+    const name = hasUnknown(inputs.replicaSetName) ? "replica set" : inputs.replicaSetName;
+    const note = `not known until the update runs: ${unknown.join(", ")}`;
+    return { document: documentWithoutPlan(name, [note]), isNoteworthy: true };
+  }
+  const { observed, goal, isUpkeepDue, ...circumstances } = await findBasis(inputs, state);
+  const planned = plan(observed, goal);
+  const isAiling = observed.config?.members.some(({ host }) => !isHealthy(observed, host)) ?? false;
+  return {
+    plan: planned,
+    document: documentOf(planned, circumstances),
+    isNoteworthy: circumstances.notes.length > 0 || isAiling,
+    isUpkeepDue,
+  };
+}
+
+/** An unknown pod template is planned as a changed one, and an unknown connection as a set out of reach. */
+function unknownKeys({ volatileSettings }: ProviderRun, { workload, ...inputs }: ConfigInputs): string[] {
+  const harmless = ["connection", "statefulSetUid", "template", "image", ...Object.keys(volatileSettings)];
+  return Object.entries({ ...inputs, ...workload }).flatMap(([key, value]) =>
+    hasUnknown(value) && !harmless.includes(key) ? [key] : [],
+  );
+}
+
+async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
+  if (state === undefined && inputs.workload !== undefined) {
+    if (inputs.members.length > inputs.workload.pods.length) return joiningBasis(inputs);
+    return offlineBasis(
+      inputs,
+      state,
+      "where the volumes already hold this set, it carries on from them and is not founded",
+    );
+  }
+  const source = state === undefined ? "planned as a new set" : "planned from the stored state";
+  if (hasUnknown(inputs.connection))
+    return offlineBasis(inputs, state, `${source}, because the connection is not known yet`);
+  try {
+    return await liveBasis(inputs, state);
+  } catch (error) {
+    return offlineBasis(inputs, state, `${source}, because the set cannot be reached: ${messageOf(error)}`);
+  }
+}
+
+async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined, note: string): Promise<Basis> {
+  const goal = goalOf(inputs);
+  const access =
+    state === undefined && !hasUnknown(inputs.connection) && isKubernetes(inputs.connection)
+      ? inputs.connection.kubernetes
+      : undefined;
+  return {
+    goal,
+    basis: state === undefined ? "new set" : "stored state",
+    observed: state === undefined ? emptySet(goal) : storedSet(state, inputs),
+    placements: await placementsOf(state?.workload, inputs.workload, access),
+    notes: [note],
+  };
+}
+
+/** Until its runtime Secret exists, a new stack cannot log in to the set that it joins. */
+async function joiningBasis(inputs: ConfigInputs): Promise<Basis> {
+  const basis = await offlineBasis(
+    inputs,
+    undefined,
+    "planned as if externalMembers run as declared; they have not been read yet",
+  );
+  const { observed, goal } = basis;
+  const config = {
+    ...goal.config,
+    members: goal.config.members.filter(({ host }) => !goal.workload?.hosts.includes(host)),
+  };
+  const processes = {
+    ...observed.processes,
+    ...Object.fromEntries(hostsOf(config).map((host) => [host, { health: "healthy" } as const])),
+  };
+  return { ...basis, observed: settle({ ...observed, config, processes }) };
+}
+
+function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
+  return withContext(inputs, memoryOf(state ?? {}), async (context) => {
+    const { goal } = context;
+    const observer = new Observer(context);
+    const observation = await observeSettled(() => observer.observe());
+    const { observed: live, readings, cluster } = observation;
+    const isSilent =
+      [...readings.values()].every(({ hello }) => hello === undefined) &&
+      !hostsOf(goal.config).every((host) => isEmpty(live, host));
+    const isUpkeepDue = isVoterListDue(context, observation);
+    const known = {
+      ...live,
+      featureCompatibility: live.featureCompatibility ?? state?.featureCompatibility,
+      ...(isSilent && { config: state?.config }),
+    };
+    // Where no member answers, only broken pods that the update will mend give a plan.
+    if (isSilent && (state === undefined || plan(known, goal).blocked))
+      throw new Error(describeStates(live, hostsOf(goal.config).slice(0, 3)));
+
+    // New members outside Kubernetes that do not answer are planned as empty: the same update may be about to start them.
+    const awaited = hostsOf(goal.config).filter(
+      (host) =>
+        !goal.workload?.hosts.includes(host) &&
+        !readings.get(host)?.hello &&
+        processAt(live, host).health === "down" &&
+        !(known.config && memberAt(known.config, host)),
+    );
+    return {
+      goal,
+      basis: "live set",
+      observed: {
+        ...known,
+        processes: { ...known.processes, ...Object.fromEntries(awaited.map((host) => [host, { health: "blank" }])) },
+      },
+      placements: await placementsOf(state?.workload, inputs.workload, cluster),
+      isUpkeepDue,
+      notes: [
+        awaited.length > 0 && `${shortNames(awaited)} must be running and empty by the time of the update`,
+        isUpkeepDue && "the update writes the list of voters into the runtime Secret",
+      ].filter((note) => note !== false),
+    };
+  });
+}

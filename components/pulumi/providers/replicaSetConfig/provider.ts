@@ -1,0 +1,137 @@
+import { isKubernetes } from "../../../clients/connection";
+import { KubernetesApi } from "../../../clients/kubernetes/api";
+import { changeRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { Convergence } from "../../../converge/loop";
+import type { Memory } from "../../../observe/context";
+import type { ConfigInputs } from "../../../observe/inputs";
+import { Observer } from "../../../observe/observer";
+import { withContext } from "../../../observe/session";
+import { plan } from "../../../plan/plan";
+import { describeStep } from "../../../plan/steps";
+import { type Problem, Refusal, messageOf, problemsOf } from "../../../shared/problem";
+import { hasUnknown, same } from "../../../shared/values";
+import { checkFailures } from "../failures";
+import { unlessClusterIsGone } from "../goneCluster";
+import { PartialUpdate } from "../partialUpdate";
+import type { ProviderFactory, ProviderRun } from "../run";
+import { type Preview, preview } from "./preview";
+import { type ConfigState, inputsOf, memoryOf, stateOf } from "./state";
+
+async function validate(inputs: ConfigInputs): Promise<{ value: ConfigInputs; problems: readonly Problem[] }> {
+  // The component has checked its own; not loading the schema again speeds up the preview.
+  if (inputs.workload !== undefined) return { value: inputs, problems: [] };
+  return (await import("../../../schema/checkStandalone.js")).checkStandalone(inputs);
+}
+
+function refusalOf({ plan }: Preview): Problem[] {
+  return plan?.blocked === undefined ? [] : [{ path: plan.goal.name, ...plan.blocked }];
+}
+
+function converge(
+  run: ProviderRun,
+  inputs: ConfigInputs,
+  memory: Memory,
+  isCreating = false,
+): Promise<ConfigState | undefined> {
+  const report = (line: string): void => console.log(`${inputs.replicaSetName}: ${line}`);
+  return run.leases.holding(inputs.connection, (lease) =>
+    withContext(inputs, memory, async (context) => {
+      const { observed } = await new Convergence({ ...context, isCreating }, report, {
+        lease,
+        volatileSettings: run.volatileSettings,
+      }).run();
+      return stateOf(inputs, memory, observed);
+    }),
+  );
+}
+
+/** The set goes on running. From now on a ReplicaSetConfig that is created for it is no `--replace`. */
+async function disown(run: ProviderRun, { connection }: ConfigState): Promise<void> {
+  const current = run.connections.current(connection);
+  if (!isKubernetes(current)) return;
+  const set = current.kubernetes;
+  await unlessClusterIsGone(`the set ${set.name} was not told of its deletion`, () =>
+    run.leases.holding(current, () =>
+      changeRuntime(new KubernetesApi(set), set, (state) => ({ ...state, hasConfigResource: undefined })),
+    ),
+  );
+}
+
+export const createProvider: ProviderFactory = (run) => ({
+  async check(olds: Partial<ConfigInputs>, news: ConfigInputs) {
+    const { value: inputs, problems } = await validate(inputsOf(news));
+    const { replicaSetName: name } = inputs;
+    const isRenamed = olds.replicaSetName !== undefined && olds.replicaSetName !== name && !hasUnknown(name);
+    const failures = [
+      ...problems,
+      ...problemsOf([
+        isRenamed && [["replicaSetName"], `a set cannot be renamed from ${olds.replicaSetName}`, "change it back"],
+      ]),
+    ];
+    run.declaredSets.add(name);
+    // A new resource gets no `diff`.
+    if (failures.length === 0 && olds.replicaSetName === undefined) {
+      const previewed = await preview(run, inputs, undefined);
+      failures.push(...refusalOf(previewed));
+      if (failures.length === 0) run.printPlan(previewed.document);
+    }
+    return { inputs, failures: checkFailures(failures) };
+  },
+
+  async diff(_: string, state: ConfigState, news: ConfigInputs) {
+    const inputs = inputsOf(news);
+    // A refresh calls `diff` too, but with no `check` before it, and must neither print a plan nor refuse one.
+    if (!run.declaredSets.has(inputs.replicaSetName)) return { changes: state.drift.length > 0 };
+    const previewed = await preview(run, inputs, state);
+    const [refusal] = refusalOf(previewed);
+    if (refusal !== undefined) throw new Refusal(`${refusal.path}: ${refusal.cause}; ${refusal.fix}`);
+
+    const compared = hasUnknown(inputs.statefulSetUid) ? { ...inputs, statefulSetUid: state.statefulSetUid } : inputs;
+    const changes =
+      !same(inputsOf(state), compared) ||
+      previewed.plan?.steps.length !== 0 ||
+      previewed.isUpkeepDue === true ||
+      state.drift.length > 0;
+    if (changes || previewed.isNoteworthy) run.printPlan(previewed.document);
+    return { changes };
+  },
+
+  // A failure stores nothing: the next run starts from what it finds.
+  async create(inputs: ConfigInputs) {
+    return { id: inputs.replicaSetName, outs: await converge(run, inputs, {}, true) };
+  },
+
+  async delete(_: string, state: ConfigState) {
+    // After a `--replace`, the program still declares the set.
+    if (!run.declaredSets.has(state.replicaSetName)) await disown(run, state);
+  },
+
+  async update(id: string, state: ConfigState, inputs: ConfigInputs) {
+    const memory = memoryOf(state);
+    try {
+      return { outs: await converge(run, inputs, memory) };
+    } catch (error) {
+      if (same(memory, memoryOf(state))) throw error;
+      throw new PartialUpdate(messageOf(error), { id, properties: { ...state, ...memory } }, { cause: error });
+    }
+  },
+
+  // Always with the id: a set that cannot be reached is not a deleted one.
+  async read(id: string, state: ConfigState) {
+    try {
+      const live = await withContext(state, memoryOf(state), async (context) => {
+        const { observed } = await new Observer(context).observe();
+        const drift = plan(observed, context.goal).steps.map(({ step, before }) =>
+          describeStep(step, before, context.goal),
+        );
+        return stateOf(state, context.memory, observed, drift);
+      });
+      if (live === undefined) throw new Error("no primary answers");
+      for (const step of live.drift) console.log(`${id}: drift, to be undone by: ${step}`);
+      return { id, props: { ...state, ...live } };
+    } catch (error) {
+      console.log(`${id}: warning: the set was not read, so its stored state stands: ${messageOf(error)}`);
+      return { id, props: state };
+    }
+  },
+});

@@ -1,0 +1,72 @@
+// The stored outputs, and the set as they describe it.
+import type { Memory } from "../../../observe/context";
+import { type ConfigInputs, goalOf } from "../../../observe/inputs";
+import { emptySet, settle } from "../../../plan/model";
+import { type Process, type Observed, hostsOf } from "../../../plan/observed";
+import { parseQuantity } from "../../../shared/quantity";
+import type { Concerns, SetConfig } from "../../../shared/setConfig";
+
+/** `diff` is given outputs only, so they repeat the inputs. */
+export interface ConfigState extends ConfigInputs, Memory {
+  readonly config: SetConfig;
+  readonly concerns: Concerns;
+  readonly featureCompatibility?: readonly string[];
+  readonly drift: readonly string[];
+}
+
+const OWN_KEYS = [
+  "config",
+  "concerns",
+  "featureCompatibility",
+  "drift",
+  "replicaSetId",
+  "hosts",
+  "resync",
+  "stateFormat",
+  "__provider",
+];
+
+export function inputsOf(properties: ConfigInputs): ConfigInputs {
+  return Object.fromEntries(
+    Object.entries(properties).filter(([key]) => !OWN_KEYS.includes(key)),
+  ) as unknown as ConfigInputs;
+}
+
+export function memoryOf({ replicaSetId, hosts, resync }: Memory): Memory {
+  return { replicaSetId, hosts, resync };
+}
+
+/** Undefined while the set has no primary, whose word alone is final. */
+export function stateOf(
+  inputs: ConfigInputs,
+  memory: Memory,
+  { config, concerns, featureCompatibility, primary }: Observed,
+  drift: readonly string[] = [],
+): ConfigState | undefined {
+  return config && primary !== undefined
+    ? { ...inputsOf(inputs), ...memory, config, concerns, featureCompatibility, drift }
+    : undefined;
+}
+
+/** The set as it was last seen, taken to be healthy, with its pods compared to the new inputs. */
+export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
+  const [before, after] = [state.workload, inputs.workload];
+  const members = hostsOf(state.config).map((host): [string, Process] => {
+    const [old, next] = [before, after].map((workload) => workload?.pods.find((place) => place.host === host));
+    const pod = old && {
+      outdated: before?.template !== after?.template,
+      misplaced: next !== undefined && old.volume !== next.volume,
+      volumeTooSmall:
+        old.volume === undefined && parseQuantity(before?.volumeSize ?? "") < parseQuantity(after?.volumeSize ?? ""),
+    };
+    return [host, { health: "healthy", pod, version: old && before?.version, oplog: old && before?.oplog }];
+  });
+  const { workload } = emptySet(goalOf(state));
+  return settle({
+    ...state,
+    committed: true,
+    resync: state.resync ?? [],
+    processes: { ...emptySet(goalOf(inputs)).processes, ...Object.fromEntries(members) },
+    workload: workload && { ...workload, hosts: before?.pods.map(({ host }) => host) ?? [] },
+  });
+}

@@ -1,0 +1,44 @@
+// Everything that the providers of one process share. Pulumi starts that process anew for each preview and update.
+import type { dynamic } from "@pulumi/pulumi";
+import { Leases } from "../../converge/leases";
+import type { VolatileSettings } from "../../converge/loop";
+import { PLAN_MARKER, type PlanDocument } from "../../plan/document";
+import { renderPlan } from "../../plan/render";
+import { CheckedConnections } from "./checkedConnections";
+import { Claims } from "./claims";
+import { enginePrintsText } from "./engine";
+import type { Target } from "./target";
+
+export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
+
+export class ProviderRun {
+  readonly leases = new Leases("pulumi", (line) => this.once(line, console.log));
+  readonly connections = new CheckedConnections();
+  /** The sets whose ReplicaSetConfig the program declares. A refresh and a destroy declare none. */
+  readonly declaredSets = new Set<string>();
+  private readonly claimsByKey = new Map<unknown, Claims<Target>>();
+  private readonly said = new Set<string>();
+
+  constructor(readonly volatileSettings: VolatileSettings = {}) {}
+
+  /** The same object for every provider that asks with this key. */
+  claims<Declared extends Target>(key: unknown): Claims<Declared> {
+    if (!this.claimsByKey.has(key)) this.claimsByKey.set(key, new Claims());
+    return this.claimsByKey.get(key) as unknown as Claims<Declared>;
+  }
+
+  /** Pulumi shows the line among its diagnostics. */
+  readonly warn = (message: string): void => this.once(`warning: ${message}`, console.warn);
+
+  /** The document follows the text unless a person is known to read the output: `replset report` needs it. */
+  printPlan(document: PlanDocument): void {
+    console.log(renderPlan(document));
+    if (!enginePrintsText()) console.log(PLAN_MARKER + JSON.stringify(document));
+  }
+
+  /** Pulumi asks some questions twice in a run. */
+  private once(line: string, print: (line: string) => void): void {
+    if (!this.said.has(line)) print(line);
+    this.said.add(line);
+  }
+}

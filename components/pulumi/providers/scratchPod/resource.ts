@@ -1,0 +1,31 @@
+import type * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../../../clients/connection";
+import type { MemberTemplate } from "../../../converge/scratch/manifest";
+import type { Layout, Mechanisms } from "../../../schema/mongod/dataOptions";
+import { type Args, DynamicResource } from "../stub";
+
+export interface ScratchPodInputs {
+  readonly connection: KubernetesConnection;
+  /** The name of the StatefulSet that is about to get the template. */
+  readonly statefulSet: string;
+  readonly hosts: readonly string[];
+  /** The digest of `pod`. */
+  readonly template: string;
+  readonly pod: MemberTemplate;
+  /** Absent while a preview does not know the options. */
+  readonly layout?: Layout;
+  /** Absent where the list is mongod's default, or the user has vouched for it. */
+  readonly mechanisms?: Mechanisms;
+  /** The names of the options that stop a mongod that runs with TLS off. */
+  readonly tlsOptions: readonly string[];
+}
+
+/**
+ * What comes before a change of a running set's pod template: the refusals that need its files and users, and a
+ * start of the new mongod in a pod with no data. Nothing of it stays in the cluster.
+ */
+export class ScratchPod extends DynamicResource {
+  constructor(name: string, args: Args<ScratchPodInputs>, opts?: pulumi.CustomResourceOptions) {
+    super("ScratchPod", name, args, opts);
+  }
+}

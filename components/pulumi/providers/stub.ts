@@ -1,0 +1,34 @@
+import * as pulumi from "@pulumi/pulumi";
+
+/** Like `T`, but any part of it may be a promise or another resource's output. */
+export type DeepInput<T> = T extends readonly (infer Item)[]
+  ? pulumi.Input<readonly DeepInput<Item>[]>
+  : T extends object
+    ? pulumi.Input<{ readonly [Key in keyof T]: DeepInput<T[Key]> }>
+    : pulumi.Input<T>;
+
+export type Args<T> = { readonly [Key in keyof T]: DeepInput<T[Key]> };
+
+/**
+ * Pulumi stores this text in the state and runs the stored copy for refresh and destroy, so it only names the
+ * installed package. It is what `pulumi.dynamic.Resource` would serialise, without the second it takes to do so.
+ */
+function stubFor(kind: string): string {
+  const load = 'require("node:module").createRequire(process.cwd() + "/")("pulumi-mongodb-replica-set/provider")';
+  return `exports.handler = () => ${load}.providerFor(${JSON.stringify(kind)});`;
+}
+
+/** A resource served by one of the providers in replicaSet/providers.ts. */
+export abstract class DynamicResource extends pulumi.CustomResource {
+  /** `props` also names each output, as `undefined`. */
+  protected constructor(kind: string, name: string, props: pulumi.Inputs, opts: pulumi.CustomResourceOptions = {}) {
+    const connection: unknown = props.connection;
+    const inputs = { ...props, connection: connection && pulumi.secret(connection), __provider: stubFor(kind) };
+    super(
+      `pulumi-nodejs:dynamic/mongodb:${kind}`,
+      name,
+      inputs,
+      pulumi.mergeOptions(opts, { additionalSecretOutputs: ["connection"] }),
+    );
+  }
+}

@@ -1,0 +1,73 @@
+import type * as k8s from "@pulumi/kubernetes";
+import * as pulumi from "@pulumi/pulumi";
+import { type SetName, selectorLabels } from "../shared/names";
+import type { Inputs } from "./inputs";
+
+/** The component, and whether its own options say `retainOnDelete`. */
+interface Parent {
+  readonly component: pulumi.Resource;
+  readonly isRetained?: boolean;
+}
+
+/** What every child of a component shares. A child's name is part of users' states and must never change. */
+export class Scope {
+  readonly labels: Record<string, string>;
+
+  constructor(
+    private readonly parent: Parent,
+    private readonly prefix: string,
+    readonly set: SetName & { readonly labels?: Readonly<Record<string, string>> },
+    readonly inputs: Inputs,
+    private readonly after: readonly pulumi.Resource[],
+    /** Shared by every scope of the component. */
+    private readonly children: pulumi.Resource[] = [],
+  ) {
+    this.labels = { ...set.labels, ...selectorLabels(set.name) };
+  }
+
+  /** The same scope, for children that must wait for these. */
+  following(...resources: pulumi.Resource[]): Scope {
+    return new Scope(this.parent, this.prefix, this.set, this.inputs, resources, this.children);
+  }
+
+  metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
+    return { name, namespace: this.set.namespace, labels: this.labels };
+  }
+
+  /**
+   * Options for a child that an ordinary change deletes, such as the ConfigMap of the old mongod.conf. It would inherit
+   * `protect` and block that change, or inherit `retainOnDelete` and be in the way when the change is reverted.
+   */
+  get removable(): pulumi.CustomResourceOptions {
+    const { component, isRetained } = this.parent;
+    // Pulumi skips the deletion when the `deletedWith` resource goes too, so a retained set still stays whole.
+    return { protect: false, ...(isRetained && { retainOnDelete: false, deletedWith: component }) };
+  }
+
+  /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
+  declare<Args, Child extends pulumi.Resource>(
+    Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
+    suffix: string,
+    args: NoInfer<Args>,
+    opts: pulumi.CustomResourceOptions = {},
+  ): Child {
+    const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
+    const child = new Resource(name, this.inputs.restore(args), {
+      parent: this.parent.component,
+      dependsOn: [...this.after],
+      ...(suffix !== "" && this.removable),
+      ...opts,
+    });
+    this.children.push(child);
+    return child;
+  }
+
+  /**
+   * Call it last. With --skip-preview, a destroy deletes resources until it meets a protected one, and would take the
+   * passwords and Secrets of a protected set. This empty child depends on all the others, so the destroy meets it first.
+   */
+  declareDeletionGuard(): void {
+    const opts = { parent: this.parent.component, dependsOn: [...this.children] };
+    new pulumi.ComponentResource("mongodb-replica-set:index:DeletionGuard", this.prefix, {}, opts);
+  }
+}

@@ -1,0 +1,18 @@
+// The checks and warnings of the core and of every feature, together.
+import { ACCESS_RULES } from "../features/access/check";
+import { QUERY_CONTROL_RULES, queryControlWarnings } from "../features/queryControls/check";
+import { CORE_RULES } from "../schema/checkCore";
+import { mongodOptionWarnings } from "../schema/mongod/options";
+import { checkRules } from "../schema/rules";
+import type { Checked } from "../schema/shape";
+import { versionWarnings } from "../schema/versionWarnings";
+import { type ReplicaSetSpec, componentSchema } from "./schema";
+
+export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
+  return checkRules(componentSchema, [...CORE_RULES, ...ACCESS_RULES, ...QUERY_CONTROL_RULES], input);
+}
+
+/** What a valid spec should be told of. A warning stops no update and is no drift. */
+export function specWarnings(spec: ReplicaSetSpec): string[] {
+  return [...versionWarnings(spec), ...mongodOptionWarnings(spec), ...queryControlWarnings(spec)];
+}

@@ -1,0 +1,93 @@
+import * as pulumi from "@pulumi/pulumi";
+import { accessNeeds, declareAccess } from "../features/access/declare";
+import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
+import { clusterAccessOf, providerSetting } from "../pulumi/clusterAccess";
+import { declareCore } from "../pulumi/core";
+import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
+import type { Args } from "../pulumi/providers/stub";
+import { Scope } from "../pulumi/scope";
+import { clientHosts, connectionString } from "../schema/deployment";
+import { mapValues } from "../shared/values";
+import { checkSpec, specWarnings } from "./check";
+import type { ReplicaSetSpec } from "./schema";
+
+export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
+
+type Outputs = Pick<
+  MongoReplicaSet,
+  "replicaSetName" | "hosts" | "connectionString" | "userConnectionStrings" | "userSecrets"
+>;
+
+/** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
+export class MongoReplicaSet extends pulumi.ComponentResource {
+  readonly replicaSetName: pulumi.Output<string>;
+  /** The members that clients may use, as `host:port`. */
+  readonly hosts: pulumi.Output<string[]>;
+  /** A URI with no credentials. */
+  readonly connectionString: pulumi.Output<string>;
+  /** Secret: a ready URI for each user. */
+  readonly userConnectionStrings: pulumi.Output<Record<string, string>>;
+  /** For each user, the name of a Kubernetes Secret with `uri`, `username`, `password` and, with TLS, `ca.crt`. */
+  readonly userSecrets: pulumi.Output<Record<string, string>>;
+
+  constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
+    super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
+    const declared = this.declare(name, args, opts?.retainOnDelete);
+    const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
+      pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
+    this.replicaSetName = outputOf("replicaSetName");
+    this.hosts = outputOf("hosts");
+    this.connectionString = outputOf("connectionString");
+    this.userConnectionStrings = pulumi.secret(outputOf("userConnectionStrings"));
+    this.userSecrets = outputOf("userSecrets");
+    const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = this;
+    this.registerOutputs({ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets });
+  }
+
+  private async declare(
+    name: string,
+    { passwords, ...args }: MongoReplicaSetArgs,
+    isRetained?: boolean,
+  ): Promise<Outputs | undefined> {
+    const inputs = new Inputs();
+    // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
+    const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
+    const { value, problems, unknownKeys } = checkSpec(resolved);
+    refuse(this, name, problems);
+    if (unknownKeys.length > 0)
+      await pulumi.log.warn(
+        `not known yet: ${unknownKeys.join(", ")}; this preview leaves out what follows from it`,
+        this,
+      );
+    if (unknownKeys.includes("members") || unknownKeys.includes("storage")) return undefined;
+
+    const spec = Object.fromEntries(
+      Object.entries(value).filter(([key]) => !unknownKeys.includes(key)),
+    ) as ReplicaSetSpec;
+    for (const warning of specWarnings(spec)) await pulumi.log.warn(warning, this);
+    const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
+    const ownership = {
+      owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,
+      // As plain text: a child that took the output would wait for the component, and so for itself.
+      ownerUrn: (await resolveOptional(this.urn)) as string,
+      clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
+    };
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const needs = [accessNeeds(spec), queryControlNeeds(spec)];
+    const running = declareCore(scope, spec, { connection, ownership, unknownKeys, needs });
+    declareQueryControls(spec, running);
+    const users = declareAccess(spec, running);
+    scope.declareDeletionGuard();
+
+    // Known in a preview, yet whatever uses them waits for the set.
+    const onceRunning = <Value>(value: Value): pulumi.Output<Value> =>
+      running.config.urn.apply(() => inputs.restore(value));
+    return {
+      replicaSetName: onceRunning(spec.name),
+      hosts: onceRunning(clientHosts(spec)),
+      connectionString: onceRunning(connectionString(spec)),
+      userConnectionStrings: pulumi.output(mapValues(users, ({ uri, secretName }) => secretName.apply(() => uri))),
+      userSecrets: pulumi.output(mapValues(users, ({ secretName }) => secretName)),
+    };
+  }
+}

@@ -1,0 +1,32 @@
+// Stubs in users' states load this module by name and ask for a kind: neither may ever be renamed.
+import type { dynamic } from "@pulumi/pulumi";
+import { VOLATILE_SETTINGS } from "../features/volatileSettings";
+import { adaptProvider } from "../pulumi/providers/adapt";
+import { exitWithEngine } from "../pulumi/providers/engine";
+import { type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
+
+// Loaded on demand, so that a preview pays only for the kinds in its stack.
+export const PROVIDER_MODULES = {
+  ReplicaSetConfig: "../pulumi/providers/replicaSetConfig/provider",
+  Groundwork: "../pulumi/providers/prerequisites/provider",
+  KnownDirectories: "../pulumi/providers/knownDirectories/provider",
+  LeaseRight: "../pulumi/providers/leaseRight/provider",
+  DefaultStorageClass: "../pulumi/providers/defaultStorageClass/provider",
+  ScratchPod: "../pulumi/providers/scratchPod/provider",
+  User: "../features/access/user/provider",
+  Role: "../features/access/role/provider",
+  SecretData: "../features/access/secretData/provider",
+  TrustBundle: "../features/access/trustBundle/provider",
+  IndexFilter: "../features/queryControls/indexFilter/provider",
+  QuerySettings: "../features/queryControls/querySettings/provider",
+} as const;
+
+let run: ProviderRun | undefined;
+
+export function providerFor(kind: keyof typeof PROVIDER_MODULES): dynamic.ResourceProvider {
+  if (run === undefined) exitWithEngine();
+  run ??= new ProviderRun(VOLATILE_SETTINGS);
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- Pulumi wants the provider at once
+  const { createProvider } = require(PROVIDER_MODULES[kind]) as { createProvider: ProviderFactory };
+  return adaptProvider(kind, createProvider(run));
+}

@@ -1,0 +1,101 @@
+import { Optional, type Static, Type } from "@sinclair/typebox";
+import { DEFAULT_IMAGE } from "../../shared/names";
+import { MAX_MEMBERS } from "../../shared/setConfig";
+import { SERIES, VERSION_PATTERN } from "../../shared/versions";
+import { dnsLabel, dnsName, either, object, record } from "./fields";
+import { hostMember, memberFields, memberHints, setFields } from "./membership";
+import { podFields, userId } from "./pod";
+import { securityFields } from "./security";
+import { directories, path, size, storage } from "./storage";
+
+const name = Type.String({
+  // Above 52 characters the StatefulSet's revision label overflows and no pod is made.
+  pattern: "^[a-z]([-a-z0-9]{0,50}[a-z0-9])?$",
+  fix: "use at most 52 lower-case letters, digits and hyphens, with a letter first and no hyphen last",
+  description: "Of the set, its StatefulSet and its Service. It cannot change.",
+});
+const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot change.");
+const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
+const image = Type.String({
+  pattern: "^[a-zA-Z0-9][\\w.:/@-]*$",
+  fix: "write an image such as mongo or registry.example.com/mongo:8.0.23",
+  default: DEFAULT_IMAGE,
+  description: "With no tag or digest, `version` is the tag.",
+});
+
+const member = object(
+  { node: Optional(node), ...memberFields },
+  { hints: { ...memberHints, host: "take it out: a member's host follows from its position" } },
+);
+
+export const coreFields = {
+  name,
+  namespace,
+  version: Type.String({
+    pattern: VERSION_PATTERN,
+    fix: `write a whole version such as 8.0.23, of the series ${SERIES.join(", ")} or later`,
+    description: "Of MongoDB, such as `8.0.23`.",
+  }),
+  image: Optional(image),
+  featureCompatibilityVersion: Optional(
+    either(Type.Number(), Type.String(), {
+      description: "Such as `8.0`. Set after every binary is upgraded; left as it is if absent.",
+    }),
+  ),
+  members: either(
+    Type.Integer({ minimum: 1, maximum: MAX_MEMBERS }),
+    Type.Array(member, { minItems: 1, maxItems: MAX_MEMBERS }),
+    {
+      description: "A list, where the position is the pod's ordinal, or a number of members.",
+    },
+  ),
+  externalMembers: Optional(
+    Type.Array(hostMember, {
+      description: "Members that run outside this stack, such as those of a set to take over.",
+    }),
+  ),
+  ...setFields,
+  storage,
+  oplog: Optional(
+    object(
+      {
+        sizeMB: Optional(Type.Integer({ minimum: 990, maximum: 1024 ** 3, description: "Left as it is if absent." })),
+        minRetentionHours: Optional(
+          Type.Number({ minimum: 0, default: 0, description: "Keeps entries this long, even past the size." }),
+        ),
+      },
+      { description: "Applied to every member with no restart." },
+    ),
+  ),
+  mongod: Optional(
+    record(Type.Unknown(), { description: "mongod.conf, as an object. A change restarts the members." }),
+  ),
+  uncheckedMongodOptions: Optional(
+    Type.Array(Type.String({ minLength: 1 }), {
+      description:
+        "Dotted names of options or sections in `mongod` that you know your build takes, such as `auditLog`. The preview does not judge them.",
+    }),
+  ),
+  ...podFields,
+  clusterDomain: Optional(dnsName("It cannot change.", { default: "cluster.local" })),
+  ...securityFields,
+};
+
+export const coreSchema = object(coreFields);
+
+export const localStorageSchema = object({
+  name,
+  namespace,
+  path,
+  size,
+  nodes: Type.Array(node, { minItems: 1, maxItems: MAX_MEMBERS }),
+  directories: Optional(directories),
+  image: Optional(image),
+  runAsUser: Optional(userId),
+  tolerations: podFields.tolerations,
+  imagePullSecrets: podFields.imagePullSecrets,
+});
+
+export type CoreSpec = Static<typeof coreSchema>;
+export type MemberSpec = Static<typeof member>;
+export type LocalStorageSpec = Static<typeof localStorageSchema>;

@@ -1,0 +1,123 @@
+// Checks input against a schema, and words each violation as a Problem.
+import type { Static, TSchema } from "@sinclair/typebox";
+import Ajv, { type ErrorObject } from "ajv";
+import { type Problem, keyPath } from "../shared/problem";
+import { suggestion } from "../shared/suggestion";
+import { UNKNOWN } from "../shared/values";
+import { type Shape, coerceTypes } from "./coerceTypes";
+
+export interface Checked<Value> {
+  /** The input, with quoted numbers and booleans converted. It has the type only if there are no problems. */
+  readonly value: Value;
+  readonly problems: readonly Problem[];
+  /** Top-level keys under which a whole list or mapping is not known yet. */
+  readonly unknownKeys: readonly string[];
+}
+
+interface Keywords {
+  readonly type?: string | string[];
+  readonly properties?: Record<string, unknown>;
+  readonly enum?: readonly string[];
+  readonly fix?: string;
+  readonly hints?: Record<string, string>;
+  readonly writeOnly?: boolean;
+}
+
+const ajv = new Ajv({
+  allErrors: true,
+  verbose: true,
+  strict: false,
+  validateSchema: false,
+  meta: false,
+  code: { optimize: false },
+});
+
+const TYPE_NAMES: Readonly<Record<string, string>> = {
+  string: "text",
+  integer: "a whole number",
+  number: "a number",
+  boolean: "true or false",
+  array: "a list",
+  object: "a mapping",
+};
+
+/** Values that are not known yet pass, and stay as they are. */
+export function checkShape<Schema extends TSchema>(schema: Schema, input: unknown): Checked<Static<Schema>> {
+  const value = coerceTypes(input ?? {}, schema as Shape);
+  const validate = ajv.compile(schema);
+  validate(value);
+  const problems = (validate.errors ?? [])
+    .filter((error) => error.data !== UNKNOWN && error.keyword !== "propertyNames")
+    .map((error) => toProblem(error, value));
+  const unknownKeys = (validate.errors ?? [])
+    .filter((error) => error.data === UNKNOWN && error.keyword === "type" && /object|array/.test(String(error.schema)))
+    .map((error) => error.instancePath.split("/")[1] ?? "");
+  return {
+    value,
+    unknownKeys,
+    problems: problems.filter((problem, i) => problems.findIndex(({ path }) => path === problem.path) === i),
+  };
+}
+
+function keysOf(pointer: string, root: unknown): (string | number)[] {
+  let parent = root;
+  return pointer
+    .split("/")
+    .slice(1)
+    .map((escaped) => {
+      const key = escaped.replaceAll("~1", "/").replaceAll("~0", "~");
+      const inList = Array.isArray(parent);
+      parent = (parent as Record<string, unknown>)[key];
+      return inList ? Number(key) : key;
+    });
+}
+
+function toProblem(error: ErrorObject, root: unknown): Problem {
+  const keys = keysOf(error.instancePath, root);
+  const schema = error.parentSchema as Keywords;
+  const params = error.params as Record<string, string | undefined>;
+  const path = keyPath(
+    ...keys,
+    ...[params.additionalProperty ?? params.missingProperty ?? error.propertyName ?? []].flat(),
+  );
+  const hidden = schema.writeOnly === true || typeof error.data === "object" || keys[0] === "passwords";
+  const shown = hidden ? "the value" : JSON.stringify(error.data).slice(0, 80);
+
+  switch (error.keyword) {
+    case "additionalProperties": {
+      const key = params.additionalProperty ?? "";
+      const known = Object.keys(schema.properties ?? {});
+      const hint = new Map(Object.entries(schema.hints ?? {})).get(key);
+      return { path, cause: "unknown key", fix: hint ?? suggestion(key, known) ?? `use one of ${known.join(", ")}` };
+    }
+    case "required":
+    case "dependencies":
+      return {
+        path,
+        cause: "missing",
+        fix: (schema.properties?.[params.missingProperty ?? ""] as Keywords).fix ?? "add it",
+      };
+    case "type": {
+      const wanted = [schema.type ?? []]
+        .flat()
+        .map((type) => TYPE_NAMES[type])
+        .join(" or ");
+      return { path, cause: `${shown} has the wrong type`, fix: `write ${wanted}` };
+    }
+    case "enum":
+      return { path, cause: `${shown} is not a choice`, fix: `use one of ${schema.enum?.join(", ")}` };
+    case "minimum":
+    case "maximum":
+    case "exclusiveMinimum":
+      return { path, cause: `${shown} is out of range`, fix: `write a number ${params.comparison} ${params.limit}` };
+    case "minItems":
+    case "minLength":
+    case "minProperties":
+      return { path, cause: "empty", fix: schema.fix ?? "fill it in or take it out" };
+    case "maxItems":
+    case "maxLength":
+      return { path, cause: "too long", fix: `the limit is ${params.limit}` };
+    default:
+      return { path, cause: `${shown} is not valid`, fix: schema.fix ?? `it ${error.message}` };
+  }
+}

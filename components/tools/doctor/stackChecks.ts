@@ -1,0 +1,18 @@
+// Where the running set differs from its stack.
+import { describeLostFilters } from "../../features/queryControls/findings";
+import type { Examination } from "./examination";
+import { type Finding, ifEvident } from "./finding";
+
+export function drift({ stack }: Examination): Finding[] {
+  return ifEvident({
+    check: "drift",
+    severity: "warning",
+    summary: "The set differs from the stack; an update would do this",
+    evidence: stack?.drift ?? [],
+    fix: "Run `pulumi up` to bring the set back to the stack. To keep a change that was made by hand, write it into the stack first.",
+  });
+}
+
+export function indexFilters({ stack }: Examination): Finding[] {
+  return ifEvident({ check: "index-filter", severity: "warning", ...describeLostFilters(stack?.lostFilters ?? []) });
+}

@@ -1,0 +1,74 @@
+// Compares the running set with what its stack declares.
+import { X509Certificate } from "node:crypto";
+import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { within } from "../../clients/mongo/memberPool";
+import { type LostFilter, readLostFilters } from "../../features/queryControls/findings";
+import type { ConfigInputs } from "../../observe/inputs";
+import { type LiveSet, reasonOf } from "../../observe/liveSet";
+import { ANSWER_TIMEOUT_MS } from "../../observe/member";
+import { previewLive } from "../../observe/session";
+import { describeStep, kindOf } from "../../plan/steps";
+import { shortName } from "../../shared/names";
+import type { Target } from "../target";
+import type { Gap, StackFacts } from "./examination";
+import type { Check } from "./finding";
+
+const DRIFT_TIMEOUT_MS = 3 * ANSWER_TIMEOUT_MS;
+
+export async function readStackFacts(
+  target: Target,
+  inputs: ConfigInputs,
+  finding: Promise<LiveSet>,
+  skipped: readonly Check[],
+): Promise<StackFacts> {
+  const gaps: Gap[] = [];
+  const gather = async <Fact>(check: Check, read: () => Promise<Fact[]>, subject = ""): Promise<Fact[]> => {
+    if (skipped.includes(check)) return [];
+    return read().catch((error: unknown) => {
+      gaps.push({ checks: [check], reason: subject + reasonOf(error) });
+      return [];
+    });
+  };
+  const lostOn = (host: string): Promise<LostFilter[]> =>
+    gather(
+      "index-filter",
+      () => within(2 * ANSWER_TIMEOUT_MS, readLostFilters(target.pool, host, target.indexFilters ?? [])),
+      `${shortName(host)}: `,
+    );
+  const [drift, certificates, lostFilters] = await Promise.all([
+    target.unfinished
+      ? [`finish the ${target.unfinished}, which stopped or still runs`]
+      : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
+    gather("certificate", () => readCertificates(target)),
+    finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
+  ]);
+  return { drift, certificates, lostFilters: lostFilters.flat(), gaps };
+}
+
+function servesReads(set: LiveSet, host: string): boolean {
+  const { ismaster = false, secondary = false } = set.hello(host) ?? {};
+  return ismaster || secondary;
+}
+
+async function readDrift(inputs: ConfigInputs): Promise<string[]> {
+  const { start, goal, steps, blocked } = await previewLive(inputs);
+  // Without a primary the plan is one of recovery, and says nothing about drift.
+  if (start.primary === undefined) return [];
+  const changes = steps.filter(({ step }) => !kindOf(step).isUpkeep);
+  return [
+    ...changes.map(({ step, before }) => describeStep(step, before, goal) + (step.reason ? ` (${step.reason})` : "")),
+    ...(blocked === undefined ? [] : [`stop: ${blocked.cause}; ${blocked.fix}`]),
+  ];
+}
+
+async function readCertificates({ kubernetes }: Target): Promise<StackFacts["certificates"][number][]> {
+  if (kubernetes === undefined) return [];
+  const state = (await readRuntime(kubernetes.api, kubernetes.set))?.state;
+  if (state?.served === undefined || state.tlsMode === "disabled") return [];
+  const expiryOf = (pem: string): Date => new Date(new X509Certificate(pem).validTo);
+  const issuer = state.issuers.find(({ id }) => id === state.served?.issuer);
+  return [
+    { name: "the certificate that members start with", expires: expiryOf(state.served.chain) },
+    ...(issuer === undefined ? [] : [{ name: "the CA", expires: expiryOf(issuer.certificate) }]),
+  ];
+}

@@ -1,0 +1,46 @@
+import { serverCode } from "../../clients/mongo/memberPool";
+import { type LiveSet, reasonOf } from "../../observe/liveSet";
+import { ANSWER_TIMEOUT_MS } from "../../observe/member";
+import { type ExplainReply, type QueryPlan, readPlan } from "./plan";
+import type { Query } from "./query";
+
+export interface ExplainOptions {
+  readonly database: string;
+  /** Without it the query is only planned, and nothing is counted. */
+  readonly run: boolean;
+  readonly maxSeconds: number;
+}
+
+export type Explanation = { readonly member: string } & (QueryPlan | { readonly error: string });
+
+const MAX_TIME_EXPIRED = 50;
+
+export async function explainOn(
+  set: LiveSet,
+  member: string,
+  { command }: Query,
+  { database, run, maxSeconds }: ExplainOptions,
+): Promise<Explanation> {
+  const maxTimeMS = Math.ceil(maxSeconds * 1000);
+  const explain = (verbosity: string): Promise<ExplainReply> =>
+    set.command(
+      member,
+      { explain: command, verbosity, maxTimeMS },
+      { db: database, timeoutMs: maxTimeMS + ANSWER_TIMEOUT_MS },
+    );
+  try {
+    let reply = await explain(run ? "executionStats" : "queryPlanner");
+    // Once they have run a query, 4.4 and 5.0 leave out its hash and deny any index filter. Planning alone tells.
+    if (run && reply.queryPlanner !== undefined && reply.queryPlanner.queryHash === undefined) {
+      const { indexFilterSet } = (await explain("queryPlanner")).queryPlanner ?? {};
+      reply = { ...reply, queryPlanner: { ...reply.queryPlanner, indexFilterSet } };
+    }
+    return { member, ...readPlan(reply, command.has("hint")) };
+  } catch (error) {
+    if (serverCode(error) === MAX_TIME_EXPIRED) {
+      return { member, error: `the query was stopped after ${maxSeconds} s; raise --max-time, or use --plan-only` };
+    }
+    const silence = set.silence(member);
+    return { member, error: silence === undefined ? reasonOf(error) : `no answer: ${silence}` };
+  }
+}

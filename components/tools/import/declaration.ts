@@ -1,0 +1,154 @@
+// From findings to the text of a stack file.
+import { checkCore } from "../../schema/checkCore";
+import { checkMembership } from "../../schema/checkMembership";
+import { coreSchema } from "../../schema/keys/core";
+import type { DeclaredMember } from "../../schema/membership";
+import { checkShape } from "../../schema/shape";
+import { podOfHost } from "../../shared/names";
+import { type Problem, Refusal, describeProblem, describeProblems, keyPath } from "../../shared/problem";
+import { isRecord } from "../../shared/values";
+import { SERIES, seriesOf } from "../../shared/versions";
+import type { Findings } from "./findings";
+import { mongodFields, setNameIn } from "./mongodFields";
+import { placeholderIn } from "./placeholders";
+import { type Remark, stackYaml } from "./stackYaml";
+
+export interface Declaration {
+  readonly yaml: string;
+  readonly notes: readonly string[];
+}
+
+/** For required keys that the input cannot tell. Each is marked in the output. */
+const EXAMPLES = { name: "mongo", namespace: "mongodb", version: "8.0.4", oldVersion: "4.4.29", members: 3 };
+const EXAMPLE_STORAGE = { size: "10Gi", storageClassName: "standard" };
+const IS_EXAMPLE = "an example: set it";
+
+/** The arguments of a ReplicaSetConfig, which adopts the set where it runs. */
+export function declareStandalone({ set, options = [], notes }: Findings): Declaration {
+  if (set === undefined) throw new Refusal("a mongod.conf names no members; with --standalone, import rs.conf()");
+  const { name, notes: nameNotes } = knownName([set.name, setNameIn(options)]);
+  const spec = { replicaSetName: name ?? EXAMPLES.name, members: set.members, ...set.fields };
+  const examples = [
+    ...(name === undefined ? [["replicaSetName"]] : []),
+    ...set.members.flatMap(({ host }, i) => (set.exampleHosts.includes(host) ? [["members", i]] : [])),
+  ];
+  return {
+    yaml: stackYaml(
+      "replicaSetConfig",
+      spec,
+      examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
+    ),
+    notes: [
+      ...nameNotes,
+      ...notes,
+      ...reservedKeyNotes(spec),
+      ...refusalNotes(checkMembership(set.members, set.fields)),
+    ],
+  };
+}
+
+/** The stack key of a MongoReplicaSet that is configured like the set. */
+export function declareReplicaSet(findings: Findings): Declaration {
+  const { set, options = [], featureCompatibilityVersion } = findings;
+  const { name: givenName, notes: nameNotes } = knownName([set?.name, setNameIn(options)]);
+  const name = kubernetesName(givenName ?? EXAMPLES.name);
+  const members = set?.members ?? [];
+  const namespace = namespaceOf(members);
+  const givenVersion = SERIES.includes(seriesOf(findings.version ?? "")) ? findings.version : undefined;
+  const version = givenVersion ?? (set?.hasOldFieldNames ? EXAMPLES.oldVersion : EXAMPLES.version);
+  const mongod = mongodFields(options, version);
+  const isHeldBack = givenVersion !== undefined && featureCompatibilityVersion !== seriesOf(version);
+
+  const spec = {
+    name,
+    namespace: namespace ?? EXAMPLES.namespace,
+    version,
+    ...(isHeldBack && { featureCompatibilityVersion }),
+    members: set === undefined ? EXAMPLES.members : withoutHosts(members),
+    ...set?.fields,
+    storage: { ...EXAMPLE_STORAGE, size: exampleSize(mongod.fields.oplog?.sizeMB) },
+    ...(members.some(({ horizons }) => horizons !== undefined) && { tls: true }),
+    ...mongod.fields,
+  };
+  const { problems: malformed } = checkShape(coreSchema, spec);
+  if (malformed.length > 0) throw new Refusal(describeProblems("the imported set", malformed));
+
+  const unknown = Object.entries({ name: givenName, namespace, version: givenVersion, members: set });
+  const examples = [
+    ...unknown.flatMap(([key, value]) => (value === undefined ? [[key]] : [])),
+    ...Object.keys(EXAMPLE_STORAGE).map((key) => ["storage", key]),
+  ];
+  const remarks: Remark[] = [
+    ...examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
+    ...members.flatMap(({ host }, position) =>
+      set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host },
+    ),
+  ];
+  return {
+    yaml: stackYaml("mongodb-replica-set:replicaSet", spec, remarks),
+    notes: [
+      `the input does not tell these, so set them yourself: ${examples.map((keys) => keyPath(...keys)).join(", ")}`,
+      ...(findings.version === givenVersion
+        ? []
+        : [`the set runs MongoDB ${findings.version}; the supported series are ${SERIES.join(", ")}`]),
+      ...(givenName === undefined || givenName === name
+        ? []
+        : [`Kubernetes refuses the name ${JSON.stringify(givenName)}; a set named ${name} cannot join the old one`]),
+      ...nameNotes,
+      ...findings.notes,
+      ...mongod.notes,
+      ...reservedKeyNotes(spec),
+      ...refusalNotes(checkCore(spec).problems),
+    ],
+  };
+}
+
+/** The first name that is written out, with a note for each that is only a variable. */
+function knownName(candidates: readonly (string | undefined)[]): { name?: string; notes: string[] } {
+  const names = [...new Set(candidates)].filter((name) => name !== undefined);
+  return {
+    name: names.find((name) => placeholderIn(name) === undefined),
+    notes: names.flatMap((name) => {
+      const kind = placeholderIn(name);
+      return kind === undefined ? [] : `the set's name ${JSON.stringify(name)} holds ${kind}, whose value is not known`;
+    }),
+  };
+}
+
+function kubernetesName(name: string): string {
+  const label = name
+    .toLowerCase()
+    .replace(/[^a-z0-9-]+/g, "-")
+    .replace(/^(?![a-z])-*/, "rs-");
+  return label.slice(0, 52).replace(/-+$/, "");
+}
+
+function namespaceOf(members: readonly DeclaredMember[]): string | undefined {
+  const [namespace, ...others] = new Set(members.map(({ host }) => podOfHost(host.toLowerCase())?.namespace));
+  return others.length === 0 ? namespace : undefined;
+}
+
+function withoutHosts(members: readonly DeclaredMember[]): number | object[] {
+  const fields = members.map(({ host: _host, ...rest }) => rest);
+  return fields.every((member) => Object.keys(member).length === 0) ? fields.length : fields;
+}
+
+/** An oplog must not fill its volume. */
+function exampleSize(oplogMegabytes = 0): string {
+  return `${Math.max(parseInt(EXAMPLE_STORAGE.size), Math.ceil((2 * oplogMegabytes) / 1024))}Gi`;
+}
+
+function reservedKeyNotes(value: unknown, keys: readonly (string | number)[] = []): string[] {
+  if (Array.isArray(value)) return value.flatMap((item, i) => reservedKeyNotes(item, [...keys, i]));
+  if (!isRecord(value)) return [];
+  if ("<<" in value)
+    return [`${keyPath(...keys)}: Pulumi takes the key << for a YAML merge, even in quotes; rename it`];
+  if (Object.keys(value).length === 1 && typeof value.secure === "string") {
+    return [`${keyPath(...keys)}: Pulumi takes a lone key named secure for an encrypted value; add a second key`];
+  }
+  return Object.entries(value).flatMap(([key, child]) => reservedKeyNotes(child, [...keys, key]));
+}
+
+function refusalNotes(problems: readonly Problem[]): string[] {
+  return problems.map((problem) => `a preview will refuse ${describeProblem(problem)}`);
+}

@@ -1,0 +1,36 @@
+import type { SetFields } from "../../schema/keys/membership";
+import type { DeclaredMember } from "../../schema/membership";
+
+export interface ImportedSet {
+  readonly name: string;
+  readonly members: readonly DeclaredMember[];
+  readonly fields: SetFields;
+  /** The hosts that stand in for those which the input gives only as variables. */
+  readonly exampleHosts: readonly string[];
+  /** Whether the configuration has the field names of MongoDB 4.4. */
+  readonly hasOldFieldNames: boolean;
+}
+
+/** One setting of mongod.conf. */
+export interface MongodOption {
+  readonly keys: readonly string[];
+  readonly value: unknown;
+}
+
+/** The options that one mongod.conf or one command line holds. */
+export interface FoundOptions {
+  readonly file?: string;
+  readonly line: number;
+  readonly options: readonly MongodOption[];
+  /** mongod lets its command line override its file. */
+  readonly isCommandLine?: boolean;
+}
+
+/** What the inputs tell of a running set. */
+export interface Findings {
+  readonly set?: ImportedSet;
+  readonly options?: readonly MongodOption[];
+  readonly version?: string;
+  readonly featureCompatibilityVersion?: string;
+  readonly notes: readonly string[];
+}

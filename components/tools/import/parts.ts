@@ -1,0 +1,173 @@
+// What the readers of one pasted file have found in it, and what they have left out.
+import { Refusal } from "../../shared/problem";
+import type { FoundOptions } from "./findings";
+
+/** A stretch of the file, or a text that the file embeds, with the line of the file on which it starts. */
+export interface Piece {
+  readonly text: string;
+  readonly line: number;
+}
+
+export interface FoundConfig {
+  readonly line: number;
+  readonly document: unknown;
+  /** A log holds every configuration that the member has had, and the last is the current one. */
+  readonly isLogged?: boolean;
+}
+
+const MAX_PARTS = 100;
+const MAX_EMBEDDING = 10;
+const HOLDS_CONFIG = /\brs\.(?:initiate|reconfig|add|addArb|remove)\s*\(\s*[^\s)]|\bmembers\\?["']?\s*:\s*\[/;
+
+export class Parts {
+  readonly configs: FoundConfig[] = [];
+  readonly optionLists: FoundOptions[] = [];
+  readonly notes: string[] = [];
+  /** Lines that change a configuration which the file does not print afterwards. */
+  readonly edits: number[] = [];
+  /** JavaScript variables that hold a configuration. */
+  readonly configVariables = new Set<string>();
+  /** Shell variables that the script sets. The value is undefined where it cannot be told. */
+  readonly shellVariables = new Map<string, string | undefined>();
+  version: string | undefined;
+  private readonly unread: [first: number, last: number][] = [];
+  private readonly commented: [first: number, last: number][] = [];
+  private depth = 0;
+  private unclosed = 0;
+
+  constructor(private readonly scan: (piece: Piece, parts: Parts) => void) {}
+
+  /** Grows whenever a reader takes something or says something, so a caller can tell that a stretch was ignored. */
+  get count(): number {
+    return this.configs.length + this.optionLists.length + this.notes.length + this.edits.length;
+  }
+
+  /** Reads the file, or a text within it such as a heredoc. */
+  read(piece: Piece): void {
+    if (++this.depth > MAX_EMBEDDING) throw new Refusal(`it has scripts within scripts over ${MAX_EMBEDDING} deep`);
+    this.scan(piece, this);
+    this.depth--;
+  }
+
+  addConfig(config: FoundConfig): void {
+    if (this.configs.push(config) > MAX_PARTS) throw new Refusal(`it holds over ${MAX_PARTS} configurations; keep one`);
+  }
+
+  addOptions(found: FoundOptions, notes: readonly string[] = []): void {
+    if (this.optionLists.push(found) > MAX_PARTS) {
+      throw new Refusal(`it holds over ${MAX_PARTS} lists of mongod's options; keep one`);
+    }
+    this.notes.push(...notes);
+  }
+
+  /** Each search for a missing bracket or quote runs to the end of the file, so their number has a limit. */
+  countUnclosed(line: number): void {
+    if (++this.unclosed > MAX_PARTS) {
+      throw new Refusal(`line ${line}: over ${MAX_PARTS} brackets or quotes do not close; keep only the configuration`);
+    }
+  }
+
+  leaveOut(first: number, last = first): void {
+    this.unread.push([first, last]);
+  }
+
+  /** A comment is never read. The user hears of it only if it looks like a configuration. */
+  skipComment({ text, line }: Piece): void {
+    if (HOLDS_CONFIG.test(text)) this.commented.push([line, line + lineBreaksIn(text.trimEnd())]);
+  }
+
+  /** The notes, with those that name the lines which were not read. */
+  allNotes(): string[] {
+    const named = (ranges: Ranges, what: string): string[] =>
+      ranges.length > 0 ? [`${linesOf(ranges)}: ${what}`] : [];
+    const notes = [...new Set(this.notes)];
+    return [
+      ...named(this.commented, "left out, as a comment or a printed message; if a # there is a root prompt, delete it"),
+      ...notes.slice(0, MAX_PARTS),
+      ...(notes.length > MAX_PARTS ? [`${notes.length - MAX_PARTS} more parts were left out`] : []),
+      ...named(this.unread, "left out, as neither a replica-set configuration nor mongod's options"),
+    ];
+  }
+}
+
+type Ranges = readonly (readonly [first: number, last: number])[];
+
+function linesOf(ranges: Ranges): string {
+  const joined: [number, number][] = [];
+  for (const [first, last] of ranges.toSorted(([a], [b]) => a - b)) {
+    const previous = joined.at(-1);
+    if (previous !== undefined && first <= previous[1] + 1) previous[1] = Math.max(previous[1], last);
+    else joined.push([first, last]);
+  }
+  const names = joined.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`));
+  return `${/^\d+$/.test(names.join()) ? "line" : "lines"} ${shortList(names)}`;
+}
+
+export function shortList(names: readonly string[]): string {
+  const more = names.length > MAX_PARTS ? ` and ${names.length - MAX_PARTS} more` : "";
+  return names.slice(0, MAX_PARTS).join(", ") + more;
+}
+
+export function lineBreaksIn(text: string): number {
+  return text.split("\n").length - 1;
+}
+
+/** The text after blank lines, so that a parser's messages count lines as the user's editor does. */
+export function padded({ text, line }: Piece): string {
+  return "\n".repeat(line - 1) + text;
+}
+
+/** A piece with a position in it, which knows its line of the file. */
+export class Cursor {
+  readonly text: string;
+  offset = 0;
+  private readonly lineStarts: number[];
+  private readonly firstLine: number;
+
+  constructor({ text, line }: Piece) {
+    this.text = text;
+    this.firstLine = line;
+    this.lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
+  }
+
+  get line(): number {
+    return this.lineAt(this.offset);
+  }
+
+  lineAt(offset: number): number {
+    let [low, high] = [0, this.lineStarts.length - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if ((this.lineStarts[middle] ?? 0) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return this.firstLine + low;
+  }
+
+  lineStart(offset = this.offset): number {
+    return this.lineStarts[this.lineAt(offset) - this.firstLine] ?? 0;
+  }
+
+  lineEnd(offset = this.offset): number {
+    return (this.lineStarts[this.lineAt(offset) - this.firstLine + 1] ?? this.text.length + 1) - 1;
+  }
+
+  restOfLine(offset = this.offset): string {
+    return this.text.slice(offset, this.lineEnd(offset));
+  }
+
+  /** Moves past a match of the sticky pattern, if one starts here. */
+  match(pattern: RegExp): RegExpExecArray | undefined {
+    pattern.lastIndex = this.offset;
+    const match = pattern.exec(this.text) ?? undefined;
+    if (match !== undefined) this.offset = pattern.lastIndex;
+    return match;
+  }
+
+  /** Moves to `end`, and gives what lay before it. */
+  take(end: number): Piece {
+    const piece = { text: this.text.slice(this.offset, end), line: this.line };
+    this.offset = end;
+    return piece;
+  }
+}

@@ -1,0 +1,92 @@
+// Tells what a file holds, and joins what several files tell.
+import { Refusal } from "../../shared/problem";
+import { same } from "../../shared/values";
+import type { Findings, FoundOptions } from "./findings";
+import { joinOptions, refuseSeveralSets } from "./joinOptions";
+import { NOT_RECOGNISED } from "./mongodConf";
+import { setNameIn, valueIn } from "./mongodFields";
+import { Parts } from "./parts";
+import { NO_SHARDING, importSet } from "./replicaSetDocument";
+import { scan } from "./scanner";
+
+const CONCERNS_NOT_SHOWN =
+  "rs.conf() does not show the cluster-wide default concerns, and writes that name none will wait for a majority; " +
+  "compare getDefaultRWConcern, or import with --uri";
+
+/** What one file tells, with its lists of options still apart. */
+export interface FileFindings extends Findings {
+  readonly optionLists?: readonly FoundOptions[];
+}
+
+export function importText(text: string): Findings {
+  return joinFindings([readPasted(text)]);
+}
+
+export function readPasted(text: string): FileFindings {
+  const parts = new Parts(scan);
+  parts.read({ text, line: 1 });
+  const { optionLists, version } = parts;
+  for (const { options } of optionLists) refuseSharding({ options, notes: [] });
+  const { set, notes: setNotes } = chooseSet(parts);
+  const notes = [...parts.allNotes(), ...setNotes];
+  if (set === undefined && optionLists.length === 0) {
+    const cause = /^[ \t]*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
+    throw new Refusal([cause, ...notes.map((note) => `  - ${note}`)].join("\n"));
+  }
+  refuseSeveralSets([set?.name, ...optionLists.map(({ options }) => setNameIn(options))], "it holds parts");
+  return { set, optionLists, version, notes };
+}
+
+function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
+  const lastLogged = configs.findLast(({ isLogged }) => isLogged);
+  const current = configs.filter((config) => !config.isLogged || config === lastLogged);
+  const [first, ...others] = current.map(({ line, document }) => ({ line, ...importSet(document) }));
+  const editNotes = [...new Set(edits)].map((line) => `line ${line} changes the configuration, and was left out`);
+  if (first === undefined) return { notes: editNotes.map((note) => `${note}; import the output of rs.conf()`) };
+
+  const laterEdit = edits.find((line) => line >= first.line);
+  if (laterEdit !== undefined) {
+    throw new Refusal(
+      `line ${laterEdit} changes the configuration, and nothing is evaluated; import the output of rs.conf()`,
+    );
+  }
+  const rival = others.find(({ set }) => !same({ ...set, hasOldFieldNames: first.set.hasOldFieldNames }, first.set));
+  if (rival !== undefined) {
+    throw new Refusal(`lines ${first.line} and ${rival.line} start different configurations; keep one`);
+  }
+  const { set, notes } = others.at(-1) ?? first;
+  return {
+    set,
+    notes: [
+      ...editNotes,
+      ...(current.length < configs.length
+        ? [`the log's configurations before line ${lastLogged?.line} were left out`]
+        : []),
+      ...notes,
+      ...(set.fields.defaultWriteConcern === undefined ? [CONCERNS_NOT_SHOWN] : []),
+    ],
+  };
+}
+
+export function refuseSharding(findings: Findings): Findings {
+  const role = valueIn(findings.options ?? [], "sharding.clusterRole");
+  if (role === undefined) return findings;
+  const server = role === "configsvr" ? "config server" : "shard";
+  throw new Refusal(`these are the options of a ${server} (sharding.clusterRole), ${NO_SHARDING}`);
+}
+
+export function joinFindings(all: readonly FileFindings[]): Findings {
+  const [withSet, ...moreSets] = all.filter(({ set }) => set !== undefined);
+  const lists = all.flatMap(({ optionLists, options }) => optionLists ?? (options ? [{ line: 1, options }] : []));
+  const names = [...all.map(({ set }) => set?.name), ...lists.map(({ options }) => setNameIn(options))];
+  refuseSeveralSets(names, "the files are");
+  if (moreSets.length > 0) throw new Refusal("give at most one rs.conf()");
+  const { options, notes } = joinOptions(lists);
+  return {
+    set: withSet?.set,
+    options,
+    version: withSet?.version ?? all.find(({ version }) => version !== undefined)?.version,
+    featureCompatibilityVersion: withSet?.featureCompatibilityVersion,
+    notes: [...all.flatMap((findings) => findings.notes), ...notes],
+  };
+}

@@ -1,0 +1,136 @@
+// What is declared for a set, from a stack's state.
+import { execFile } from "node:child_process";
+import { existsSync } from "node:fs";
+import { promisify } from "node:util";
+import { type KubernetesConnection, isKubernetes } from "../clients/connection";
+import { indexFilterKey } from "../features/queryControls/check";
+import type { IndexFilterSpec, QueryControlsSpec } from "../features/queryControls/schema";
+import type { ConfigInputs, WorkloadInputs } from "../observe/inputs";
+import { Refusal } from "../shared/problem";
+import { withPort } from "../shared/setConfig";
+import { isRecord, mapValues, same } from "../shared/values";
+
+const SIGNATURE_KEY = "4dabf18193072939515e22adb298388d";
+const SECRET_SIGNATURE = "1b47061264138c4ac30d75fd1eb44270";
+const NOT_IN_PREREQUISITES = { template: "", image: "", indexFilters: undefined };
+
+interface Prerequisites {
+  readonly connection: KubernetesConnection;
+  readonly workload: Omit<WorkloadInputs, keyof typeof NOT_IN_PREREQUISITES>;
+}
+
+interface ResourceState {
+  readonly urn: string;
+  readonly type: string;
+  /** Set on the old copy of a resource that is being replaced. */
+  readonly delete?: boolean;
+  readonly inputs?: unknown;
+}
+
+export interface StackExport {
+  readonly deployment?: {
+    readonly resources?: readonly ResourceState[];
+    readonly pending_operations?: readonly { readonly resource: ResourceState }[];
+  };
+}
+
+export async function exportStack(stack: string, directory = "."): Promise<StackExport> {
+  if (!existsSync(directory)) throw new Refusal(`the directory ${directory} does not exist`);
+  const args = ["stack", "export", "--show-secrets", "--non-interactive", "--color=never", `--stack=${stack}`];
+  const env = { ...process.env, PULUMI_SKIP_UPDATE_CHECK: "true" };
+  // Neither failure may quote the standard output, which holds every secret of the stack.
+  const { stdout } = await promisify(execFile)("pulumi", args, { cwd: directory, env, maxBuffer: Infinity }).catch(
+    ({ code, stderr = "" }: { code?: unknown; stderr?: string }) => {
+      // eslint-disable-next-line no-restricted-syntax -- the cause holds the standard output
+      if (code === "ENOENT") throw new Refusal("--stack needs pulumi on the PATH; install it, or use --uri");
+      // eslint-disable-next-line no-restricted-syntax -- the cause holds the standard output
+      throw new Refusal(`pulumi could not read the stack ${stack}: ${stderr.trim().replace(/^error: /, "")}`);
+    },
+  );
+  try {
+    return JSON.parse(stdout) as StackExport;
+  } catch {
+    // eslint-disable-next-line no-restricted-syntax -- the parser's error quotes the standard output
+    throw new Refusal("`pulumi stack export` did not print JSON");
+  }
+}
+
+export interface DeclaredSet {
+  readonly inputs: ConfigInputs;
+  /** Pulumi keeps nothing of an update that failed, so `inputs` are then older than the stack, or mere outlines. */
+  readonly unfinished?: "first update" | "last update";
+}
+
+/** `choice` is a set's name, or its resource's, or `NAMESPACE/NAME`. */
+export function declaredSetIn(state: StackExport, choice?: string): DeclaredSet {
+  const sets = setsIn(state).map(({ resourceName, ...set }) => ({
+    set,
+    names: [set.inputs.replicaSetName, qualifiedName(set.inputs), resourceName].filter((name) => name !== undefined),
+  }));
+  if (sets.length === 0) throw new Refusal("the stack holds no replica set; run `pulumi up` first, or use --uri");
+
+  const [chosen, another] = sets.filter(({ names }) => choice === undefined || names.includes(choice));
+  if (chosen !== undefined && another === undefined) return chosen.set;
+  const isUnique = (name: string): boolean => sets.filter(({ names }) => names.includes(name)).length === 1;
+  const choices = sets.map(({ names }) => names.find(isUnique) ?? names[0]).join(", ");
+  const cause = chosen === undefined ? `the stack has no set ${choice}` : "the stack holds several sets";
+  throw new Refusal(`${cause}; give --set one of: ${choices}`);
+}
+
+function setsIn(state: StackExport): (DeclaredSet & { resourceName?: string })[] {
+  // A set's Prerequisites is stored before anything else of an update, so it shows where that update was heading.
+  const outlines = resourcesOf<Prerequisites>(state, "Groundwork").map(({ inputs }) => outlineOf(inputs));
+  const configs = resourcesOf<ConfigInputs>(state, "ReplicaSetConfig").map(({ name, inputs }) => {
+    const outline = outlines.find((candidate) => qualifiedName(candidate) === qualifiedName(inputs));
+    const isBehind = outline && !same(outline.workload, { ...inputs.workload, ...NOT_IN_PREREQUISITES });
+    return { resourceName: name, inputs, unfinished: isBehind ? ("last update" as const) : undefined };
+  });
+  const unfounded = outlines.filter(
+    (outline) => !configs.some(({ inputs }) => qualifiedName(inputs) === qualifiedName(outline)),
+  );
+  return [...configs, ...unfounded.map((inputs) => ({ inputs, unfinished: "first update" as const }))];
+}
+
+function outlineOf({ connection, workload }: Prerequisites): ConfigInputs {
+  return {
+    replicaSetName: connection.kubernetes.name,
+    members: workload.pods.map(({ host }) => ({ host })),
+    connection,
+    workload: { ...workload, ...NOT_IN_PREREQUISITES },
+  };
+}
+
+function qualifiedName({ connection, replicaSetName }: ConfigInputs): string | undefined {
+  return isKubernetes(connection) ? `${connection.kubernetes.namespace}/${replicaSetName}` : undefined;
+}
+
+/** An update that is running, or was cut short, has newer inputs than the state. */
+function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): { name?: string; inputs: Inputs }[] {
+  const pending = deployment?.pending_operations?.map(({ resource }) => resource) ?? [];
+  const resources = [...(deployment?.resources ?? []), ...pending].filter(
+    (resource) => resource.type === `pulumi-nodejs:dynamic/mongodb:${kind}` && !resource.delete,
+  );
+  return [...new Map(resources.map(({ urn, inputs }) => [urn, inputs]))].map(([urn, inputs]) => ({
+    name: urn.split("::").at(-1),
+    inputs: revealed(inputs) as Inputs,
+  }));
+}
+
+/** Those of the set's own declaration, and those that are resources of their own and name one of its members. */
+export function indexFiltersIn(state: StackExport, { members, workload }: ConfigInputs): IndexFilterSpec[] {
+  const { indexFilters = [] } = { ...workload } as Pick<QueryControlsSpec, "indexFilters">;
+  const ours = members.map(({ host }) => withPort(host));
+  const separate = resourcesOf<IndexFilterSpec & { hosts: readonly string[] }>(state, "IndexFilter")
+    .map(({ inputs }) => inputs)
+    .filter(({ hosts }) => hosts.some((host) => ours.includes(withPort(host))));
+  const all = [...separate, ...indexFilters];
+  return [...new Map(all.map((filter) => [indexFilterKey(filter), filter])).values()];
+}
+
+function revealed(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(revealed);
+  if (!isRecord(value)) return value;
+  if (value[SIGNATURE_KEY] !== SECRET_SIGNATURE) return mapValues(value, revealed);
+  if (typeof value.plaintext !== "string") throw new Refusal("pulumi did not decrypt the secrets of the stack");
+  return revealed(JSON.parse(value.plaintext));
+}

@@ -1,0 +1,111 @@
+// A survey, reduced to what an engineer wants to know about each member and about the set.
+import type { FullSurvey } from "../../observe/fullSurvey";
+import { type InitialSync, initialSyncOf } from "../../observe/initialSync";
+import { type MemberState, lagOf, memberStateOf } from "../../observe/memberState";
+import type { OplogWindow } from "../../observe/oplogWindow";
+import { viewOf } from "../../observe/replies";
+import type { Member } from "../../shared/setConfig";
+import { type Survival, survivalOf } from "./survival";
+
+export interface Placement {
+  readonly node?: string;
+  readonly zone?: string;
+  /** Why its pod is not running. */
+  readonly podTrouble?: string;
+}
+
+export interface MemberStatus extends Placement, Omit<MemberState, "view"> {
+  readonly host: string;
+  readonly version?: string;
+  readonly votes: number;
+  readonly priority: number;
+  readonly hidden: boolean;
+  readonly delaySeconds: number;
+  /** Beyond its intended delay. */
+  readonly lagSeconds?: number;
+  readonly syncSource?: string;
+  readonly initialSync?: InitialSync;
+  readonly tooStale: boolean;
+  readonly message?: string;
+}
+
+export interface Election {
+  readonly winner: string;
+  readonly term: number;
+  readonly date: Date;
+  readonly secondsAgo: number;
+  /** The server's name for it. Only the winner knows it. */
+  readonly reason?: string;
+}
+
+export interface SetStatus {
+  readonly name: string;
+  readonly primary?: string;
+  readonly members: readonly MemberStatus[];
+  /** Pods that are not in the configuration: members on their way in or out. */
+  readonly outside: readonly (Placement & { readonly host: string })[];
+  readonly oplog?: OplogWindow;
+  /** The one that made the present primary. */
+  readonly election?: Election;
+  readonly survives: Survival;
+}
+
+export function statusOf(survey: FullSurvey, placements: Readonly<Record<string, Placement>> = {}): SetStatus {
+  const members = survey.config.members.map((member) => ({
+    ...memberStatus(survey, member),
+    ...placements[member.host],
+  }));
+  const primaries = members.filter(({ state }) => state === "PRIMARY").map(({ host }) => host);
+  const primary = primaries.find((host) => host === survey.leader) ?? primaries[0];
+  return {
+    name: survey.name,
+    primary,
+    members,
+    outside: Object.entries(placements).flatMap(([host, place]) =>
+      survey.readings.has(host) ? [] : { host, ...place },
+    ),
+    oplog: survey.oplog,
+    election: primary === undefined ? undefined : electionOf(survey, primary),
+    survives: survivalOf(
+      survey.config,
+      members.map((member) => ({ ...member, isUp: isServing(member) })),
+    ),
+  };
+}
+
+/** Whether it is in the state that it is meant to be in. */
+export function isServing({ state }: MemberStatus): boolean {
+  return state === "PRIMARY" || state === "SECONDARY" || state === "ARBITER";
+}
+
+function memberStatus(survey: FullSurvey, member: Member): MemberStatus {
+  const { host, votes, priority, hidden, secondaryDelaySecs } = member;
+  const { status, version } = survey.readings.get(host) ?? {};
+  const { state, health, silence, view } = memberStateOf(survey, host);
+  const replicates = ["SECONDARY", "RECOVERING", "ROLLBACK"].includes(state);
+  return {
+    host,
+    state,
+    health,
+    silence,
+    version,
+    votes,
+    priority,
+    hidden,
+    delaySeconds: secondaryDelaySecs,
+    lagSeconds: replicates ? lagOf(survey, member) : undefined,
+    syncSource: view?.syncSourceHost || undefined,
+    initialSync: state === "STARTUP2" ? initialSyncOf(status) : undefined,
+    tooStale: health === "stale",
+    message: view?.infoMessage || undefined,
+  };
+}
+
+function electionOf({ readings, leader = "" }: FullSurvey, winner: string): Election | undefined {
+  const own = readings.get(winner)?.status;
+  const status = own ?? readings.get(leader)?.status;
+  const date = own?.electionCandidateMetrics?.lastElectionDate ?? viewOf(status, winner)?.electionDate;
+  if (status === undefined || date === undefined) return undefined;
+  const secondsAgo = Math.max(0, Math.round((Number(status.date) - Number(date)) / 1000));
+  return { winner, term: status.term, date, secondsAgo, reason: own?.electionCandidateMetrics?.lastElectionReason };
+}

@@ -1,0 +1,58 @@
+import { isKubernetes } from "../clients/connection";
+import { KubernetesApi } from "../clients/kubernetes/api";
+import { withAcceptedCredentials } from "../clients/kubernetes/storedAccess";
+import { MemberPool } from "../clients/mongo/memberPool";
+import { kubernetesRouter } from "../clients/mongo/routes";
+import { URI_VARIABLE, poolForUri } from "../clients/mongo/uri";
+import type { IndexFilterSpec } from "../features/queryControls/schema";
+import type { ConfigInputs } from "../observe/inputs";
+import type { Seeds } from "../observe/liveSet";
+import { resolveMembership } from "../schema/membership";
+import type { SetName } from "../shared/names";
+import { Refusal } from "../shared/problem";
+import { type DeclaredSet, declaredSetIn, exportStack, indexFiltersIn } from "./stackInputs";
+
+export interface TargetChoice {
+  readonly uri?: string;
+  readonly stack?: string;
+  readonly set?: string;
+  readonly cwd?: string;
+}
+
+export interface Target extends Seeds {
+  /** What the stack declares. Absent for a URI. */
+  readonly inputs?: ConfigInputs;
+  readonly unfinished?: DeclaredSet["unfinished"];
+  readonly indexFilters?: readonly IndexFilterSpec[];
+  /** One client for every question, so that a credential plugin runs once. */
+  readonly kubernetes?: { readonly api: KubernetesApi; readonly set: SetName };
+}
+
+export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promise<Target> {
+  if (stack === undefined) {
+    if (set !== undefined || cwd !== undefined) throw new Refusal("--set and --cwd need --stack NAME");
+    if (uri === undefined && !process.env[URI_VARIABLE]) {
+      throw new Refusal(`say which set: give --stack NAME or --uri URI, or set ${URI_VARIABLE}`);
+    }
+    return poolForUri(uri);
+  }
+  const state = await exportStack(stack, cwd);
+  const { inputs, unfinished } = declaredSetIn(state, set);
+  const declared = resolveMembership(inputs.members, inputs).config;
+  const connection = isKubernetes(inputs.connection)
+    ? await withAcceptedCredentials(inputs.connection)
+    : inputs.connection;
+  const kubernetes = isKubernetes(connection)
+    ? { api: new KubernetesApi(connection.kubernetes), set: connection.kubernetes }
+    : undefined;
+  return {
+    kubernetes,
+    pool: kubernetes ? new MemberPool(kubernetesRouter(kubernetes.api, kubernetes.set)) : MemberPool.for(connection),
+    hosts: declared.members.map(({ host }) => host),
+    setName: inputs.replicaSetName,
+    declared,
+    inputs: { ...inputs, connection },
+    unfinished,
+    indexFilters: indexFiltersIn(state, inputs),
+  };
+}

@@ -1,0 +1,89 @@
+// The gate trusts no rule, so each case hands it a step that no rule would propose.
+import { expect, test } from "vitest";
+import { GUARDS, gate } from "../../../components/plan/gate";
+import { goalFor, observedOf } from "../../support/randomSets";
+
+const [A, B, C, D] = ["a:1", "b:1", "c:1", "d:1"];
+const goalWith = (...members) => goalFor({ members: members.map((each) => (each.host ? each : { host: each })) });
+const configOf = (...members) => goalWith(...members).config;
+const goal = goalWith(A, B, C);
+
+function running(processes = {}, changes = {}) {
+  const healthy = observedOf(goal, [A, B, C, D]);
+  return { ...healthy, configToken: "c0ffee-v7", processes: { ...healthy.processes, ...processes }, ...changes };
+}
+const blank = { health: "blank" };
+const down = { health: "down" };
+const noSet = (processes = {}, changes = {}) =>
+  running({ [A]: blank, [B]: blank, [C]: blank, ...processes }, { config: undefined, primary: undefined, ...changes });
+const initiate = { kind: "initiate", host: A, config: goal.config };
+const reconfig = (...members) => ({ kind: "reconfig", config: configOf(...members) });
+const addD = reconfig(A, B, C, { host: D, votes: 0 });
+const voteless = { config: addD.config };
+
+const CASES = [
+  ["everyMemberRead", "a silent member at the founding", initiate, noSet({ [C]: down })],
+  [
+    "identity",
+    "an empty set after an earlier one",
+    initiate,
+    noSet({}, { earlierSet: { token: "e1", locations: [] } }),
+  ],
+  ["noOverwrite", "a founding past a member with data", initiate, noSet({ [C]: { ...blank, holds: "data" } })],
+  ["noOverwrite", "the join of a member with data", addD, running({ [D]: { ...blank, holds: "data" } })],
+  [
+    "unknownIsNotEmpty",
+    "the join of a member that did not say",
+    addD,
+    running({ [D]: { ...blank, holds: "unknown" } }),
+  ],
+  ["reviewedForce", "a force that nobody asked for", { kind: "force", host: A, config: configOf(A) }, running()],
+  ["oneVoteAtATime", "two votes at once", reconfig(A), running()],
+  ["oneVoteAtATime", "a reconfig before the last is committed", addD, running({}, { committed: false })],
+  [
+    "oneVoteAtATime",
+    "a vote for a member that still syncs",
+    reconfig(A, B, C, { host: D, priority: 0 }),
+    running({ [D]: { health: "syncing" } }, voteless),
+  ],
+  [
+    "oneMemberDown",
+    "a restart while a voter is down",
+    { kind: "restart", host: B, pausesWrites: true },
+    running({ [C]: down }),
+  ],
+  ["oneMemberDown", "a repair of a member that may serve", { kind: "repair", host: B }, running()],
+  ["primaryHandsOver", "a restart of the primary", { kind: "restart", host: A }, running()],
+  [
+    "primaryHandsOver",
+    "a hand-over to a member that is down",
+    { kind: "stepDown", host: A, successor: B },
+    running({ [B]: down }),
+  ],
+  ["majorityStays", "the removal of the voter that makes the majority", reconfig(A, C), running({ [C]: down })],
+  [
+    "majorityStays",
+    "a write concern that cannot be met",
+    { kind: "setConcerns", concerns: { write: { w: 3 } } },
+    running({ [C]: down }),
+  ],
+  ["leavesConfigFirst", "the stop of a member's pod", { kind: "stop", hosts: [C] }, running()],
+  ["leavesConfigFirst", "setting a member's data aside", { kind: "empty", host: C }, running()],
+];
+
+test.each(CASES)("%s refuses %s, names its invariant, and is the only guard that does", (name, _, step, observed) => {
+  const { invariant, rule } = GUARDS[name];
+  expect(gate(step, observed, goal).fix).toContain(`(invariant ${invariant}: ${rule})`);
+  const others = Object.values(GUARDS).filter((guard) => guard !== GUARDS[name]);
+  expect(gate(step, observed, goal, others)).toBeUndefined();
+});
+
+test("every guard has a case", () => {
+  expect(new Set(CASES.map(([name]) => name))).toEqual(new Set(Object.keys(GUARDS)));
+});
+
+test("the same steps pass where they are safe", () => {
+  expect(gate(initiate, noSet(), goal)).toBeUndefined();
+  for (const step of [addD, reconfig(A, B), { kind: "restart", host: B }, { kind: "stepDown", host: A, successor: B }])
+    expect(gate(step, running(), goal)).toBeUndefined();
+});

@@ -1,0 +1,54 @@
+import { readFileSync, readdirSync } from "node:fs";
+import { expect, test } from "vitest";
+import * as exported from "../../../components";
+import { roleSchema, userSchema } from "../../../components/features/access/schema";
+import { indexFilterSchema, querySettingsSchema } from "../../../components/features/queryControls/schema";
+import { componentSchema } from "../../../components/replicaSet/schema";
+import { localStorageSchema } from "../../../components/schema/keys/core";
+import { replicaSetConfigSchema } from "../../../components/schema/keys/membership";
+
+function keysOf(schema, path) {
+  const children = [
+    ...Object.entries(schema.properties ?? {}).map(([key, child]) => [child, `${path}.${key}`]),
+    ...[schema.items, schema.additionalProperties]
+      .filter((child) => typeof child === "object")
+      .map((child) => [child, `${path}[]`]),
+  ];
+  return children.flatMap(([child, childPath]) => [childPath, ...keysOf(child, childPath)]);
+}
+
+function flagsOf(command, parent) {
+  const name = `${parent} ${command.name()}`;
+  return [
+    name,
+    ...command.options.map(({ long }) => `${name} ${long}`),
+    ...command.commands.flatMap((child) => flagsOf(child, name)),
+  ];
+}
+
+// A line may be added to the fixture (with `vitest -u`), but never taken out: programs depend on each.
+test("the public names are those of the fixture", async () => {
+  const outputs = /export const \{([^}]*)\}/
+    .exec(readFileSync(`${__dirname}/../../../infra/index.ts`, "utf8"))[1]
+    .match(/\w+/g);
+  const modules = await Promise.all(
+    readdirSync(`${__dirname}/../../../cli/commands`).map(
+      (file) => import(`../../../cli/commands/${file.replace(".ts", "")}.ts`),
+    ),
+  );
+  const commands = modules
+    .flatMap(Object.entries)
+    .flatMap(([name, create]) => (name.endsWith("Command") ? [create()] : []));
+  const names = [
+    ...Object.keys(exported).map((name) => `export ${name}`),
+    ...outputs.map((name) => `output ${name}`),
+    ...keysOf(componentSchema, "MongoReplicaSet"),
+    ...keysOf(localStorageSchema, "LocalStorage"),
+    ...keysOf(replicaSetConfigSchema, "ReplicaSetConfig"),
+    ...Object.entries({ userSchema, roleSchema, indexFilterSchema, querySettingsSchema }).flatMap(([name, schema]) =>
+      keysOf(schema, name.replace("Schema", "")),
+    ),
+    ...commands.flatMap((command) => flagsOf(command, "replset")),
+  ];
+  await expect(`${names.sort().join("\n")}\n`).toMatchFileSnapshot("fixtures/publicNames.txt");
+});

@@ -1,0 +1,137 @@
+// With Pulumi's mocks, for what the lab cannot run: the provider of @pulumi/command, IPv6, and other kernels and clouds.
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import * as k8s from "@pulumi/kubernetes";
+import * as pulumi from "@pulumi/pulumi";
+import { afterAll, expect, test } from "vitest";
+import { MongoReplicaSet } from "../../../components";
+import { KERNEL_CHECK, kernelCheckEnv } from "../../../components/pulumi/pod/kernelCheck";
+import { START_SCRIPT } from "../../../components/pulumi/pod/scripts";
+import { STARTED, runStartScript } from "../../support/startScript";
+
+const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+async function childrenOf(changes, options = () => ({})) {
+  const children = [];
+  const newResource = ({ type, name, inputs }) => {
+    children.push({ type, name, inputs });
+    return { id: name, state: { ...inputs, known: [], granted: true } };
+  };
+  await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
+  const args = { name: "mongo", namespace: "db", version: "8.0.23", members: [{ node: "db-a" }], ...changes };
+  await new MongoReplicaSet("set", args, options()).hosts.promise();
+  // Before the next test replaces the mocks.
+  await pulumi.runtime.waitForRPCs();
+  return (type) => children.filter((child) => child.type.endsWith(type)).map(({ inputs }) => inputs);
+}
+
+test("the local command makes the directory, whatever its path looks like, and leaves one that holds data", async () => {
+  const path = join(scratch, 'it\'s $(touch pwned); `id` "x"');
+  const children = await childrenOf({
+    runAsUser: process.getuid() || 999,
+    storage: { size: "1Gi", local: { path }, directories: { createWith: "local" } },
+  });
+  const [{ create }] = children("local:Command");
+  const directory = `${path}/db/mongo-0`;
+  execFileSync("sh", ["-c", create], { cwd: scratch });
+  expect([statSync(directory).uid, statSync(directory).mode & 0o777]).toEqual([process.getuid() || 999, 0o770]);
+  expect(readdirSync(scratch)).not.toContain("pwned");
+
+  writeFileSync(`${directory}/WiredTiger`, "");
+  const { ctimeMs } = statSync(directory);
+  execFileSync("sh", ["-c", create]);
+  expect(statSync(directory).ctimeMs).toBe(ctimeMs);
+  expect(children("Job")).toEqual([]);
+});
+
+test("the SSH command goes to the node's address, with its key kept secret", async () => {
+  const ssh = { user: "ops", privateKey: "KEY", hosts: { "db-a": "192.0.2.7" } };
+  const children = await childrenOf({
+    storage: { size: "1Gi", local: { path: "/mnt" }, directories: { createWith: "ssh", sudo: true, ssh } },
+  });
+  const [{ create, connection }] = children("remote:Command");
+  expect(create).toMatch(/^'sudo' '-n' 'env' 'PLACE=new' 'sh' .* '\/mnt\/db\/mongo-0' '999' 'mongo'$/s);
+  expect(connection.value).toMatchObject({ host: "192.0.2.7", user: "ops", port: 22, privateKey: "KEY" });
+});
+
+test("prepared disks get a volume and nothing else, and the pod takes the user's options", async () => {
+  const options = {
+    tolerations: [{ key: "a", operator: "Exists" }],
+    priorityClassName: "high",
+    affinity: { nodeAffinity: {} },
+  };
+  const children = await childrenOf({
+    ...options,
+    imagePullSecrets: ["pull"],
+    labels: { team: "shop" },
+    storage: { size: "1Gi", local: { path: "/mnt" }, directories: { createWith: "none" } },
+  });
+  expect([children("Job"), children("Command"), children("PersistentVolume")].map((list) => list.length)).toEqual([
+    0, 0, 1,
+  ]);
+  const { template } = children("StatefulSet")[0].spec;
+  expect(template).toMatchObject({
+    metadata: { labels: { team: "shop" } },
+    spec: { ...options, imagePullSecrets: [{ name: "pull" }] },
+  });
+  expect(Object.keys(template.spec.containers[0]).filter((key) => key.endsWith("Probe"))).toEqual(["readinessProbe"]);
+});
+
+test.each([
+  ["10.1.2.3", false],
+  ["10.1.2.3,fd00::3", true],
+])("with the addresses %s, the start script asks for IPv6: %s", async (addresses, expected) => {
+  const run = runStartScript({ voters: "voters\n" }, { POD_IPS: addresses });
+  await run.ended;
+  expect([run.log.includes(STARTED), run.log.includes("--ipv6")]).toEqual([true, expected]);
+});
+
+const provisioned = { members: 1, storage: { size: "1Gi" } };
+const podOf = async (changes) => (await childrenOf({ ...provisioned, ...changes }))("StatefulSet")[0].spec.template;
+
+test("an empty podAntiAffinity takes the default away, as a small pod on GKE Autopilot needs", async () => {
+  expect(Object.keys((await podOf({})).spec.affinity)).toEqual(["podAntiAffinity"]);
+  expect((await podOf({ affinity: { podAntiAffinity: {} } })).spec).not.toHaveProperty("affinity");
+});
+
+test("another spelling of the same pod gives the same template, and so restarts no member", async () => {
+  const resources = (cpu, memory) => ({ resources: { limits: { cpu, memory } } });
+  const empty = { nodeSelector: {}, extraVolumes: [], extraVolumeMounts: [], sidecars: [] };
+  expect(await podOf({ ...resources(0.5, "2048Mi"), env: { B: 1, A: true }, runAsUser: "999", ...empty })).toEqual(
+    await podOf({ ...resources("500m", "2Gi"), env: { A: "true", B: "1" } }),
+  );
+});
+
+test("a secret in env stays a secret", async () => {
+  const children = await childrenOf({ ...provisioned, env: { TOKEN: pulumi.secret("a$(b)") } });
+  // The mocks mark a whole argument where any part of it is secret.
+  const { spec } = children("StatefulSet")[0];
+  expect(pulumi.runtime.isRpcSecret(spec)).toBe(true);
+});
+
+test("a kubeconfig that is an object reaches our providers as text", async () => {
+  const kubeconfig = { "current-context": "eks", clusters: [] };
+  const children = await childrenOf(provisioned, () => ({ provider: new k8s.Provider("eks", { kubeconfig }) }));
+  expect(JSON.parse(children("Groundwork")[0].connection.value.kubernetes.kubeconfig)).toEqual(kubeconfig);
+});
+
+const PER_CPU = "glibc.pthread.rseq=0";
+test.each([
+  ["6.18.9-arch1", PER_CPU, {}, PER_CPU],
+  ["5.20.0", PER_CPU, {}, PER_CPU],
+  ["6.2.0", PER_CPU, {}, PER_CPU],
+  ["6.19.0-rc1", PER_CPU, {}, "glibc.pthread.rseq=1"],
+  ["7.0.0-14-generic", `a=b:${PER_CPU}`, {}, "a=b:glibc.pthread.rseq=1"],
+  ["7.0.0", undefined, {}, "unset"],
+  ["7.0.0", PER_CPU, { GLIBC_TUNABLES: PER_CPU }, PER_CPU],
+  ["unknown", PER_CPU, {}, PER_CPU],
+])("on Linux %s, GLIBC_TUNABLES of %s with the user's env %j becomes %s", (kernel, tunables, env, expected) => {
+  const marks = Object.fromEntries(kernelCheckEnv({ env }).map(({ name, value }) => [name, value]));
+  const script = `set -euo pipefail; uname() { echo ${kernel}; }\n${KERNEL_CHECK}\nprintenv GLIBC_TUNABLES || echo unset`;
+  const variables = { PATH: process.env.PATH, GLIBC_TUNABLES: tunables, ...marks };
+  expect(execFileSync("bash", ["--norc", "-c", script], { env: variables, encoding: "utf8" }).trim()).toBe(expected);
+  expect(START_SCRIPT).toContain(KERNEL_CHECK);
+});

@@ -1,0 +1,71 @@
+import { expect, test } from "vitest";
+import { declaredSetIn, indexFiltersIn } from "../../../components/tools/stackInputs";
+
+const secret = (value) => ({
+  "4dabf18193072939515e22adb298388d": "1b47061264138c4ac30d75fd1eb44270",
+  plaintext: JSON.stringify(value),
+});
+const resource = (kind, name, inputs) => ({
+  urn: `urn:pulumi:prod::shop::x::${name}`,
+  type: `pulumi-nodejs:dynamic/mongodb:${kind}`,
+  inputs,
+});
+const setIn = (namespace, replicaSetName = "mongo") =>
+  resource("ReplicaSetConfig", `${namespace}-config`, {
+    replicaSetName,
+    connection: secret({ kubernetes: { namespace } }),
+  });
+const configInputsIn = (...args) => declaredSetIn(...args).inputs;
+const stackOf = (...resources) => ({ deployment: { resources } });
+
+test("secrets are revealed, inside other secrets too", () => {
+  const inputs = { replicaSetName: "rs0", connection: secret({ username: "a", password: secret("b") }) };
+  expect(configInputsIn(stackOf(resource("ReplicaSetConfig", "rs", inputs))).connection).toEqual({
+    username: "a",
+    password: "b",
+  });
+});
+
+test("among several sets one must be chosen, by a name that only it has", () => {
+  const stack = stackOf(setIn("east"), setIn("west"), setIn("logs", "audit"));
+  expect(() => configInputsIn(stack)).toThrow("several sets; give --set one of: east/mongo, west/mongo, audit");
+  expect(() => configInputsIn(stack, "mongo")).toThrow("several sets");
+  expect(() => configInputsIn(stack, "nope")).toThrow("no set nope");
+  expect(configInputsIn(stack, "west/mongo").connection.kubernetes.namespace).toBe("west");
+});
+
+test("a first update that is still running, or was cut short, is enough", () => {
+  expect(configInputsIn({ deployment: { pending_operations: [{ resource: setIn("east") }] } }).replicaSetName).toBe(
+    "mongo",
+  );
+  expect(() => configInputsIn({})).toThrow("holds no replica set");
+});
+
+test("an update that failed shows in the groundwork, which is all that a failed first one leaves", () => {
+  const connection = secret({ kubernetes: { name: "mongo", namespace: "east" } });
+  const workload = { version: "6.0.27", pods: [{ host: "mongo-0:27017" }] };
+  const groundwork = resource("Groundwork", "mongo", { connection, workload });
+  const configOn = (version) =>
+    resource("ReplicaSetConfig", "config", {
+      replicaSetName: "mongo",
+      connection,
+      workload: { ...workload, version, template: "abc" },
+    });
+  expect(declaredSetIn(stackOf(groundwork))).toMatchObject({
+    unfinished: "first update",
+    inputs: { replicaSetName: "mongo", members: workload.pods },
+  });
+  expect(declaredSetIn(stackOf(groundwork, configOn("5.0.4"))).unfinished).toBe("last update");
+  expect(declaredSetIn(stackOf(groundwork, configOn("6.0.27"))).unfinished).toBeUndefined();
+});
+
+test("index filters count once, and only those of this set", () => {
+  const filter = (query) => ({ namespace: "shop.orders", query, indexes: ["a_1"] });
+  const stack = stackOf(
+    resource("IndexFilter", "a", { ...filter("{ a: 1 }"), hosts: ["db1"] }),
+    resource("IndexFilter", "b", { ...filter("{ b: 1 }"), hosts: ["db1"] }),
+    resource("IndexFilter", "c", { ...filter("{ c: 1 }"), hosts: ["other"] }),
+  );
+  const inputs = { members: [{ host: "db1:27017" }], workload: { indexFilters: [filter("{ a: 1 }")] } };
+  expect(indexFiltersIn(stack, inputs).map(({ query }) => query)).toEqual(["{ a: 1 }", "{ b: 1 }"]);
+});
