@@ -22,7 +22,7 @@ export const hosts = set.hosts;
 export const node = process.versions.node.split(".")[0];`;
 
 const TYPED_PROGRAM = `import { MongoReplicaSet } from "pulumi-mongodb-replica-set";
-const args = { name: "a", namespace: "a", version: "8.0.4", members: 1, storage: { size: "1Gi" } };
+const args = { name: "a", namespace: "a", version: "8.0.23", members: 1, storage: { size: "1Gi" } };
 new MongoReplicaSet("good", { ...args, members: [{ priority: Promise.resolve(2) }], runAsUser: "auto" });
 new MongoReplicaSet("good", { ...args, extraVolumes: [{ name: "a", emptyDir: {} }], sidecars: [{ name: "a", image: "a", workingDir: "/" }] });
 // @ts-expect-error

@@ -19,7 +19,7 @@ export interface Declaration {
 }
 
 /** For required keys that the input cannot tell. Each is marked in the output. */
-const EXAMPLES = { name: "mongo", namespace: "mongodb", version: "8.0.4", oldVersion: "4.4.29", members: 3 };
+const EXAMPLES = { name: "mongo", namespace: "mongodb", version: "8.0.23", oldVersion: "4.4.29", members: 3 };
 const EXAMPLE_STORAGE = { size: "10Gi", storageClassName: "standard" };
 const IS_EXAMPLE = "an example: set it";
 

@@ -65,6 +65,18 @@ test("removing the primary shows its election, and the lost tolerance first", as
   expect(status).toBe(2);
 });
 
+test("the plan's document is in a preview with --json, and not in the terminal", async () => {
+  stack.env.CHANGE = JSON.stringify({ settings: { chainingAllowed: false } });
+  const { diagnostics } = JSON.parse(await stack.preview("--json"));
+  const line = diagnostics.map(({ message }) => message).find((message) => message.startsWith("replset-plan: "));
+  const document = JSON.parse(line.slice("replset-plan: ".length));
+  expect(document).toMatchObject({ format: 1, name: "rs0", basis: "live set", steps: [{ kind: "reconfig" }] });
+
+  const terminal = await stack.preview();
+  expect(terminal).toContain(`1. ${document.steps[0].text}`);
+  expect(terminal).not.toContain("replset-plan");
+});
+
 test("a refused preview shows why", async () => {
   const { markdown, status } = await report({ settings: { chainingAlowed: false } });
   expect(markdown).toMatch(/the preview failed[^]*did you mean chainingAllowed/);

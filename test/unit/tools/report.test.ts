@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { renderPlan } from "../../../components/plan/render";
 import { reportOn } from "../../../components/tools/report";
 
 const urn = (type, name) => `urn:pulumi:prod::shop::mongodb:index:MongoReplicaSet$${type}::${name}`;
@@ -118,4 +119,58 @@ test.each([65_000, 1000])("a long plan fits %d bytes, and keeps its risk at the 
   expect(Buffer.byteLength(markdown)).toBeGreaterThan(maxBytes - 300);
   expect(markdown).toMatch(/^###.* 3002 steps.*\n\n#### Risks\n\n- `mongo`: `writes pause`/);
   expect(markdown).toMatch(/_\d+ more lines did not fit/);
+});
+
+describe("a plan document", () => {
+  const DOCUMENT = {
+    format: 1,
+    name: "mongo",
+    basis: "live set",
+    members: { before: 3, after: 5 },
+    survives: [
+      { domain: "member", before: 1, after: 2 },
+      { domain: "node", before: 1, after: 1 },
+      { domain: "zone", after: 1 },
+    ],
+    elections: 1,
+    restarts: 3,
+    steps: [
+      { kind: "start", text: "start mongo-3, mongo-4" },
+      { kind: "reconfig", text: "add mongo-3, mongo-4 without votes", reason: "they must sync before they count" },
+    ],
+    risks: [],
+    warnings: ["the loss of node-1 alone would cost the majority"],
+    notes: ["db9 must be running"],
+  };
+  const lineOf = (changes = {}) => `replset-plan: ${JSON.stringify({ ...DOCUMENT, ...changes })}`;
+  const reportOf = (text) => report(preview([UPDATE], printed(text)));
+
+  test("gives the terminal text, and the comment that the text of release 0.1 gives", () => {
+    expect(renderPlan(DOCUMENT)).toBe(GROW);
+    expect(reportOf(lineOf())).toEqual(reportOf(GROW));
+    expect(reportOf([GROW, lineOf(), GROW, lineOf()].join("\n"))).toEqual(reportOf(GROW));
+  });
+
+  test("counts, where the text says otherwise", () => {
+    expect(reportOf(`${GROW}\n${lineOf({ risks: ["writes pause"] })}`).status).toBe(2);
+    expect(reportOf(`${GROW}\n${lineOf({ basis: "stored state" })}`).markdown).toContain("the live set was not read");
+  });
+
+  test("has its secrets masked, and stays whole", () => {
+    const { markdown } = reportOf(lineOf({ notes: ["cannot reach mongodb://app:hunter2@db with token=hunter2"] }));
+    expect(markdown).toContain("mongodb://app:[secret]@db with token=[secret]");
+    expect(markdown).toContain("2 steps");
+  });
+
+  test.each([
+    ["is cut short", lineOf().slice(0, 99)],
+    ["has a key that Pulumi masked", lineOf().replace("steps", "[secret]")],
+    ["holds markup for a number", lineOf({ elections: "@team" })],
+  ])("that %s gives way to the text", (_, line) => {
+    expect(reportOf(`${GROW}\n${line}`)).toEqual(reportOf(GROW));
+  });
+
+  test("of a later format is refused", () => {
+    expect(() => reportOf(lineOf({ format: 2 }))).toThrow("upgrade the package");
+  });
 });
