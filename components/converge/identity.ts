@@ -6,9 +6,17 @@
 import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
 import type { Identity } from "../clients/kubernetes/runtimeSecret";
-import type { PodPlace } from "../schema/deployment";
+import type { PodPlace } from "../schema/groups";
 import { locationOf } from "../shared/location";
-import { type SetName, claimName, identityRecordName, selectorLabels, storageClassName } from "../shared/names";
+import {
+  INSTANCE_LABEL,
+  MEMBER_LABEL,
+  type SetName,
+  claimName,
+  identityRecordName,
+  selectorLabels,
+  storageClassName,
+} from "../shared/names";
 import { Refusal } from "../shared/problem";
 
 const RECORD_FILE = "identity.json";
@@ -43,18 +51,31 @@ export async function deleteRecord(api: KubernetesApi, set: SetName): Promise<vo
   if ((await readRecord(api, set)) !== undefined) await unlessForbidden(api.delete(recordPath(set)));
 }
 
-/** The pod of this set for which a claim of this name is made, declared or not. */
-function podOfClaim(set: SetName, claim = ""): string | undefined {
+/** The pod of this set for which a claim of this name is made. Only labels, or a declaration, tell a named member's claim. */
+function podOfClaim(
+  set: SetName,
+  declared: readonly PodPlace[],
+  { name: claim = "", labels = {} }: Pick<Kube.V1ObjectMeta, "name" | "labels">,
+): string | undefined {
   const pod = claim.slice(claimName("").length);
-  return claim === claimName(pod) && new RegExp(`^${set.name}-\\d+$`).test(pod) ? pod : undefined;
+  const member = labels[MEMBER_LABEL];
+  const isOurs =
+    member === undefined
+      ? new RegExp(`^${set.name}-\\d+$`).test(pod) || declared.some((place) => place.pod === pod)
+      : labels[INSTANCE_LABEL] === set.name;
+  return claim === claimName(pod) && isOurs ? pod : undefined;
 }
 
 /** By pod. */
-export async function readClaims(api: KubernetesApi, set: SetName): Promise<Map<string, Kube.V1PersistentVolumeClaim>> {
+export async function readClaims(
+  api: KubernetesApi,
+  set: SetName,
+  declared: readonly PodPlace[],
+): Promise<Map<string, Kube.V1PersistentVolumeClaim>> {
   const claims = await api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims"));
   return new Map(
     claims.flatMap((claim) => {
-      const pod = podOfClaim(set, claim.metadata?.name);
+      const pod = podOfClaim(set, declared, claim.metadata ?? {});
       return pod === undefined || claim.metadata?.deletionTimestamp ? [] : [[pod, claim] as const];
     }),
   );
@@ -66,7 +87,7 @@ export async function identityFromClaims(
   set: SetName,
   pods: readonly PodPlace[],
 ): Promise<Identity> {
-  const claims = await readClaims(api, set);
+  const claims = await readClaims(api, set, pods);
   const bound = pods.filter(({ pod, volume }) => {
     const boundTo = claims.get(pod)?.spec?.volumeName;
     return Boolean(boundTo) && (volume === undefined || volume === boundTo);
@@ -81,12 +102,12 @@ export async function identityFromLeftovers(
   pods: readonly PodPlace[],
 ): Promise<Identity | undefined> {
   const [claims, volumes = []] = await Promise.all([
-    readClaims(api, set),
+    readClaims(api, set, pods),
     unlessForbidden(api.list<Kube.V1PersistentVolume>(VOLUMES)),
   ]);
   const released = volumes.flatMap(({ metadata, spec }): [string, string][] => {
     const { namespace, name, uid } = spec?.claimRef ?? {};
-    const pod = namespace === set.namespace ? podOfClaim(set, name) : undefined;
+    const pod = namespace === set.namespace ? podOfClaim(set, pods, { name }) : undefined;
     const isOrphan = pod !== undefined && uid !== undefined && uid !== claims.get(pod)?.metadata?.uid;
     const isKept = spec?.persistentVolumeReclaimPolicy === "Retain" && spec.storageClassName !== storageClassName(set);
     return isOrphan && isKept ? [[`${pod} before`, `volume ${metadata?.name}`]] : [];

@@ -1,9 +1,10 @@
 // The loop: observe, decide, take one step, and observe again. No step assumes that the step before it worked.
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Kube } from "../clients/kubernetes/api";
 import type { MemberPool } from "../clients/mongo/memberPool";
 import type { Context } from "../observe/context";
 import { logDecision } from "../observe/debugLines";
+import { templateOf } from "../observe/inputs";
+import { type StatefulSets, missingFrom } from "../observe/kubernetes/statefulSets";
 import { type Observation, Observer } from "../observe/observer";
 import { isUnsettled, observeSettled } from "../observe/settle";
 import { decide } from "../plan/decide";
@@ -12,6 +13,7 @@ import { gate } from "../plan/gate";
 import { hostsOf, isHealthy, isRunning } from "../plan/observed";
 import { plan } from "../plan/plan";
 import { type Step, describeStep, kindOf } from "../plan/steps";
+import type { PodPlace } from "../schema/groups";
 import { TEMPLATE_ANNOTATION } from "../shared/names";
 import { Refusal } from "../shared/problem";
 import { ProgressDeadline } from "./deadline";
@@ -83,7 +85,8 @@ export class Convergence {
   private async observe(): Promise<Observation> {
     const { memory, pool } = this.context;
     let observation = await this.observer.observe();
-    if (observation.cluster !== undefined) this.refuseOtherStatefulSet(observation.cluster.objects.statefulSet);
+    if (observation.cluster !== undefined)
+      refuseOtherStatefulSets(this.context, observation.cluster.objects.statefulSets);
     if (await keepRecords(this.context, observation)) observation = await this.observer.observe();
     if (isRunning(observation.observed)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
@@ -105,27 +108,9 @@ export class Convergence {
       await this.writer.volatileSettings?.[key]?.(pool, host, declared as never);
   }
 
-  private refuseOtherStatefulSet({ metadata, spec }: Kube.V1StatefulSet): void {
-    const { inputs, goal } = this.context;
-    if (inputs.statefulSetUid !== undefined && metadata?.uid !== inputs.statefulSetUid) {
-      throw new Refusal(
-        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
-      );
-    }
-    // With another template, every restarted pod would be out of date again, and the loop would never end.
-    if (
-      goal.workload !== undefined &&
-      spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== inputs.workload?.template
-    ) {
-      throw new Refusal(
-        "the StatefulSet does not have the declared pod template; run pulumi up --refresh, with no --target",
-      );
-    }
-  }
-
   private decideOn({ observed, cluster }: Observation): Decision | undefined {
     const { goal } = this.context;
-    if (cluster?.isReconciled === false) return waitFor("the StatefulSet controller");
+    if (cluster?.objects.statefulSets.areReconciled === false) return waitFor("the StatefulSet controller");
     const decision = decide(observed, goal);
     if (decision === undefined) {
       const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(observed, host));
@@ -177,8 +162,29 @@ export class Convergence {
       data: { msg: "pulumi-mongodb-replica-set: converged" },
       writeConcern: MAJORITY_WRITE,
     };
-    await this.context.pool.command(observation.observed.primary ?? "", note);
+    if (!this.context.goal.workload?.paused) await this.context.pool.command(observation.observed.primary ?? "", note);
     await closeRecords(this.context);
     return observation;
   }
+}
+
+function refuseOtherStatefulSets({ inputs, goal, cluster }: Context, statefulSets: StatefulSets): void {
+  const { workload, statefulSetUid } = inputs;
+  // `replset resync` has no workload in its goal, and may work from the inputs of an update that stopped halfway.
+  const places = goal.workload === undefined ? [] : (workload?.pods ?? []);
+  const [missing] = statefulSets.awaited;
+  if (cluster && missing !== undefined && places.length > 0) throw missingFrom(cluster.set, `StatefulSet ${missing}`);
+  if (statefulSetUid !== undefined && !statefulSets.all.some(({ metadata }) => metadata?.uid === statefulSetUid)) {
+    throw new Refusal(
+      "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
+    );
+  }
+  // With another template, every restarted pod would be out of date again, and the loop would never end.
+  const hasTemplate = (place: PodPlace): boolean =>
+    statefulSets.of(place.host)?.spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] ===
+    (workload && templateOf(workload, place));
+  if (!places.every(hasTemplate))
+    throw new Refusal(
+      "the StatefulSet does not have the declared pod template; run pulumi up --refresh, with no --target",
+    );
 }

@@ -2,7 +2,6 @@
 import type { KubernetesConnection } from "../clients/connection";
 import { KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import {
-  type Identity,
   predatesVoterList,
   readRuntime,
   runtimeSecretData,
@@ -16,9 +15,16 @@ import { readMember } from "../observe/member";
 import { MissingSecret, readMaterial } from "../observe/security/material";
 import { isCaKeyLost } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
-import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, runtimeSecretName } from "../shared/names";
+import type { PodPlace } from "../schema/groups";
+import {
+  OWNER_ANNOTATION,
+  OWNER_URN_ANNOTATION,
+  type SetName,
+  runtimeSecretName,
+  statefulSetOfPod,
+} from "../shared/names";
 import type { Problem } from "../shared/problem";
-import { identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
+import { identityAt, identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
 import { leasePath } from "./lease";
 import { recoverRuntime } from "./security/recovery";
 import { firstState } from "./security/stages";
@@ -47,9 +53,11 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   await pollUntil(OWN_SECRET_TIMEOUT_MS, ownSecretsExist, 1000);
   const material = await readMaterial(api, set, workload);
   const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };
+  // The members that this update takes out still hold the data.
+  const places = [...(olds?.workload.pods ?? []), ...workload.pods];
   if (stored !== undefined) {
     const state = predatesVoterList(stored)
-      ? { ...stored.state, identity: await identityFromClaims(api, set, workload.pods), hasConfigResource: true }
+      ? { ...stored.state, identity: await identityFromClaims(api, set, places), hasConfigResource: true }
       : stored.state;
     const hasConfigResource = olds && state.hasConfigResource;
     return writeRuntime(api, set, stored, { ...state, hasConfigResource }, annotations);
@@ -59,7 +67,7 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const wasDeployed = olds !== undefined || recovered !== undefined;
   const identity =
     (await readRecord(api, set)) ??
-    (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, workload.pods));
+    (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
   const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
   await api.create(namespaced(set.namespace, "secrets"), {
     metadata: { name: runtimeSecretName(set.name), labels, annotations },
@@ -73,11 +81,13 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
 }
 
 /**
- * Swaps the runtime Secret for a record of the set. `declared` stands in where the Secret is gone or predates
+ * Swaps the runtime Secret for a record of the set. The declared pods stand in where the Secret is gone or predates
  * identities. The namespace stays: deleting it would delete the claims, and with them a provisioner's volumes.
  */
-export async function removePrerequisites(api: KubernetesApi, set: SetName, declared: Identity): Promise<void> {
-  if ((await api.get(namespaced(set.namespace, "statefulsets", set.name))) !== undefined) return;
+export async function removePrerequisites(api: KubernetesApi, set: SetName, pods: readonly PodPlace[]): Promise<void> {
+  for (const name of new Set(pods.map(({ pod }) => statefulSetOfPod(pod))))
+    if ((await api.get(namespaced(set.namespace, "statefulsets", name))) !== undefined) return;
+  const declared = identityAt(pods.map(({ pod, location = "" }) => [pod, location]));
   const stored = await readRuntime(api, set);
   const mayHaveRun = stored === undefined || predatesVoterList(stored) || Boolean(stored.state.voters?.length);
   const identity = stored?.state.identity ?? (await readRecord(api, set)) ?? (mayHaveRun ? declared : undefined);

@@ -31,7 +31,10 @@ export async function refreshMounts(cluster: Cluster, host: string): Promise<voi
 }
 
 /** Without a primary, a member may run on an old copy of its data, so what is recorded is then only added to. */
-function identityNow({ cluster }: Context, { observed, document, cluster: view }: Observation): Identity | undefined {
+function identityNow(
+  { cluster, goal }: Context,
+  { observed, document, cluster: view }: Observation,
+): Identity | undefined {
   const recorded = view?.runtime.state.identity;
   const replicaSetId = document?.settings?.replicaSetId?.toString();
   if (cluster === undefined || observed.config === undefined || replicaSetId === undefined) return recorded;
@@ -45,6 +48,7 @@ function identityNow({ cluster }: Context, { observed, document, cluster: view }
   const kept = Object.entries(before).filter(([pod]) => members.map(shortName).includes(pod));
   return {
     replicaSetId,
+    replicaSetName: goal.name,
     clusterDomain: cluster.workload.clusterDomain,
     featureCompatibility: observed.featureCompatibility ?? recorded?.featureCompatibility,
     locations: isRunning(observed)
@@ -75,7 +79,7 @@ export async function closeRecords({ cluster, goal, isCreating }: Context): Prom
   const close = (state: RuntimeState): RuntimeState => ({
     ...state,
     resyncing: undefined,
-    ...(goal.workload && { hasConfigResource: true }),
+    ...(goal.workload && { hasConfigResource: true, paused: goal.workload.paused }),
   });
   if (isCreating) await deleteRecord(cluster.api, cluster.set);
   await changeRuntime(cluster.api, cluster.set, close);

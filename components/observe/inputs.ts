@@ -1,6 +1,7 @@
 import type { Connection } from "../clients/connection";
 import type { Goal, SecurityGoal } from "../plan/observed";
-import type { PodPlace, TlsSettings } from "../schema/deployment";
+import type { TlsSettings } from "../schema/deployment";
+import type { PodPlace } from "../schema/groups";
 import type { SetFields } from "../schema/keys/membership";
 import { type DeclaredMember, resolveMembership } from "../schema/membership";
 import type { OplogSettings } from "../shared/oplog";
@@ -21,8 +22,12 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly image: string;
   readonly featureCompatibility?: string;
   readonly pods: readonly PodPlace[];
-  /** The digest that a pod of the declared template carries. */
+  /** The digest that a pod of the declared template carries, for the members with no name. */
   readonly template: string;
+  /** The same for the others, by name. */
+  readonly templates?: Readonly<Record<string, string>>;
+  readonly paused?: boolean;
+  readonly srv?: boolean;
   readonly volumeSize: string;
   readonly oplog: OplogSettings;
   readonly jobNamespace?: string;
@@ -34,7 +39,7 @@ export interface ConfigInputs extends SetFields {
   readonly members: readonly DeclaredMember[];
   readonly connection?: Connection;
   readonly workload?: WorkloadInputs;
-  /** As Pulumi's Kubernetes provider saw it: proof that both work on one cluster. */
+  /** Of the first pod's StatefulSet, as Pulumi's Kubernetes provider saw it: proof that both work on one cluster. */
   readonly statefulSetUid?: string;
 }
 
@@ -50,6 +55,10 @@ export function declaredSecurity({ keyfile, tls }: SecurityInputs): SecurityGoal
   };
 }
 
+export function templateOf({ template, templates }: WorkloadInputs, { member }: PodPlace): string | undefined {
+  return member === undefined ? template : templates?.[member];
+}
+
 export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
   const { workload } = inputs;
   return {
@@ -60,6 +69,9 @@ export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
     workload: workload && {
       ...workload,
       hosts: workload.pods.map(({ host }) => host),
+      volumeSizes: Object.fromEntries(
+        workload.pods.flatMap(({ host, size }) => (size === undefined ? [] : [[host, size]])),
+      ),
       security: security ?? declaredSecurity(workload),
     },
   };

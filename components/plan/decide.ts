@@ -11,6 +11,7 @@ import { growOplogs, resizeOplogs } from "./oplog";
 import {
   growVolumes,
   moveEmptyMembers,
+  pausePods,
   prepareInitiation,
   prepareJoiners,
   repairPods,
@@ -30,6 +31,7 @@ export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]
 
 /** The first rule that applies decides. The order makes a plan short and predictable; the gate makes it safe. */
 function propose(observed: Observed, goal: Goal): Decision | undefined {
+  if (goal.workload?.paused) return pausePods(observed);
   const first =
     refuseUnreadableVersion(observed, goal) ??
     repairSecurity(observed, goal) ??

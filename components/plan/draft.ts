@@ -10,7 +10,7 @@ import {
 } from "../shared/setConfig";
 import { same } from "../shared/values";
 import { defaultW, servingIn } from "./invariants";
-import { type Goal, type Running, needsRejoin, processAt, stays } from "./observed";
+import { type Goal, type Running, leavingPods, needsRejoin, processAt, stays } from "./observed";
 
 export interface Move {
   readonly kind: "giveVote" | "takeVote" | "remove" | "addArbiter";
@@ -35,18 +35,30 @@ export function joiners(observed: Running, goal: Goal): Member[] {
   return goal.config.members.filter(isReady).sort((a, b) => b.priority - a.priority || b.votes - a.votes);
 }
 
+/** Members leave our pods, and others with data have yet to join. */
+export function isReplacing(observed: Running, goal: Goal): boolean {
+  const isToCome = ({ host, arbiterOnly }: Member): boolean => !arbiterOnly && !memberAt(observed.config, host);
+  return leavingPods(observed, goal).length > 0 && goal.config.members.some(isToCome);
+}
+
 export function draft(observed: Running, goal: Goal, options: DraftOptions): SetConfig {
   const { move } = options;
+  const replacing = isReplacing(observed, goal);
+  const awaitsReplacement = replacing && observed.config.members.length < MAX_MEMBERS;
   const isRemoved = ({ host, votes }: Member): boolean =>
     (move?.kind === "remove" && move.host === host) ||
-    (votes === 0 && !options.keepLeavers && memberAt(goal.config, host) === undefined);
+    (votes === 0 && !options.keepLeavers && !awaitsReplacement && memberAt(goal.config, host) === undefined);
   const kept = observed.config.members
     .filter((member) => !isRemoved(member))
     .map((member) => updated(observed, goal, member, options));
   const ready = joiners(observed, goal);
   const added = [
     ...ready.filter(({ host }) => move?.kind === "addArbiter" && move.host === host),
-    ...ready.filter((member) => !member.arbiterOnly).map((member) => ({ ...member, votes: 0, priority: 0 })),
+    // In a replacement one member syncs at a time, so that the members that serve bear the load of one copy.
+    ...ready
+      .filter((member) => !member.arbiterOnly)
+      .slice(0, replacing ? 1 : undefined)
+      .map((member) => ({ ...member, votes: 0, priority: 0 })),
   ];
   const members = withHorizons(observed, goal, [...kept, ...added].slice(0, MAX_MEMBERS));
   const next = { ...goal.config, members };
@@ -68,6 +80,10 @@ function updated(observed: Running, goal: Goal, member: Member, options: DraftOp
     return { ...member, tags, hidden, secondaryDelaySecs, priority: 0, votes: move === "giveVote" ? 1 : 0 };
   }
   const primaryPriority = memberAt(observed.config, observed.primary)?.priority ?? 0;
+  // A member that will outrank the primary becomes electable at the primary's priority, before the old members leave.
+  const standsIn = options.priorities === "newlyElectable" && member.priority === 0 && priority > primaryPriority;
+  if (standsIn && leavingPods(observed, goal).length > 0)
+    return { ...member, tags, hidden, secondaryDelaySecs, priority: primaryPriority };
   const takesPriority = {
     none: false,
     newlyElectable: member.priority === 0 && priority > 0 && priority <= primaryPriority,

@@ -9,7 +9,7 @@ import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
 import { type Blocked, blocked, blockedBy } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
 import { alreadyDown, canSpare, keepsServing, servingIn, votingChanges } from "./invariants";
-import { type Goal, type Observed, addedBy, hostsOf, isEmpty, isHealthy, isRunning, processAt } from "./observed";
+import { type Goal, type Observed, addedBy, hostsOf, isEmpty, isHealthy, isRunning, mayHoldSet, podHostsOf, processAt } from "./observed";
 import type { Step } from "./steps";
 
 export interface Guard {
@@ -53,7 +53,9 @@ const everyMemberRead: Guard = {
   rule: "a set is founded only when every member has been read and has no config",
   objection(step, observed) {
     if (step.kind !== "initiate") return undefined;
-    const unread = hostsOf(step.config).filter((host) => !isEmpty(observed, host));
+    // A listed voter counts even if it is no longer declared.
+    const listed = podHostsOf(observed).filter((host) => observed.workload?.voters?.includes(host) && !observed.earlierSet);
+    const unread = [...new Set([...hostsOf(step.config), ...listed])].filter((host) => !isEmpty(observed, host));
     if (unread.length === 0) return observed.config && plannerFault("a member already holds the config");
     const { earlierSet } = observed;
     const lostForGood = earlierSet && `; if its data is lost for good, set startEmpty: ${earlierSet.token}`;
@@ -159,9 +161,9 @@ const leavesConfigFirst: Guard = {
     // An empty directory holds nothing that could be left behind.
     const holding = hosts.filter((host) => !processAt(observed, host).pod?.waitsEmpty);
     if (holding.length === 0) return undefined;
-    const { config, earlierSet } = observed;
+    const { config } = observed;
     if (config === undefined) {
-      const unread = holding.filter((host) => earlierSet !== undefined && processAt(observed, host).health !== "blank");
+      const unread = holding.filter((host) => mayHoldSet(observed, host) && processAt(observed, host).health !== "blank");
       return unread.length > 0 ? blockedBy(observed, "read the set", unread) : undefined;
     }
     return !isRunning(observed) || !observed.committed || holding.some((host) => memberAt(config, host))
@@ -203,6 +205,24 @@ const oneMemberDown: Guard = {
   },
 };
 
+const declaredPause: Guard = {
+  invariant: 4,
+  rule: "only a declared pause stops members that are in the config, and none that is leaving",
+  objection(step, observed, goal) {
+    if (step.kind !== "pause") return undefined;
+    if (!goal.workload?.paused) return plannerFault("nobody asked for a pause");
+    // Pulumi deletes the objects of such a member as soon as the update has succeeded.
+    const leaving = (observed.config ? hostsOf(observed.config) : []).filter(
+      (host) =>
+        podHostsOf(observed).includes(host) &&
+        (!memberAt(goal.config, host) || processAt(observed, host).pod?.misplaced),
+    );
+    return leaving.length === 0
+      ? undefined
+      : blocked(`${shortNames(leaving)} has yet to leave or move`, "finish that change in an update without paused");
+  },
+};
+
 export const GUARDS = {
   everyMemberRead,
   identity,
@@ -214,6 +234,7 @@ export const GUARDS = {
   primaryHandsOver,
   majorityStays,
   leavesConfigFirst,
+  declaredPause,
 } as const;
 
 /** Why the step must not run, or undefined if it may. Tests pass fewer guards, to show that each one is needed. */

@@ -5,6 +5,7 @@
 //
 // 1. `pendingWork` lists the moves that are left: gains, which add a vote, and exits, which take a vote away.
 // 2. `choose` tries them in the order that keeps the most votes within reach:
+//      in a replacement, a gain, or a reconfig that adds the next new member without a vote;
 //      the exit of a member that is down, which costs no working vote;
 //      a gain, for a member that has caught up;
 //      the exit of a healthy secondary, once its replacement votes or needs its place;
@@ -20,14 +21,24 @@ import {
   MAX_VOTERS,
   type Member,
   type SetConfig,
+  canAcknowledge,
   memberAt,
   outranks,
   votersOf,
 } from "../shared/setConfig";
 import { best, same } from "../shared/values";
-import { type DraftOptions, type Move, draft, joiners } from "./draft";
-import { alreadyDown, isSafeReconfig, keepsAcknowledging } from "./invariants";
-import { type Goal, type Running, fixedFieldChanged, isHealthy, needsRejoin, processAt, stays } from "./observed";
+import { type DraftOptions, type Move, draft, isReplacing, joiners } from "./draft";
+import { alreadyDown, isSafeReconfig, keepsAcknowledging, servingIn } from "./invariants";
+import {
+  type Goal,
+  type Running,
+  fixedFieldChanged,
+  isHealthy,
+  leavingPods,
+  needsRejoin,
+  processAt,
+  stays,
+} from "./observed";
 import type { Step } from "./steps";
 
 /** What a reconfig changes beside its move, from the most to the least. Old tags and leaving members may still be needed for a write concern. */
@@ -113,7 +124,13 @@ function choose(observed: Running, goal: Goal, work: Work, tryReconfig: Reconfig
 
   const allowed = healthyExits(observed, goal, work);
   const primaryIsNext = votingChanges === 0 || allowed.some(({ host }) => host === observed.primary);
+  // A set that can commit a config loses nothing by keeping a leaving member, even a dead one, until its replacement votes.
+  const replacesFirst =
+    leavingPods(observed, goal).length > 0 && canAcknowledge(observed.config, "majority", servingIn(observed));
+  const addReplacement = (): Step | undefined =>
+    isReplacing(observed, goal) ? tryReconfig(undefined, "none") : undefined;
   return (
+    (replacesFirst ? (firstOf(possibleGains(observed, goal, gains)) ?? addReplacement()) : undefined) ??
     firstOf(unhealthyExits(observed, exits)) ??
     firstOf(possibleGains(observed, goal, gains)) ??
     firstOf(allowed.filter(({ host }) => host !== observed.primary)) ??

@@ -8,20 +8,22 @@ import {
   type Process,
   type Workload,
   finalSecurity,
+  firstPodsOf,
   hostsOf,
   processAt,
 } from "./observed";
 
-/** No set yet: empty processes, or a new StatefulSet, which has one pod. */
+/** No set yet: empty processes, or new StatefulSets, which have one pod each. */
 export function emptySet(goal: Goal): Observed {
-  const running = hostsOf(goal.config).filter((host) => !goal.workload?.hosts.includes(host, 1));
+  const first = firstPodsOf(goal);
+  const running = hostsOf(goal.config).filter((host) => first.includes(host) || !goal.workload?.hosts.includes(host));
   return {
     committed: true,
     concerns: { read: "local" },
     processes: Object.fromEntries(running.map((host) => [host, { health: "blank" }])),
     resync: [],
     workload: goal.workload && {
-      hosts: goal.workload.hosts.slice(0, 1),
+      hosts: first,
       security: finalSecurity(goal.workload.security),
       oplog: goal.workload.oplog,
     },

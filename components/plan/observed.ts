@@ -1,8 +1,9 @@
 // What the planner knows: the set as it is, and the set as it should be.
 import type { Membership } from "../schema/membership";
+import { ordinalOfPod, shortName } from "../shared/names";
 import type { OplogSettings } from "../shared/oplog";
 import type { TlsMode } from "../shared/security";
-import { type Concerns, type SetConfig, memberAt } from "../shared/setConfig";
+import { type Concerns, type Member, type SetConfig, memberAt } from "../shared/setConfig";
 import { isAtLeast } from "../shared/versions";
 
 export type Health =
@@ -68,8 +69,10 @@ export interface Security {
 }
 
 export interface Workload {
-  /** The host of each pod that the StatefulSet asks for, by ordinal. */
+  /** The host of each pod that a StatefulSet asks for. */
   readonly hosts: readonly string[];
+  /** The members in our pods, from the start of a pause until an update has resumed the set. */
+  readonly paused?: readonly string[];
   readonly security: Security;
   readonly previousSecurity?: Security;
   /** The pod template does not carry the current stage yet. */
@@ -135,6 +138,9 @@ export interface Goal extends Membership {
     readonly security: SecurityGoal;
     readonly oplog: OplogSettings;
     readonly volumeSize: string;
+    /** By host, for the members that have a size of their own. */
+    readonly volumeSizes?: Readonly<Record<string, string>>;
+    readonly paused?: boolean;
   };
 }
 
@@ -214,4 +220,21 @@ export function raisesFeatureCompatibility({ featureCompatibility }: Observed, v
 
 export function finalSecurity({ key, tlsMode, issuer }: SecurityGoal): Security {
   return { keys: [key], tlsMode, issuers: issuer === undefined ? [] : [issuer], servedBy: issuer };
+}
+
+/** The pods that a new StatefulSet starts with. */
+export function firstPodsOf({ workload }: Goal): string[] {
+  return workload?.hosts.filter((host, position) => position === 0 || ordinalOfPod(shortName(host)) === 0) ?? [];
+}
+
+/** The members with data that run in our pods and are no longer declared. */
+export function leavingPods(observed: Observed, goal: Goal): Member[] {
+  return (observed.config?.members ?? []).filter(
+    ({ host, arbiterOnly }) => !arbiterOnly && podHostsOf(observed).includes(host) && !memberAt(goal.config, host),
+  );
+}
+
+/** A set has run, or an update may have initiated it on this member and been killed before it recorded the set. */
+export function mayHoldSet({ earlierSet, workload }: Observed, host: string): boolean {
+  return earlierSet !== undefined || workload?.voters?.includes(host) === true;
 }

@@ -1,11 +1,11 @@
 // Rules for pods and volumes: they come up before a join and go down after a removal.
-import { shortName } from "../shared/names";
+import { ordinalOfPod, shortName, statefulSetOfPod } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { best } from "../shared/values";
 import { type Decision, blocked, blockedBy } from "./decision";
 import { alreadyDown, canSpare } from "./invariants";
 import { electableSecondaries } from "./membership";
-import { type Goal, type Observed, type Pod, type Running, isEmpty, isHealthy, processAt } from "./observed";
+import { type Goal, type Observed, type Pod, type Running, isEmpty, isHealthy, mayHoldSet, podHostsOf, processAt } from "./observed";
 import { needsRestartForCertificate } from "./security";
 import type { Step } from "./steps";
 
@@ -34,20 +34,43 @@ export function growVolumes(
   goal: Goal,
   mayGrow: (host: string) => boolean = () => true,
 ): Step | undefined {
-  const hosts = podsWhere(observed, goal, (pod) => pod.volumeTooSmall).filter(mayGrow);
-  return hosts.length > 0 ? { kind: "growVolume", hosts } : undefined;
+  const sizeOf = (host: string): string => goal.workload?.volumeSizes?.[host] ?? goal.workload?.volumeSize ?? "";
+  const tooSmall = podsWhere(observed, goal, (pod) => pod.volumeTooSmall).filter(mayGrow);
+  if (tooSmall[0] === undefined) return undefined;
+  const size = sizeOf(tooSmall[0]);
+  return { kind: "growVolume", hosts: tooSmall.filter((host) => sizeOf(host) === size), size };
 }
 
 export function startPods(observed: Observed, goal: Goal): Step | undefined {
-  const hosts = goal.workload?.hosts.slice(observed.workload?.hosts.length) ?? [];
+  if (goal.workload === undefined) return undefined;
+  const { config, workload } = observed;
+  // A paused member starts even if it is no longer declared, because the others may need it for a majority.
+  const resuming = workload?.paused?.filter((host) => config === undefined || memberAt(config, host)) ?? [];
+  const hosts = [...new Set([...goal.workload.hosts, ...resuming])].filter(
+    (host) => !podHostsOf(observed).includes(host),
+  );
+  if (hosts.length === 0) return undefined;
+  if (workload?.paused) return { kind: "start", hosts, reason: "the set resumes" };
   const reason = observed.config === undefined ? "the first pod starts with the StatefulSet" : undefined;
-  return hosts.length > 0 ? { kind: "start", hosts, reason } : undefined;
+  return { kind: "start", hosts, reason };
 }
 
-export function stopPods(observed: Running, goal: Goal): Step | undefined {
-  const hosts = observed.workload?.hosts.slice(goal.workload?.hosts.length ?? Infinity) ?? [];
+export function stopPods(observed: Running, { workload }: Goal): Step | undefined {
+  const hosts = podHostsOf(observed).filter((host) => workload?.hosts.includes(host) === false);
   if (hosts.length === 0 || hosts.some((host) => memberAt(observed.config, host))) return undefined;
   return { kind: "stop", hosts, reason: "the data stays on the volume" };
+}
+
+/** A StatefulSet stops its highest ordinals first, so the pods below the primary in its StatefulSet stop with it. */
+export function pausePods(observed: Observed): Step | undefined {
+  const hosts = podHostsOf(observed);
+  const primary = shortName(observed.primary ?? "");
+  const early = hosts.filter((host) => {
+    const pod = shortName(host);
+    return statefulSetOfPod(pod) !== statefulSetOfPod(primary) || ordinalOfPod(pod) > ordinalOfPod(primary);
+  });
+  if (early.length > 0) return { kind: "pause", hosts: early };
+  return hosts.length > 0 ? { kind: "pause", hosts, reason: "the primary stops last" } : undefined;
 }
 
 /** An edit that put members on empty directories can be taken back, though the set has no primary meanwhile. */
@@ -60,9 +83,9 @@ export function moveEmptyMembers(observed: Observed, goal: Goal): Step | undefin
 export function prepareInitiation(observed: Observed, goal: Goal): Step | undefined {
   const isUnread = (host: string): boolean =>
     processAt(observed, host).health === "starting" && !isEmpty(observed, host);
-  const mayHoldSet =
-    observed.earlierSet !== undefined && podsWhere(observed, goal, (pod) => pod.misplaced).some(isUnread);
-  return moveEmptyMembers(observed, goal) ?? (mayHoldSet ? undefined : prepareJoiners(observed, goal));
+  const misplaced = podsWhere(observed, goal, (pod) => pod.misplaced);
+  const mustWait = misplaced.some((host) => mayHoldSet(observed, host) && isUnread(host));
+  return moveEmptyMembers(observed, goal) ?? (mustWait ? undefined : prepareJoiners(observed, goal));
 }
 
 /** Gives a declared member that is not in the config the directory that it needs to join. */

@@ -19,5 +19,9 @@ function toleranceRisk({ start, goal, steps }: Plan): string | undefined {
   const from = onTheWay.indexOf(lowest);
   const until = onTheWay.findIndex((losses, i) => i > from && losses > lowest && losses !== Infinity);
   const survived = lowest === 0 ? "no member loss" : `the loss of only ${counted(lowest, "member")}`;
-  return `from step ${from + 1} until step ${until + 1} the set survives ${survived}`;
+  const isMove = steps.some(({ step }) => step.kind === "move");
+  const betterWay = isMove
+    ? "; to avoid that, replace the member by one with a new name, which syncs before the old one leaves"
+    : "";
+  return `from step ${from + 1} until step ${until + 1} the set survives ${survived}${betterWay}`;
 }

@@ -34,6 +34,6 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
     start.workload?.caKeyLost === true &&
       start.workload.security.servedBy === goal.workload?.security.issuer &&
       "the key of the CA is lost, so the next renewal needs a new CA; raise tls.caGeneration before the certificate expires",
-    failing.length > 0 && describeStates(start, failing),
+    failing.length > 0 && !start.workload?.paused && describeStates(start, failing),
   ].filter((warning) => warning !== false);
 }

@@ -2,18 +2,18 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../clients/connection";
 import type { ConfigInputs } from "../observe/inputs";
-import { immutableFieldsOf } from "../schema/checkTransition";
+import { describeVolumes, immutableFieldsOf } from "../schema/checkTransition";
 import {
   clusterDomainOf,
-  declaredMembers,
   featureCompatibilityOf,
   imageOf,
   isProvisioned,
   memberSpecs,
-  podPlaces,
+  replicaSetNameOf,
   tlsOf,
   userIdOf,
 } from "../schema/deployment";
+import { type Group, declaredMembers, groupsOf, podPlaces } from "../schema/groups";
 import type { CoreSpec } from "../schema/keys/core";
 import { setFields } from "../schema/keys/membership";
 import { serviceDomain } from "../shared/names";
@@ -22,8 +22,8 @@ import { UNKNOWN } from "../shared/values";
 import { jobNamespaceOf } from "./children/directories";
 import { declareNetwork } from "./children/network";
 import { type PolicyRule, declareRoles } from "./children/rbac";
-import { declareVolumes } from "./children/volumes";
-import { declareWorkload } from "./children/workload";
+import { declareStorageClass, declareVolumes } from "./children/volumes";
+import { declareWorkloads } from "./children/workload";
 import { unlessEmpty } from "./pod/options";
 import { type NamespaceUse, Prerequisites, type PrerequisitesInputs } from "./providers/prerequisites/resource";
 import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "./providers/replicaSetConfig/resource";
@@ -54,7 +54,7 @@ export interface RunningSet {
   readonly scope: Scope;
   /** How a resource inside the set reaches it. */
   readonly target: { readonly hosts: string[]; readonly connection: KubernetesConnection };
-  /** With these options such a resource is deleted with the StatefulSet, so `pulumi destroy` needs no running set. */
+  /** With these options such a resource is deleted with the set's Service, so `pulumi destroy` needs no running set. */
   readonly opts: pulumi.CustomResourceOptions;
 }
 
@@ -64,7 +64,8 @@ export function declareCore(
   { connection, ownership, unknownKeys, needs }: CoreOptions,
 ): RunningSet {
   const { storage } = spec;
-  const facts = workloadFacts(spec);
+  const groups = groupsOf(spec);
+  const facts = workloadFacts(spec, groups);
   const prerequisites = outer.declare(Prerequisites, "", {
     connection,
     ...ownership,
@@ -74,63 +75,81 @@ export function declareCore(
     labels: outer.labels,
     workload: facts,
     nodeSelector: spec.nodeSelector,
+    named: byName(groups, ({ member, spec: { storage, nodeSelector } }) => ({
+      isArbiter: memberSpecs(spec).find(({ name }) => name === member)?.arbiterOnly,
+      ...describeVolumes(storage),
+      storageClassName: storage.storageClassName,
+      nodeSelector,
+    })),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
   });
   const scope = outer.following(prerequisites);
 
-  const { path } = storage.local ?? storage.hostPath ?? {};
-  const kind = storage.local ? "local" : "hostPath";
-  const volumes =
-    path === undefined
-      ? []
-      : declareVolumes(
-          scope,
-          {
-            ...spec,
-            ...storage,
-            kind,
-            path,
-            image: imageOf(spec),
-            runAsUser: userIdOf(spec),
-            nodes: facts.pods.map(({ node }) => node),
-          },
-          connection,
-        );
+  const isLocal = groups.some((group) => !isProvisioned(group.spec.storage));
+  const storageClass = isLocal ? [declareStorageClass(scope, scope.removable)] : [];
   declareRoles(
     scope,
     spec,
     connection,
     needs.flatMap(({ operateRules = [] }) => operateRules),
   );
-  const { statefulSet, template } = declareWorkload(
-    scope,
-    spec,
-    [declareNetwork(scope, spec), ...volumes],
+  const service = declareNetwork(scope, spec);
+  const workloads = declareWorkloads(scope, groups, {
     connection,
     unknownKeys,
-  );
+    needsOf: (group) => [service, ...storageClass, ...declareOwnVolumes(scope, group, connection)],
+  });
+  const statefulSets = workloads.map(({ statefulSet }) => statefulSet);
 
   const volatile = needs.reduce<object>((all, { volatileSettings }) => ({ ...all, ...volatileSettings }), {});
   const inputs: Args<ConfigInputs> = {
     ...Object.fromEntries(Object.entries(spec).filter(([key]) => key in setFields)),
     ...Object.fromEntries(unknownKeys.map((key) => [key, UNKNOWN])),
-    replicaSetName: spec.name,
+    replicaSetName: replicaSetNameOf(spec),
     members: declaredMembers(spec),
     connection,
-    workload: { ...volatile, ...facts, template, image: imageOf(spec) },
-    statefulSetUid: statefulSet.metadata.uid,
+    workload: {
+      ...volatile,
+      ...facts,
+      template: workloads.find(({ member }) => member === undefined)?.template ?? "",
+      templates: byName(workloads, ({ template }) => template),
+      image: imageOf(spec),
+    },
+    statefulSetUid: statefulSets[0]?.metadata.uid,
   };
-  const config = scope.following(statefulSet).declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
+  const config = scope.following(...statefulSets).declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
 
   return {
     config,
     scope: scope.following(config),
     target: { hosts: facts.pods.map(({ host }) => host), connection },
-    opts: { deletedWith: statefulSet },
+    opts: { deletedWith: service },
   };
 }
 
-function workloadFacts(spec: CoreSpec): PrerequisitesInputs["workload"] {
+/** Undefined where no member has a name, so that such a set's inputs stay as release 0.1 stored them. */
+function byName<Item extends { readonly member?: string }, Value>(
+  items: readonly Item[],
+  valueOf: (item: Item) => Value,
+): Record<string, Value> | undefined {
+  const entries = items.flatMap((item) => (item.member === undefined ? [] : [[item.member, valueOf(item)] as const]));
+  return unlessEmpty(Object.fromEntries(entries));
+}
+
+function declareOwnVolumes(
+  scope: Scope,
+  { member, spec, pods }: Group,
+  connection: KubernetesConnection,
+): pulumi.Resource[] {
+  const { storage } = spec;
+  const { path } = storage.local ?? storage.hostPath ?? {};
+  if (path === undefined) return [];
+  const kind = storage.local ? "local" : "hostPath";
+  const own = { member, path, image: imageOf(spec), runAsUser: userIdOf(spec), nodes: pods.map(({ node }) => node) };
+  return declareVolumes(scope, { ...spec, ...storage, ...own, kind }, connection);
+}
+
+function workloadFacts(spec: CoreSpec, groups: readonly Group[]): PrerequisitesInputs["workload"] {
   const pods = podPlaces(spec);
   const horizons = memberSpecs(spec).flatMap((member) => Object.values(member.horizons ?? {}));
   const tls = tlsOf(spec);
@@ -143,7 +162,11 @@ function workloadFacts(spec: CoreSpec): PrerequisitesInputs["workload"] {
     pods,
     volumeSize: spec.storage.size,
     oplog: spec.oplog ?? {},
-    jobNamespace: isProvisioned(spec.storage) ? undefined : jobNamespaceOf({ ...spec, ...spec.storage }),
+    jobNamespace: groups
+      .map(({ spec: { storage } }) => (isProvisioned(storage) ? undefined : jobNamespaceOf({ ...spec, ...storage })))
+      .find((namespace) => namespace !== undefined),
+    paused: spec.paused || undefined,
+    srv: spec.srv || undefined,
     keyfile: spec.keyfile ?? {},
     tls,
     hostnames: [...new Set([...members, ...horizons].map((address) => splitHost(address).hostname))],

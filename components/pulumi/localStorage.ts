@@ -3,7 +3,7 @@ import { type LocalStorageSpec, localStorageSchema } from "../schema/keys/core";
 import { checkShape } from "../schema/shape";
 import { podName, storageClassName, volumeName } from "../shared/names";
 import { UNKNOWN } from "../shared/values";
-import { declareVolumes } from "./children/volumes";
+import { declareStorageClass, declareVolumes } from "./children/volumes";
 import { clusterAccessOf } from "./clusterAccess";
 import { Inputs, refuse } from "./inputs";
 import type { Args } from "./providers/stub";
@@ -39,7 +39,8 @@ export class LocalStorage extends pulumi.ComponentResource {
 
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
-    const children = declareVolumes(
+    const storageClass = declareStorageClass(scope);
+    const volumes = declareVolumes(
       scope,
       {
         ...spec,
@@ -51,7 +52,9 @@ export class LocalStorage extends pulumi.ComponentResource {
     scope.declareDeletionGuard();
     return {
       // Whatever uses the class then waits for the volumes, and is deleted before them.
-      storageClassName: pulumi.all(children.map(({ urn }) => urn)).apply(() => inputs.restore(storageClassName(spec))),
+      storageClassName: pulumi
+        .all([storageClass, ...volumes].map(({ urn }) => urn))
+        .apply(() => inputs.restore(storageClassName(spec))),
       volumeNames: inputs.restore(
         spec.nodes.map((node, ordinal) => volumeName(spec.namespace, podName(spec.name, ordinal), node)),
       ),

@@ -44,6 +44,11 @@ export class Scope {
     return { protect: false, ...(isRetained && { retainOnDelete: false, deletedWith: component }) };
   }
 
+  /** The suffix of a child that belongs to one StatefulSet. Such a child goes when its members do, so it is `removable`. */
+  suffixOf(member: string | undefined): string {
+    return member === undefined ? "" : `member-${member}`;
+  }
+
   /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
   declare<Args, Child extends pulumi.Resource>(
     Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,

@@ -6,8 +6,9 @@ import { declareCore } from "../pulumi/core";
 import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
 import type { Args } from "../pulumi/providers/stub";
 import { Scope } from "../pulumi/scope";
-import { clientHosts, connectionString } from "../schema/deployment";
-import { mapValues } from "../shared/values";
+import { replicaSetNameOf } from "../schema/deployment";
+import { clientHosts, connectionString } from "../schema/uri";
+import { hasUnknown, mapValues } from "../shared/values";
 import { checkSpec, specWarnings } from "./check";
 import type { ReplicaSetSpec } from "./schema";
 
@@ -52,8 +53,11 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const inputs = new Inputs();
     // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
     const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
-    const { value, problems, unknownKeys } = checkSpec(resolved);
+    const { value, problems, ...checked } = checkSpec(resolved);
     refuse(this, name, problems);
+    // A member's name is part of the names of its children.
+    const hasUnknownNames = Array.isArray(value.members) && hasUnknown(value.members.map((member) => member.name));
+    const unknownKeys = [...new Set([...checked.unknownKeys, ...(hasUnknownNames ? ["members"] : [])])];
     if (unknownKeys.length > 0)
       await pulumi.log.warn(
         `not known yet: ${unknownKeys.join(", ")}; this preview leaves out what follows from it`,
@@ -83,7 +87,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> =>
       running.config.urn.apply(() => inputs.restore(value));
     return {
-      replicaSetName: onceRunning(spec.name),
+      replicaSetName: onceRunning(replicaSetNameOf(spec)),
       hosts: onceRunning(clientHosts(spec)),
       connectionString: onceRunning(connectionString(spec)),
       userConnectionStrings: pulumi.output(mapValues(users, ({ uri, secretName }) => secretName.apply(() => uri))),

@@ -5,17 +5,21 @@ import { MEBIBYTE, parseQuantity } from "../shared/quantity";
 import { canOpen, compatibleWith, seriesOf } from "../shared/versions";
 import { checkLockout } from "./checkLockout";
 import { checkMembership } from "./checkMembership";
+import { checkNames, forNamedMembers } from "./checkNamedMembers";
 import { checkEnv, checkNodeSelector, checkSidecars, checkUserId, checkVolumes } from "./checkPod";
-import { declaredMembers, featureCompatibilityOf, isProvisioned, memberSpecs, tagOf, tlsOf } from "./deployment";
+import { featureCompatibilityOf, isProvisioned, memberSpecs, tagOf, tlsOf } from "./deployment";
+import { OVERRIDES, declaredMembers, listedMembers, specFor } from "./groups";
 import { type CoreSpec, coreSchema } from "./keys/core";
+import type { StorageSpec } from "./keys/storage";
 import { checkMongodOptions } from "./mongod/options";
 import { type SpecRule, checkRules } from "./rules";
 import type { Checked } from "./shape";
 
-export const CORE_RULES: readonly SpecRule<CoreSpec>[] = [
+const SET_RULES: readonly SpecRule<CoreSpec>[] = [
   [["members", "externalMembers", "settings", "defaultWriteConcern"], checkMembers],
   [["members", "tls"], checkHorizons],
-  [["members", "storage"], checkStorage],
+  [["storage"], checkStorage],
+  [["members", "storage"], checkNodes],
   [["storage", "oplog"], checkOplog],
   [["version", "image", "featureCompatibilityVersion"], checkVersions],
   [["resources"], checkResources],
@@ -30,15 +34,27 @@ export const CORE_RULES: readonly SpecRule<CoreSpec>[] = [
   [["mongod", "version", "image", "uncheckedMongodOptions", "tls", "members", "externalMembers"], checkLockout],
 ];
 
+/** A rule that reads a key which a named member may override is asked again for each such member. */
+export const CORE_RULES: readonly SpecRule<CoreSpec>[] = [
+  ...SET_RULES,
+  ...SET_RULES.filter(([reads]) => !reads.includes("members") && OVERRIDES.some((key) => reads.includes(key))).map(
+    forNamedMembers,
+  ),
+];
+
 export function checkCore(input: unknown): Checked<CoreSpec> {
   return checkRules(coreSchema, CORE_RULES, input);
 }
 
 function checkMembers(spec: CoreSpec): Problem[] {
-  const own = memberSpecs(spec).length;
-  return checkMembership(declaredMembers(spec), spec, (position) =>
-    position < own ? ["members", position] : ["externalMembers", position - own],
-  );
+  const own = listedMembers(spec);
+  // Two members of one name would also show as two members of one host.
+  const naming = checkNames(spec);
+  if (naming.length > 0) return naming;
+  return checkMembership(declaredMembers(spec), spec, (index) => {
+    const position = own[index]?.position;
+    return position === undefined ? ["externalMembers", index - own.length] : ["members", position];
+  });
 }
 
 function checkHorizons(spec: CoreSpec): Problem[] {
@@ -53,13 +69,9 @@ function checkHorizons(spec: CoreSpec): Problem[] {
   ]);
 }
 
-function checkStorage(spec: CoreSpec): Problem[] {
-  const { local, hostPath, storageClassName, directories, size } = spec.storage;
+function checkStorage({ storage }: CoreSpec): Problem[] {
+  const { local, hostPath, storageClassName, directories, size } = storage;
   const kinds = [local, hostPath, storageClassName].filter((kind) => kind !== undefined).length;
-  const needsNode =
-    local !== undefined ? "local storage" : directories?.createWith === "ssh" ? "createWith: ssh" : undefined;
-  const hasProvisioner = isProvisioned(spec.storage);
-  const isCount = typeof spec.members === "number";
   return problemsOf([
     kinds > 1 && [
       ["storage"],
@@ -71,29 +83,36 @@ function checkStorage(spec: CoreSpec): Problem[] {
       `${size} is too small for mongod`,
       "add a unit, as in 10Gi",
     ],
-    hasProvisioner &&
+    isProvisioned(storage) &&
       directories !== undefined && [
         ["storage", "directories"],
         "a provisioner makes its own directories",
         "take it out",
       ],
-    isCount &&
-      needsNode !== undefined && [
-        ["members"],
-        `${needsNode} needs each member's node`,
-        "list the members, each as { node: NAME }",
-      ],
-    ...(isCount ? [] : memberSpecs(spec)).flatMap(({ node }, position): Finding[] => [
-      node === undefined &&
-        needsNode !== undefined && [["members", position, "node"], `${needsNode} needs each member's node`, "add it"],
-      node !== undefined &&
-        hasProvisioner && [
-          ["members", position, "node"],
+  ]);
+}
+
+function checkNodes(spec: CoreSpec): Problem[] {
+  const needsNode = ({ local, directories }: StorageSpec): string | undefined =>
+    local !== undefined ? "local storage" : directories?.createWith === "ssh" ? "createWith: ssh" : undefined;
+  if (typeof spec.members === "number") {
+    const reason = needsNode(spec.storage);
+    const fix = "list the members, each as { node: NAME }";
+    return problemsOf([reason !== undefined && [["members"], `${reason} needs each member's node`, fix]]);
+  }
+  return spec.members.flatMap((member, position) => {
+    const { storage } = specFor(spec, member);
+    const [keys, reason] = [["members", position, "node"], needsNode(storage)];
+    return problemsOf([
+      member.node === undefined && reason !== undefined && [keys, `${reason} needs each member's node`, "add it"],
+      member.node !== undefined &&
+        isProvisioned(storage) && [
+          keys,
           "a provisioner chooses the node",
           "take it out and use affinity, or give storage.local",
         ],
-    ]),
-  ]);
+    ]);
+  });
 }
 
 function checkOplog({ oplog, storage }: CoreSpec): Problem[] {

@@ -7,7 +7,7 @@ import { isProvisioned, memberSpecs } from "./deployment";
 import type { CoreSpec } from "./keys/core";
 import type { VolumeMountSpec } from "./keys/pod";
 
-// A test holds these three lists to kubernetes/podTemplate.ts.
+// A test holds these three lists to pulumi/pod/template.ts.
 const OUR_VARIABLES = ["SET_NAME", "POD_NAME", "POD_IPS", "KEEP_GLIBC_TUNABLES"];
 const OUR_VOLUMES = [DATA_VOLUME, "config", "runtime", "scratch"];
 const OUR_MOUNTS = ["/data/db", "/etc/mongod", "/etc/mongod-runtime", "/tmp"];
@@ -30,16 +30,18 @@ export function checkEnv({ env = {} }: CoreSpec): Problem[] {
 
 /** Only the hostname is known without the cluster; checkNeeds.ts compares the other labels. */
 export function checkNodeSelector(spec: CoreSpec): Problem[] {
-  const hostname = spec.nodeSelector?.[HOSTNAME_LABEL];
-  const position = memberSpecs(spec).findIndex(({ node }) => node !== undefined && node !== hostname);
-  return problemsOf([
-    hostname !== undefined &&
-      position >= 0 && [
-        ["nodeSelector", HOSTNAME_LABEL],
+  const findings = memberSpecs(spec).map(({ node, nodeSelector }, position): Finding => {
+    const hostname = (nodeSelector ?? spec.nodeSelector)?.[HOSTNAME_LABEL] ?? node;
+    return (
+      node !== undefined &&
+      node !== hostname && [
+        [...(nodeSelector ? ["members", position] : []), "nodeSelector", HOSTNAME_LABEL],
         `members[${position}] is pinned to another node, so its pod could never start`,
         "take it out",
-      ],
-  ]);
+      ]
+    );
+  });
+  return problemsOf(findings).slice(0, 1);
 }
 
 export function checkVolumes({ extraVolumes = [], extraVolumeMounts = [] }: CoreSpec): Problem[] {

@@ -15,6 +15,9 @@ export const HOSTNAME_LABEL = "kubernetes.io/hostname";
 export const ZONE_LABEL = "topology.kubernetes.io/zone";
 export const LEASE_GROUP = "coordination.k8s.io";
 const PREFIX = "mongodb-replica-set";
+/** On the StatefulSet, the pod and the claim of a member that has a name: that name. */
+export const MEMBER_LABEL = `${PREFIX}/member`;
+export const INSTANCE_LABEL = "app.kubernetes.io/instance";
 /** On a pod: a digest of the template that Pulumi declared. */
 export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;
 /** On a pod: the stage of keys and certificates that it started with. */
@@ -27,6 +30,11 @@ export const OWNER_ANNOTATION = `${PREFIX}/owner`;
 export const OWNER_URN_ANNOTATION = `${PREFIX}/owner-urn`;
 
 export const podName = (name: string, ordinal: number): string => `${name}-${ordinal}`;
+/** The members with no name share the StatefulSet of the set's own name. */
+export const statefulSetName = (set: string, member?: string): string =>
+  member === undefined ? set : `${set}-${member}`;
+export const statefulSetOfPod = (pod: string): string => pod.replace(/-\d+$/, "");
+export const ordinalOfPod = (pod: string): number => Number(/-(\d+)$/.exec(pod)?.[1]);
 export const claimName = (pod: string): string => `${DATA_VOLUME}-${pod}`;
 export const runtimeSecretName = (name: string): string => `${name}-runtime`;
 /** The ConfigMap that a destroy leaves behind. */
@@ -39,8 +47,8 @@ export function serviceDomain({ name, namespace }: SetName, clusterDomain: strin
   return `${name}.${namespace}.svc.${clusterDomain}`;
 }
 
-export function memberHost(set: SetName, clusterDomain: string, ordinal: number): string {
-  return `${podName(set.name, ordinal)}.${serviceDomain(set, clusterDomain)}:${PORT}`;
+export function memberHost(set: SetName, clusterDomain: string, pod: string): string {
+  return `${pod}.${serviceDomain(set, clusterDomain)}:${PORT}`;
 }
 
 /** The pod behind a host, where the host is a pod's name in cluster DNS. */
@@ -59,7 +67,7 @@ export function shortNames(hosts: readonly string[]): string {
 }
 
 export function selectorLabels(name: string): Record<string, string> {
-  return { "app.kubernetes.io/name": "mongodb", "app.kubernetes.io/instance": name };
+  return { "app.kubernetes.io/name": "mongodb", [INSTANCE_LABEL]: name };
 }
 
 /** Labels of the pods that create the directories. The Service and the disruption budget must not select them. */

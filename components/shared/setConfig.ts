@@ -122,3 +122,10 @@ export function splitHost(host: string): { hostname: string; port: number } {
 export function outranks(config: SetConfig, host: string, other: string): boolean {
   return (memberAt(config, host)?.priority ?? 0) > (memberAt(config, other)?.priority ?? 0);
 }
+
+/** The members that clients may use. */
+export function clientHostsOf({ members }: SetConfig): string[] {
+  return members
+    .filter((member) => !member.hidden && !member.arbiterOnly && member.secondaryDelaySecs === 0)
+    .map(({ host }) => host);
+}

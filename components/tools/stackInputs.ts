@@ -12,10 +12,11 @@ import { isRecord, mapValues, same } from "../shared/values";
 
 const SIGNATURE_KEY = "4dabf18193072939515e22adb298388d";
 const SECRET_SIGNATURE = "1b47061264138c4ac30d75fd1eb44270";
-const NOT_IN_PREREQUISITES = { template: "", image: "", indexFilters: undefined };
+const NOT_IN_PREREQUISITES = { template: "", templates: undefined, image: "", indexFilters: undefined };
 
 interface Prerequisites {
   readonly connection: KubernetesConnection;
+  readonly footing?: { readonly replicaSetName?: string };
   readonly workload: Omit<WorkloadInputs, keyof typeof NOT_IN_PREREQUISITES>;
 }
 
@@ -65,7 +66,12 @@ export interface DeclaredSet {
 export function declaredSetIn(state: StackExport, choice?: string): DeclaredSet {
   const sets = setsIn(state).map(({ resourceName, ...set }) => ({
     set,
-    names: [set.inputs.replicaSetName, qualifiedName(set.inputs), resourceName].filter((name) => name !== undefined),
+    names: [
+      set.inputs.replicaSetName,
+      qualifiedName(set.inputs),
+      resourceName,
+      qualifiedName(set.inputs)?.split("/")[1],
+    ].filter((name) => name !== undefined),
   }));
   if (sets.length === 0) throw new Refusal("the stack holds no replica set; run `pulumi up` first, or use --uri");
 
@@ -91,17 +97,17 @@ function setsIn(state: StackExport): (DeclaredSet & { resourceName?: string })[]
   return [...configs, ...unfounded.map((inputs) => ({ inputs, unfinished: "first update" as const }))];
 }
 
-function outlineOf({ connection, workload }: Prerequisites): ConfigInputs {
+function outlineOf({ connection, footing, workload }: Prerequisites): ConfigInputs {
   return {
-    replicaSetName: connection.kubernetes.name,
+    replicaSetName: footing?.replicaSetName ?? connection.kubernetes.name,
     members: workload.pods.map(({ host }) => ({ host })),
     connection,
     workload: { ...workload, ...NOT_IN_PREREQUISITES },
   };
 }
 
-function qualifiedName({ connection, replicaSetName }: ConfigInputs): string | undefined {
-  return isKubernetes(connection) ? `${connection.kubernetes.namespace}/${replicaSetName}` : undefined;
+function qualifiedName({ connection }: ConfigInputs): string | undefined {
+  return isKubernetes(connection) ? `${connection.kubernetes.namespace}/${connection.kubernetes.name}` : undefined;
 }
 
 /** An update that is running, or was cut short, has newer inputs than the state. */

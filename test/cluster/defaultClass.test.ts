@@ -7,7 +7,7 @@ import { createProvider as createDefaultStorageClass } from "../../components/pu
 import { createProvider as createPrerequisites } from "../../components/pulumi/providers/prerequisites/provider";
 import { ProviderRun } from "../../components/pulumi/providers/run";
 import { immutableFieldsOf } from "../../components/schema/checkTransition";
-import { podPlaces } from "../../components/schema/deployment";
+import { podPlaces } from "../../components/schema/groups";
 import { apply, kubectl } from "../support/cluster";
 import { labEnv } from "../support/lab";
 import { labSpec } from "../support/labSet";

@@ -23,6 +23,12 @@ const EDITS = {
     const ordinal = random.below(members.length);
     return { members: members.with(ordinal, { ...members[ordinal], node: other(members[ordinal].node, anyNode) }) };
   },
+  /** The last member with no name, or any member with one, gives way to a member with a new name. */
+  replace({ members }, count) {
+    const position = random.below(members.length);
+    const replaced = members[position].name ? position : members.findLastIndex(({ name }) => !name);
+    return { members: members.with(replaced, { ...members[replaced], name: `n${count}`, node: anyNode() }) };
+  },
   priority({ members }) {
     const ordinal = random.below(3);
     const priority = other(members[ordinal].priority ?? 1, () => 1 + random.below(3));
@@ -51,7 +57,7 @@ const FAULTS = {
 };
 
 test(`${CHANGES} random changes, with faults, lose no acknowledged write`, { timeout: 2 * HOURS }, async () => {
-  const set = await LabSet.deploy();
+  const set = await LabSet.deploy({ srv: true });
   onTestFinished(() => lab("ensure").then(() => set.remove()));
   const struck = new Set();
   await set.losingNoWrite(async () => {

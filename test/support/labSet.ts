@@ -72,7 +72,12 @@ export class LabSet {
   }
 
   host = (ordinal) => `${this.pod(ordinal)}.${this.spec.name}.${this.spec.namespace}.svc.cluster.local:27017`;
-  pod = (ordinal) => `${this.spec.name}-${ordinal}`;
+  /** An ordinal here is a position in `members`, also for a member that has a name. */
+  pod = (ordinal) => {
+    const { name, members } = this.spec;
+    const before = Array.isArray(members) ? members.slice(0, ordinal).filter((member) => member.name).length : 0;
+    return members[ordinal]?.name ? `${name}-${members[ordinal].name}-0` : `${name}-${ordinal - before}`;
+  };
   kubectl = (...args) => kubectl("-n", this.spec.namespace, ...args);
   get = (...args) => get("-n", this.spec.namespace, ...args);
   command = (ordinal, command, db = "admin") => this.pool.command(this.host(ordinal), command, { db });
@@ -144,7 +149,7 @@ export class LabSet {
   /** The primary's ordinal. */
   async primary() {
     const host = await eventually(() => this.pool.primary(this.ordinals.map(this.host)));
-    return Number(/-(\d+)\./.exec(host)[1]);
+    return this.ordinals.find((ordinal) => this.host(ordinal) === host) ?? Number(/-(\d+)\./.exec(host)[1]);
   }
 
   /** Waits for another member to become primary. */

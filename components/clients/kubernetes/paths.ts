@@ -8,7 +8,8 @@ interface OfSet {
 export const VOLUMES = "/api/v1/persistentvolumes";
 export const NODES = "/api/v1/nodes";
 
-export const statefulSetPath = ({ set }: OfSet): string => namespaced(set.namespace, "statefulsets", set.name);
+export const statefulSetPath = ({ set }: OfSet, name: string): string =>
+  namespaced(set.namespace, "statefulsets", name);
 export const podPath = ({ set }: OfSet, host: string): string => namespaced(set.namespace, "pods", shortName(host));
 export const claimPath = ({ set }: OfSet, host: string): string =>
   namespaced(set.namespace, "persistentvolumeclaims", claimName(shortName(host)));

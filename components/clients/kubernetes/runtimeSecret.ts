@@ -25,6 +25,7 @@ export interface Identity {
   readonly notedAt?: string;
   /** By pod: where its data lies. */
   readonly locations: Readonly<Record<string, string>>;
+  readonly replicaSetName?: string;
   readonly clusterDomain?: string;
   readonly featureCompatibility?: readonly string[];
 }
@@ -32,6 +33,10 @@ export interface Identity {
 export interface RuntimeState {
   /** Counts the changes that need a restart. Each pod carries the number that it started with. */
   readonly stage: number;
+  /** The uids of the StatefulSets that existed when the stage began. A later one has no pod from an earlier stage. */
+  readonly stagedSets?: readonly string[];
+  /** From the first step of a pause until the set runs as declared again. */
+  readonly paused?: boolean;
   /** The first key is one that every member accepts, whether it has restarted into this stage or not. */
   readonly keys: readonly { readonly id: string; readonly value: string }[];
   readonly tlsMode: TlsMode;

@@ -1,6 +1,6 @@
 // A member's pod, made into one that holds no data, serves nobody and ends by itself.
 import type { Kube } from "../../clients/kubernetes/api";
-import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, selectorLabels } from "../../shared/names";
+import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, MEMBER_LABEL, selectorLabels } from "../../shared/names";
 import { parseQuantity } from "../../shared/quantity";
 import { PORT } from "../../shared/setConfig";
 
@@ -63,7 +63,9 @@ function scratchContainer(container: Kube.V1Container): Kube.V1Container {
 export function scratchPod({ metadata, spec }: MemberTemplate, owner: Kube.V1StatefulSet): Kube.V1Pod {
   const { name = "", uid = "" } = owner.metadata ?? {};
   // The user's labels stay, since an admission policy may demand them.
-  const labels = Object.entries(metadata.labels ?? {}).filter(([key]) => !(key in selectorLabels(name)));
+  const labels = Object.entries(metadata.labels ?? {}).filter(
+    ([key]) => !(key in selectorLabels(name)) && key !== MEMBER_LABEL,
+  );
   const besideMember = { labelSelector: owner.spec?.selector, topologyKey: HOSTNAME_LABEL };
   return {
     metadata: {

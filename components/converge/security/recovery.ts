@@ -5,14 +5,15 @@ import { execIn } from "../../clients/kubernetes/exec";
 import type { Issuer, RuntimeState } from "../../clients/kubernetes/runtimeSecret";
 import { type SecurityInputs, declaredSecurity } from "../../observe/inputs";
 import { isRunning } from "../../observe/kubernetes/podState";
+import { stageOf } from "../../observe/kubernetes/statefulSets";
 import { type Material, certificatesIn, idOf } from "../../observe/security/material";
 import {
   CONTAINER,
   RUNTIME_MOUNT,
-  STAGE_ANNOTATION,
   type SetName,
   runtimeSecretName,
   selectorLabels,
+  statefulSetOfPod,
 } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
 import { GENERATED, type TlsMode, keysIn } from "../../shared/security";
@@ -27,7 +28,6 @@ export async function recoverRuntime(
   deployed: SecurityInputs,
   material: Material,
 ): Promise<RuntimeState | undefined> {
-  const statefulSet = await api.get<Kube.V1StatefulSet>(namespaced(set.namespace, "statefulsets", set.name));
   const pods = await api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name)));
   const running = pods.filter((pod) => isRunning(pod) && !pod.metadata?.deletionTimestamp);
   if (running.length === 0) return undefined;
@@ -36,8 +36,7 @@ export async function recoverRuntime(
   const failures: unknown[] = [];
   for (const { metadata: { name: pod = "" } = {} } of running) {
     const files = await readFiles(api, set, pod).catch((error: unknown) => void failures.push(error));
-    const stage = Number(statefulSet?.spec?.template.metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
-    if (files !== undefined) return stateFrom(files, stage, deployed, material);
+    if (files !== undefined) return { ...stateFrom(files, deployed, material), ...(await readStage(api, set, pods)) };
   }
   // A WebSocket is opened with `get`, and from Kubernetes 1.35 it needs `create` as well.
   const request = { resource: "pods", subresource: "exec", namespace: set.namespace };
@@ -50,6 +49,23 @@ export async function recoverRuntime(
   );
 }
 
+/** The latest stage that a StatefulSet carries. One that carries none was made after the stage began. */
+async function readStage(
+  api: KubernetesApi,
+  { namespace }: SetName,
+  pods: readonly Kube.V1Pod[],
+): Promise<Pick<RuntimeState, "stage" | "stagedSets">> {
+  const names = [...new Set(pods.map(({ metadata }) => statefulSetOfPod(metadata?.name ?? "")))];
+  const found = await Promise.all(
+    names.map((name) => api.get<Kube.V1StatefulSet>(namespaced(namespace, "statefulsets", name))),
+  );
+  const staged = found.filter((each) => stageOf(each?.spec?.template.metadata) > 0);
+  return {
+    stage: Math.max(0, ...staged.map((each) => stageOf(each?.spec?.template.metadata))),
+    stagedSets: staged.map((each) => each?.metadata?.uid ?? ""),
+  };
+}
+
 async function readFiles(api: KubernetesApi, { namespace }: SetName, pod: string): Promise<Files> {
   const script = `set -e; cd ${RUNTIME_MOUNT}; for file; do cat "$file"; printf '\\0'; done`;
   const output = await execIn(api, { namespace, pod, container: CONTAINER }, ["bash", "-c", script, "bash", ...FILES]);
@@ -59,7 +75,7 @@ async function readFiles(api: KubernetesApi, { namespace }: SetName, pod: string
 }
 
 /** The files do not name their keys and CAs. Where we generated them, the newest is taken for the one last declared. */
-function stateFrom(files: Files, stage: number, deployed: SecurityInputs, material: Material): RuntimeState {
+function stateFrom(files: Files, deployed: SecurityInputs, material: Material): Omit<RuntimeState, "stage"> {
   const declared = declaredSecurity(deployed);
   const values = keysIn(files.keyfile);
   const isGenerated = (position: number): boolean =>
@@ -76,7 +92,6 @@ function stateFrom(files: Files, stage: number, deployed: SecurityInputs, materi
   const ownChain = material.ownCertificate?.chain;
   const number = (text: string): number | undefined => (text === "" ? undefined : Number(text));
   return {
-    stage,
     keys,
     tlsMode: files["tls-mode"] as TlsMode,
     issuers,

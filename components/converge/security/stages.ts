@@ -31,6 +31,8 @@ export async function stagedState(state: RuntimeState, security: Security, mater
     ...state,
     stage: state.stage + 1,
     previous: securityOf(state),
+    // Every pod with an expired certificate has been replaced before another stage begins.
+    expiredBefore: undefined,
     tlsMode: security.tlsMode,
     keys: security.keys.map(
       (id) =>

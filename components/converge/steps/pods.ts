@@ -2,7 +2,7 @@
 import { usesPassword } from "../../clients/connection";
 import type { Kube } from "../../clients/kubernetes/api";
 import { podPath, statefulSetPath } from "../../clients/kubernetes/paths";
-import { writeRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { changeRuntime, writeRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
 import { judge } from "../../observe/health";
@@ -10,18 +10,30 @@ import type { ClusterView } from "../../observe/kubernetes/clusterView";
 import { readNode } from "../../observe/kubernetes/memberPods";
 import { isReady } from "../../observe/kubernetes/podState";
 import { readMember } from "../../observe/member";
-import { shortName } from "../../shared/names";
+import { ordinalOfPod, shortName, statefulSetOfPod } from "../../shared/names";
 import { markForResync } from "../records";
 import { type Executor, onEach, onKubernetes } from "./executor";
 
 export const POD_TIMEOUT_MS = 90_000;
 const EMPTY_TIMEOUT_MS = 30_000;
 
-export const start = onKubernetes<"start">((_, cluster) => scale(cluster));
+export const start = onKubernetes<"start">(({ hosts }, cluster) =>
+  scale(cluster, hosts, (ordinals) => Math.max(...ordinals) + 1),
+);
 
 export const stop = onKubernetes<"stop">(async ({ hosts }, cluster, view) => {
-  await scale(cluster);
+  await scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
   await onEach(hosts, (host) => discardPod(cluster, view, host));
+});
+
+/** These members stay in the config, so a pod on a lost node is not deleted by force, and not waited for. */
+export const pause = onKubernetes<"pause">(async ({ hosts }, cluster, view) => {
+  await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, paused: true }));
+  await scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
+  const isGone = async (host: string): Promise<boolean> =>
+    (await cluster.api.get(podPath(cluster, host))) === undefined;
+  const reachable = hosts.filter((host) => !view.objects.pods.isOnLostNode(host));
+  await onEach(reachable, (host) => pollUntil(POD_TIMEOUT_MS, () => isGone(host)));
 });
 
 export const restart = onKubernetes<"restart">(({ host }, cluster, view) => deletePod(cluster, view, host));
@@ -47,8 +59,16 @@ export const empty: Executor<"empty"> = async ({ host }, context, { cluster: vie
 };
 
 /** Through the subresource: Pulumi would take over a `replicas` set on the object itself, and then drop it. */
-async function scale(cluster: Cluster): Promise<void> {
-  await cluster.api.patch(`${statefulSetPath(cluster)}/scale`, { spec: { replicas: cluster.workload.pods.length } });
+async function scale(
+  cluster: Cluster,
+  hosts: readonly string[],
+  replicasFor: (ordinals: number[]) => number,
+): Promise<void> {
+  const pods = hosts.map(shortName);
+  await onEach([...new Set(pods.map(statefulSetOfPod))], (name) => {
+    const replicas = replicasFor(pods.filter((pod) => statefulSetOfPod(pod) === name).map(ordinalOfPod));
+    return cluster.api.patch(`${statefulSetPath(cluster, name)}/scale`, { spec: { replicas } });
+  });
 }
 
 export async function deletePod(cluster: Cluster, view: ClusterView, host: string): Promise<void> {

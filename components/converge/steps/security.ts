@@ -15,10 +15,18 @@ import { onEach, onKubernetes } from "./executor";
 const RELOAD_TIMEOUT_MS = 90_000;
 
 /** The Secret first: a pod that carries the stage's number has then surely started with its files. */
-async function publish(cluster: Cluster, view: ClusterView, state: RuntimeState): Promise<void> {
+async function publish(cluster: Cluster, view: ClusterView, next: RuntimeState): Promise<void> {
+  const { statefulSets } = view.objects;
+  const isNewStage = next.stage !== view.runtime.state.stage;
+  const state = isNewStage
+    ? { ...next, stagedSets: statefulSets.all.map(({ metadata }) => metadata?.uid ?? "") }
+    : next;
   await writeRuntime(cluster.api, cluster.set, view.runtime, state);
   const annotations = { [STAGE_ANNOTATION]: state.stage === 0 ? null : String(state.stage) };
-  await cluster.api.patch(statefulSetPath(cluster), { spec: { template: { metadata: { annotations } } } });
+  await onEach(
+    statefulSets.subjectTo(state).map(({ metadata }) => metadata?.name ?? ""),
+    (name) => cluster.api.patch(statefulSetPath(cluster, name), { spec: { template: { metadata: { annotations } } } }),
+  );
 }
 
 export const stage = onKubernetes<"stage">(async ({ security }, cluster, view) => {

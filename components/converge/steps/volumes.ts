@@ -53,12 +53,11 @@ export const move = onKubernetes<"move">(async ({ host }, cluster, view) => {
   await pollUntil(POD_TIMEOUT_MS, async () => (await readClaim(cluster, host))?.metadata?.uid !== uid);
 });
 
-export const growVolume = onKubernetes<"growVolume">(({ hosts }, cluster) =>
-  onEach(hosts, (host) => growClaim(cluster, host)),
+export const growVolume = onKubernetes<"growVolume">(({ hosts, size }, cluster) =>
+  onEach(hosts, (host) => growClaim(cluster, host, size)),
 );
 
-async function growClaim(cluster: Cluster, host: string): Promise<void> {
-  const { volumeSize } = cluster.workload;
+async function growClaim(cluster: Cluster, host: string, volumeSize: string): Promise<void> {
   await cluster.api.patch(claimPath(cluster, host), { spec: { resources: { requests: { storage: volumeSize } } } });
   let status: Kube.V1PersistentVolumeClaimStatus | undefined;
   const hasGrown = await pollUntil(POD_TIMEOUT_MS, async () => {

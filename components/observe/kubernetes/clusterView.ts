@@ -1,26 +1,20 @@
 // The Kubernetes half of an observation: pods, claims, volumes and the runtime Secret.
 import { type Kube, labelSelector, namespaced } from "../../clients/kubernetes/api";
-import { VOLUMES, statefulSetPath } from "../../clients/kubernetes/paths";
+import { VOLUMES } from "../../clients/kubernetes/paths";
 import { type StoredRuntime, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import type { Pod, Process, Workload } from "../../plan/observed";
 import { isClaim, isSameLocation } from "../../shared/location";
-import {
-  STAGE_ANNOTATION,
-  TEMPLATE_ANNOTATION,
-  memberHost,
-  runtimeSecretName,
-  selectorLabels,
-  shortName,
-} from "../../shared/names";
-import { Refusal } from "../../shared/problem";
+import { TEMPLATE_ANNOTATION, memberHost, runtimeSecretName, selectorLabels, shortName } from "../../shared/names";
 import { parseQuantity } from "../../shared/quantity";
 import type { Cluster } from "../context";
+import { templateOf } from "../inputs";
 import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
 import { isRunning } from "./podState";
+import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
 
 interface Objects {
-  readonly statefulSet: Kube.V1StatefulSet;
+  readonly statefulSets: StatefulSets;
   readonly runtime: StoredRuntime;
   readonly pods: MemberPods;
   readonly volumes: readonly Kube.V1PersistentVolume[];
@@ -28,15 +22,11 @@ interface Objects {
   readonly published: readonly string[];
 }
 
-const stageOf = (metadata: Kube.V1ObjectMeta | undefined): number =>
-  Number(metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
-
 /** After the first look of a run, which gives a preview its zones, nodes are read only for pods that are not ready. */
 export async function observeCluster(cluster: Cluster, isFirstLook = true): Promise<ClusterView> {
   const { api, set, workload } = cluster;
   const ours = labelSelector(selectorLabels(set.name));
-  const [statefulSet, runtime, slices, volumes, pods] = await Promise.all([
-    api.get<Kube.V1StatefulSet>(statefulSetPath(cluster)),
+  const [runtime, slices, volumes, pods] = await Promise.all([
     readRuntime(api, set),
     api.list<Kube.V1EndpointSlice>(
       namespaced(set.namespace, "endpointslices"),
@@ -45,14 +35,10 @@ export async function observeCluster(cluster: Cluster, isFirstLook = true): Prom
     workload.pods.some(({ volume }) => volume) ? api.list<Kube.V1PersistentVolume>(VOLUMES, ours) : [],
     readMemberPods(api, set, isFirstLook ? workload.pods.map(({ node }) => node) : undefined),
   ]);
-  if (statefulSet === undefined || runtime === undefined) {
-    const missing = statefulSet === undefined ? `StatefulSet ${set.name}` : `Secret ${runtimeSecretName(set.name)}`;
-    throw new Refusal(
-      `${missing} is missing from ${set.namespace}; check the kubeconfig and context, or run pulumi up --refresh`,
-    );
-  }
+  if (runtime === undefined) throw missingFrom(set, `Secret ${runtimeSecretName(set.name)}`);
+  const statefulSets = await readStatefulSets(cluster, runtime, pods);
   const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
-  return new ClusterView(cluster, { statefulSet, runtime, pods, volumes, published });
+  return new ClusterView(cluster, { statefulSets, runtime, pods, volumes, published });
 }
 
 export class ClusterView {
@@ -63,21 +49,25 @@ export class ClusterView {
     private readonly cluster: Cluster,
     readonly objects: Objects,
   ) {
-    const { spec } = objects.statefulSet;
+    const { statefulSets } = objects;
+    const { spec } = named(statefulSets.all, cluster.set.name) ?? {};
     const { state } = objects.runtime;
+    const hostOf = (pod: string): string => memberHost(cluster.set, cluster.workload.clusterDomain, pod);
     this.runtime = objects.runtime;
     this.workload = {
-      hosts: Array.from({ length: spec?.replicas ?? 1 }, (_, ordinal) =>
-        memberHost(cluster.set, cluster.workload.clusterDomain, ordinal),
-      ),
+      hosts: statefulSets.pods.map(hostOf),
+      paused: state.paused ? Object.keys(state.identity?.locations ?? {}).map(hostOf) : undefined,
       security: securityOf(state),
       previousSecurity: state.previous,
-      stageUnpublished: stageOf(spec?.template.metadata) !== state.stage,
+      stageUnpublished: statefulSets
+        .subjectTo(state)
+        .some((each) => stageOf(each.spec?.template.metadata) !== state.stage),
       certificate: certificateState(state, cluster.material),
       oplog: state.oplog,
       voters: state.voters,
       newClaimsTooSmall:
-        cluster.workload.pods.some(({ volume }) => volume === undefined) &&
+        !state.paused &&
+        cluster.workload.pods.some(({ volume, member }) => volume === undefined && member === undefined) &&
         parseQuantity(spec?.volumeClaimTemplates?.[0]?.spec?.resources?.requests?.storage ?? "") <
           parseQuantity(cluster.workload.volumeSize),
       caKeyLost: isCaKeyLost(state),
@@ -102,12 +92,6 @@ export class ClusterView {
     const elsewhere = recorded === undefined ? this.earlierData : isSameLocation(recorded, declared) ? [] : [recorded];
     const hint = elsewhere.length > 0 ? `, while earlier data lies in ${elsewhere.join(" and ")}` : "";
     return `waits on an empty directory${hint}`;
-  }
-
-  /** The controller has seen the latest template. Until then `updateRevision` is the old one, and every pod looks current. */
-  get isReconciled(): boolean {
-    const { metadata, status } = this.objects.statefulSet;
-    return (status?.observedGeneration ?? 0) >= (metadata?.generation ?? 0);
   }
 
   /** Undefined for a pod that the StatefulSet no longer asks for. */
@@ -152,21 +136,25 @@ export class ClusterView {
     const { workload } = this.cluster;
     const { state } = this.runtime;
     const [pod, claim] = [this.pod(host), this.claim(host)];
-    const volume = workload.pods.find((place) => place.host === host)?.volume;
+    const place = workload.pods.find((each) => each.host === host);
+    const volume = place?.volume;
+    const { statefulSets } = this.objects;
+    const statefulSet = statefulSets.of(host);
+    const hasExpired =
+      statefulSets.subjectTo(state).some((each) => each === statefulSet) &&
+      stageOf(pod?.metadata) < (state.expiredBefore ?? 0);
     const boundTo = claim?.spec?.volumeName || undefined;
     const reservedFor = volume && named(this.objects.volumes, volume)?.spec?.claimRef?.uid;
     const isLive = pod !== undefined && pod.metadata?.deletionTimestamp === undefined;
     const isClaimDeleted = claim?.metadata?.deletionTimestamp !== undefined;
     const isStale =
-      pod?.metadata?.labels?.["controller-revision-hash"] !== this.objects.statefulSet.status?.updateRevision ||
-      pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== workload.template ||
+      pod?.metadata?.labels?.["controller-revision-hash"] !== statefulSet?.status?.updateRevision ||
+      (place !== undefined && pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== templateOf(workload, place)) ||
       (isClaimDeleted && volume !== undefined);
     return {
       outdated: isLive && isStale,
       waitsEmpty: this.waitsEmpty(host),
-      broken:
-        isLive &&
-        (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || stageOf(pod.metadata) < (state.expiredBefore ?? 0)),
+      broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || hasExpired),
       misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:
@@ -176,7 +164,7 @@ export class ClusterView {
       volumeTooSmall:
         volume === undefined &&
         claim?.status?.phase === "Bound" &&
-        parseQuantity(claim.status.capacity?.storage ?? "") < parseQuantity(workload.volumeSize),
+        parseQuantity(claim.status.capacity?.storage ?? "") < parseQuantity(place?.size ?? workload.volumeSize),
       oldCertificate: fingerprint !== undefined && fingerprint !== servedFingerprint(state),
     };
   }

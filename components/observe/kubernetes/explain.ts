@@ -50,7 +50,8 @@ async function explainPod(
   directory: Explanation,
 ): Promise<Explanation> {
   const pod = view.pod(host);
-  const subjects = pod === undefined ? [view.objects.statefulSet] : isRunning(pod) ? [] : [pod, view.claim(host)];
+  const subjects =
+    pod === undefined ? [view.objects.statefulSets.of(host)] : isRunning(pod) ? [] : [pod, view.claim(host)];
   const events = (await Promise.all(subjects.map((subject) => eventsOf(cluster, subject?.metadata)))).flat();
   const exit = pod && (await terminationLog(cluster, pod));
 

@@ -1,9 +1,12 @@
 // The node and zone of each member, before and after an update.
 import type { ClusterAccess } from "../../clients/connection";
-import { KubernetesApi } from "../../clients/kubernetes/api";
+import { type Kube, KubernetesApi, unlessForbidden } from "../../clients/kubernetes/api";
+import { VOLUMES } from "../../clients/kubernetes/paths";
 import type { Placements } from "../../plan/document";
 import type { Placement } from "../../plan/observed";
-import { ZONE_LABEL } from "../../shared/names";
+import { locationOf } from "../../shared/location";
+import { ZONE_LABEL, shortName, storageClassName } from "../../shared/names";
+import type { Cluster } from "../context";
 import type { WorkloadInputs } from "../inputs";
 import { ClusterView } from "./clusterView";
 import { readNode } from "./memberPods";
@@ -30,4 +33,17 @@ export async function placementsOf(
     return Object.fromEntries(await Promise.all(entries));
   };
   return { before: await place(before), after: await place(after) };
+}
+
+/** Where the data of a member lies, whether it is still declared or not. */
+export async function locationOfData({ api, set }: Cluster, view: ClusterView, host: string): Promise<string> {
+  const pod = shortName(host);
+  const recorded = view.runtime.state.identity?.locations[pod];
+  if (recorded !== undefined) return recorded;
+  // Release 0.1 recorded no locations, but a volume of ours tells its own.
+  const { storageClassName: itsClass, volumeName } = view.claim(host)?.spec ?? {};
+  if (itsClass !== storageClassName(set)) return locationOf(set.namespace, undefined, pod, undefined);
+  const { spec } = (await unlessForbidden(api.get<Kube.V1PersistentVolume>(`${VOLUMES}/${volumeName}`))) ?? {};
+  const path = (spec?.local ?? spec?.hostPath)?.path;
+  return path === undefined ? `the directory of volume ${volumeName}` : `${view.pod(host)?.spec?.nodeName}:${path}`;
 }

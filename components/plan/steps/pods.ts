@@ -12,8 +12,10 @@ function starting({ workload }: Goal): Process {
 export const start: StepKind<OnHosts> = {
   describe: ({ hosts }) => `start ${shortNames(hosts)}`,
   apply({ hosts }, before, goal) {
-    const pod = { volumeTooSmall: before.workload?.newClaimsTooSmall };
-    const started = withProcesses(before, hosts, () => ({ ...starting(goal), pod }));
+    const started = withProcesses(before, hosts, (_, host) => ({
+      ...starting(goal),
+      pod: { volumeTooSmall: before.workload?.newClaimsTooSmall && goal.workload?.volumeSizes?.[host] === undefined },
+    }));
     return withWorkload(started, { hosts: [...podHostsOf(before), ...hosts] });
   },
   starts: ({ hosts }) => hosts,
@@ -25,6 +27,16 @@ export const stop: StepKind<OnHosts> = {
     const stopped = withProcesses(before, hosts, () => ({ health: "down" }));
     return withWorkload(stopped, { hosts: podHostsOf(before).filter((host) => !hosts.includes(host)) });
   },
+};
+
+/** Stops members that stay in the config: the named exception to invariants 2 and 5. */
+export const pause: StepKind<OnHosts> = {
+  describe: ({ hosts }) => `pause ${shortNames(hosts)}`,
+  apply: (step, before, goal) => ({
+    ...stop.apply(step, before, goal),
+    primary: step.hosts.includes(before.primary ?? "") ? undefined : before.primary,
+  }),
+  risks: (_, { workload }) => [!workload?.paused && "the set serves no reads and no writes until paused is taken out"],
 };
 
 /** With `pausesWrites`, the set cannot spare the member, however healthy it is. */
@@ -73,8 +85,8 @@ export const freeVolume: StepKind<OnHosts> = {
   isRepair: true,
 };
 
-export const growVolume: StepKind<OnHosts> = {
-  describe: ({ hosts }, _, goal) => `grow the volume of ${shortNames(hosts)} to ${goal.workload?.volumeSize}`,
+export const growVolume: StepKind<OnHosts & { readonly size: string }> = {
+  describe: ({ hosts, size }) => `grow the volume of ${shortNames(hosts)} to ${size}`,
   apply: ({ hosts }, before) => withPods(before, hosts, { volumeTooSmall: false }),
   isRepair: true,
 };

@@ -3,7 +3,8 @@ import type * as command from "@pulumi/command";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../clients/connection";
-import { DEFAULT_USER_ID, type PodPlace } from "../../schema/deployment";
+import { DEFAULT_USER_ID } from "../../schema/deployment";
+import type { PodPlace } from "../../schema/groups";
 import type { LocalStorageSpec } from "../../schema/keys/core";
 import { digest } from "../../shared/digest";
 import { directoryOf, locationOf } from "../../shared/location";
@@ -16,7 +17,7 @@ import type { Scope } from "../scope";
 export type DirectorySpec = Pick<
   LocalStorageSpec,
   "namespace" | "path" | "directories" | "runAsUser" | "tolerations" | "imagePullSecrets"
-> & { readonly image: string; readonly startEmpty?: string };
+> & { readonly image: string; readonly startEmpty?: string; readonly member?: string };
 /** `suffix` ends the names of the resources of this member in this place. */
 export type Place = Pick<PodPlace, "pod" | "node"> & { readonly suffix: string };
 
@@ -47,13 +48,18 @@ export function declareDirectories(
     pathInJob: directoryOf({ ...spec, path: JOB_MOUNT }, place.pod),
     node: place.node,
   }));
-  const { known } = scope.declare(KnownDirectories, "", {
-    connection,
-    directories,
-    jobNamespace: jobNamespaceOf(spec),
-    startEmpty: spec.startEmpty,
-    follows: digest([createWith, ...places.map((place) => jobPod(scope, spec, place))]),
-  });
+  const { known } = scope.declare(
+    KnownDirectories,
+    scope.suffixOf(spec.member),
+    {
+      connection,
+      directories,
+      jobNamespace: jobNamespaceOf(spec),
+      startEmpty: spec.startEmpty,
+      follows: digest([createWith, ...places.map((place) => jobPod(scope, spec, place))]),
+    },
+    scope.removable,
+  );
   return places.map((place, position) => {
     const novelty = known.apply((locations) =>
       locations.includes(directories[position]?.location ?? "") ? "known" : "new",

@@ -1,6 +1,7 @@
 import * as k8s from "@pulumi/kubernetes";
 import type { KubernetesConnection } from "../../clients/connection";
 import { tlsOf } from "../../schema/deployment";
+import { groupsOf } from "../../schema/groups";
 import type { CoreSpec } from "../../schema/keys/core";
 import { digest } from "../../shared/digest";
 import { LEASE_GROUP, runtimeSecretName } from "../../shared/names";
@@ -18,6 +19,7 @@ export function policyRule(group: string, resource: string, verbs: string[], res
 /** Exactly the calls that the provider and `replset` make in the namespace. */
 function operateRules(spec: CoreSpec): PolicyRule[] {
   const ownSecrets = [spec.keyfile?.secretName, tlsOf(spec)?.secretName].filter((name) => name !== undefined);
+  const statefulSets = [...new Set([spec.name, ...groupsOf(spec).map(({ statefulSet }) => statefulSet)])];
   return [
     policyRule("", "pods", ["get", "list", "patch", "delete"]),
     policyRule("", "pods/log", ["get"]),
@@ -27,8 +29,8 @@ function operateRules(spec: CoreSpec): PolicyRule[] {
     policyRule("", "events", ["list"]),
     policyRule("", "secrets", ["get", "patch"], [runtimeSecretName(spec.name)]),
     ...(ownSecrets.length > 0 ? [policyRule("", "secrets", ["get"], ownSecrets)] : []),
-    policyRule("apps", "statefulsets", ["get", "patch"], [spec.name]),
-    policyRule("apps", "statefulsets/scale", ["patch"], [spec.name]),
+    policyRule("apps", "statefulsets", ["get", "patch"], statefulSets),
+    policyRule("apps", "statefulsets/scale", ["patch"], statefulSets),
     policyRule("discovery.k8s.io", "endpointslices", ["list"]),
   ];
 }

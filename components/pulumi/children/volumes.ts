@@ -2,7 +2,15 @@ import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../clients/connection";
 import { directoryOf } from "../../shared/location";
-import { HOSTNAME_LABEL, claimName, podName, selectorLabels, storageClassName, volumeName } from "../../shared/names";
+import {
+  HOSTNAME_LABEL,
+  claimName,
+  podName,
+  selectorLabels,
+  statefulSetName,
+  storageClassName,
+  volumeName,
+} from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import type { Scope } from "../scope";
 import { type DirectorySpec, declareDirectories } from "./directories";
@@ -14,21 +22,27 @@ export interface VolumesSpec extends DirectorySpec {
   readonly nodes: readonly (string | undefined)[];
 }
 
-/** A class with no provisioner and, for each member, a directory and a retained volume that only its claim can bind. */
-export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: KubernetesConnection): pulumi.Resource[] {
-  const { name, namespace } = scope.set;
-  const labels = selectorLabels(name);
-  const storageClass = scope.declare(k8s.storage.v1.StorageClass, "", {
-    metadata: { name: storageClassName(scope.set), labels },
+/** The class of all of a set's own volumes. It has no provisioner. */
+export function declareStorageClass(scope: Scope, opts?: pulumi.CustomResourceOptions): pulumi.Resource {
+  const args = {
+    metadata: { name: storageClassName(scope.set), labels: selectorLabels(scope.set.name) },
     provisioner: "kubernetes.io/no-provisioner",
     volumeBindingMode: "WaitForFirstConsumer",
     reclaimPolicy: "Retain",
-  });
+  };
+  return scope.declare(k8s.storage.v1.StorageClass, "", args, opts);
+}
+
+/** For each pod of one StatefulSet, a directory and a retained volume that only its claim can bind. */
+export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: KubernetesConnection): pulumi.Resource[] {
+  const { name, namespace } = scope.set;
+  const labels = selectorLabels(name);
   // A volume's node cannot change, so a move declares a second volume beside the first.
   const places = spec.nodes.map((node, ordinal) => ({
     node,
-    pod: podName(name, ordinal),
-    suffix: `${ordinal}-${node ?? "any"}`,
+    pod: podName(statefulSetName(name, spec.member), ordinal),
+    // A member's name holds no dot, so no other member's volume has this suffix.
+    suffix: spec.member === undefined ? `${ordinal}-${node ?? "any"}` : `${spec.member}.${node ?? "any"}`,
   }));
   const volumes = places.map(({ node, pod, suffix }) => {
     const path = directoryOf(spec, pod);
@@ -52,5 +66,5 @@ export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: Kube
       },
     });
   });
-  return [storageClass, ...volumes, ...declareDirectories(scope, spec, places, connection)];
+  return [...volumes, ...declareDirectories(scope, spec, places, connection)];
 }

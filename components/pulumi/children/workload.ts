@@ -3,10 +3,10 @@ import type * as pulumi from "@pulumi/pulumi";
 import { stringify } from "yaml";
 import type { KubernetesConnection } from "../../clients/connection";
 import { isProvisioned } from "../../schema/deployment";
-import type { CoreSpec } from "../../schema/keys/core";
+import type { Group } from "../../schema/groups";
 import { mongodConfig } from "../../schema/mongod/options";
 import { digest } from "../../shared/digest";
-import { DATA_VOLUME, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../../shared/names";
+import { DATA_VOLUME, MEMBER_LABEL, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
 import { LAST_WRITE_SCRIPT } from "../pod/emptyStart";
@@ -17,79 +17,102 @@ import type { Scope } from "../scope";
 import { declareScratchPod } from "./scratchPod";
 
 export interface Workload {
+  readonly member?: string;
   readonly statefulSet: k8s.apps.v1.StatefulSet;
   /** The digest of the pod template. */
   readonly template: string;
 }
 
-export function declareWorkload(
-  scope: Scope,
-  spec: CoreSpec,
-  prerequisites: readonly pulumi.Resource[],
-  connection: KubernetesConnection,
-  unknownKeys: readonly string[],
-): Workload {
-  const { name, storage } = spec;
-  const selector = { matchLabels: selectorLabels(name) };
+export interface WorkloadOptions {
+  readonly connection: KubernetesConnection;
+  readonly unknownKeys: readonly string[];
+  /** What the pods of a group need before they start. */
+  needsOf(group: Group): readonly pulumi.Resource[];
+}
 
-  // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
-  const data = {
-    "mongod.conf": stringify(mongodConfig(spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
-    "start.sh": START_SCRIPT,
-    "ready.sh": READY_SCRIPT,
-    "last-write.sh": LAST_WRITE_SCRIPT,
-  };
-  const configName = `config-${digest(data)}`;
-  const configMap = scope.declare(k8s.core.v1.ConfigMap, configName, {
-    metadata: scope.metadata(`${name}-${configName}`),
-    data,
-    immutable: true,
-  });
-
+/** A StatefulSet for each group of members, and what they share. */
+export function declareWorkloads(scope: Scope, groups: readonly Group[], options: WorkloadOptions): Workload[] {
+  const { name } = scope.set;
   const serviceAccount = scope.declare(k8s.core.v1.ServiceAccount, "", {
     metadata: scope.metadata(name),
     automountServiceAccountToken: false,
   });
   scope.declare(k8s.policy.v1.PodDisruptionBudget, "", {
     metadata: scope.metadata(name),
-    spec: { selector, maxUnavailable: 1 },
+    spec: { selector: { matchLabels: selectorLabels(name) }, maxUnavailable: 1 },
   });
 
-  const pod = {
-    metadata: { labels: scope.labels, annotations: spec.annotations },
-    spec: memberPod(spec, `${name}-${configName}`),
-  };
-  const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
-  const change = { connection, pod, template, unknownKeys };
-  const trial = declareScratchPod(scope.following(configMap, serviceAccount), spec, change);
+  const configMaps = new Map<string, pulumi.Resource>();
+  return groups.map((group) => {
+    const data = {
+      "mongod.conf": stringify(mongodConfig(group.spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
+      "start.sh": START_SCRIPT,
+      "ready.sh": READY_SCRIPT,
+      "last-write.sh": LAST_WRITE_SCRIPT,
+    };
+    // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
+    const suffix = `config-${digest(data)}`;
+    const metadata = scope.metadata(`${name}-${suffix}`);
+    const configMap =
+      configMaps.get(suffix) ?? scope.declare(k8s.core.v1.ConfigMap, suffix, { metadata, data, immutable: true });
+    configMaps.set(suffix, configMap);
+
+    const labels = { ...scope.labels, ...memberLabels(group.member) };
+    const pod = {
+      metadata: { labels, annotations: group.spec.annotations },
+      spec: memberPod(group.spec, `${name}-${suffix}`),
+    };
+    const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
+    const trial = declareScratchPod(scope.following(configMap, serviceAccount), group, { ...options, pod, template });
+    const annotations = { ...group.spec.annotations, [TEMPLATE_ANNOTATION]: template };
+    const statefulSet = declareStatefulSet(
+      scope.following(configMap, serviceAccount, trial, ...options.needsOf(group)),
+      group,
+      { ...pod, metadata: { labels, annotations } },
+      claimClass(scope, group, options.connection),
+    );
+    return { member: group.member, statefulSet, template };
+  });
+}
+
+function memberLabels(member: string | undefined): Record<string, string> {
+  return member === undefined ? {} : { [MEMBER_LABEL]: member };
+}
+
+function declareStatefulSet(
+  scope: Scope,
+  { member, statefulSet, spec }: Group,
+  template: k8s.types.input.core.v1.PodTemplateSpec,
+  storageClass: pulumi.Input<string | undefined>,
+): k8s.apps.v1.StatefulSet {
+  const { name, storage, paused } = spec;
   // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
   const claims = isProvisioned(storage) ? "Retain" : "Delete";
-  const statefulSet = scope.following(configMap, serviceAccount, trial, ...prerequisites).declare(
+  return scope.declare(
     k8s.apps.v1.StatefulSet,
-    "",
+    scope.suffixOf(member),
     {
       // The provider waits for the pods, and knows what to wait for.
       metadata: {
-        ...scope.metadata(name),
+        ...scope.metadata(statefulSet),
+        labels: { ...scope.labels, ...memberLabels(member) },
         annotations: { "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}" },
       },
       // With no replicas and with OnDelete, Kubernetes never removes or restarts a pod ahead of MongoDB.
       spec: {
         serviceName: name,
-        selector,
+        // The set's own selector matches named pods too, but a StatefulSet adopts only pods that bear its name.
+        selector: { matchLabels: { ...selectorLabels(name), ...memberLabels(member) } },
         podManagementPolicy: "Parallel",
         updateStrategy: { type: "OnDelete" },
-        persistentVolumeClaimRetentionPolicy: { whenDeleted: claims, whenScaled: claims },
-        template: {
-          ...pod,
-          metadata: { ...pod.metadata, annotations: { ...spec.annotations, [TEMPLATE_ANNOTATION]: template } },
-        },
+        persistentVolumeClaimRetentionPolicy: { whenDeleted: claims, whenScaled: paused ? "Retain" : claims },
+        template,
         volumeClaimTemplates: [
           {
             metadata: { name: DATA_VOLUME },
             spec: {
               accessModes: ["ReadWriteOnce"],
-              storageClassName: claimClass(scope, spec, connection),
+              storageClassName: storageClass,
               resources: { requests: { storage: canonicalQuantity(storage.size) } },
             },
           },
@@ -97,16 +120,21 @@ export function declareWorkload(
       },
     },
     // A change would replace the StatefulSet; the provider grows the claims themselves.
-    { ignoreChanges: ["spec.volumeClaimTemplates"] },
+    { ...scope.removable, ignoreChanges: ["spec.volumeClaimTemplates"] },
   );
-  return { statefulSet, template };
 }
 
-function claimClass(scope: Scope, spec: CoreSpec, connection: KubernetesConnection): pulumi.Input<string | undefined> {
+function claimClass(
+  scope: Scope,
+  { member, spec }: Group,
+  connection: KubernetesConnection,
+): pulumi.Input<string | undefined> {
   if (!isProvisioned(spec.storage)) return storageClassName(spec);
   return (
     spec.storage.storageClassName ??
     // With no name found, each claim gets the class that is the default when the claim is made.
-    scope.declare(DefaultStorageClass, "", { connection }, scope.removable).className.apply((name) => name || undefined)
+    scope
+      .declare(DefaultStorageClass, scope.suffixOf(member), { connection, member }, scope.removable)
+      .className.apply((name) => name || undefined)
   );
 }

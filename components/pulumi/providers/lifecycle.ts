@@ -11,7 +11,7 @@ import { hasUnknown, same } from "../../shared/values";
 import { Claims } from "./claims";
 import { checkFailures } from "./failures";
 import type { ProviderRun } from "./run";
-import type { Target } from "./target";
+import { type Target, standingOf } from "./target";
 
 export interface Subject<Declared extends Target, Found extends object = object> {
   readonly schema: TObject;
@@ -34,6 +34,8 @@ export interface Subject<Declared extends Target, Found extends object = object>
   removalByHand(state: Declared & Found): string;
 }
 
+const WAITS = "waits until the set is resumed";
+
 function explainNewKubeconfig({ warn }: ProviderRun, connection: Connection | undefined): void {
   if (!isKubernetes(connection) || !isKubeconfigText(connection.kubernetes.kubeconfig)) return;
   warn(
@@ -46,7 +48,8 @@ export function providerOf<Declared extends Target, Found extends object>(
   run: ProviderRun,
   subject: Subject<Declared, Found>,
 ): dynamic.ResourceProvider {
-  type State = Declared & Found & { readonly drift?: readonly string[] };
+  /** With `isPending`, it was declared while the set was paused, and the server has never had it. */
+  type State = Declared & Found & { readonly drift?: readonly string[]; readonly isPending?: boolean };
   const { warn, connections, leases } = run;
   const claims = run.claims<Declared>(subject.schema);
   const asSoleWriter = <Result>(
@@ -61,7 +64,15 @@ export function providerOf<Declared extends Target, Found extends object>(
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
-      const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, before));
+      if ((await standingOf(declared)).isPaused) {
+        warn(`${subject.label(declared)} ${WAITS}`);
+        const found = Object.entries(before ?? { isPending: true }).filter(
+          ([key]) => !(key in subject.schema.properties),
+        );
+        return { ...Object.fromEntries(found), ...declared, drift: [WAITS] };
+      }
+      const applied = before?.isPending ? undefined : before;
+      const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, applied));
       return { ...declared, ...found, drift: [] };
     } catch (error) {
       throw failure(declared, error);
@@ -71,7 +82,9 @@ export function providerOf<Declared extends Target, Found extends object>(
   /** A set that cannot be asked is taken to be as it was last seen. */
   async function look(state: State): Promise<readonly string[] | undefined> {
     try {
-      return await withMembers(state.connection, (pool) => subject.drift(pool, state));
+      const { isPaused, hosts } = await standingOf(state);
+      if (isPaused || state.isPending) return state.drift ?? [];
+      return await withMembers(state.connection, (pool) => subject.drift(pool, { ...state, hosts }));
     } catch (error) {
       warn(`${subject.label(state)} was not checked, so its stored state stands: ${messageOf(error)}`);
       return state.drift ?? [];
@@ -100,7 +113,13 @@ export function providerOf<Declared extends Target, Found extends object>(
       if (isNewAccess) explainNewKubeconfig(run, news.connection);
       const looks = subject.volatile && (edits.length === 0 || isNewAccess);
       const drift = (looks ? await look({ ...olds, connection: news.connection }) : olds.drift) ?? [];
-      for (const difference of drift) warn(`drift: ${subject.label(olds)} ${difference}`);
+      // While the set is paused, another update would only wait again.
+      if (drift.length > 0 && edits.length === 0 && (await standingOf(news).catch(() => undefined))?.isPaused) {
+        warn(`${subject.label(olds)} ${WAITS}`);
+        return { changes: false };
+      }
+      for (const difference of drift.filter((text) => text !== WAITS))
+        warn(`drift: ${subject.label(olds)} ${difference}`);
       return { changes: edits.length > 0 || drift.length > 0 };
     },
 
@@ -118,7 +137,16 @@ export function providerOf<Declared extends Target, Found extends object>(
     },
 
     async delete(_: string, stored: State) {
-      const state = { ...stored, connection: connections.current(stored.connection) };
+      if (stored.isPending) return;
+      const reachable = { ...stored, connection: connections.current(stored.connection) };
+      const { isPaused, hosts } = await standingOf(reachable).catch((error: unknown) => {
+        throw failure(stored, error);
+      });
+      if (isPaused)
+        throw new Refusal(
+          `${subject.label(stored)} cannot be removed while the set is paused; the update that resumes the set removes it`,
+        );
+      const state = { ...reachable, hosts };
       const identity = subject.identity(state);
       try {
         await asSoleWriter(state.connection, async (pool) => {

@@ -1,4 +1,8 @@
-import type { Connection } from "../../clients/connection";
+import { type Connection, isKubernetes } from "../../clients/connection";
+import { KubernetesApi } from "../../clients/kubernetes/api";
+import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { memberHost } from "../../shared/names";
+import { hasUnknown } from "../../shared/values";
 
 /** The running set that a feature's resource lives in. */
 export interface Target {
@@ -6,4 +10,18 @@ export interface Target {
   readonly hosts: readonly string[];
   /** Absent where the set has no access control. */
   readonly connection?: Connection;
+}
+
+/** What the runtime Secret knows better than a resource's state: whether the set is paused, and who its members are now. */
+export async function standingOf({
+  connection,
+  hosts,
+}: Target): Promise<{ isPaused: boolean; hosts: readonly string[] }> {
+  if (!isKubernetes(connection) || hasUnknown(connection)) return { isPaused: false, hosts };
+  const set = connection.kubernetes;
+  const { paused = false, identity } = (await readRuntime(new KubernetesApi(set), set))?.state ?? {};
+  const { clusterDomain, locations = {} } = identity ?? {};
+  if (clusterDomain === undefined) return { isPaused: paused, hosts };
+  const present = Object.keys(locations).map((pod) => memberHost(set, clusterDomain, pod));
+  return { isPaused: paused, hosts: [...new Set([...hosts, ...present])] };
 }

@@ -4,15 +4,15 @@ import { MAX_MEMBERS } from "../../shared/setConfig";
 import { SERIES, VERSION_PATTERN } from "../../shared/versions";
 import { dnsLabel, dnsName, either, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
-import { podFields, userId } from "./pod";
+import { memberPodFields, podFields, userId } from "./pod";
 import { securityFields } from "./security";
-import { directories, path, size, storage } from "./storage";
+import { directories, memberStorage, path, size, storage } from "./storage";
 
 const name = Type.String({
   // Above 52 characters the StatefulSet's revision label overflows and no pod is made.
   pattern: "^[a-z]([-a-z0-9]{0,50}[a-z0-9])?$",
   fix: "use at most 52 lower-case letters, digits and hyphens, with a letter first and no hyphen last",
-  description: "Of the set, its StatefulSet and its Service. It cannot change.",
+  description: "Of the set in Kubernetes: its Service, and the start of its other objects' names. It cannot change.",
 });
 const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot change.");
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
@@ -24,13 +24,38 @@ const image = Type.String({
 });
 
 const member = object(
-  { node: Optional(node), ...memberFields },
-  { hints: { ...memberHints, host: "take it out: a member's host follows from its position" } },
+  {
+    name: Optional(
+      Type.String({
+        pattern: "^[a-z]([-a-z0-9]*[a-z0-9])?$",
+        fix: "use lower-case letters, digits and hyphens, with a letter first, so that it is not taken for a numbered pod",
+        description: "Gives the member a StatefulSet of its own, `<set>-<name>`. A new name replaces the member.",
+      }),
+    ),
+    node: Optional(node),
+    ...memberFields,
+    storage: Optional(memberStorage),
+    ...memberPodFields,
+  },
+  { hints: { ...memberHints, host: "take it out: a member's host follows from its name or position" } },
 );
 
 export const coreFields = {
   name,
   namespace,
+  replicaSetName: Optional(
+    Type.String({
+      pattern: "^[^/\\s\\x00-\\x1f]{1,128}$",
+      fix: "write the name that rs.conf() shows as _id, with no slash or space",
+      description: "MongoDB's name for the set; `name` if absent. It cannot change.",
+    }),
+  ),
+  srv: Optional(
+    Type.Boolean({ default: false, description: "Gives `mongodb+srv://` URIs, which do not change with the members." }),
+  ),
+  paused: Optional(
+    Type.Boolean({ default: false, description: "Stops every member, and keeps the volumes, keys and passwords." }),
+  ),
   version: Type.String({
     pattern: VERSION_PATTERN,
     fix: `write a whole version such as 8.0.23, of the series ${SERIES.join(", ")} or later`,
@@ -46,7 +71,7 @@ export const coreFields = {
     Type.Integer({ minimum: 1, maximum: MAX_MEMBERS }),
     Type.Array(member, { minItems: 1, maxItems: MAX_MEMBERS }),
     {
-      description: "A list, where the position is the pod's ordinal, or a number of members.",
+      description: "A list, or a number of members. Among those with no `name`, the position is the pod's ordinal.",
     },
   ),
   externalMembers: Optional(

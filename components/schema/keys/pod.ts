@@ -64,6 +64,24 @@ const sidecar = openObject({
   volumeMounts: Optional(Type.Array(volumeMount)),
 });
 
+const tolerations = (description: string) =>
+  Type.Array(
+    object({
+      key: Optional(Type.String()),
+      operator: Optional(choice(["Equal", "Exists"])),
+      value: Optional(Type.String()),
+      effect: Optional(choice(["NoSchedule", "PreferNoSchedule", "NoExecute"])),
+      tolerationSeconds: Optional(Type.Integer()),
+    }),
+    { description },
+  );
+
+const affinity = (description: string) =>
+  object(
+    { nodeAffinity: Optional(anyObject), podAffinity: Optional(anyObject), podAntiAffinity: Optional(anyObject) },
+    { description },
+  );
+
 export const userId = Type.Integer({ minimum: 1, default: 999, description: "The owner of the directories." });
 
 export const podFields = {
@@ -75,24 +93,8 @@ export const podFields = {
   extraVolumes: Optional(Type.Array(volume, { description: "Volumes, as in a pod." })),
   extraVolumeMounts: Optional(Type.Array(volumeMount, { description: "Where mongod sees `extraVolumes`." })),
   sidecars: Optional(Type.Array(sidecar, { description: "Containers that run beside mongod, as in a pod." })),
-  tolerations: Optional(
-    Type.Array(
-      object({
-        key: Optional(Type.String()),
-        operator: Optional(choice(["Equal", "Exists"])),
-        value: Optional(Type.String()),
-        effect: Optional(choice(["NoSchedule", "PreferNoSchedule", "NoExecute"])),
-        tolerationSeconds: Optional(Type.Integer()),
-      }),
-      { description: "Of the members and of the Jobs that make their directories." },
-    ),
-  ),
-  affinity: Optional(
-    object(
-      { nodeAffinity: Optional(anyObject), podAffinity: Optional(anyObject), podAntiAffinity: Optional(anyObject) },
-      { description: "As in a pod." },
-    ),
-  ),
+  tolerations: Optional(tolerations("Of the members and of the Jobs that make their directories.")),
+  affinity: Optional(affinity("As in a pod.")),
   labels: Optional(labels("For the pods and the objects in the namespace.")),
   annotations: Optional(record(Type.String(), { propertyNames: qualifiedName, description: "For the pods." })),
   imagePullSecrets: Optional(Type.Array(dnsName(), { description: "Names of Secrets." })),
@@ -104,6 +106,14 @@ export const podFields = {
         "The user and group id of mongod and its data; `auto` where the cluster assigns ids, as OpenShift does.",
     }),
   ),
+};
+
+/** What a member with a name may have of its own. */
+export const memberPodFields = {
+  resources: Optional(resources("For a member with a name. Each amount comes from the set's `resources` if absent.")),
+  nodeSelector: Optional(labels("For a member with a name, in place of the set's.")),
+  affinity: Optional(affinity("For a member with a name, in place of the set's.")),
+  tolerations: Optional(tolerations("For a member with a name, in place of the set's.")),
 };
 
 export type ResourcesSpec = Static<ReturnType<typeof resources>>;

@@ -33,15 +33,21 @@ export const directories = object(
 
 export const size = quantity("For each member. It can grow and cannot shrink.");
 
+const storageKinds = {
+  local: Optional(object({ path }, { description: "Local volumes, each pinned to its member's node." })),
+  hostPath: Optional(object({ path }, { description: "Host directories, for one-node clusters." })),
+  storageClassName: Optional(dnsName("The class of a dynamic provisioner.")),
+  directories: Optional(directories),
+};
+
 export const storage = object(
-  {
-    size,
-    local: Optional(object({ path }, { description: "Local volumes, each pinned to its member's node." })),
-    hostPath: Optional(object({ path }, { description: "Host directories, for one-node clusters." })),
-    storageClassName: Optional(dnsName("The class of a dynamic provisioner.")),
-    directories: Optional(directories),
-  },
+  { size, ...storageKinds },
   { description: "Give one of `local`, `hostPath` and `storageClassName`, or none for the default StorageClass." },
+);
+
+export const memberStorage = object(
+  { size: Optional(size), ...storageKinds },
+  { description: "For a member with a name. The size and the kind each come from the set's `storage` if absent." },
 );
 
 export type StorageSpec = Static<typeof storage>;

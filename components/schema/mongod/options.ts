@@ -3,6 +3,7 @@ import { type Problem, describeProblem, keyPath } from "../../shared/problem";
 import { GIBIBYTE, parseQuantity } from "../../shared/quantity";
 import { hasUnknown, isRecord } from "../../shared/values";
 import { isAtLeast } from "../../shared/versions";
+import { replicaSetNameOf } from "../deployment";
 import type { CoreSpec } from "../keys/core";
 import type { Fault } from "./build";
 import { nameFault } from "./optionNames";
@@ -27,8 +28,8 @@ export const OWNED_OPTIONS: Readonly<Record<string, string>> = {
   "net.tls.allowConnectionsWithoutCertificates": TAKE_OUT,
   "processManagement.fork": "take it out: mongod must stay in the foreground of its container",
   "processManagement.pidFilePath": "take it out: Kubernetes watches the process",
-  "replication.replSetName": "use name",
-  "replication.replSet": "use name",
+  "replication.replSetName": "use replicaSetName",
+  "replication.replSet": "use replicaSetName",
   "replication.oplogSizeMB": "use oplog.sizeMB",
   "security.authorization": "take it out: access control is always on",
   "security.keyFile": "use keyfile",
@@ -161,7 +162,7 @@ function conflictOf(
 }
 
 /** mongod.conf as an object. What changes while the set runs (keys, TLS, oplog) comes as flags from the start script. */
-export function mongodConfig(spec: MongodSpec & { readonly name: string }): Record<string, unknown> {
+export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replicaSetName">): Record<string, unknown> {
   const limit = spec.resources?.limits?.memory;
   // mongod's own formula; older builds do not see a cgroup v2 limit.
   const cache = (bytes: number): number =>
@@ -175,7 +176,7 @@ export function mongodConfig(spec: MongodSpec & { readonly name: string }): Reco
   const ours = {
     "net.bindIpAll": true,
     "net.unixDomainSocket.enabled": false,
-    "replication.replSetName": spec.name,
+    "replication.replSetName": replicaSetNameOf(spec),
     "security.authorization": "enabled",
     "setParameter.enableLocalhostAuthBypass": false,
   };

@@ -5,7 +5,7 @@ import { observePods } from "../status/cluster";
 import { statusOf } from "../status/status";
 import type { Target } from "../target";
 import { diagnose } from "./diagnose";
-import type { Check, Finding, Limits } from "./finding";
+import { CHECKS, type Check, type Finding, type Limits } from "./finding";
 import { awaitsLogin } from "./memberChecks";
 import { readVitals } from "./vitals";
 
@@ -18,6 +18,10 @@ export interface Diagnosis {
 
 export async function examineSet(target: Target, limits: Limits, skipped: readonly Check[] = []): Promise<Diagnosis> {
   const { inputs } = target;
+  if (inputs?.workload?.paused && target.unfinished === undefined) {
+    const notChecked = [{ checks: CHECKS, reason: "while the set is paused" }];
+    return { name: inputs.replicaSetName, healthy: true, findings: [], notChecked };
+  }
   // All at once, so that a silent member costs one timeout in all.
   const finding = findSet(target);
   const [{ survey, gaps, ...members }, cluster, stack] = await Promise.all([

@@ -61,6 +61,7 @@ export function declareReplicaSet(findings: Findings): Declaration {
 
   const spec = {
     name,
+    ...(givenName !== undefined && givenName !== name && { replicaSetName: givenName }),
     namespace: namespace ?? EXAMPLES.namespace,
     version,
     ...(isHeldBack && { featureCompatibilityVersion }),
@@ -91,9 +92,6 @@ export function declareReplicaSet(findings: Findings): Declaration {
       ...(findings.version === givenVersion
         ? []
         : [`the set runs MongoDB ${findings.version}; the supported series are ${SERIES.join(", ")}`]),
-      ...(givenName === undefined || givenName === name
-        ? []
-        : [`Kubernetes refuses the name ${JSON.stringify(givenName)}; a set named ${name} cannot join the old one`]),
       ...nameNotes,
       ...findings.notes,
       ...mongod.notes,

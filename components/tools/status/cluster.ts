@@ -31,6 +31,7 @@ export async function observePods({ inputs, kubernetes }: Target): Promise<Clust
   const place = async (host: string): Promise<Placement> => {
     const pod = pods.pod(host);
     const where = { node: pod?.spec?.nodeName, zone: pods.node(pod?.spec?.nodeName)?.metadata?.labels?.[ZONE_LABEL] };
+    if (pod === undefined && workload.paused) return { podTrouble: "is paused" };
     const emptyStart = pods.emptyStart(host);
     if (emptyStart !== undefined) return { ...where, podTrouble: `${WAITS_EMPTY}${emptyStart.reason}` };
     if (pods.runs(host)) return where;
@@ -41,12 +42,9 @@ export async function observePods({ inputs, kubernetes }: Target): Promise<Clust
       (health === "starting" ? lastWarning(pod) : !pods.isOnLostNode(host) && (await terminationLog({ api }, pod)));
     return { ...where, podTrouble: detail ? `${note}: ${detail}` : note };
   };
-  const ordinals = pods.all.flatMap(
-    ({ metadata }) => new RegExp(`^${set.name}-(\\d+)$`).exec(metadata?.name ?? "")?.[1] ?? [],
-  );
   const hosts = new Set([
     ...workload.pods.map(({ host }) => host),
-    ...ordinals.map((ordinal) => memberHost(set, workload.clusterDomain, Number(ordinal))),
+    ...pods.all.map(({ metadata }) => memberHost(set, workload.clusterDomain, metadata?.name ?? "")),
   ]);
   const placements = Object.fromEntries(
     await Promise.all([...hosts].map(async (host) => [host, await place(host)] as const)),

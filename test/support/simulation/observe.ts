@@ -2,14 +2,14 @@
 import { withExpectedStarts } from "../../../components/plan/emptyVoters";
 import { resolveMembership } from "../../../components/schema/membership";
 import { isConfigCommitted, isNewer, linked, peersOf } from "./mongod";
-import { entryOf, hostAt } from "./state";
+import { declaredAt, entryOf, withHosts } from "./state";
 
 const VERSION = "8.0.23";
 /** A healthy member may be this many writes behind. */
 const TOLERATED_LAG = 3;
 
 export function goalOf({ members, force, startEmpty }) {
-  const declared = members.map(({ role }, ordinal) => ({ ...role, host: hostAt(ordinal) }));
+  const declared = withHosts(members).map(({ role, host }) => ({ ...role, host }));
   const security = { key: "key", tlsMode: "disabled", trustPreviousCa: true };
   const workload = { hosts: declared.map(({ host }) => host), version: VERSION, security, oplog: {} };
   return { name: "db", ...resolveMembership(declared, {}), force, startEmpty, workload };
@@ -50,7 +50,7 @@ export function observe(state, goal) {
   const processOf = (pod) => {
     const outdated = pod.template !== applied.template;
     const waitsEmpty = pod.phase === "waiting" && !pod.isSilent;
-    const location = applied.members[pod.ordinal]?.location ?? pod.disk.location;
+    const location = declaredAt(applied, pod.host)?.location ?? pod.disk.location;
     const broken = pod.phase === "off" || (outdated && waitsEmpty);
     const facts = { outdated, waitsEmpty, broken, misplaced: location !== pod.disk.location };
     return [pod.host, { ...judge(pod, id, config, primary), pod: facts }];

@@ -1,12 +1,11 @@
 // Pods, their disks, and the rule of the start script in components/pulumi/pod/emptyStart.ts.
 // The script is taken to see the list of voters as it stands in the Secret; the kubelet's delay is not simulated.
 import { linked } from "./mongod";
-import { entryOf, erase, halt, hostAt } from "./state";
+import { declaredAt, entryOf, erase, halt } from "./state";
 
 /** Starts a pod on the declared location. */
-export function createPod(state, ordinal) {
-  const host = hostAt(ordinal);
-  const disk = state.diskAt(state.applied.members[ordinal].location);
+export function createPod(state, host) {
+  const disk = state.diskAt(declaredAt(state.applied, host).location);
   const isNamed = [...state.lastDisks].some(([other, { config }]) => other !== host && entryOf(config, host));
   const isMember = isNamed || entryOf(state.newestConfig, host);
   // Outside the promise: a member whose directory is put back from an older copy.
@@ -15,8 +14,9 @@ export function createPod(state, ordinal) {
     Object.assign(disk, { hasFiles: true, hasOwnData: true });
     state.note("own data", host);
   }
-  state.pods[ordinal] = { host, ordinal, disk, side: 0, template: state.applied.template };
-  halt(state.pods[ordinal]);
+  const pod = { host, disk, side: 0, template: state.applied.template };
+  state.pods = [...state.pods.filter((other) => other.host !== host), pod];
+  halt(pod);
 }
 
 /** Whoever brought data of their own takes it away again when the pod goes. */

@@ -1,24 +1,25 @@
 // The loop of components/converge/loop.ts, around the real planner. Anything may happen between two of its turns.
 import { decide } from "../../../components/plan/decide";
+import { isStep } from "../../../components/plan/decision";
 import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";
 import { GUARDS, gate } from "../../../components/plan/gate";
 import { plan } from "../../../components/plan/plan";
-import { isStep } from "../../../components/plan/decision";
 import { watchingAvailability } from "./availability";
 import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
 import { createPod, removePod } from "./pods";
 import { recklessStep } from "./reckless";
-import { erase, halt, holds } from "./state";
+import { erase, halt, holds, hostAt, withHosts } from "./state";
 
 const guardsOf = ({ options }) => Object.values(GUARDS).filter((guard) => guard !== GUARDS[options.without]);
 
 export function startUpdate(state) {
   state.applied = state.declared;
   state.update = { goal: goalOf(state.applied) };
-  if (state.secret) return;
-  state.secret = { resync: [] };
-  createPod(state, 0);
+  state.secret ??= { resync: [] };
+  // A new StatefulSet starts with one pod, before the provider runs.
+  for (const { name, host } of withHosts(state.applied.members))
+    if ((name !== undefined || host === hostAt(0)) && !state.podOf(host)) createPod(state, host);
 }
 
 export function destroy(state) {
@@ -56,10 +57,10 @@ function execute(state, step, observed) {
   const answers = pod?.phase === "running" && !pod.isSilent;
   switch (step.kind) {
     case "start":
-      while (state.pods.length < applied.members.length) createPod(state, state.pods.length);
-      return;
+      return step.hosts.forEach((host) => createPod(state, host));
     case "stop":
-      return state.pods.splice(state.pods.length - step.hosts.length).forEach(removePod);
+      step.hosts.map(state.podOf).forEach(removePod);
+      return void (state.pods = state.pods.filter(({ host }) => !step.hosts.includes(host)));
     case "initiate":
       return answers && initiate(state, pod, step.config);
     case "force":
@@ -75,7 +76,7 @@ function execute(state, step, observed) {
       return void (state.concerns = step.concerns);
     case "move":
       removePod(pod);
-      return createPod(state, pod.ordinal);
+      return createPod(state, pod.host);
     case "empty":
       erase(pod.disk);
       secret.resync = secret.resync.filter((host) => host !== pod.host);

@@ -1,5 +1,5 @@
 // A proposer that knows no rules, so that only the gate stands between it and the data.
-import { entryOf } from "./state";
+import { declaredAt, entryOf } from "./state";
 
 function changedMembers(random, { members }, goal) {
   const target = random.pick(members);
@@ -15,7 +15,7 @@ function changedMembers(random, { members }, goal) {
 }
 
 export function recklessStep({ random, pods, applied }, { config, primary }, goal) {
-  const { host, ordinal } = random.pick(pods);
+  const { host } = random.pick(pods);
   const kind = random.pick(["initiate", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave"]);
   switch (kind) {
     case "initiate":
@@ -32,8 +32,8 @@ export function recklessStep({ random, pods, applied }, { config, primary }, goa
     case "stepDown":
       return primary && { kind, host: primary, successor: host };
     case "leave":
-      if (ordinal > 0 && ordinal === pods.length - 1) return { kind: "stop", hosts: [host] };
-      return { kind: applied.members[ordinal] ? random.pick(["empty", "move"]) : "empty", host };
+      if (pods.length > 1 && host === pods.at(-1).host) return { kind: "stop", hosts: [host] };
+      return { kind: declaredAt(applied, host) ? random.pick(["empty", "move"]) : "empty", host };
     default:
       return { kind, host };
   }

@@ -3,7 +3,7 @@ import { FAULTS, mend } from "./faults";
 import { runMongod } from "./mongod";
 import { runStartScript } from "./pods";
 import { runProvider, startUpdate } from "./provider";
-import { Harm, State, entryOf, holds } from "./state";
+import { Harm, State, declaredAt, entryOf, holds } from "./state";
 import { declareFirst, follow, force } from "./user";
 
 const STORM_ROUNDS = 120;
@@ -46,10 +46,10 @@ function storm(state) {
 
 function isAsDeclared(state) {
   const { members } = state.update.goal.config;
-  const isInPlace = ({ disk, template, phase, ordinal }) =>
+  const isInPlace = ({ disk, template, phase, host }) =>
     phase === "running" &&
     template === state.declared.template &&
-    disk.location === state.declared.members[ordinal].location &&
+    disk.location === declaredAt(state.declared, host)?.location &&
     disk.config?.members.length === members.length &&
     members.every((wanted) =>
       ["votes", "priority", "arbiterOnly"].every((key) => entryOf(disk.config, wanted.host)?.[key] === wanted[key]),

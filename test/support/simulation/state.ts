@@ -1,7 +1,15 @@
 // The truth of the simulated world. The planner sees only what observe.ts makes of it.
 import { Random } from "./random";
 
-export const hostAt = (ordinal) => `db-${ordinal}.db:27017`;
+export const hostAt = (id) => `db-${id}.db:27017`;
+
+/** The declared members, each with its host: from its name, or from its position among those with no name. */
+export function withHosts(members) {
+  const numbered = members.filter(({ name }) => name === undefined);
+  return members.map((member) => ({ ...member, host: hostAt(member.name ?? numbered.indexOf(member)) }));
+}
+
+export const declaredAt = ({ members }, host) => withHosts(members).find((member) => member.host === host);
 
 /** A promise was broken. `kind` is what a test expects when it switches a guard off. */
 export class Harm extends Error {
@@ -39,7 +47,7 @@ export class State {
   clock = 0;
   /** By location. */
   disks = new Map();
-  /** By ordinal. `phase` is booting, waiting (in the start script), running or off. */
+  /** `phase` is booting, waiting (in the start script), running or off. */
   pods = [];
   /** By host, the disk on which its mongod last ran. */
   lastDisks = new Map();

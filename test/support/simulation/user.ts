@@ -3,15 +3,35 @@ import { plan } from "../../../components/plan/plan";
 import { checkMembership } from "../../../components/schema/checkMembership";
 import { goalOf, observe } from "./observe";
 import { destroy } from "./provider";
-import { erase, halt, hostAt } from "./state";
+import { erase, halt, hostAt, withHosts } from "./state";
 
 const ROLES = [{}, {}, {}, {}, {}, { priority: 2 }, { priority: 0 }, { votes: 0 }, { arbiterOnly: true }];
 
 const newLocation = (state) => `disk-${++state.clock}`;
-const newMember = (state) => ({ role: state.random.pick(ROLES), location: newLocation(state) });
+const newName = (state) => (state.random.chance(state.nameRate) ? `n${++state.clock}` : undefined);
+const newMember = (state) => ({ name: newName(state), role: state.random.pick(ROLES), location: newLocation(state) });
+const renamed = (state, { role }) => ({ name: `n${++state.clock}`, role, location: newLocation(state) });
+
+/** Edits that only names allow. A name that comes back meets its old disk. */
+function namedEdits(state, members, position) {
+  const gone = state.history
+    .flatMap((earlier) => earlier.members)
+    .filter(({ name }) => name !== undefined && !members.some((member) => member.name === name));
+  return [
+    members.with(position, renamed(state, members[position])),
+    members.map((member) => renamed(state, member)),
+    members.toSpliced(position, 1),
+    [...members, ...gone.slice(-1)],
+  ].map((edited) => {
+    // A directory bears its pod's name, so a member whose ordinal shifts gets another directory.
+    const hostBefore = (member) => withHosts(members)[members.indexOf(member)]?.host;
+    const hosts = withHosts(edited).map(({ host }) => host);
+    return edited.map((member, i) => ((hostBefore(member) ?? hosts[i]) === hosts[i] ? member : { ...member, location: newLocation(state) }));
+  });
+}
 
 function isValid(members) {
-  const declared = members.map(({ role }, ordinal) => ({ ...role, host: hostAt(ordinal) }));
+  const declared = withHosts(members).map(({ role, host }) => ({ ...role, host }));
   return members.length > 0 && members.length <= 8 && checkMembership(declared, {}).length === 0;
 }
 
@@ -19,10 +39,14 @@ export function declare(state, changes) {
   if (state.declared) state.history.push(state.declared);
   state.declared = { ...state.declared, ...changes };
   state.update = undefined;
-  state.note("declare", JSON.stringify(changes.members?.map(({ role, location }) => [location, role]) ?? changes));
+  state.note(
+    "declare",
+    JSON.stringify(changes.members?.map(({ name, role, location }) => [name, location, role]) ?? changes),
+  );
 }
 
 export function declareFirst(state) {
+  state.nameRate ??= state.random.pick([0, 0.5, 1]);
   const length = state.random.pick([1, 2, 3, 3, 3, 3, 4, 4, 5, 5, 6, 7, 8]);
   const members = Array.from({ length }, () => newMember(state));
   return isValid(members) ? declare(state, { members, template: 0 }) : declareFirst(state);
@@ -40,6 +64,7 @@ export function edit(state) {
     members.with(ordinal, { ...members[ordinal], role: random.pick(ROLES) }),
     members.with(ordinal, { ...members[ordinal], location: newLocation(state) }),
     members.map((member) => ({ ...member, location: newLocation(state) })),
+    ...(state.nameRate > 0 ? namedEdits(state, members, ordinal) : []),
   ]);
   if (isValid(edited)) declare(state, { members: edited });
 }
@@ -64,11 +89,12 @@ export function force(state, { fix }) {
 /** Declares every member where it last ran, with the role that it had. */
 function declareWhereDataLies(state) {
   const { members } = state.newestConfig;
-  const length = Math.max(...members.map(({ host }) => Number(/\d+/.exec(host)[0]) + 1));
-  const restored = Array.from({ length }, (_, ordinal) => {
-    const { votes = 0, priority = 0, arbiterOnly = false } = members.find(({ host }) => host === hostAt(ordinal)) ?? {};
-    const location = state.lastDisks.get(hostAt(ordinal))?.location ?? newLocation(state);
-    return { role: { votes, priority, arbiterOnly }, location };
+  const ids = members.map(({ host }) => /^db-(\w+)/.exec(host)[1]);
+  const length = Math.max(0, ...ids.filter((id) => !isNaN(id)).map((id) => Number(id) + 1));
+  const restored = [...Array(length).keys(), ...ids.filter(isNaN)].map((id) => {
+    const { votes = 0, priority = 0, arbiterOnly = false } = members.find(({ host }) => host === hostAt(id)) ?? {};
+    const location = state.lastDisks.get(hostAt(id))?.location ?? newLocation(state);
+    return { name: isNaN(id) ? id : undefined, role: { votes, priority, arbiterOnly }, location };
   });
   if (JSON.stringify(restored) === JSON.stringify(state.declared.members)) return false;
   declare(state, { members: restored });

@@ -69,7 +69,12 @@ async function waitOn(clusterAt) {
       process.health === "down"
         ? blocked(`mongo-0 ${process.note}`, "mend it", [HOST])
         : waitFor("mongo-0 to start", [HOST]);
-    const cluster = { workload: { hosts: [HOST] }, objects: {}, pod: () => now.pod, claim: () => undefined };
+    const cluster = {
+      workload: { hosts: [HOST] },
+      objects: { statefulSets: { of: () => undefined } },
+      pod: () => now.pod,
+      claim: () => undefined,
+    };
     try {
       await deadline.tolerateStall(stall, {
         observed: { processes: { [HOST]: process } },

@@ -69,6 +69,19 @@ const CASES = [
   ],
   ["leavesConfigFirst", "the stop of a member's pod", { kind: "stop", hosts: [C] }, running()],
   ["leavesConfigFirst", "setting a member's data aside", { kind: "empty", host: C }, running()],
+  [
+    "leavesConfigFirst",
+    "the move of a silent member on which a killed update may have initiated the set",
+    { kind: "move", host: C },
+    noSet({ [C]: down }, { workload: { hosts: [A, B, C], voters: [C] } }),
+  ],
+  [
+    "everyMemberRead",
+    "a new set beside such a member",
+    initiate,
+    noSet({ [D]: down }, { workload: { hosts: [A, B, C, D], voters: [D] } }),
+  ],
+  ["declaredPause", "a pause that nobody asked for", { kind: "pause", hosts: [C] }, running()],
 ];
 
 test.each(CASES)("%s refuses %s, names its invariant, and is the only guard that does", (name, _, step, observed) => {

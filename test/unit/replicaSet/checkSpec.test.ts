@@ -1,10 +1,12 @@
 import { expect, test } from "vitest";
 import { memberPod } from "../../../components/pulumi/pod/template";
 import { checkSpec } from "../../../components/replicaSet/check";
-import { checkTransition, immutableFieldsOf } from "../../../components/schema/checkTransition";
-import { clientHosts, connectionString, declaredMembers, imageOf } from "../../../components/schema/deployment";
+import { checkTransition, checkVolumeChange, immutableFieldsOf } from "../../../components/schema/checkTransition";
+import { imageOf } from "../../../components/schema/deployment";
+import { declaredMembers } from "../../../components/schema/groups";
 import { resolveMembership } from "../../../components/schema/membership";
 import { mongodConfig } from "../../../components/schema/mongod/options";
+import { clientHosts, connectionString } from "../../../components/schema/uri";
 import { describeProblem } from "../../../components/shared/problem";
 import { canonicalQuantity } from "../../../components/shared/quantity";
 import { keysIn } from "../../../components/shared/security";
@@ -205,8 +207,8 @@ test("mongod.conf takes dotted keys, and its cache follows the memory limit", ()
 
 test("the same size in other units, and a path with a closing slash, are no change", () => {
   const footing = (size, path) => immutableFieldsOf(valid({ storage: { size, hostPath: { path } } }));
-  expect(checkTransition(footing("1Gi", "/data"), footing("1024Mi", "/data/"))).toEqual([]);
-  expect(checkTransition(footing("1Gi", "/data"), footing("1G", "/other")).map(({ path }) => path)).toEqual([
+  expect(checkVolumeChange(footing("1Gi", "/data"), footing("1024Mi", "/data/"))).toEqual([]);
+  expect(checkVolumeChange(footing("1Gi", "/data"), footing("1G", "/other")).map(({ path }) => path)).toEqual([
     "storage",
     "storage.size",
   ]);
@@ -235,7 +237,9 @@ test("every variable, volume, mount, container and port of our own pod is refuse
 
 test("only on a provisioner's volumes are the class's name and the user id left for the cluster to judge", () => {
   const paths = (from, to) =>
-    checkTransition(immutableFieldsOf(valid(from)), immutableFieldsOf(valid(to))).map(({ path }) => path);
+    [checkTransition, checkVolumeChange]
+      .flatMap((check) => check(immutableFieldsOf(valid(from)), immutableFieldsOf(valid(to))))
+      .map(({ path }) => path);
   const byDefault = { storage: { size: "10Gi" } };
   const disk = { storage: { ...onDisk.storage, size: "10Gi" } };
   expect([paths({}, byDefault), paths(byDefault, {}), paths({}, { runAsUser: "auto" })]).toEqual([[], [], []]);

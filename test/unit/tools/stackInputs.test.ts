@@ -13,7 +13,7 @@ const resource = (kind, name, inputs) => ({
 const setIn = (namespace, replicaSetName = "mongo") =>
   resource("ReplicaSetConfig", `${namespace}-config`, {
     replicaSetName,
-    connection: secret({ kubernetes: { namespace } }),
+    connection: secret({ kubernetes: { namespace, name: replicaSetName } }),
   });
 const configInputsIn = (...args) => declaredSetIn(...args).inputs;
 const stackOf = (...resources) => ({ deployment: { resources } });

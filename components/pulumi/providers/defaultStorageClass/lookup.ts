@@ -22,7 +22,7 @@ export async function defaultClass(api: KubernetesApi): Promise<string | undefin
   return best(defaults, ({ metadata }) => [new Date(metadata?.creationTimestamp ?? 0).getTime()])?.metadata?.name;
 }
 
-/** The class of the set's StatefulSet or, as after a destroy, of its first claim. Undefined for a new set. */
+/** The class of the StatefulSet of this name or, as after a destroy, of its first claim. Undefined for a new one. */
 export async function classInUse(api: KubernetesApi, { name, namespace }: SetName): Promise<string | undefined> {
   const [statefulSet, claim] = await Promise.all([
     api.get<Kube.V1StatefulSet>(namespaced(namespace, "statefulsets", name)),

@@ -1,4 +1,5 @@
 import { KubernetesApi, hasStatus } from "../../../clients/kubernetes/api";
+import { statefulSetName } from "../../../shared/names";
 import type { ProviderFactory } from "../run";
 import { classInUse, defaultClass } from "./lookup";
 import type { DefaultStorageClassInputs } from "./resource";
@@ -6,10 +7,10 @@ import type { DefaultStorageClassInputs } from "./resource";
 export const createProvider: ProviderFactory = (run) => ({
   diff: () => Promise.resolve({ changes: false }),
 
-  async create({ connection: { kubernetes: set } }: DefaultStorageClassInputs) {
+  async create({ connection: { kubernetes: set }, member }: DefaultStorageClassInputs) {
     const api = new KubernetesApi(set);
     const className =
-      (await classInUse(api, set)) ??
+      (await classInUse(api, { ...set, name: statefulSetName(set.name, member) })) ??
       (await defaultClass(api).catch((error: unknown) => {
         if (!hasStatus(error, 403)) throw error;
         run.warn(

@@ -4,6 +4,8 @@ import { type Args, DynamicResource } from "../stub";
 
 export interface DefaultStorageClassInputs {
   readonly connection: KubernetesConnection;
+  /** Absent for the members with no name. */
+  readonly member?: string;
 }
 
 /**

@@ -1,14 +1,16 @@
 // What can never succeed on this cluster. Only what an update changes is checked, so a node that has died blocks nothing.
 import { type Kube, type KubernetesApi, hasStatus } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
-import { HOSTNAME_LABEL } from "../../../shared/names";
+import { HOSTNAME_LABEL, ordinalOfPod } from "../../../shared/names";
 import { type Finding, type Problem, describeProblem, keyPath, problemsOf } from "../../../shared/problem";
 import { suggestion } from "../../../shared/suggestion";
 import { hasUnknown } from "../../../shared/values";
 import type { Check } from "./check";
+import { checkDataFits } from "./checkMembers";
 import { NEEDS_CHECKS } from "./checkNeeds";
 import { checkStorageClass } from "./checkStorageClass";
 import type { PrerequisitesInputs } from "./resource";
+import { podsOnNewVolumes } from "./statefulSets";
 
 export async function checkCluster(
   api: KubernetesApi,
@@ -23,7 +25,9 @@ export async function checkCluster(
       throw error;
     });
   return problemsOf(
-    (await Promise.all([checkNodes, checkStorageClass, checkHostMounts, ...NEEDS_CHECKS].map(run))).flat(),
+    (
+      await Promise.all([checkNodes, checkStorageClass, checkHostMounts, checkDataFits, ...NEEDS_CHECKS].map(run))
+    ).flat(),
   );
 }
 
@@ -33,27 +37,26 @@ export function certainProblems(
   { otherNamespaces = [] }: PrerequisitesInputs,
   warn: (message: string) => void,
 ): Problem[] {
-  const mendable = ["storage.storageClassName", ...otherNamespaces.map(({ keys }) => keyPath(...keys))];
-  const mayPass = ({ path }: Problem): boolean => mendable.includes(path);
+  const mendable = otherNamespaces.map(({ keys }) => keyPath(...keys));
+  const mayPass = ({ path }: Problem): boolean => path.endsWith("storage.storageClassName") || mendable.includes(path);
   for (const problem of problems.filter(mayPass))
     warn(`the update will stop, unless it mends this first: ${describeProblem(problem)}`);
   return problems.filter((problem) => !mayPass(problem));
 }
 
-const checkNodes: Check = async (api, { workload }, olds) => {
-  const isNew = (position: number): boolean =>
-    workload.pods[position]?.volume !== undefined &&
-    workload.pods[position].volume !== olds?.workload.pods[position]?.volume;
-  if (!workload.pods.some((_, position) => isNew(position))) return [];
+const checkNodes: Check = async (api, news, olds) => {
+  const pods = podsOnNewVolumes(news, olds);
+  if (pods.length === 0) return [];
   const names = (await api.list<Kube.V1Node>(NODES)).flatMap(
     ({ metadata }) => metadata?.labels?.[HOSTNAME_LABEL] ?? [],
   );
-  return workload.pods.map(({ node }, position): Finding => {
-    if (!isNew(position) || hasUnknown(node)) return false;
+  return pods.map(({ node, member, pod }): Finding => {
+    if (hasUnknown(node)) return false;
+    const keys = ["members", member ?? ordinalOfPod(pod), "node"];
     if (node === undefined) {
       return (
         names.length > 1 && [
-          ["members", position, "node"],
+          keys,
           `with hostPath on ${names.length} nodes, a pod could start away from its data`,
           "name its node",
         ]
@@ -61,14 +64,16 @@ const checkNodes: Check = async (api, { workload }, olds) => {
     }
     const fix =
       `${suggestion(node, names) ?? ""} the cluster has ${names.slice(0, 10).join(", ")}${names.length > 10 ? ", ..." : ""}`.trim();
-    return !names.includes(node) && [["members", position, "node"], `no node has the hostname label ${node}`, fix];
+    return !names.includes(node) && [keys, `no node has the hostname label ${node}`, fix];
   });
 };
 
-const checkHostMounts: Check = async (api, { workload: { jobNamespace, pods }, footing }, olds) => {
-  const isAsBefore =
-    jobNamespace === olds?.workload.jobNamespace &&
-    pods.every(({ volume }, position) => volume === olds?.workload.pods[position]?.volume);
+const checkHostMounts: Check = async (api, news, olds) => {
+  const {
+    footing,
+    workload: { jobNamespace },
+  } = news;
+  const isAsBefore = jobNamespace === olds?.workload.jobNamespace && podsOnNewVolumes(news, olds).length === 0;
   if (jobNamespace === undefined || isAsBefore || hasUnknown(jobNamespace)) return [];
   const namespace = await api.get<Kube.V1Namespace>(`/api/v1/namespaces/${jobNamespace}`);
   const level = namespace?.metadata?.labels?.["pod-security.kubernetes.io/enforce"] ?? "privileged";

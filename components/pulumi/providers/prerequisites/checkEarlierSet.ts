@@ -1,16 +1,17 @@
 // After a destroy or a lost state: will the declared members find the data? Where they cannot, nothing is created.
 import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { readClaims, readRecord } from "../../../converge/identity";
+import { readRecord } from "../../../converge/identity";
 import { tokenOf } from "../../../observe/earlierSet";
 import { refuseVersion } from "../../../plan/maintenance";
+import { replicaSetNameOf } from "../../../schema/deployment";
 import { isSameLocation } from "../../../shared/location";
-import { storageClassName } from "../../../shared/names";
 import { hasUnknown } from "../../../shared/values";
 import type { Check } from "./check";
 
 /** If any member returns to its data, the update goes on, and the plan judges what the members then say. */
 export const checkEarlierSet: Check = async (api, { footing, workload, startEmpty }, olds) => {
-  if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty])) return [];
+  if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty, footing.replicaSetName]))
+    return [];
   const identity = (await readRuntime(api, footing))?.state.identity ?? (await readRecord(api, footing));
   if (identity === undefined || startEmpty === tokenOf(identity)) return [];
   const { locations, clusterDomain = workload.clusterDomain, featureCompatibility = [] } = identity;
@@ -30,22 +31,11 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
       `the set ran before, and its members know each other under ${clusterDomain}`,
       `change it back; ${orStartEmpty}`,
     ],
-    unreadable !== undefined && [[], unreadable.cause, unreadable.fix],
-  ];
-};
-
-/** A StatefulSet takes over claims by name. On our own volumes it also deletes them, and a provisioner then erases the data. */
-export const checkLeftoverClaims: Check = async (api, { footing, workload }, olds) => {
-  if (olds !== undefined || hasUnknown(workload.pods)) return [];
-  const isProvisioned = workload.pods.every(({ volume }) => volume === undefined);
-  const misfits = [...(await readClaims(api, footing)).values()].filter(
-    ({ spec }) => spec?.storageClassName && (spec.storageClassName === storageClassName(footing)) === isProvisioned,
-  );
-  return [
-    misfits.length > 0 && [
-      ["storage"],
-      `the data of an earlier set lies in another kind of storage, in the claims ${misfits.map(({ metadata }) => metadata?.name).join(", ")}`,
-      "declare the storage as it was; or delete those claims, and with a provisioner their data",
+    (identity.replicaSetName ?? replicaSetNameOf(footing)) !== replicaSetNameOf(footing) && [
+      ["replicaSetName"],
+      `the set ran before, and its data belongs to the name ${identity.replicaSetName}`,
+      "change it back",
     ],
+    unreadable !== undefined && [[], unreadable.cause, unreadable.fix],
   ];
 };

@@ -2,26 +2,29 @@
 import { type Kube, labelSelector, namespaced } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
 import { isReady } from "../../../observe/kubernetes/podState";
-import { USER_CHANGE } from "../../../schema/checkTransition";
+import { USER_CHANGE, isClass } from "../../../schema/checkTransition";
 import { HOSTNAME_LABEL, selectorLabels } from "../../../shared/names";
 import { type Finding, Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import type { Check } from "./check";
+import { podsOnNewVolumes, statefulSetChanges } from "./statefulSets";
 
 /** On an OpenShift namespace: the first id and the number of ids, as in 1000680000/10000. */
 const ID_RANGE_ANNOTATION = "openshift.io/sa.scc.uid-range";
 
 /** Only for members that a volume of ours pins. For any other member, an autoscaler may still add a node. */
-const checkNodeSelector: Check = async (api, { nodeSelector, workload: { pods } }, olds) => {
-  if (nodeSelector === undefined || hasUnknown([nodeSelector, pods])) return [];
-  const isNewSelector = !same(nodeSelector, olds?.nodeSelector);
-  const pinned = pods.filter(
-    ({ volume }, position) =>
-      volume !== undefined && (isNewSelector || volume !== olds?.workload.pods[position]?.volume),
-  );
+const checkNodeSelector: Check = async (api, news, olds) => {
+  const moved = podsOnNewVolumes(news, olds);
+  const pinned = statefulSetChanges(news, olds).flatMap(({ next: { nodeSelector, pods }, old }) => {
+    if (nodeSelector === undefined || hasUnknown([nodeSelector, pods])) return [];
+    const isNewSelector = !same(nodeSelector, old?.nodeSelector);
+    return pods
+      .filter((place) => place.volume !== undefined && (isNewSelector || moved.includes(place)))
+      .map((place) => ({ ...place, nodeSelector }));
+  });
   if (pinned.length === 0) return [];
   const nodes = (await api.list<Kube.V1Node>(NODES)).map(({ metadata }) => metadata?.labels ?? {});
-  return pinned.map(({ pod, node }): Finding => {
+  return pinned.map(({ pod, node, nodeSelector }): Finding => {
     // hostPath needs no node on a cluster that has only one.
     const labels =
       node === undefined && nodes.length === 1 ? nodes[0] : nodes.find((has) => has[HOSTNAME_LABEL] === node);
@@ -58,7 +61,9 @@ const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, old
  */
 const checkUserChange: Check = async (api, { footing, workload }, olds) => {
   const changes = olds !== undefined && !hasUnknown(footing.runAsUser) && footing.runAsUser !== olds.footing.runAsUser;
-  if (!changes || workload.pods.some(({ volume }) => volume !== undefined)) return [];
+  // checkTransition refuses it where the set's own storage is local.
+  if (!changes || !isClass(footing.storage)) return [];
+  if (workload.pods.some(({ volume }) => volume !== undefined)) return [USER_CHANGE];
   const pods = await api
     .list<Kube.V1Pod>(namespaced(footing.namespace, "pods"), labelSelector(selectorLabels(footing.name)))
     .catch((cause: unknown) => {

@@ -8,6 +8,7 @@ import type { Finding } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import type { Check } from "./check";
 import type { PrerequisitesInputs } from "./resource";
+import { statefulSetsOf } from "./statefulSets";
 
 /** The same URN with no state is a lost state, and takes its set over again. */
 export const checkOwner: Check = async (api, news, olds) => {
@@ -54,7 +55,7 @@ export const checkSameCluster: Check = async (api, news, olds): Promise<Finding[
   )
     return [];
   const [before, after] = [olds.connection.kubernetes, news.connection.kubernetes];
-  const statefulSet = namespaced(before.namespace, "statefulsets", before.name);
+  const statefulSet = namespaced(before.namespace, "statefulsets", statefulSetsOf(olds)[0]?.name);
   if ((await api.get(statefulSet)) === undefined) {
     const wasThere = await Promise.resolve()
       .then(() => new KubernetesApi(before).get(statefulSet))

@@ -1,48 +1,59 @@
+import type { KubernetesApi } from "../../../clients/kubernetes/api";
+import { isClass, memberKeys, replacementFix } from "../../../schema/checkTransition";
+import type { SetName } from "../../../shared/names";
 import type { Finding } from "../../../shared/problem";
 import { parseQuantity } from "../../../shared/quantity";
 import { hasUnknown } from "../../../shared/values";
 import { classInUse, defaultClass, isDefault, readClass } from "../defaultStorageClass/lookup";
 import type { Check } from "./check";
-import type { PrerequisitesInputs } from "./resource";
+import { type StatefulSetNeeds, statefulSetChanges } from "./statefulSets";
 
-const hasProvisioner = ({ workload }: PrerequisitesInputs): boolean =>
-  workload.pods.every(({ volume }) => volume === undefined);
-
-/** A set keeps the class that it began with, whether the stack names that class or leaves it to the default. */
+/** A StatefulSet keeps the class that it began with, whether the stack names that class or leaves it to the default. */
 export const checkStorageClass: Check = async (api, news, olds) => {
-  const { storageClassName: named, footing } = news;
-  if (!hasProvisioner(news) || hasUnknown(named) || (olds !== undefined && !hasProvisioner(olds))) return [];
-  const grows = parseQuantity(footing.size) > parseQuantity(olds?.footing.size ?? "");
-  const switches = olds !== undefined && (olds.storageClassName === undefined) !== (named === undefined);
-  if (olds !== undefined && !grows && !switches) return [];
+  const checks = statefulSetChanges(news, olds).map(({ next, old }) => checkClassOf(api, news.footing, next, old));
+  return (await Promise.all(checks)).flat();
+};
 
-  const inUse = named === undefined || switches ? await classInUse(api, footing) : undefined;
+async function checkClassOf(
+  api: KubernetesApi,
+  { namespace }: SetName,
+  next: StatefulSetNeeds,
+  old: StatefulSetNeeds | undefined,
+): Promise<Finding[]> {
+  const { storageClassName: named } = next;
+  if (!isClass(next.storage) || hasUnknown(named) || (old !== undefined && !isClass(old.storage))) return [];
+  const grows = parseQuantity(next.size) > parseQuantity(old?.size ?? "");
+  const switches = old !== undefined && (old.storageClassName === undefined) !== (named === undefined);
+  if (old !== undefined && !grows && !switches) return [];
+
+  const keys = [...memberKeys(next.member), "storage"];
+  const inUse = named === undefined || switches ? await classInUse(api, { namespace, name: next.name }) : undefined;
   const name = inUse ?? named ?? (await defaultClass(api));
   if (name === undefined) {
     const fix = "name one from `kubectl get storageclasses`, or give storage.local or storage.hostPath";
-    return [[["storage", "storageClassName"], "the cluster has no default StorageClass", fix]];
+    return [[[...keys, "storageClassName"], "the cluster has no default StorageClass", fix]];
   }
   const storageClass = await readClass(api, name);
   const isAsDeclared = named === undefined ? storageClass !== undefined && isDefault(storageClass) : named === name;
   const findings: Finding[] = [
     switches &&
       !isAsDeclared && [
-        ["storage"],
-        `the volumes are in class ${name}, and a change to ${footing.storage} would leave the data behind`,
-        `set storageClassName to ${name}`,
+        keys,
+        `the volumes are in class ${name}, and a change to ${next.storage} would leave the data behind`,
+        `set storageClassName to ${name}; or ${replacementFix(next.member)}`,
       ],
     storageClass === undefined && [
-      ["storage", "storageClassName"],
+      [...keys, "storageClassName"],
       `the cluster has no StorageClass ${name}`,
       "see `kubectl get storageclasses`",
     ],
     storageClass !== undefined &&
       grows &&
       !storageClass.allowVolumeExpansion && [
-        ["storage", "size"],
+        [...keys, "size"],
         `StorageClass ${name} cannot grow a volume`,
         "set its allowVolumeExpansion, or keep the size",
       ],
   ];
   return findings;
-};
+}

@@ -1,9 +1,7 @@
 import { type Kube, KubernetesApi, namespaced } from "../../../clients/kubernetes/api";
 import { predatesVoterList, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { identityAt } from "../../../converge/identity";
 import { createPrerequisites, refuseLiveVersion, removePrerequisites } from "../../../converge/prerequisites";
-import { checkTransition } from "../../../schema/checkTransition";
-import { locationOf } from "../../../shared/location";
+import { checkTransition, checkVolumeChange, isClass } from "../../../schema/checkTransition";
 import { claimName } from "../../../shared/names";
 import { type Problem, Refusal, describeProblems, problemsOf } from "../../../shared/problem";
 import { parseQuantity } from "../../../shared/quantity";
@@ -13,9 +11,11 @@ import { unlessClusterIsGone } from "../goneCluster";
 import type { ProviderFactory, ProviderRun } from "../run";
 import type { Check } from "./check";
 import { certainProblems, checkCluster } from "./checkCluster";
-import { checkEarlierSet, checkLeftoverClaims } from "./checkEarlierSet";
+import { checkEarlierSet } from "./checkEarlierSet";
+import { checkLeftoverClaims, checkNameIsFree, checkPause } from "./checkMembers";
 import { checkOwner, checkSameCluster } from "./checkOwner";
 import type { PrerequisitesInputs } from "./resource";
+import { type StatefulSetNeeds, locatedPods, statefulSetChanges } from "./statefulSets";
 
 const isUsable = (inputs: PrerequisitesInputs): boolean =>
   !hasUnknown([inputs.connection, inputs.footing.name, inputs.footing.namespace]);
@@ -33,31 +33,47 @@ async function clusterProblems(
   // These guard the data, so unlike those of checkCluster they are never skipped for want of a right.
   const ownership = await ask([checkOwner, checkSameCluster]);
   if (ownership.length > 0) return ownership;
+  const collisions = await ask([checkNameIsFree]);
+  if (collisions.length > 0) return collisions;
   const problems = (
     await Promise.all([ask([checkEarlierSet, checkLeftoverClaims]), checkCluster(api, news, olds, warn)])
   ).flat();
   // Once the template names a binary, any pod that restarts gets it, so this cannot wait for the plan.
-  return [...problems, ...(versionChanges ? await refuseLiveVersion(news.connection, news.workload) : [])];
+  return [
+    ...problems,
+    ...(versionChanges
+      ? await refuseLiveVersion(news.connection, {
+          ...news.workload,
+          pods: [...olds.workload.pods, ...news.workload.pods],
+        })
+      : []),
+  ];
 }
 
 /** A growth that the provisioner never carried out may be taken back. */
-async function sizeReached({ footing, workload }: PrerequisitesInputs, news: PrerequisitesInputs): Promise<string> {
-  if (
-    workload.pods.some(({ volume }) => volume !== undefined) ||
-    !isUsable(news) ||
-    !(parseQuantity(news.footing.size) < parseQuantity(footing.size))
-  )
-    return footing.size;
+async function sizeReached(old: StatefulSetNeeds, next: StatefulSetNeeds, news: PrerequisitesInputs): Promise<string> {
+  if (!isClass(old.storage) || !isUsable(news) || !(parseQuantity(next.size) < parseQuantity(old.size)))
+    return old.size;
   const api = new KubernetesApi(news.connection.kubernetes);
   const claimOf = (pod: string): Promise<Kube.V1PersistentVolumeClaim | undefined> =>
-    api.get(namespaced(footing.namespace, "persistentvolumeclaims", claimName(pod)));
-  const claims = await Promise.all(workload.pods.map(({ pod }) => claimOf(pod))).catch(() => []);
-  return (
-    best(
-      claims.flatMap((claim) => claim?.status?.capacity?.storage ?? []),
-      (size) => [parseQuantity(size)],
-    ) ?? footing.size
+    api.get(namespaced(news.footing.namespace, "persistentvolumeclaims", claimName(pod)));
+  const claims = await Promise.all(old.pods.map(({ pod }) => claimOf(pod))).catch(() => []);
+  const sizes = claims.flatMap((claim) => claim?.status?.capacity?.storage ?? []);
+  return best(sizes, (size) => [parseQuantity(size)]) ?? old.size;
+}
+
+async function transitionProblems(
+  news: PrerequisitesInputs,
+  olds: PrerequisitesInputs | undefined,
+): Promise<Problem[]> {
+  const ofVolumes = statefulSetChanges(news, olds).map(async ({ next, old }) =>
+    old ? checkVolumeChange({ ...old, size: await sizeReached(old, next, news) }, next, next.member) : [],
   );
+  return [
+    ...(olds ? checkTransition(olds.footing, news.footing) : []),
+    ...(await Promise.all(ofVolumes)).flat(),
+    ...checkPause(news, olds),
+  ];
 }
 
 async function apply(
@@ -67,7 +83,9 @@ async function apply(
 ): Promise<PrerequisitesInputs> {
   const problems = await clusterProblems(run, news, olds);
   if (problems.length > 0) throw new Refusal(describeProblems(news.footing.name, problems));
-  await run.leases.holding(news.connection, () => createPrerequisites(news, olds));
+  await run.leases.holding(news.connection, () =>
+    createPrerequisites(news, olds && { ...olds, workload: { ...olds.workload, pods: locatedPods(olds) } }),
+  );
   return news;
 }
 
@@ -75,9 +93,7 @@ export const createProvider: ProviderFactory = (run) => ({
   async check(stored: Partial<PrerequisitesInputs>, news: PrerequisitesInputs) {
     run.connections.note(stored.connection, news.connection);
     const olds = stored.footing && (stored as PrerequisitesInputs);
-    const transition = olds
-      ? checkTransition({ ...olds.footing, size: await sizeReached(olds, news) }, news.footing)
-      : [];
+    const transition = await transitionProblems(news, olds);
     // A preview goes on without the cluster; `apply` asks again.
     const live = isUsable(news) ? await clusterProblems(run, news, olds).catch(() => []) : [];
     return { inputs: news, failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]) };
@@ -105,13 +121,10 @@ export const createProvider: ProviderFactory = (run) => ({
     return { outs: await apply(run, news, olds) };
   },
 
-  async delete(_: string, { connection, footing, workload }: PrerequisitesInputs) {
-    const [, path] = /^(?:local|hostPath) (.*)$/s.exec(footing.storage) ?? [];
-    const declared = identityAt(
-      workload.pods.map(({ pod, node }) => [pod, locationOf(footing.namespace, path, pod, node)]),
-    );
+  async delete(_: string, stored: PrerequisitesInputs) {
+    const { connection, footing } = stored;
     await unlessClusterIsGone(`the runtime Secret of ${footing.name} was not deleted`, () =>
-      removePrerequisites(new KubernetesApi(connection.kubernetes), footing, declared),
+      removePrerequisites(new KubernetesApi(connection.kubernetes), footing, locatedPods(stored)),
     );
   },
 });

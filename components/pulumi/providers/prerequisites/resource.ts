@@ -1,7 +1,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
 import type { WorkloadInputs } from "../../../observe/inputs";
-import type { ImmutableFields } from "../../../schema/checkTransition";
+import type { ImmutableFields, Volumes } from "../../../schema/checkTransition";
 import type { Keys } from "../../../shared/problem";
 import { type Args, DynamicResource } from "../stub";
 
@@ -11,7 +11,15 @@ export interface NamespaceUse {
   readonly namespace: string;
 }
 
+export interface MemberNeeds extends Volumes {
+  readonly isArbiter?: boolean;
+  readonly storageClassName?: string;
+  readonly nodeSelector?: Readonly<Record<string, string>>;
+}
+
 export interface PrerequisitesInputs {
+  /** By name. For the members with no name, `footing`, `storageClassName` and `nodeSelector` say the same. */
+  readonly named?: Readonly<Record<string, MemberNeeds>>;
   readonly nodeSelector?: Readonly<Record<string, string>>;
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly connection: KubernetesConnection;
@@ -26,7 +34,7 @@ export interface PrerequisitesInputs {
   readonly footing: ImmutableFields;
   readonly storageClassName?: string;
   readonly labels: Readonly<Record<string, string>>;
-  readonly workload: Omit<WorkloadInputs, "template" | "image">;
+  readonly workload: Omit<WorkloadInputs, "template" | "templates" | "image">;
 }
 
 /**

@@ -1,21 +1,24 @@
 // The plan for a preview: from the live set where it can be read, else from the stored state.
 import { isKubernetes } from "../../../clients/connection";
 import { isVoterListDue } from "../../../converge/records";
+import type { Context } from "../../../observe/context";
 import { type ConfigInputs, goalOf } from "../../../observe/inputs";
-import { placementsOf } from "../../../observe/kubernetes/placements";
+import type { ClusterView } from "../../../observe/kubernetes/clusterView";
+import { locationOfData, placementsOf } from "../../../observe/kubernetes/placements";
 import { Observer } from "../../../observe/observer";
 import { withContext } from "../../../observe/session";
 import { observeSettled } from "../../../observe/settle";
 import { describeStates } from "../../../plan/decision";
 import { type Placements, type PlanDocument, documentOf, documentWithoutPlan } from "../../../plan/document";
 import { emptySet, settle } from "../../../plan/model";
-import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, processAt } from "../../../plan/observed";
+import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, leavingPods, processAt } from "../../../plan/observed";
 import { type Plan, plan } from "../../../plan/plan";
 import { shortNames } from "../../../shared/names";
 import { messageOf } from "../../../shared/problem";
-import { memberAt } from "../../../shared/setConfig";
+import { type Member, memberAt } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
+import { pauseNotes, replacementNotes, uriWarnings } from "./remarks";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
 export interface Preview {
@@ -33,6 +36,8 @@ interface Basis {
   readonly goal: Goal;
   readonly basis: PlanDocument["basis"];
   readonly placements: Placements;
+  /** By host, where the data of each member that leaves lies. */
+  readonly locations: Readonly<Record<string, string>>;
   readonly notes: readonly string[];
   readonly isUpkeepDue?: boolean;
 }
@@ -48,12 +53,16 @@ export async function preview(
     const note = `not known until the update runs: ${unknown.join(", ")}`;
     return { document: documentWithoutPlan(name, [note]), isNoteworthy: true };
   }
-  const { observed, goal, isUpkeepDue, ...circumstances } = await findBasis(inputs, state);
+  const { observed, goal, isUpkeepDue, locations, ...circumstances } = await findBasis(inputs, state);
   const planned = plan(observed, goal);
   const isAiling = observed.config?.members.some(({ host }) => !isHealthy(observed, host)) ?? false;
   return {
     plan: planned,
-    document: documentOf(planned, circumstances),
+    document: documentOf(planned, {
+      ...circumstances,
+      warnings: uriWarnings(planned, state),
+      notes: [...circumstances.notes, ...replacementNotes(planned, locations), ...pauseNotes(planned)],
+    }),
     isNoteworthy: circumstances.notes.length > 0 || isAiling,
     isUpkeepDue,
   };
@@ -61,7 +70,7 @@ export async function preview(
 
 /** An unknown pod template is planned as a changed one, and an unknown connection as a set out of reach. */
 function unknownKeys({ volatileSettings }: ProviderRun, { workload, ...inputs }: ConfigInputs): string[] {
-  const harmless = ["connection", "statefulSetUid", "template", "image", ...Object.keys(volatileSettings)];
+  const harmless = ["connection", "statefulSetUid", "template", "templates", "image", ...Object.keys(volatileSettings)];
   return Object.entries({ ...inputs, ...workload }).flatMap(([key, value]) =>
     hasUnknown(value) && !harmless.includes(key) ? [key] : [],
   );
@@ -97,6 +106,9 @@ async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined
     basis: state === undefined ? "new set" : "stored state",
     observed: state === undefined ? emptySet(goal) : storedSet(state, inputs),
     placements: await placementsOf(state?.workload, inputs.workload, access),
+    locations: Object.fromEntries(
+      (state?.workload?.pods ?? []).flatMap(({ host, location }) => (location ? [[host, location]] : [])),
+    ),
     notes: [note],
   };
 }
@@ -133,7 +145,7 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
     const known = {
       ...live,
       featureCompatibility: live.featureCompatibility ?? state?.featureCompatibility,
-      ...(isSilent && { config: state?.config }),
+      ...(isSilent && { config: state?.config, concerns: state?.concerns ?? live.concerns }),
     };
     // Where no member answers, only broken pods that the update will mend give a plan.
     if (isSilent && (state === undefined || plan(known, goal).blocked))
@@ -155,6 +167,7 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
         processes: { ...known.processes, ...Object.fromEntries(awaited.map((host) => [host, { health: "blank" }])) },
       },
       placements: await placementsOf(state?.workload, inputs.workload, cluster),
+      locations: await locationsOfLeavers(context, cluster, known),
       isUpkeepDue,
       notes: [
         awaited.length > 0 && `${shortNames(awaited)} must be running and empty by the time of the update`,
@@ -162,4 +175,17 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       ].filter((note) => note !== false),
     };
   });
+}
+
+async function locationsOfLeavers(
+  { cluster, goal }: Context,
+  view: ClusterView | undefined,
+  observed: Observed,
+): Promise<Record<string, string>> {
+  if (cluster === undefined || view === undefined) return {};
+  const locate = async ({ host }: Member): Promise<[string, string]> => [
+    host,
+    await locationOfData(cluster, view, host),
+  ];
+  return Object.fromEntries(await Promise.all(leavingPods(observed, goal).map(locate)));
 }

@@ -15,7 +15,7 @@ import { unlessClusterIsGone } from "../goneCluster";
 import { PartialUpdate } from "../partialUpdate";
 import type { ProviderFactory, ProviderRun } from "../run";
 import { type Preview, preview } from "./preview";
-import { type ConfigState, inputsOf, memoryOf, stateOf } from "./state";
+import { type ConfigState, inputsOf, memoryOf, pausedState, stateOf } from "./state";
 
 async function validate(inputs: ConfigInputs): Promise<{ value: ConfigInputs; problems: readonly Problem[] }> {
   // The component has checked its own; not loading the schema again speeds up the preview.
@@ -66,6 +66,12 @@ export const createProvider: ProviderFactory = (run) => ({
       ...problems,
       ...problemsOf([
         isRenamed && [["replicaSetName"], `a set cannot be renamed from ${olds.replicaSetName}`, "change it back"],
+        inputs.workload?.paused === true &&
+          olds.replicaSetName === undefined && [
+            ["paused"],
+            "this stack has no running set to pause",
+            "deploy the set first",
+          ],
       ]),
     ];
     run.declaredSets.add(name);
@@ -109,7 +115,8 @@ export const createProvider: ProviderFactory = (run) => ({
   async update(id: string, state: ConfigState, inputs: ConfigInputs) {
     const memory = memoryOf(state);
     try {
-      return { outs: await converge(run, inputs, memory) };
+      const converged = await converge(run, inputs, memory);
+      return { outs: inputs.workload?.paused ? pausedState(inputs, memory, state) : converged };
     } catch (error) {
       if (same(memory, memoryOf(state))) throw error;
       throw new PartialUpdate(messageOf(error), { id, properties: { ...state, ...memory } }, { cause: error });
@@ -118,6 +125,7 @@ export const createProvider: ProviderFactory = (run) => ({
 
   // Always with the id: a set that cannot be reached is not a deleted one.
   async read(id: string, state: ConfigState) {
+    if (state.workload?.paused) return { id, props: state };
     try {
       const live = await withContext(state, memoryOf(state), async (context) => {
         const { observed } = await new Observer(context).observe();

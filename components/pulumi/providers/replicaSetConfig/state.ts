@@ -1,8 +1,8 @@
 // The stored outputs, and the set as they describe it.
 import type { Memory } from "../../../observe/context";
-import { type ConfigInputs, goalOf } from "../../../observe/inputs";
+import { type ConfigInputs, goalOf, templateOf } from "../../../observe/inputs";
 import { emptySet, settle } from "../../../plan/model";
-import { type Process, type Observed, hostsOf } from "../../../plan/observed";
+import { type Observed, type Process, firstPodsOf, hostsOf } from "../../../plan/observed";
 import { parseQuantity } from "../../../shared/quantity";
 import type { Concerns, SetConfig } from "../../../shared/setConfig";
 
@@ -48,25 +48,49 @@ export function stateOf(
     : undefined;
 }
 
+/** A paused set cannot be read, so what was last seen of it stands. */
+export function pausedState(
+  inputs: ConfigInputs,
+  memory: Memory,
+  { config, concerns, featureCompatibility }: ConfigState,
+): ConfigState {
+  return { ...inputsOf(inputs), ...memory, config, concerns, featureCompatibility, drift: [] };
+}
+
 /** The set as it was last seen, taken to be healthy, with its pods compared to the new inputs. */
 export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
   const [before, after] = [state.workload, inputs.workload];
   const members = hostsOf(state.config).map((host): [string, Process] => {
     const [old, next] = [before, after].map((workload) => workload?.pods.find((place) => place.host === host));
     const pod = old && {
-      outdated: before?.template !== after?.template,
+      outdated: before && after && next && templateOf(before, old) !== templateOf(after, next),
       misplaced: next !== undefined && old.volume !== next.volume,
       volumeTooSmall:
-        old.volume === undefined && parseQuantity(before?.volumeSize ?? "") < parseQuantity(after?.volumeSize ?? ""),
+        old.volume === undefined &&
+        parseQuantity(old.size ?? before?.volumeSize ?? "") < parseQuantity(next?.size ?? after?.volumeSize ?? ""),
     };
-    return [host, { health: "healthy", pod, version: old && before?.version, oplog: old && before?.oplog }];
+    return [
+      host,
+      {
+        health: before?.paused ? "down" : "healthy",
+        pod,
+        version: old && before?.version,
+        oplog: old && before?.oplog,
+      },
+    ];
   });
   const { workload } = emptySet(goalOf(state));
+  const declared = before?.pods.map(({ host }) => host) ?? [];
+  const created = firstPodsOf(goalOf(inputs)).filter((host) => !declared.includes(host));
   return settle({
     ...state,
     committed: true,
     resync: state.resync ?? [],
     processes: { ...emptySet(goalOf(inputs)).processes, ...Object.fromEntries(members) },
-    workload: workload && { ...workload, hosts: before?.pods.map(({ host }) => host) ?? [] },
+    workload: workload && {
+      ...workload,
+      hosts: [...(before?.paused ? [] : declared), ...created],
+      paused: before?.paused ? declared : undefined,
+    },
   });
 }

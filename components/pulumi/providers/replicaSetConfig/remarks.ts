@@ -1,0 +1,48 @@
+// What a preview says beside the steps, about members that come and go and about a pause.
+import { addedBy, leavingPods } from "../../../plan/observed";
+import { type Plan, plan } from "../../../plan/plan";
+import { describeStep } from "../../../plan/steps";
+import { shortName, shortNames } from "../../../shared/names";
+import { clientHostsOf, memberAt } from "../../../shared/setConfig";
+import type { ConfigState } from "./state";
+
+/** `locations` are by host, for the members that leave. */
+export function replacementNotes({ start, goal }: Plan, locations: Readonly<Record<string, string>>): string[] {
+  const leaving = leavingPods(start, goal).map(({ host }) => host);
+  const joining = goal.config.members.filter(
+    ({ host, arbiterOnly }) => !arbiterOnly && addedBy(goal.config, start).includes(host),
+  );
+  if (leaving.length === 0) return [];
+  return [
+    ...(joining.length === 0
+      ? []
+      : [
+          `an initial sync copies all the data to ${shortNames(joining.map(({ host }) => host))}, unless an old volume of that name still has it`,
+        ]),
+    ...leaving.map((host) => `the data of ${shortName(host)} stays in ${locations[host] ?? "its volume"}`),
+  ];
+}
+
+/** An app that keeps running follows the members, but one that restarts needs a host that is still there. */
+export function uriWarnings({ start, goal }: Plan, state: ConfigState | undefined): string[] {
+  if (start.config === undefined || state?.workload === undefined || state.workload.srv) return [];
+  return clientHostsOf(start.config).some((host) => memberAt(goal.config, host))
+    ? []
+    : [
+        "no host of the old URI is left, so apps must read the new one before they restart; with srv: true it stays the same from then on",
+      ];
+}
+
+/** The steps that an update would take once the set is resumed. */
+export function pauseNotes({ start, goal }: Plan): string[] {
+  if (!goal.workload?.paused) return [];
+  const resumed = plan(start, { ...goal, workload: { ...goal.workload, paused: false } });
+  const waiting = resumed.steps
+    .filter(({ step }) => step.kind !== "start")
+    .map(({ step, before }) => describeStep(step, before, goal));
+  return [
+    "the set is paused; changes of its config, users and query controls wait until it is resumed",
+    ...waiting.map((text) => `waits: ${text}`),
+    ...(resumed.blocked === undefined ? [] : [`it could not be resumed as declared: ${resumed.blocked.cause}`]),
+  ];
+}
