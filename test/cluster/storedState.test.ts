@@ -1,6 +1,7 @@
 // Each fixture is `pulumi stack export --show-secrets` of a release, with its stack key. Add one; never edit one.
 import { readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { kubeconfigOf } from "../support/apiServer";
 import { Stack } from "../support/stack";
 
 const FOLDER = `${__dirname}/fixtures`;
@@ -12,6 +13,9 @@ test.each(readdirSync(FOLDER))(
     const stack = await Stack.create();
     onTestFinished(() => stack.remove());
     stack.setConfig("replicaSet", replicaSet);
+    // No cluster has the objects of the fixture, so the preview must not ask one. release.test.ts does that.
+    stack.env.KUBECONFIG = stack.path("kubeconfig");
+    writeFileSync(stack.env.KUBECONFIG, kubeconfigOf({ server: "https://127.0.0.1:1" }, { token: "none" }));
     const { secrets_providers } = JSON.parse(await stack.exportState()).deployment;
     writeFileSync(
       stack.path("state.json"),

@@ -13,7 +13,8 @@ export async function installRelease(stack) {
   await run("sh", ["-ec", 'git archive "$1" | tar -x -C "$2"', "sh", RELEASE, folder]);
   symlinkSync(`${ROOT}/node_modules`, `${folder}/node_modules`);
   symlinkSync(`${ROOT}/node_modules/@pulumi`, stack.path("node_modules/@pulumi"));
-  await run("npm", ["--prefix", folder, "run", "build"]);
+  // The compiler cannot write type declarations through a linked node_modules, and nothing here reads them.
+  await run("npm", ["--prefix", folder, "run", "build", "--", "--declaration", "false"]);
 }
 
 export function installToday(stack) {

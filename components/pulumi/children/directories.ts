@@ -47,6 +47,7 @@ export function declareDirectories(
     location: locationOf(spec.namespace, spec.path, place.pod, place.node),
     pathInJob: directoryOf({ ...spec, path: JOB_MOUNT }, place.pod),
     node: place.node,
+    job: jobNameOf(scope, spec, place).name,
   }));
   const { known } = scope.declare(
     KnownDirectories,
@@ -138,14 +139,19 @@ function jobPod(
   };
 }
 
+/** A Job cannot be edited, so it is named by its content. A request to start empty runs it once more. */
+function jobNameOf(scope: Scope, spec: DirectorySpec, place: Place): { id: string; name: string } {
+  const id = digest([jobPod(scope, spec, place), spec.startEmpty]);
+  return { id, name: `${place.pod.slice(0, 40)}-directory-${id}` };
+}
+
 function declareJob(scope: Scope, spec: DirectorySpec, place: Place, novelty: pulumi.Output<string>): pulumi.Resource {
   const labels = directoryJobLabels(scope.set);
-  // A Job cannot be edited, so it is named by its content. A request to start empty runs it once more.
-  const id = digest([jobPod(scope, spec, place), spec.startEmpty]);
+  const { id, name } = jobNameOf(scope, spec, place);
   const job = {
     // The member's pod waits for the directory, and the provider says what became of the Job.
     metadata: {
-      name: `${place.pod.slice(0, 40)}-directory-${id}`,
+      name,
       namespace: jobNamespaceOf(spec),
       labels,
       annotations: { "pulumi.com/skipAwait": "true" },

@@ -35,7 +35,11 @@ async function readHistory(inputs: KnownDirectoriesInputs): Promise<History[]> {
       isSameLocation(other, directory.location),
     );
     const wasMade = own?.some(({ status }) => Boolean(status?.succeeded)) ?? false;
-    return { location: directory.location, isKnown: !startsEmpty && (isListed || wasMade), hasJob: own?.length !== 0 };
+    // After a kill or a lost state Pulumi takes the declared Job over, and cannot edit it. Its answer then stands.
+    const declared = own?.find(({ metadata }) => metadata?.name === directory.job);
+    const answer = declared?.spec?.template.spec?.containers[0]?.env?.find(({ name }) => name === "PLACE")?.value;
+    const isKnown = answer === undefined ? !startsEmpty && (isListed || wasMade) : answer === "known";
+    return { location: directory.location, isKnown, hasJob: own?.length !== 0 };
   });
 }
 

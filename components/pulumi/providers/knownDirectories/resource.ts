@@ -7,6 +7,8 @@ export interface Directory {
   /** As the command of a Job names it. */
   readonly pathInJob: string;
   readonly node?: string;
+  /** The name of the Job that is declared for it. */
+  readonly job?: string;
 }
 
 export interface KnownDirectoriesInputs {
