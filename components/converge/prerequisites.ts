@@ -1,13 +1,8 @@
 // What must exist before the first pod starts, and hold before the pod template changes.
 import type { KubernetesConnection } from "../clients/connection";
-import { KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
-import {
-  predatesVoterList,
-  readRuntime,
-  runtimeSecretData,
-  runtimeSecretPath,
-  writeRuntime,
-} from "../clients/kubernetes/runtimeSecret";
+import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
+import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
+import { predatesVoterList, readRuntime, runtimeSecretData, runtimeSecretPath, writeRuntime } from "../clients/kubernetes/runtimeSecret";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
@@ -16,14 +11,9 @@ import { MissingSecret, readMaterial } from "../observe/security/material";
 import { isCaKeyLost } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
 import type { PodPlace } from "../schema/groups";
-import {
-  OWNER_ANNOTATION,
-  OWNER_URN_ANNOTATION,
-  type SetName,
-  runtimeSecretName,
-  statefulSetOfPod,
-} from "../shared/names";
+import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, runtimeSecretName, statefulSetOfPod } from "../shared/names";
 import type { Problem } from "../shared/problem";
+import { same } from "../shared/values";
 import { identityAt, identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
 import { leasePath } from "./lease";
 import { recoverRuntime } from "./security/recovery";
@@ -55,6 +45,7 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };
   // The members that this update takes out still hold the data.
   const places = [...(olds?.workload.pods ?? []), ...workload.pods];
+  if (stored !== undefined && olds === undefined) await releaseFields(api, set, workload.pods);
   if (stored !== undefined) {
     const state = predatesVoterList(stored)
       ? { ...stored.state, identity: await identityFromClaims(api, set, places), hasConfigResource: true }
@@ -102,6 +93,21 @@ export async function removePrerequisites(api: KubernetesApi, set: SetName, pods
   }
   await api.delete(runtimeSecretPath(set));
   await unlessForbidden(api.delete(leasePath(set)));
+}
+
+/**
+ * A lost state takes the name of Pulumi's field manager along. That manager would go on owning the StatefulSets' fields,
+ * so a sidecar that is later taken out would stay. The Kubernetes provider takes over the fields of this other name.
+ */
+async function releaseFields(api: KubernetesApi, set: SetName, pods: readonly PodPlace[]): Promise<void> {
+  for (const name of new Set(pods.map(({ pod }) => statefulSetOfPod(pod)))) {
+    const path = statefulSetPath({ set }, name);
+    const { managedFields, resourceVersion } = (await api.get<Kube.V1StatefulSet>(path))?.metadata ?? {};
+    const released = managedFields?.map((entry) =>
+      entry.manager?.startsWith(`${PROVIDER_FIELD_MANAGER}-`) ? { ...entry, manager: PROVIDER_FIELD_MANAGER, operation: "Update" } : entry,
+    );
+    if (!same(released, managedFields)) await api.patch(path, { metadata: { resourceVersion, managedFields: released } });
+  }
 }
 
 async function createNamespace(api: KubernetesApi, name: string): Promise<void> {

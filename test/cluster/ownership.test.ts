@@ -21,7 +21,7 @@ const edited = (...args) => (set.stack.setProgram(program(...args)), set.stack);
 const aliasIn = (refusal) => /aliases: (\[".*?"\])/.exec(refusal)[1];
 
 beforeAll(async () => {
-  set = await LabSet.declare({ members: onNodes(2), users: undefined }, program("db"));
+  set = await LabSet.declare({ members: onNodes(2), users: undefined, env: { OLD: "1" } }, program("db"));
   await set.stack.up();
   await set.storeOrders(3);
   untouched = await objects();
@@ -76,4 +76,7 @@ test("with its state lost, the same URN takes its set over again", async () => {
   await set.stack.up();
   expect(await objects()).toEqual(untouched);
   expect(await set.countOrders()).toBe(3);
+
+  await set.change({ env: undefined });
+  expect((await set.get("pod", "mongo-0")).spec.containers[0].env.map(({ name }) => name)).not.toContain("OLD");
 });

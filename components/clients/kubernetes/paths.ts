@@ -13,3 +13,6 @@ export const statefulSetPath = ({ set }: OfSet, name: string): string =>
 export const podPath = ({ set }: OfSet, host: string): string => namespaced(set.namespace, "pods", shortName(host));
 export const claimPath = ({ set }: OfSet, host: string): string =>
   namespaced(set.namespace, "persistentvolumeclaims", claimName(shortName(host)));
+
+/** Pulumi's Kubernetes provider takes over the fields of this manager, so its next change meets no conflict. */
+export const PROVIDER_FIELD_MANAGER = "pulumi-kubernetes";

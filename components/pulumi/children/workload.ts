@@ -96,7 +96,11 @@ function declareStatefulSet(
       metadata: {
         ...scope.metadata(statefulSet),
         labels: { ...scope.labels, ...memberLabels(member) },
-        annotations: { "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}" },
+        annotations: {
+          "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}",
+          // After a kill or a lost state Pulumi applies it under a new field manager, which conflicts with the old one.
+          "pulumi.com/patchForce": "true",
+        },
       },
       // With no replicas and with OnDelete, Kubernetes never removes or restarts a pod ahead of MongoDB.
       spec: {

@@ -1,13 +1,11 @@
 import { type Kube, KubernetesApi, KubernetesError, namespaced } from "../../../clients/kubernetes/api";
+import { PROVIDER_FIELD_MANAGER } from "../../../clients/kubernetes/paths";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import { messageOf } from "../../../shared/problem";
 import { hasUnknown, mapValues, same } from "../../../shared/values";
 import type { SecretDataInputs } from "./resource";
 
 type State = Pick<SecretDataInputs, "stringData">;
-
-/** The Kubernetes provider takes over the fields of this manager, so its next change of a label meets no conflict. */
-const PROVIDER_FIELD_MANAGER = "pulumi-kubernetes";
 
 const pathOf = ({ metadata }: SecretDataInputs): string => namespaced(metadata.namespace, "secrets", metadata.name);
 const nameOf = ({ metadata }: SecretDataInputs): string => `${metadata.namespace}/${metadata.name}`;
