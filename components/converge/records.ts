@@ -45,7 +45,9 @@ function identityNow(
     const isThere = members.includes(host) && ["healthy", "syncing", "stale"].includes(health) && !facts?.misplaced;
     return isThere && location !== undefined ? [[pod, location] as const] : [];
   });
-  const kept = Object.entries(before).filter(([pod]) => members.map(shortName).includes(pod));
+  // A paused member has no pod, and is a member all the same.
+  const inConfig = hostsOf(observed.config).map(shortName);
+  const kept = Object.entries(before).filter(([pod]) => inConfig.includes(pod));
   return {
     replicaSetId,
     replicaSetName: goal.name,

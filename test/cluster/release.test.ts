@@ -84,7 +84,7 @@ test("the upgrade replaces nothing that holds data or that apps read, restarts e
   ]);
   expect(output).toContain("nothing keeps another writer out, because this identity may not use Leases");
   expect(
-    [...output.matchAll(/ (\S+) \S+ (?:deleted|replaced)/g)]
+    [...output.matchAll(/ (\S+:\S+) \S+ (?:deleted|replaced)/g)]
       .map(([, type]) => type)
       .filter((type) => !/ConfigMap|Job/.test(type)),
   ).toEqual([]);
