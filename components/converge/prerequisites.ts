@@ -2,7 +2,13 @@
 import type { KubernetesConnection } from "../clients/connection";
 import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
-import { predatesVoterList, readRuntime, runtimeSecretData, runtimeSecretPath, writeRuntime } from "../clients/kubernetes/runtimeSecret";
+import {
+  predatesVoterList,
+  readRuntime,
+  runtimeSecretData,
+  runtimeSecretPath,
+  writeRuntime,
+} from "../clients/kubernetes/runtimeSecret";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
@@ -11,7 +17,13 @@ import { MissingSecret, readMaterial } from "../observe/security/material";
 import { isCaKeyLost } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
 import type { PodPlace } from "../schema/groups";
-import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, runtimeSecretName, statefulSetOfPod } from "../shared/names";
+import {
+  OWNER_ANNOTATION,
+  OWNER_URN_ANNOTATION,
+  type SetName,
+  runtimeSecretName,
+  statefulSetOfPod,
+} from "../shared/names";
 import type { Problem } from "../shared/problem";
 import { same } from "../shared/values";
 import { identityAt, identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
@@ -64,6 +76,10 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
     metadata: { name: runtimeSecretName(set.name), labels, annotations },
     data: runtimeSecretData(set, state),
   });
+  if (recovered === undefined && olds?.workload.tls !== undefined && olds.workload.tls.secretName === undefined)
+    console.log(
+      `${set.name}: warning: the runtime Secret was missing and no member ran, so the set has a new CA; apps must read the new ca.crt`,
+    );
   if (recovered === undefined) return;
   const caveat = isCaKeyLost(recovered)
     ? "; the key of the CA is lost, so the next renewal needs a new CA (tls.caGeneration)"
@@ -104,9 +120,12 @@ async function releaseFields(api: KubernetesApi, set: SetName, pods: readonly Po
     const path = statefulSetPath({ set }, name);
     const { managedFields, resourceVersion } = (await api.get<Kube.V1StatefulSet>(path))?.metadata ?? {};
     const released = managedFields?.map((entry) =>
-      entry.manager?.startsWith(`${PROVIDER_FIELD_MANAGER}-`) ? { ...entry, manager: PROVIDER_FIELD_MANAGER, operation: "Update" } : entry,
+      entry.manager?.startsWith(`${PROVIDER_FIELD_MANAGER}-`)
+        ? { ...entry, manager: PROVIDER_FIELD_MANAGER, operation: "Update" }
+        : entry,
     );
-    if (!same(released, managedFields)) await api.patch(path, { metadata: { resourceVersion, managedFields: released } });
+    if (!same(released, managedFields))
+      await api.patch(path, { metadata: { resourceVersion, managedFields: released } });
   }
 }
 

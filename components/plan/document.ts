@@ -46,6 +46,7 @@ export interface PlanDocument {
 export interface Circumstances {
   readonly basis?: PlanDocument["basis"];
   readonly placements?: Placements;
+  readonly risks?: readonly string[];
   readonly warnings?: readonly string[];
   readonly notes?: readonly string[];
 }
@@ -68,7 +69,7 @@ export function documentOf(plan: Plan, circumstances: Circumstances = {}): PlanD
       text: describeStep(step, before, goal),
       reason: step.reason,
     })),
-    risks: risksOf(plan),
+    risks: [...risksOf(plan), ...(circumstances.risks ?? [])],
     warnings: [...warningsFor(plan, placements.after), ...(circumstances.warnings ?? [])],
     notes,
   };

@@ -3,10 +3,11 @@ import { counted } from "../shared/problem";
 import type { Plan } from "./plan";
 import { risksOfStep } from "./steps";
 import { survivableLosses } from "./tolerance";
+import { UNJOURNALED } from "./warnings";
 
 export function risksOf(plan: Plan): string[] {
   const ofSteps = plan.steps.flatMap(({ step, before }) => risksOfStep(step, before, plan.goal));
-  return [...new Set([...ofSteps, toleranceRisk(plan)].filter((risk) => risk !== undefined))];
+  return [...new Set([...ofSteps, toleranceRisk(plan), journalRisk(plan)].filter((risk) => risk !== undefined))];
 }
 
 /** The headline gives the fault tolerance before and after. On the way it can be lower than both, as during a move. */
@@ -24,4 +25,10 @@ function toleranceRisk({ start, goal, steps }: Plan): string | undefined {
     ? "; to avoid that, replace the member by one with a new name, which syncs before the old one leaves"
     : "";
   return `from step ${from + 1} until step ${until + 1} the set survives ${survived}${betterWay}`;
+}
+
+function journalRisk({ start, goal }: Plan): string | undefined {
+  const turnsOff =
+    start.config?.writeConcernMajorityJournalDefault !== false && !goal.config.writeConcernMajorityJournalDefault;
+  return turnsOff ? `majority writes no longer wait for the journal, so ${UNJOURNALED}` : undefined;
 }

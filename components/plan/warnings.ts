@@ -4,6 +4,8 @@ import { describeStates } from "./decision";
 import { type Placement, hostsOf, processAt } from "./observed";
 import type { Plan } from "./plan";
 
+export const UNJOURNALED = "a crash can lose writes that a majority acknowledged";
+
 const names = (members: readonly Member[]): string => shortNames(members.map(({ host }) => host));
 
 /** What is allowed, but probably not what the user wants. */
@@ -29,6 +31,7 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
     delayed.length > 0 &&
       `a delayed member (${names(delayed)}) votes, so majority writes may wait for its delay; give it votes: 0`,
     ...crowded.map((node) => `the loss of ${node} alone would cost the majority`),
+    !goal.config.writeConcernMajorityJournalDefault && `with writeConcernMajorityJournalDefault: false, ${UNJOURNALED}`,
     withoutIndexes.length > 0 &&
       `a member with buildIndexes: false (${names(withoutIndexes)}) votes, so every createIndex fails; give it votes: 0`,
     start.workload?.caKeyLost === true &&

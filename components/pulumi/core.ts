@@ -50,6 +50,8 @@ export interface CoreOptions {
 /** What the core gives a feature. */
 export interface RunningSet {
   readonly config: ReplicaSetConfig;
+  /** Its children wait only for the refusals that come before every change. */
+  readonly early: Scope;
   /** Its children wait until the set runs as declared. */
   readonly scope: Scope;
   /** How a resource inside the set reaches it. */
@@ -121,6 +123,7 @@ export function declareCore(
 
   return {
     config,
+    early: scope,
     scope: scope.following(config),
     target: { hosts: facts.pods.map(({ host }) => host), connection },
     opts: { deletedWith: service },

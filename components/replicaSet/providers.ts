@@ -15,6 +15,7 @@ export const PROVIDER_MODULES = {
   ScratchPod: "../pulumi/providers/scratchPod/provider",
   User: "../features/access/user/provider",
   Role: "../features/access/role/provider",
+  KeptPasswords: "../features/access/keptPasswords/provider",
   SecretData: "../features/access/secretData/provider",
   TrustBundle: "../features/access/trustBundle/provider",
   IndexFilter: "../features/queryControls/indexFilter/provider",

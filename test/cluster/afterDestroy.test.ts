@@ -92,7 +92,11 @@ test("a wiped set is founded again only by startEmpty, which works once, or by -
   await set.stack.destroy();
   rmSync(set.directory(0), { recursive: true });
   const elsewhere = await set.edit({ members: onNodes(3) }).fail("preview");
-  await set.edit({ members: onNodes(4), startEmpty: tokenIn(elsewhere) }).up();
+  const unread = await set.edit({ members: onNodes(4), forceReconfig: "c0ffee-v7" }).preview();
+  expect(unread).toMatch(/risk: the set ran before and cannot be read[^]*risk: forceReconfig is set/);
+  const stack = set.edit({ forceReconfig: undefined, startEmpty: tokenIn(elsewhere) });
+  expect(await stack.preview()).toContain("risk: apps get a new set");
+  await stack.up();
   expect(readdirSync(set.directory(0))).toContain("WiredTiger");
 });
 

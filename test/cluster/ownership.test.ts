@@ -1,6 +1,7 @@
 // Tidying a program either keeps the running set, or is refused before any child is touched.
 import { readFileSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { appCommand } from "../support/app";
 import { labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
@@ -21,7 +22,7 @@ const edited = (...args) => (set.stack.setProgram(program(...args)), set.stack);
 const aliasIn = (refusal) => /aliases: (\[".*?"\])/.exec(refusal)[1];
 
 beforeAll(async () => {
-  set = await LabSet.declare({ members: onNodes(2), users: undefined, env: { OLD: "1" } }, program("db"));
+  set = await LabSet.declare({ members: onNodes(2), env: { OLD: "1" } }, program("db"));
   await set.stack.up();
   await set.storeOrders(3);
   untouched = await objects();
@@ -66,14 +67,18 @@ test("another stack is refused, and takes the set over after the state move that
   expect(await objects()).toEqual(untouched);
 });
 
-test("with its state lost, the same URN takes its set over again", async () => {
+test("with its state lost, the same URN takes its set over again, with the passwords that apps use", async () => {
+  const uri = await set.uri();
   const state = JSON.parse(await set.stack.exportState());
   writeFileSync(
     set.stack.path("empty.json"),
     JSON.stringify({ ...state, deployment: { ...state.deployment, resources: [] } }),
   );
   await set.stack.succeed("stack", "import", "--file", "empty.json");
+  expect(await set.stack.preview()).toContain("mongo: 1 -> 1 members");
   await set.stack.up();
+  expect(await set.uri()).toBe(uri);
+  expect(await appCommand(uri, { count: "orders" })).toMatchObject({ n: 3 });
   expect(await objects()).toEqual(untouched);
   expect(await set.countOrders()).toBe(3);
 

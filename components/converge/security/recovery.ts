@@ -21,7 +21,7 @@ import { GENERATED, type TlsMode, keysIn } from "../../shared/security";
 const FILES = ["keyfile", "tls-mode", "tls.pem", "ca.crt", "oplog-size", "oplog-retention"] as const;
 type Files = Record<(typeof FILES)[number], string>;
 
-/** Undefined where no member runs: then nobody has the old key, and a new one does no harm. */
+/** Undefined where no member runs: then the old key and CA are gone for good, and the set needs new ones. */
 export async function recoverRuntime(
   api: KubernetesApi,
   set: SetName,

@@ -10,6 +10,7 @@ import { connectionString } from "../../schema/uri";
 import { slug } from "../../shared/digest";
 import { hasUnknown, mapValues } from "../../shared/values";
 import { rolesInOrder } from "./check";
+import { KeptPasswords } from "./keptPasswords/resource";
 import { Role } from "./role/resource";
 import type { AccessSpec } from "./schema";
 import { SecretData, type SecretDataInputs } from "./secretData/resource";
@@ -45,7 +46,10 @@ export function accessNeeds({ name, users = {}, rbac }: AccessSpec): CoreNeeds {
   };
 }
 
-export function declareAccess(spec: AccessSpec, { scope, target, opts }: RunningSet): Record<string, UserAccess> {
+export function declareAccess(
+  spec: AccessSpec,
+  { early, scope, target, opts }: RunningSet,
+): Record<string, UserAccess> {
   // Each role waits for the role before it, so that a role exists before another inherits from it.
   let afterRoles = scope;
   for (const roleName of rolesInOrder(spec.roles)) {
@@ -64,30 +68,44 @@ export function declareAccess(spec: AccessSpec, { scope, target, opts }: Running
   };
   const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows }, scope.removable);
 
-  return mapValues(spec.users ?? {}, ({ passwordGeneration = 1, secretNamespaces = [], ...fields }, username) => {
-    const suffix = `user-${slug(username)}`;
-    const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
-    const password =
-      given === undefined
-        ? generatePassword(scope, `${suffix}-password-${passwordGeneration}`)
-        : pulumi.secret(scope.inputs.restore(given));
-    const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
-    const uri = password.apply((password) =>
-      scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
-    );
-    const name = userSecretName(spec.name, username);
-    const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
-    const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
-      declareSecret(
-        // After the user, so that the server has a new password before any app reads it.
-        scope.following(user),
-        // A slug holds no dot, so no other user's child has this name.
-        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
-        { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
-      ),
-    );
-    return { uri, secretName: pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
-  });
+  const passwordName = (username: string): string =>
+    `user-${slug(username)}-password-${spec.users?.[username]?.passwordGeneration ?? 1}`;
+  const generated = Object.keys(spec.users ?? {}).filter((username) => !Object.hasOwn(spec.passwords ?? {}, username));
+  const secrets = Object.fromEntries(
+    generated.map((username) => [passwordName(username), userSecretName(spec.name, username)]),
+  );
+  const kept =
+    generated.length > 0
+      ? early.declare(KeptPasswords, "", { connection: target.connection, secrets }, early.removable)
+      : undefined;
+
+  return mapValues(
+    spec.users ?? {},
+    ({ passwordGeneration: _generation, secretNamespaces = [], ...fields }, username) => {
+      const suffix = `user-${slug(username)}`;
+      const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+      const password =
+        given === undefined
+          ? generatePassword(scope, passwordName(username), kept)
+          : pulumi.secret(scope.inputs.restore(given));
+      const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+      const uri = password.apply((password) =>
+        scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
+      );
+      const name = userSecretName(spec.name, username);
+      const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
+      const copies = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
+        declareSecret(
+          // After the user, so that the server has a new password before any app reads it.
+          scope.following(user),
+          // A slug holds no dot, so no other user's child has this name.
+          namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+          { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+        ),
+      );
+      return { uri, secretName: pulumi.all(copies.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
+    },
+  );
 }
 
 /**
@@ -107,8 +125,9 @@ function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretDa
 }
 
 /** A Stash keeps the first value that it was given. */
-function generatePassword(scope: Scope, suffix: string): pulumi.Output<string> {
-  const input = pulumi.secret(randomBytes(PASSWORD_BYTES).toString("base64url"));
+function generatePassword(scope: Scope, suffix: string, kept: KeptPasswords | undefined): pulumi.Output<string> {
+  const fresh = randomBytes(PASSWORD_BYTES).toString("base64url");
+  const input = pulumi.secret(kept?.passwords.apply((passwords) => passwords?.[suffix] ?? fresh) ?? fresh);
   return pulumi.secret(
     scope.declare(pulumi.Stash, suffix, { input }, { ignoreChanges: ["input"] }).output as pulumi.Output<string>,
   );

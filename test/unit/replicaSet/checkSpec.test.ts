@@ -256,3 +256,7 @@ test.each(Object.entries(STORED_QUANTITIES))("the quantity %s is sent as %s", (w
 test.each([UNKNOWN, "1e3Mi", "1e999999999"])("%s is left for the API server to judge", (text) => {
   expect(canonicalQuantity(text)).toBe(text);
 });
+
+test("the variable that lets a scratch pod start empty is refused, since it would let a wiped voter start too", () => {
+  expect(problemsWith({ env: { SCRATCH_POD: "1" } })).toEqual([expect.stringContaining("the component sets this")]);
+});

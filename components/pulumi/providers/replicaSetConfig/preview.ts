@@ -1,7 +1,11 @@
 // The plan for a preview: from the live set where it can be read, else from the stored state.
 import { isKubernetes } from "../../../clients/connection";
+import { KubernetesApi } from "../../../clients/kubernetes/api";
+import { type Identity, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { readRecord } from "../../../converge/identity";
 import { isVoterListDue } from "../../../converge/records";
 import type { Context } from "../../../observe/context";
+import { tokenOf } from "../../../observe/earlierSet";
 import { type ConfigInputs, goalOf } from "../../../observe/inputs";
 import type { ClusterView } from "../../../observe/kubernetes/clusterView";
 import { locationOfData, placementsOf } from "../../../observe/kubernetes/placements";
@@ -39,6 +43,9 @@ interface Basis {
   /** By host, where the data of each member that leaves lies. */
   readonly locations: Readonly<Record<string, string>>;
   readonly notes: readonly string[];
+  readonly risks?: readonly string[];
+  /** Members may still be starting, so a refusal is shown and left to the update. */
+  readonly isTentative?: boolean;
   readonly isUpkeepDue?: boolean;
 }
 
@@ -53,13 +60,28 @@ export async function preview(
     const note = `not known until the update runs: ${unknown.join(", ")}`;
     return { document: documentWithoutPlan(name, [note]), isNoteworthy: true };
   }
-  const { observed, goal, isUpkeepDue, locations, ...circumstances } = await findBasis(inputs, state);
-  const planned = plan(observed, goal);
+  const {
+    observed,
+    goal,
+    isUpkeepDue,
+    isTentative,
+    locations,
+    risks = [],
+    ...circumstances
+  } = await findBasis(inputs, state);
+  const { blocked, ...rest } = plan(observed, goal);
+  const planned = isTentative ? rest : { ...rest, blocked };
+  const stops = isTentative && blocked ? [`the update may stop: ${blocked.cause}; ${blocked.fix}`] : [];
+  const isForceUnseen = goal.force !== undefined && circumstances.basis !== "live set";
+  const unseen = isForceUnseen
+    ? ["forceReconfig is set, and this preview cannot show which writes a force would lose"]
+    : [];
   const isAiling = observed.config?.members.some(({ host }) => !isHealthy(observed, host)) ?? false;
   return {
     plan: planned,
     document: documentOf(planned, {
       ...circumstances,
+      risks: [...risks, ...stops, ...unseen],
       warnings: uriWarnings(planned, state),
       notes: [...circumstances.notes, ...replacementNotes(planned, locations), ...pauseNotes(planned)],
     }),
@@ -78,6 +100,8 @@ function unknownKeys({ volatileSettings }: ProviderRun, { workload, ...inputs }:
 
 async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
   if (state === undefined && inputs.workload !== undefined) {
+    const identity = await readIdentity(inputs).catch(() => undefined);
+    if (identity !== undefined) return returningBasis(inputs, identity);
     if (inputs.members.length > inputs.workload.pods.length) return joiningBasis(inputs);
     return offlineBasis(
       inputs,
@@ -113,6 +137,31 @@ async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined
   };
 }
 
+async function readIdentity({ connection }: ConfigInputs): Promise<Identity | undefined> {
+  if (!isKubernetes(connection) || hasUnknown(connection)) return undefined;
+  const set = connection.kubernetes;
+  const api = new KubernetesApi(set);
+  return (await readRuntime(api, set))?.state.identity ?? readRecord(api, set);
+}
+
+/** The stack has no state of the set, but the set has run: after a destroy or a lost state, or in a `--replace`. */
+async function returningBasis(inputs: ConfigInputs, identity: Identity): Promise<Basis> {
+  const live = await liveBasis(inputs, undefined).catch(() => undefined);
+  if (live !== undefined) return { ...live, isTentative: true };
+  const basis = await offlineBasis(
+    inputs,
+    undefined,
+    "where the volumes already hold this set, it carries on from them and is not founded",
+  );
+  const earlierSet = { token: tokenOf(identity), locations: Object.values(identity.locations) };
+  return inputs.startEmpty === earlierSet.token
+    ? { ...basis, observed: { ...basis.observed, earlierSet } }
+    : {
+        ...basis,
+        risks: ["the set ran before and cannot be read until its pods run, so the update may take other steps"],
+      };
+}
+
 /** Until its runtime Secret exists, a new stack cannot log in to the set that it joins. */
 async function joiningBasis(inputs: ConfigInputs): Promise<Basis> {
   const basis = await offlineBasis(
@@ -133,7 +182,8 @@ async function joiningBasis(inputs: ConfigInputs): Promise<Basis> {
 }
 
 function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
-  return withContext(inputs, memoryOf(state ?? {}), async (context) => {
+  return withContext(inputs, memoryOf(state ?? {}), async (opened) => {
+    const context = { ...opened, isCreating: state === undefined };
     const { goal } = context;
     const observer = new Observer(context);
     const observation = await observeSettled(() => observer.observe());
