@@ -2,6 +2,7 @@
 // Only arguments are defined up front. Each command loads the driver and the rest when it runs, so help is instant.
 import { Command, CommanderError } from "commander";
 import { messageOf } from "../components/shared/problem";
+import { connectCommand, shellCommand } from "./commands/connect";
 import { doctorCommand } from "./commands/doctor";
 import { explainCommand } from "./commands/explain";
 import { importCommand } from "./commands/import";
@@ -25,6 +26,8 @@ function program(): Command {
     writeCheckCommand,
     explainCommand,
     resyncCommand,
+    connectCommand,
+    shellCommand,
     importCommand,
     reportCommand,
   ];

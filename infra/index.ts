@@ -9,10 +9,17 @@ if (replicaSet === undefined) {
   throw Object.assign(new pulumi.RunError(message), { stack: message });
 }
 
-export const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = new MongoReplicaSet(
-  "mongodb",
-  {
-    ...replicaSet,
-    passwords: config.getSecretObject<Record<string, string>>("passwords"),
-  },
-);
+export const {
+  replicaSetName,
+  hosts,
+  connectionString,
+  userConnectionStrings,
+  userSecrets,
+  externalHosts,
+  externalConnectionString,
+  userExternalConnectionStrings,
+  externalAddresses,
+} = new MongoReplicaSet("mongodb", {
+  ...replicaSet,
+  passwords: config.getSecretObject<Record<string, string>>("passwords"),
+});

@@ -25,7 +25,12 @@ import { type PolicyRule, declareRoles } from "./children/rbac";
 import { declareStorageClass, declareVolumes } from "./children/volumes";
 import { declareWorkloads } from "./children/workload";
 import { unlessEmpty } from "./pod/options";
-import { type NamespaceUse, Prerequisites, type PrerequisitesInputs } from "./providers/prerequisites/resource";
+import {
+  type NamespaceUse,
+  type NodePortUse,
+  Prerequisites,
+  type PrerequisitesInputs,
+} from "./providers/prerequisites/resource";
 import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "./providers/replicaSetConfig/resource";
 import type { Args } from "./providers/stub";
 import type { Scope } from "./scope";
@@ -35,6 +40,9 @@ export interface CoreNeeds {
   /** Added to the operate Role. */
   readonly operateRules?: readonly PolicyRule[];
   readonly otherNamespaces?: readonly NamespaceUse[];
+  readonly nodePorts?: readonly NodePortUse[];
+  /** Added to a certificate that we generate. */
+  readonly certificateNames?: readonly string[];
   /** Added to the workload's inputs; see VolatileSettings in converge/loop.ts. */
   readonly volatileSettings?: object;
 }
@@ -50,6 +58,8 @@ export interface CoreOptions {
 /** What the core gives a feature. */
 export interface RunningSet {
   readonly config: ReplicaSetConfig;
+  /** Its children wait only for the refusals that come before every change. */
+  readonly early: Scope;
   /** Its children wait until the set runs as declared. */
   readonly scope: Scope;
   /** How a resource inside the set reaches it. */
@@ -65,7 +75,11 @@ export function declareCore(
 ): RunningSet {
   const { storage } = spec;
   const groups = groupsOf(spec);
-  const facts = workloadFacts(spec, groups);
+  const facts = workloadFacts(
+    spec,
+    groups,
+    needs.flatMap(({ certificateNames = [] }) => certificateNames),
+  );
   const prerequisites = outer.declare(Prerequisites, "", {
     connection,
     ...ownership,
@@ -81,6 +95,7 @@ export function declareCore(
       storageClassName: storage.storageClassName,
       nodeSelector,
     })),
+    nodePorts: unlessEmpty(needs.flatMap(({ nodePorts = [] }) => nodePorts)),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
   });
   const scope = outer.following(prerequisites);
@@ -121,6 +136,7 @@ export function declareCore(
 
   return {
     config,
+    early: scope,
     scope: scope.following(config),
     target: { hosts: facts.pods.map(({ host }) => host), connection },
     opts: { deletedWith: service },
@@ -149,13 +165,19 @@ function declareOwnVolumes(
   return declareVolumes(scope, { ...spec, ...storage, ...own, kind }, connection);
 }
 
-function workloadFacts(spec: CoreSpec, groups: readonly Group[]): PrerequisitesInputs["workload"] {
+function workloadFacts(
+  spec: CoreSpec,
+  groups: readonly Group[],
+  certificateNames: readonly string[],
+): PrerequisitesInputs["workload"] {
   const pods = podPlaces(spec);
   const horizons = memberSpecs(spec).flatMap((member) => Object.values(member.horizons ?? {}));
   const tls = tlsOf(spec);
   // A wildcard lets the set grow with no new certificate; the user's own may name each member instead.
   const members =
-    tls?.secretName === undefined ? [`*.${serviceDomain(spec, clusterDomainOf(spec))}`] : pods.map(({ host }) => host);
+    tls?.secretName === undefined
+      ? [`*.${serviceDomain(spec, clusterDomainOf(spec))}`, ...certificateNames]
+      : pods.map(({ host }) => host);
   return {
     version: spec.version,
     featureCompatibility: featureCompatibilityOf(spec),

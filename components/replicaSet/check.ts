@@ -1,5 +1,6 @@
 // The checks and warnings of the core and of every feature, together.
 import { ACCESS_RULES } from "../features/access/check";
+import { EXPOSE_RULES } from "../features/expose/check";
 import { QUERY_CONTROL_RULES, queryControlWarnings } from "../features/queryControls/check";
 import { CORE_RULES } from "../schema/checkCore";
 import { mongodOptionWarnings } from "../schema/mongod/options";
@@ -9,7 +10,7 @@ import { versionWarnings } from "../schema/versionWarnings";
 import { type ReplicaSetSpec, componentSchema } from "./schema";
 
 export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
-  return checkRules(componentSchema, [...CORE_RULES, ...ACCESS_RULES, ...QUERY_CONTROL_RULES], input);
+  return checkRules(componentSchema, [...CORE_RULES, ...ACCESS_RULES, ...QUERY_CONTROL_RULES, ...EXPOSE_RULES], input);
 }
 
 /** What a valid spec should be told of. A warning stops no update and is no drift. */

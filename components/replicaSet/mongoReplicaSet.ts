@@ -1,5 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import { accessNeeds, declareAccess } from "../features/access/declare";
+import { declareExpose, exposeNeeds } from "../features/expose/declare";
+import { externalHostsOf, withExposure } from "../features/expose/endpoints";
 import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
 import { clusterAccessOf, providerSetting } from "../pulumi/clusterAccess";
 import { declareCore } from "../pulumi/core";
@@ -16,7 +18,15 @@ export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
 
 type Outputs = Pick<
   MongoReplicaSet,
-  "replicaSetName" | "hosts" | "connectionString" | "userConnectionStrings" | "userSecrets"
+  | "replicaSetName"
+  | "hosts"
+  | "connectionString"
+  | "userConnectionStrings"
+  | "userSecrets"
+  | "externalHosts"
+  | "externalConnectionString"
+  | "userExternalConnectionStrings"
+  | "externalAddresses"
 >;
 
 /** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
@@ -30,6 +40,14 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
   readonly userConnectionStrings: pulumi.Output<Record<string, string>>;
   /** For each user, the name of a Kubernetes Secret with `uri`, `username`, `password` and, with TLS, `ca.crt`. */
   readonly userSecrets: pulumi.Output<Record<string, string>>;
+  /** With `expose`: the outside name and port of each member that clients may use. */
+  readonly externalHosts: pulumi.Output<string[] | undefined>;
+  /** With `expose`: a URI with no credentials. */
+  readonly externalConnectionString: pulumi.Output<string | undefined>;
+  /** With `expose`, and secret: a ready URI for each user. */
+  readonly userExternalConnectionStrings: pulumi.Output<Record<string, string> | undefined>;
+  /** With `expose`: for each outside host name, the address that its DNS record must point to. */
+  readonly externalAddresses: pulumi.Output<Record<string, string> | undefined>;
 
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
@@ -41,8 +59,16 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     this.connectionString = outputOf("connectionString");
     this.userConnectionStrings = pulumi.secret(outputOf("userConnectionStrings"));
     this.userSecrets = outputOf("userSecrets");
+    this.externalHosts = outputOf("externalHosts");
+    this.externalConnectionString = outputOf("externalConnectionString");
+    this.userExternalConnectionStrings = outputOf("userExternalConnectionStrings");
+    this.externalAddresses = outputOf("externalAddresses");
     const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = this;
-    this.registerOutputs({ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets });
+    const { externalHosts, externalConnectionString, userExternalConnectionStrings, externalAddresses } = this;
+    this.registerOutputs({
+      ...{ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets },
+      ...{ externalHosts, externalConnectionString, userExternalConnectionStrings, externalAddresses },
+    });
   }
 
   private async declare(
@@ -77,10 +103,12 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
-    const needs = [accessNeeds(spec), queryControlNeeds(spec)];
-    const running = declareCore(scope, spec, { connection, ownership, unknownKeys, needs });
+    const needs = [accessNeeds(spec), queryControlNeeds(spec), exposeNeeds(spec)];
+    const running = declareCore(scope, withExposure(spec), { connection, ownership, unknownKeys, needs });
     declareQueryControls(spec, running);
     const users = declareAccess(spec, running);
+    const addresses = declareExpose(spec, running);
+    const outside = spec.expose && externalHostsOf(spec);
     scope.declareDeletionGuard();
 
     // Known in a preview, yet whatever uses them waits for the set.
@@ -90,8 +118,14 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
       replicaSetName: onceRunning(replicaSetNameOf(spec)),
       hosts: onceRunning(clientHosts(spec)),
       connectionString: onceRunning(connectionString(spec)),
-      userConnectionStrings: pulumi.output(mapValues(users, ({ uri, secretName }) => secretName.apply(() => uri))),
+      userConnectionStrings: pulumi.output(mapValues(users, (user) => user.uriFor())),
       userSecrets: pulumi.output(mapValues(users, ({ secretName }) => secretName)),
+      externalHosts: onceRunning(outside),
+      externalConnectionString: onceRunning(outside && connectionString(spec, undefined, outside)),
+      userExternalConnectionStrings: outside
+        ? pulumi.secret(pulumi.output(mapValues(users, (user) => user.uriFor(outside))))
+        : pulumi.output(undefined),
+      externalAddresses: pulumi.output(outside && addresses),
     };
   }
 }

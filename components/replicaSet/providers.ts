@@ -19,6 +19,7 @@ export const PROVIDER_MODULES = {
   TrustBundle: "../features/access/trustBundle/provider",
   IndexFilter: "../features/queryControls/indexFilter/provider",
   QuerySettings: "../features/queryControls/querySettings/provider",
+  ExternalAddress: "../features/expose/externalAddress/provider",
 } as const;
 
 let run: ProviderRun | undefined;

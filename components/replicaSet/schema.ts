@@ -1,11 +1,18 @@
 // The keys of the core and of every feature, together.
 import { Optional, type Static } from "@sinclair/typebox";
 import { accessFields, passwords } from "../features/access/schema";
+import { exposeFields, exposeMemberFields } from "../features/expose/schema";
 import { queryControlFields } from "../features/queryControls/schema";
-import { coreFields } from "../schema/keys/core";
+import { coreFields, membersField } from "../schema/keys/core";
 import { object } from "../schema/keys/fields";
 
-const fields = { ...coreFields, ...accessFields, ...queryControlFields };
+const fields = {
+  ...coreFields,
+  members: membersField(exposeMemberFields),
+  ...accessFields,
+  ...queryControlFields,
+  ...exposeFields,
+};
 
 /** The stack key `replicaSet`. */
 export const replicaSetSchema = object(fields, { title: "mongodb-replica-set:replicaSet" });

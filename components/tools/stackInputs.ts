@@ -26,6 +26,7 @@ interface ResourceState {
   /** Set on the old copy of a resource that is being replaced. */
   readonly delete?: boolean;
   readonly inputs?: unknown;
+  readonly outputs?: unknown;
 }
 
 export interface StackExport {
@@ -120,6 +121,14 @@ function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): { name?
     name: urn.split("::").at(-1),
     inputs: revealed(inputs) as Inputs,
   }));
+}
+
+/** The stored outputs of the resources of this kind that belong to the set. A resource that failed has none. */
+export function outputsIn<Outputs>({ deployment }: StackExport, kind: string, set: ConfigInputs): Outputs[] {
+  return (deployment?.resources ?? [])
+    .filter((resource) => resource.type === `pulumi-nodejs:dynamic/mongodb:${kind}` && !resource.delete)
+    .map(({ outputs = {} }) => revealed(outputs) as Outputs & Pick<ConfigInputs, "connection">)
+    .filter(({ connection }) => same(connection, set.connection));
 }
 
 /** Those of the set's own declaration, and those that are resources of their own and name one of its members. */

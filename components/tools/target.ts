@@ -4,13 +4,14 @@ import { withAcceptedCredentials } from "../clients/kubernetes/storedAccess";
 import { MemberPool } from "../clients/mongo/memberPool";
 import { kubernetesRouter } from "../clients/mongo/routes";
 import { URI_VARIABLE, poolForUri } from "../clients/mongo/uri";
+import type { OutsideName } from "../features/expose/findings";
 import type { IndexFilterSpec } from "../features/queryControls/schema";
 import type { ConfigInputs } from "../observe/inputs";
 import type { Seeds } from "../observe/liveSet";
 import { resolveMembership } from "../schema/membership";
 import type { SetName } from "../shared/names";
 import { Refusal } from "../shared/problem";
-import { type DeclaredSet, declaredSetIn, exportStack, indexFiltersIn } from "./stackInputs";
+import { type DeclaredSet, declaredSetIn, exportStack, indexFiltersIn, outputsIn } from "./stackInputs";
 
 export interface TargetChoice {
   readonly uri?: string;
@@ -24,6 +25,7 @@ export interface Target extends Seeds {
   readonly inputs?: ConfigInputs;
   readonly unfinished?: DeclaredSet["unfinished"];
   readonly indexFilters?: readonly IndexFilterSpec[];
+  readonly outsideNames?: readonly OutsideName[];
   /** One client for every question, so that a credential plugin runs once. */
   readonly kubernetes?: { readonly api: KubernetesApi; readonly set: SetName };
 }
@@ -54,5 +56,6 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
     inputs: { ...inputs, connection },
     unfinished,
     indexFilters: indexFiltersIn(state, inputs),
+    outsideNames: outputsIn<OutsideName>(state, "ExternalAddress", inputs),
   };
 }

@@ -4,7 +4,8 @@
 #   cluster.sh up [NODES]             start a new, empty lab (4 nodes)
 #   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, add new images, or else `up`
 #   cluster.sh down                   remove the lab and its data
-#   cluster.sh run COMMAND...         run where pods, cluster IPs and node ports are in reach, as an app would
+#   cluster.sh run COMMAND...         run where pods, Services and load balancers are in reach, as an app would
+#   cluster.sh outside HOSTS COMMAND...   run where only the names in the file HOSTS resolve, and no pod is in reach
 #   cluster.sh in-node N COMMAND...   run among node N's mounts, processes and network
 #   cluster.sh kill-node N            cut node N's power
 #   cluster.sh start-node N           restore it
@@ -24,6 +25,8 @@ state=$LAB_STATE
 hub_address=10.77.0.1
 api_port=16443
 service_range=10.79.0.0/24
+# The cluster IPs, and the load balancers' addresses in the 256 after them.
+proxied_range=10.79.0.0/23
 api_cluster_ip=10.79.0.1
 default_nodes=4
 in_hub=(ip netns exec lab-hub)
@@ -100,6 +103,20 @@ add_hub() {
     ip link set br0 up; sysctl -qw net.ipv4.ip_forward=1"
   mkdir -p /etc/netns/lab-hub
   echo "nameserver $hub_address" >/etc/netns/lab-hub/resolv.conf
+}
+
+# A client outside the cluster: it reaches the nodes and the load balancers, and has no route to a pod or a cluster IP.
+add_outside() {
+  ip netns add lab-outside
+  "${in_hub[@]}" sh -ec "ip link add outside type veth peer name eth0 netns lab-outside; ip link set outside master br0 up"
+  ip netns exec lab-outside sh -ec "ip link set lo up; ip addr add 10.77.0.2/24 dev eth0; ip link set eth0 up
+    ip route add 10.79.1.0/24 via 10.77.0.11"
+}
+
+run_outside() { # hosts file, command...
+  # shellcheck disable=SC2016
+  exec ip netns exec lab-outside unshare --mount sh -ec \
+    'mount --bind "$1" /etc/hosts; mount --bind /dev/null /etc/resolv.conf; shift; exec "$@"' sh "$@"
 }
 
 start_api_server() {
@@ -248,11 +265,11 @@ YAML
 # so the route stays for as long as the node runs.
 route_cluster_ips() {
   local gateway home
-  gateway=$("${in_hub[@]}" ip route show $service_range | grep -oP 'via 10\.77\.0\.\K\d+' || true)
+  gateway=$("${in_hub[@]}" ip route show $proxied_range | grep -oP 'via 10\.77\.0\.\K\d+' || true)
   if [ -n "$gateway" ] && is_running "node-$((gateway - 10))"; then return; fi
   for home in "$state"/node-[0-9]*; do
     is_running "${home##*/}" || continue
-    "${in_hub[@]}" ip route replace $service_range via "10.77.0.$((10 + ${home##*-}))"
+    "${in_hub[@]}" ip route replace $proxied_range via "10.77.0.$((10 + ${home##*-}))"
     return
   done
 }
@@ -332,7 +349,7 @@ take_down() {
   require_own_state
   # A node's mounts are in its own namespace, and go with it.
   for file in "$state"/pids/*; do stop "${file##*/}"; done
-  for namespace in /run/netns/lab-hub /run/netns/lab-node-*; do
+  for namespace in /run/netns/lab-{hub,outside} /run/netns/lab-node-*; do
     [ ! -e "$namespace" ] || ip netns delete "${namespace##*/}"
   done
   remove_cgroups
@@ -361,6 +378,7 @@ bring_up() { # nodes
   done
   write_credentials
   add_hub
+  add_outside
   start_api_server
   unshare --net --mount --pid --fork --kill-child --mount-proc bash "$LAB_SOURCE/cluster.sh" import-images \
     >"$state/logs/images.log" 2>&1 || fail "could not import the images; see $state/logs/images.log"
@@ -389,8 +407,8 @@ hub_is_running() {
 ensure() { # nodes
   local count node
   count=$(cat "$state/node-count" 2>/dev/null || echo 0)
-  # A lab that older scripts started may have no kube-proxy.
-  if ((count < $1)) || ! hub_is_running || [ ! -e "$state/node-1/kube-proxy.yaml" ]; then
+  # A lab that older scripts started may lack this namespace.
+  if ((count < $1)) || ! hub_is_running || [ ! -e /run/netns/lab-outside ]; then
     bring_up "$1"
     return
   fi
@@ -439,6 +457,7 @@ main() {
       ;;
     down:1) require_cluster_host; lock; take_down ;;
     run:*) (($# > 1)) || usage; require_lab; exec "${in_hub[@]}" "${@:2}" ;;
+    outside:*) (($# > 2)) || usage; require_lab; run_outside "${@:2}" ;;
     in-node:*) (($# > 2)) || usage; require_node "$2"; in_node "${@:2}" ;;
     kill-node:2) require_node "$2"; kill_node "$2" ;;
     start-node:2) require_node "$2"; start_node "$2" ;;

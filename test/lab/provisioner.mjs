@@ -1,5 +1,6 @@
 // A dynamic provisioner that behaves as a cloud's does: a volume appears where its first pod is scheduled, grows on
 // request, and is deleted with its data when its claim goes. A volume is a folder on a node's disk.
+// It also gives each load balancer an address, which kube-proxy then serves.
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { env } from "node:process";
@@ -12,6 +13,7 @@ const IS_DEFAULT_CLASS = "storageclass.kubernetes.io/is-default-class";
 const HOSTNAME = "kubernetes.io/hostname";
 const EXPANDABLE_BY_CLASS = { "lab-dynamic": true, "lab-fixed": false };
 const DEFAULT_CLASS = "lab-dynamic";
+const BALANCER_FAILURE = "lab.test/load-balancer-failure";
 const RETRY_MS = 1000;
 
 const config = new kubernetes.KubeConfig();
@@ -91,6 +93,27 @@ async function reconcileVolume({ metadata, spec, status }) {
   await core.patchPersistentVolume({ name, body }, asMergePatch).catch(ignoring(404));
 }
 
+/** The address follows from the cluster IP, so it is unique. A test asks for a failure by annotation. */
+async function reconcileService({ metadata: { namespace, name, uid, annotations = {} }, spec, status }) {
+  if (spec.type !== "LoadBalancer" || status.loadBalancer?.ingress) return;
+  const message = annotations[BALANCER_FAILURE];
+  if (message === undefined) {
+    const body = {
+      status: { loadBalancer: { ingress: [{ ip: spec.clusterIP.replace(/^10\.79\.0\./, "10.79.1.") }] } },
+    };
+    return void (await core.patchNamespacedServiceStatus({ namespace, name, body }, asMergePatch).catch(ignoring(404)));
+  }
+  const event = {
+    type: "Warning",
+    reason: "SyncLoadBalancerFailed",
+    message,
+    involvedObject: { kind: "Service", namespace, name, uid },
+  };
+  await core
+    .createNamespacedEvent({ namespace, body: { metadata: { generateName: `${name}-` }, ...event } })
+    .catch(ignoring(403));
+}
+
 /** Reconciles each object whenever it changes, one at a time and always from its latest version. */
 async function watch(path, list, reconcile) {
   const informer = kubernetes.makeInformer(config, path, list);
@@ -118,6 +141,7 @@ async function watch(path, list, reconcile) {
 
 await watch("/api/v1/persistentvolumeclaims", () => core.listPersistentVolumeClaimForAllNamespaces(), reconcileClaim);
 await watch("/api/v1/persistentvolumes", () => core.listPersistentVolume(), reconcileVolume);
+await watch("/api/v1/services", () => core.listServiceForAllNamespaces(), reconcileService);
 
 for (const [name, allowVolumeExpansion] of Object.entries(EXPANDABLE_BY_CLASS)) {
   const body = {

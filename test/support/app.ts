@@ -4,19 +4,21 @@ import { text } from "node:stream/consumers";
 import { run } from "./cluster";
 import { ROOT, labEnv } from "./lab";
 
-const CLIENT = ["run", process.execPath, "test/support/client.js"];
+const CLIENT = [process.execPath, "test/support/client.js"];
+/** The start of a command that runs a client inside the cluster. Pass another as `where`. */
+const INSIDE = ["test/lab/cluster.sh", "run"];
 
 /** Runs one command as an app would. A failure comes back as `{ error }`. */
-export async function appCommand(uri, command, { options = {}, ...rest } = {}) {
+export async function appCommand(uri, command, { options = {}, where = INSIDE, ...rest } = {}) {
   const orders = { uri, command, options: { serverSelectionTimeoutMS: 15_000, ...options }, ...rest };
-  return JSON.parse(await run("test/lab/cluster.sh", CLIENT, { env: { ORDERS: JSON.stringify(orders) } }));
+  return JSON.parse(await run(where[0], [...where.slice(1), ...CLIENT], { env: { ORDERS: JSON.stringify(orders) } }));
 }
 
 /** Resolves once a first write is acknowledged. `stop()` gives the acknowledged ids, the failures and the longest pause. */
-export async function startWriter(uri, options = {}) {
-  const child = spawn("test/lab/cluster.sh", CLIENT, {
+export async function startWriter(uri, options = {}, where = INSIDE, env = {}) {
+  const child = spawn(where[0], [...where.slice(1), ...CLIENT], {
     cwd: ROOT,
-    env: { ...labEnv, ORDERS: JSON.stringify({ uri, options }) },
+    env: { ...labEnv, ...env, ORDERS: JSON.stringify({ uri, options }) },
   });
   const record = text(child.stdout);
   await once(child.stderr, "data");

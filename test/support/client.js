@@ -3,7 +3,7 @@ const { setTimeout: sleep } = require("node:timers/promises");
 const { BSON, MongoClient } = require("mongodb");
 
 const { uri, options, command, db, commandOptions } = JSON.parse(process.env.ORDERS);
-const client = new MongoClient(uri, options);
+const client = new MongoClient(uri ?? process.env.MONGODB_URI, options);
 
 /** Records every acknowledged majority write until its input closes. It ends on a success, so that a last pause counts. */
 async function write() {

@@ -29,7 +29,7 @@ export async function forwardPort(
     };
     sockets.add(socket);
     socket.on("error", fail).on("close", () => sockets.delete(socket));
-    relay(api, `${namespaced(namespace, "pods", pod)}/portforward?ports=${port}`, socket, fail).catch(fail);
+    relayToPod(api, { namespace, pod, port }, socket, fail).catch(fail);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const forward: PortForward = {
@@ -42,21 +42,34 @@ export async function forwardPort(
   return forward;
 }
 
-async function relay(api: KubernetesApi, path: string, socket: Socket, fail: (error: unknown) => void): Promise<void> {
-  const tunnel = await api.openWebSocket(path, "v4.channel.k8s.io");
+/** Carries a socket to a pod's port and back. Each side is read only as fast as the other takes the data. */
+export async function relayToPod(
+  api: KubernetesApi,
+  { namespace, pod, port }: { namespace: string; pod: string; port: number },
+  socket: Socket,
+  fail: (error: unknown) => void,
+): Promise<void> {
+  const tunnel = await api.openWebSocket(
+    `${namespaced(namespace, "pods", pod)}/portforward?ports=${port}`,
+    "v4.channel.k8s.io",
+  );
+  const send = (data: Buffer): void => {
+    socket.pause();
+    tunnel.send(Buffer.concat([Buffer.of(DATA_CHANNEL), data]), () => socket.resume());
+  };
+  socket.on("drain", () => tunnel.resume());
   const opened = new Set<number>();
   tunnel.on("error", fail);
   tunnel.on("close", () => socket.end());
-  tunnel.on("open", () =>
-    socket.on("data", (data) => tunnel.send(Buffer.concat([Buffer.of(DATA_CHANNEL), data]))).resume(),
-  );
+  tunnel.on("open", () => socket.on("data", send).resume());
   tunnel.on("message", (frame: Buffer) => {
     const channel = frame[0] ?? DATA_CHANNEL;
     const payload = frame.subarray(opened.has(channel) ? 1 : 1 + PORT_HEADER_BYTES);
     opened.add(channel);
     if (payload.length === 0) return;
-    if (channel === DATA_CHANNEL) socket.write(payload);
-    else fail(payload.includes("connection refused") ? "mongod is not listening" : payload.toString());
+    if (channel !== DATA_CHANNEL)
+      fail(payload.includes("connection refused") ? "mongod is not listening" : payload.toString());
+    else if (!socket.write(payload)) tunnel.pause();
   });
   if (socket.destroyed) tunnel.terminate();
   else socket.on("close", () => tunnel.terminate());

@@ -17,7 +17,8 @@ import { TrustBundle } from "./trustBundle/resource";
 import { User } from "./user/resource";
 
 export interface UserAccess {
-  readonly uri: pulumi.Output<string>;
+  /** A URI with the user's login, for the members' own names or for these hosts. It resolves once the Secrets exist. */
+  uriFor(hosts?: readonly string[]): pulumi.Output<string>;
   readonly secretName: pulumi.Output<string>;
 }
 
@@ -72,11 +73,12 @@ export function declareAccess(spec: AccessSpec, { scope, target, opts }: Running
         ? generatePassword(scope, `${suffix}-password-${passwordGeneration}`)
         : pulumi.secret(scope.inputs.restore(given));
     const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
-    const uri = password.apply((password) =>
-      scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
-    );
+    const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
+      password.apply((password) =>
+        scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
+      );
     const name = userSecretName(spec.name, username);
-    const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
+    const stringData = { uri: uriOn(), username, password, ...(trust && { "ca.crt": trust.certificates }) };
     const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
       declareSecret(
         // After the user, so that the server has a new password before any app reads it.
@@ -86,7 +88,8 @@ export function declareAccess(spec: AccessSpec, { scope, target, opts }: Running
         { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
       ),
     );
-    return { uri, secretName: pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
+    const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
+    return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
   });
 }
 

@@ -1,7 +1,7 @@
 // Steps on the replica set configuration, the primary and the default concerns.
 import { shortName, shortNames } from "../../shared/names";
-import type { Concerns } from "../../shared/setConfig";
-import { canonicalJson } from "../../shared/values";
+import { type Concerns, memberAt } from "../../shared/setConfig";
+import { canonicalJson, same } from "../../shared/values";
 import { seriesOf } from "../../shared/versions";
 import { configChanges, describeChange } from "../configChanges";
 import { withConfig } from "../model";
@@ -59,7 +59,12 @@ export const reconfig: StepKind<WithConfig & { readonly resync?: string }> = {
     resync: [...new Set([...before.resync, ...(resync === undefined ? [] : [resync])])],
   }),
   starts: ({ config }, before) => addedBy(config, before),
-  risks: ({ config }, before) => [uncheckedJoin(addedBy(config, before), before)],
+  risks: ({ config }, before) => [
+    uncheckedJoin(addedBy(config, before), before),
+    before.config?.members.some(
+      ({ host, horizons }) => !same(memberAt(config, host)?.horizons ?? horizons, horizons),
+    ) && "MongoDB closes the connections of all apps when horizons change; drivers reconnect, and retry a write once",
+  ],
 };
 
 export const stepDown: StepKind<OnHost & { readonly successor: string }> = {

@@ -1,4 +1,4 @@
-import { Optional, type Static, Type } from "@sinclair/typebox";
+import { Optional, type Static, type TObject, type TProperties, Type } from "@sinclair/typebox";
 import { DEFAULT_IMAGE } from "../../shared/names";
 import { MAX_MEMBERS } from "../../shared/setConfig";
 import { SERIES, VERSION_PATTERN } from "../../shared/versions";
@@ -23,22 +23,34 @@ const image = Type.String({
   description: "With no tag or digest, `version` is the tag.",
 });
 
-const member = object(
-  {
-    name: Optional(
-      Type.String({
-        pattern: "^[a-z]([-a-z0-9]*[a-z0-9])?$",
-        fix: "use lower-case letters, digits and hyphens, with a letter first, so that it is not taken for a numbered pod",
-        description: "Gives the member a StatefulSet of its own, `<set>-<name>`. A new name replaces the member.",
-      }),
-    ),
-    node: Optional(node),
-    ...memberFields,
-    storage: Optional(memberStorage),
-    ...memberPodFields,
-  },
-  { hints: { ...memberHints, host: "take it out: a member's host follows from its name or position" } },
-);
+const ownMemberFields = {
+  name: Optional(
+    Type.String({
+      pattern: "^[a-z]([-a-z0-9]*[a-z0-9])?$",
+      fix: "use lower-case letters, digits and hyphens, with a letter first, so that it is not taken for a numbered pod",
+      description: "Gives the member a StatefulSet of its own, `<set>-<name>`. A new name replaces the member.",
+    }),
+  ),
+  node: Optional(node),
+  ...memberFields,
+  storage: Optional(memberStorage),
+  ...memberPodFields,
+};
+
+/** The key `members`. A feature may give each member more keys. */
+export function membersField<More extends TProperties>(more: More) {
+  const member = object(
+    { ...ownMemberFields, ...more },
+    { hints: { ...memberHints, host: "take it out: a member's host follows from its name or position" } },
+  );
+  return either(
+    Type.Integer({ minimum: 1, maximum: MAX_MEMBERS }),
+    Type.Array(member, { minItems: 1, maxItems: MAX_MEMBERS }),
+    {
+      description: "A list, or a number of members. Among those with no `name`, the position is the pod's ordinal.",
+    },
+  );
+}
 
 export const coreFields = {
   name,
@@ -67,13 +79,7 @@ export const coreFields = {
       description: "Such as `8.0`. Set after every binary is upgraded; left as it is if absent.",
     }),
   ),
-  members: either(
-    Type.Integer({ minimum: 1, maximum: MAX_MEMBERS }),
-    Type.Array(member, { minItems: 1, maxItems: MAX_MEMBERS }),
-    {
-      description: "A list, or a number of members. Among those with no `name`, the position is the pod's ordinal.",
-    },
-  ),
+  members: membersField({}),
   externalMembers: Optional(
     Type.Array(hostMember, {
       description: "Members that run outside this stack, such as those of a set to take over.",
@@ -122,5 +128,5 @@ export const localStorageSchema = object({
 });
 
 export type CoreSpec = Static<typeof coreSchema>;
-export type MemberSpec = Static<typeof member>;
+export type MemberSpec = Static<TObject<typeof ownMemberFields>>;
 export type LocalStorageSpec = Static<typeof localStorageSchema>;

@@ -11,7 +11,7 @@ import {
 import { clockSkew, connectivity } from "./networkChecks";
 import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
 import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
-import { drift, indexFilters } from "./stackChecks";
+import { drift, indexFilters, outsideNames } from "./stackChecks";
 import { featureCompatibility, mixedVersions } from "./versionChecks";
 
 const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding[]> = {
@@ -35,6 +35,7 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
   drift,
   "index-filter": indexFilters,
   "index-builds": indexBuilds,
+  "outside-name": outsideNames,
   "no-answer": membersUnheard,
 };
 

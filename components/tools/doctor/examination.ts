@@ -29,6 +29,7 @@ export interface StackFacts {
   readonly certificates: readonly { readonly name: string; readonly expires: Date }[];
   /** What `pulumi up` would do. */
   readonly drift: readonly string[];
+  readonly outsideFaults?: readonly string[];
   readonly lostFilters: readonly LostFilter[];
   readonly gaps: readonly Gap[];
 }

@@ -21,6 +21,7 @@ export const CHECKS = [
   "drift",
   "index-filter",
   "index-builds",
+  "outside-name",
   "no-answer",
 ] as const;
 

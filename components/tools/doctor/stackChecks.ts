@@ -1,4 +1,5 @@
 // Where the running set differs from its stack.
+import { describeOutsideFaults } from "../../features/expose/findings";
 import { describeLostFilters } from "../../features/queryControls/findings";
 import type { Examination } from "./examination";
 import { type Finding, ifEvident } from "./finding";
@@ -15,4 +16,8 @@ export function drift({ stack }: Examination): Finding[] {
 
 export function indexFilters({ stack }: Examination): Finding[] {
   return ifEvident({ check: "index-filter", severity: "warning", ...describeLostFilters(stack?.lostFilters ?? []) });
+}
+
+export function outsideNames({ stack }: Examination): Finding[] {
+  return ifEvident({ check: "outside-name", severity: "error", ...describeOutsideFaults(stack?.outsideFaults ?? []) });
 }

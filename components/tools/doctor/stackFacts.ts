@@ -1,7 +1,8 @@
 // Compares the running set with what its stack declares.
 import { X509Certificate } from "node:crypto";
-import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret";
 import { within } from "../../clients/mongo/memberPool";
+import { outsideFault } from "../../features/expose/findings";
 import { type LostFilter, readLostFilters } from "../../features/queryControls/findings";
 import type { ConfigInputs } from "../../observe/inputs";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
@@ -35,14 +36,15 @@ export async function readStackFacts(
       () => within(2 * ANSWER_TIMEOUT_MS, readLostFilters(target.pool, host, target.indexFilters ?? [])),
       `${shortName(host)}: `,
     );
-  const [drift, certificates, lostFilters] = await Promise.all([
+  const [drift, certificates, outsideFaults, lostFilters] = await Promise.all([
     target.unfinished
       ? [`finish the ${target.unfinished}, which stopped or still runs`]
       : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
     gather("certificate", () => readCertificates(target)),
+    gather("outside-name", () => readOutsideFaults(target)),
     finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
   ]);
-  return { drift, certificates, lostFilters: lostFilters.flat(), gaps };
+  return { drift, certificates, outsideFaults, lostFilters: lostFilters.flat(), gaps };
 }
 
 function servesReads(set: LiveSet, host: string): boolean {
@@ -71,4 +73,14 @@ async function readCertificates({ kubernetes }: Target): Promise<StackFacts["cer
     { name: "the certificate that members start with", expires: expiryOf(state.served.chain) },
     ...(issuer === undefined ? [] : [{ name: "the CA", expires: expiryOf(issuer.certificate) }]),
   ];
+}
+
+async function readOutsideFaults({ kubernetes, outsideNames = [] }: Target): Promise<string[]> {
+  const runtime = outsideNames.length > 0 && kubernetes && (await readRuntime(kubernetes.api, kubernetes.set));
+  if (!runtime) return [];
+  const faults = outsideNames.map(async (name) => {
+    const fault = await outsideFault(name, outsideNames, trustBundle(runtime.state));
+    return fault === undefined ? [] : [`${name.host}: ${fault}`];
+  });
+  return (await Promise.all(faults)).flat();
 }

@@ -1,12 +1,14 @@
 // What the pod's options and the features need of the cluster.
-import { type Kube, labelSelector, namespaced } from "../../../clients/kubernetes/api";
+import { type Kube, hasStatus, labelSelector, namespaced, unlessForbidden } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
 import { isReady } from "../../../observe/kubernetes/podState";
 import { USER_CHANGE, isClass } from "../../../schema/checkTransition";
 import { HOSTNAME_LABEL, selectorLabels } from "../../../shared/names";
 import { type Finding, Refusal, messageOf } from "../../../shared/problem";
+import { PORT } from "../../../shared/setConfig";
 import { hasUnknown, same } from "../../../shared/values";
 import type { Check } from "./check";
+import type { NodePortUse } from "./resource";
 import { podsOnNewVolumes, statefulSetChanges } from "./statefulSets";
 
 /** On an OpenShift namespace: the first id and the number of ids, as in 1000680000/10000. */
@@ -55,6 +57,44 @@ const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, old
   return Promise.all(findings);
 };
 
+/** A dry run knows the cluster's range of node ports, but does not always see that a port is taken, so Services are listed too. */
+const checkNodePorts: Check = async (api, { nodePorts = [], footing }, olds) => {
+  const added = nodePorts.filter((use) => !hasUnknown(use) && !olds?.nodePorts?.some((old) => same(old, use)));
+  if (added.length === 0) return [];
+  // Ports are allocated across the cluster, so any namespace will do until the set's own exists.
+  const namespace =
+    (await api.get(`/api/v1/namespaces/${footing.namespace}`)) === undefined ? "default" : footing.namespace;
+  const check = async ({ port, service }: NodePortUse): Promise<Finding> => {
+    const own = await api.get<Kube.V1Service>(namespaced(footing.namespace, "services", service));
+    if (own?.spec?.ports?.some(({ nodePort }) => nodePort === port)) return false;
+    const trial = {
+      metadata: { generateName: "trial-" },
+      spec: { type: "NodePort", ports: [{ port: PORT, nodePort: port }] },
+    };
+    try {
+      await api.request("POST", `${namespaced(namespace, "services")}?dryRun=All`, trial);
+    } catch (error) {
+      if (!hasStatus(error, 422)) throw error;
+      return [
+        ["members"],
+        `${service} cannot have the node port ${port} (${error.message.replace(/^.*Invalid value: \d+: /s, "")})`,
+        "choose another externalPort",
+      ];
+    }
+    const holder = (await unlessForbidden(api.list<Kube.V1Service>("/api/v1/services")))?.find(({ spec }) =>
+      spec?.ports?.some(({ nodePort }) => nodePort === port),
+    )?.metadata;
+    return (
+      holder !== undefined && [
+        ["members"],
+        `${service} cannot have the node port ${port}, which ${holder.namespace}/${holder.name} holds`,
+        "choose another externalPort",
+      ]
+    );
+  };
+  return Promise.all(added.map(check));
+};
+
 /**
  * A wrong id must be correctable after the cluster has rejected the pods for it. On a provisioner's volume the kubelet
  * gives any files to the new group, so only a member that is running stands in the way.
@@ -85,4 +125,4 @@ const checkIdRange: Check = async (api, { footing: { namespace, runAsUser } }, o
   return [];
 };
 
-export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkUserChange, checkIdRange];
+export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkNodePorts, checkUserChange, checkIdRange];

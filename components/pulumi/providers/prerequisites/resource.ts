@@ -11,6 +11,12 @@ export interface NamespaceUse {
   readonly namespace: string;
 }
 
+/** A node port that must be free for this Service of the set's namespace. */
+export interface NodePortUse {
+  readonly port: number;
+  readonly service: string;
+}
+
 export interface MemberNeeds extends Volumes {
   readonly isArbiter?: boolean;
   readonly storageClassName?: string;
@@ -21,6 +27,7 @@ export interface PrerequisitesInputs {
   /** By name. For the members with no name, `footing`, `storageClassName` and `nodeSelector` say the same. */
   readonly named?: Readonly<Record<string, MemberNeeds>>;
   readonly nodeSelector?: Readonly<Record<string, string>>;
+  readonly nodePorts?: readonly NodePortUse[];
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly connection: KubernetesConnection;
   /** Tells this stack's set from another's of the same name. */

@@ -1,0 +1,76 @@
+// What a schema cannot say about `expose`.
+import { memberSpecs, tlsOf } from "../../schema/deployment";
+import type { SpecRule } from "../../schema/rules";
+import { canonicalRange } from "../../shared/addressRange";
+import { type Finding, type Problem, problem, problemsOf } from "../../shared/problem";
+import { HORIZON, endpointsOf } from "./endpoints";
+import type { ExposeSpec, ExposedMember } from "./schema";
+
+export const EXPOSE_RULES: readonly SpecRule<ExposeSpec>[] = [
+  [["expose", "tls", "networkPolicy", "externalMembers"], checkExpose],
+  [["expose", "members"], checkPorts],
+];
+
+function checkExpose(spec: ExposeSpec): Problem[] {
+  const { expose, networkPolicy, externalMembers = [] } = spec;
+  if (expose === undefined) return [];
+  const { type, sourceRanges } = expose;
+  return problemsOf([
+    tlsOf(spec) === undefined && [
+      ["expose"],
+      "it needs TLS, because mongod tells an outside client by the server name in its TLS handshake",
+      "set tls: true",
+    ],
+    externalMembers.length > 0 && [["expose"], "externalMembers cannot be given an outside name", "retire them first"],
+    networkPolicy !== undefined &&
+      sourceRanges === undefined && [
+        ["expose", "sourceRanges"],
+        "networkPolicy would shut every outside client out",
+        "list the ranges that may connect, or 0.0.0.0/0 for any",
+      ],
+    type === "NodePort" &&
+      sourceRanges !== undefined &&
+      networkPolicy === undefined && [
+        ["expose", "sourceRanges"],
+        "only a NetworkPolicy can limit who reaches a node port",
+        "add networkPolicy, with the clients inside the cluster",
+      ],
+    ...(sourceRanges ?? []).map(
+      (range, i): Finding =>
+        canonicalRange(range) === undefined && [
+          ["expose", "sourceRanges", i],
+          `${JSON.stringify(range)} is not an IP address or range`,
+          "write one such as 192.0.2.0/24",
+        ],
+    ),
+  ]);
+}
+
+function checkPorts(spec: ExposeSpec): Problem[] {
+  const members: ExposedMember[] = memberSpecs(spec);
+  const isNodePort = spec.expose?.type === "NodePort";
+  if (isNodePort && typeof spec.members === "number")
+    return [problem(["members"], "NodePort needs a port for each member", "list the members, each with externalPort")];
+  const serving = endpointsOf(spec).filter(({ servesClients }) => servesClients);
+  return problemsOf([
+    ...serving.flatMap(({ position, port }): Finding[] => {
+      const keys = ["members", position, "externalPort"];
+      const first = serving.find((other) => other.port === port)?.position;
+      if (!isNodePort) return [];
+      return members[position]?.externalPort === undefined
+        ? [
+            [
+              keys,
+              "NodePort needs a port for each member that clients may use",
+              "add one, by default from 30000 to 32767",
+            ],
+          ]
+        : [first !== position && [keys, `members[${first}] has this port too`, "choose another"]];
+    }),
+    ...members.map(
+      ({ horizons = {} }, position): Finding =>
+        spec.expose !== undefined &&
+        HORIZON in horizons && [["members", position, "horizons", HORIZON], "expose sets this horizon", "take it out"],
+    ),
+  ]);
+}

@@ -1,0 +1,56 @@
+// The outside name of each member, and what follows from those names for the core.
+import { memberSpecs } from "../../schema/deployment";
+import { listedMembers } from "../../schema/groups";
+import { clientHosts } from "../../schema/uri";
+import { canonicalRange } from "../../shared/addressRange";
+import { shortName } from "../../shared/names";
+import { PORT } from "../../shared/setConfig";
+import type { ExposeSpec, ExposedMember } from "./schema";
+
+/** The name of our horizon in the replica set config. */
+export const HORIZON = "external";
+
+export interface OutsideEndpoint {
+  readonly pod: string;
+  /** In `members`. */
+  readonly position: number;
+  readonly hostname: string;
+  readonly port: number;
+  /** Hidden members and arbiters have a name too, because MongoDB wants a horizon on every member. They get no Service. */
+  readonly servesClients: boolean;
+}
+
+export function endpointsOf(spec: ExposeSpec): OutsideEndpoint[] {
+  const { expose } = spec;
+  if (expose === undefined) return [];
+  const clientPods = clientHosts(spec).map(shortName);
+  return listedMembers(spec).map(({ fields, position, pod }) => ({
+    pod,
+    position,
+    hostname: `${pod}.${expose.domain}`,
+    port: (fields as ExposedMember).externalPort ?? PORT,
+    servesClients: clientPods.includes(pod),
+  }));
+}
+
+export const addressOf = ({ hostname, port }: OutsideEndpoint): string => `${hostname}:${port}`;
+export const serviceNameOf = ({ pod }: OutsideEndpoint): string => `${pod}-external`;
+
+export function externalHostsOf(spec: ExposeSpec): string[] {
+  return endpointsOf(spec)
+    .filter(({ servesClients }) => servesClients)
+    .map(addressOf);
+}
+
+/** The core sees exposure only as a horizon on each member, and as more clients in the NetworkPolicy. */
+export function withExposure<Spec extends ExposeSpec>(spec: Spec): Spec {
+  const { expose, networkPolicy } = spec;
+  if (expose === undefined) return spec;
+  const endpoints = endpointsOf(spec).sort((a, b) => a.position - b.position);
+  const members = memberSpecs(spec).map((member, position) => ({
+    ...member,
+    horizons: { ...member.horizons, [HORIZON]: addressOf(endpoints[position] as OutsideEndpoint) },
+  }));
+  const ranges = (expose.sourceRanges ?? []).map((range) => ({ cidr: canonicalRange(range) ?? range }));
+  return { ...spec, members, networkPolicy: networkPolicy && { clients: [...networkPolicy.clients, ...ranges] } };
+}

@@ -1,0 +1,32 @@
+import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
+import type { CoreSpec, MemberSpec } from "../../schema/keys/core";
+import { choice, dnsName, object, record, text } from "../../schema/keys/fields";
+
+export const exposeFields = {
+  expose: Optional(
+    object(
+      {
+        type: choice(["LoadBalancer", "NodePort"], { description: "Of the Service that each member gets." }),
+        domain: dnsName("A member's outside name is `<pod>.<domain>`.", { maxLength: 189 }),
+        annotations: Optional(record(Type.String(), { description: "For the Services." })),
+        sourceRanges: Optional(
+          Type.Array(text(), { minItems: 1, description: "The CIDR ranges that may connect; any if absent." }),
+        ),
+      },
+      { description: "Opens the set to apps outside the cluster. It needs `tls`." },
+    ),
+  ),
+};
+
+export const exposeMemberFields = {
+  externalPort: Optional(
+    Type.Integer({
+      minimum: 1,
+      maximum: 65535,
+      description: "With `expose`: its node port, or the port of its load balancer, which is 27017 if absent.",
+    }),
+  ),
+};
+
+export type ExposedMember = MemberSpec & Static<TObject<typeof exposeMemberFields>>;
+export type ExposeSpec = CoreSpec & Static<TObject<typeof exposeFields>>;

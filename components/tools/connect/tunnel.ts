@@ -1,0 +1,149 @@
+// A way from this machine to a set's members through the Kubernetes API, and the URI that takes it.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { connect as connectTls } from "node:tls";
+import { isKubernetes } from "../../clients/connection";
+import { type Kube, KubernetesApi, labelSelector, namespaced } from "../../clients/kubernetes/api";
+import { type PortForward, forwardPort, relayToPod } from "../../clients/kubernetes/portForward";
+import { withAcceptedCredentials } from "../../clients/kubernetes/storedAccess";
+import { MemberPool } from "../../clients/mongo/memberPool";
+import { resolveMembership } from "../../schema/membership";
+import { type SetName, memberHost, selectorLabels, shortName } from "../../shared/names";
+import { Refusal } from "../../shared/problem";
+import { PORT, clientHostsOf, splitHost } from "../../shared/setConfig";
+import { type Login, uriOf } from "../../shared/uri";
+import { declaredSetIn, exportStack, outputsIn } from "../stackInputs";
+import type { TargetChoice } from "../target";
+import { type Listener, listenOnLoopback } from "./listener";
+import { acceptSocks } from "./socks";
+
+export interface TunnelChoice extends Omit<TargetChoice, "uri"> {
+  readonly stack: string;
+  readonly user: string;
+  /** One plain connection to the member that is primary, for a client with no SOCKS. */
+  readonly direct?: boolean;
+}
+
+export interface Tunnel {
+  readonly uri: string;
+  readonly uriWithoutPassword: string;
+  close(): void;
+}
+
+interface Route {
+  readonly api: KubernetesApi;
+  readonly set: SetName;
+  readonly name: string;
+  readonly clusterDomain: string;
+  readonly seeds: readonly string[];
+  /** Present where the set has TLS. */
+  readonly ca?: string;
+}
+
+interface Way {
+  readonly hosts: readonly string[];
+  readonly options: Readonly<Record<string, string | undefined>>;
+  close(): void;
+}
+
+/** The password and the CA come from the stack's state, so the runtime Secret, and with it `__system`, is never used. */
+export async function openTunnel({ stack, cwd, set: choice, user, direct }: TunnelChoice): Promise<Tunnel> {
+  const state = await exportStack(stack, cwd);
+  const { inputs } = declaredSetIn(state, choice);
+  const { connection, workload, replicaSetName: name } = inputs;
+  if (!isKubernetes(connection) || workload === undefined)
+    throw new Refusal(`${name} does not run on Kubernetes, so connect to its members directly`);
+  if (workload.paused) throw new Refusal(`${name} is paused; take paused out and run pulumi up`);
+  const users = outputsIn<Required<Login>>(state, "User", inputs);
+  const found = users.find(({ username }) => username === user);
+  if (found === undefined) {
+    const known = users
+      .map(({ username }) => username)
+      .sort()
+      .join(", ");
+    throw new Refusal(`${name} has no user ${user}; ${known ? `its users are ${known}` : "declare one under `users`"}`);
+  }
+
+  const set = (await withAcceptedCredentials(connection)).kubernetes;
+  const route = {
+    api: new KubernetesApi(set),
+    set,
+    name,
+    clusterDomain: workload.clusterDomain,
+    seeds: clientHostsOf(resolveMembership(inputs.members, inputs).config),
+    ca: outputsIn<{ certificates: string }>(state, "TrustBundle", inputs)[0]?.certificates,
+  };
+  const way = await (direct ? toPrimary(route) : throughSocks(route));
+  const { username, password, db } = found;
+  const options = { authSource: db, ...way.options };
+  return {
+    uri: uriOf("mongodb", way.hosts, { username, password, db }, options),
+    uriWithoutPassword: uriOf("mongodb", way.hosts, { username, db }, options),
+    close: () => way.close(),
+  };
+}
+
+/** The pod behind a host, only if that is a member of this set. */
+async function memberPodAt({ api, set, clusterDomain }: Route, host: string): Promise<string | undefined> {
+  const pod = /^[a-z0-9-]+(?=\.)/.exec(host)?.[0];
+  if (pod === undefined || host !== memberHost(set, clusterDomain, pod)) return undefined;
+  const labels = (await api.get<Kube.V1Pod>(namespaced(set.namespace, "pods", pod)))?.metadata?.labels ?? {};
+  return Object.entries(selectorLabels(set.name)).every(([key, value]) => labels[key] === value) ? pod : undefined;
+}
+
+async function throughSocks(route: Route): Promise<Way> {
+  const { api, set, name, seeds, ca } = route;
+  // Better an error now than a driver that waits for 30 s.
+  await api.list(namespaced(set.namespace, "pods"), { ...labelSelector(selectorLabels(set.name)), limit: "1" });
+  const listener = await listenOnLoopback(async (socket) => {
+    const pod = await acceptSocks(socket, (hostname, port) => memberPodAt(route, `${hostname}:${port}`));
+    if (pod !== undefined) await relayToPod(api, { ...set, pod, port: PORT }, socket, () => socket.destroy());
+  });
+  const folder = ca === undefined ? undefined : mkdtempSync(join(tmpdir(), "replset-"));
+  const caFile = folder && join(folder, "ca.crt");
+  if (caFile !== undefined) writeFileSync(caFile, ca ?? "");
+  return {
+    hosts: seeds,
+    options: {
+      replicaSet: name,
+      tls: caFile && "true",
+      tlsCAFile: caFile,
+      proxyHost: "127.0.0.1",
+      proxyPort: String(listener.port),
+    },
+    close() {
+      listener.close();
+      if (folder !== undefined) rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}
+
+/** TLS ends here, where the certificate can be checked against the member's name. The client would see only 127.0.0.1. */
+async function toPrimary(route: Route): Promise<Way> {
+  const { api, set, seeds, ca } = route;
+  const forwardTo = (host: string): Promise<PortForward> => forwardPort(api, set.namespace, shortName(host), PORT);
+  const tlsFor = (host: string): object => ({ ca, servername: splitHost(host).hostname });
+  const pool = new MemberPool(async (host) => {
+    const forward = await forwardTo(host);
+    const options = ca === undefined ? {} : { tls: true, ...tlsFor(host) };
+    return { address: `127.0.0.1:${forward.port}`, options, logins: [], forward };
+  });
+  const primary = await pool.primary(seeds).finally(() => pool.close());
+  const forward = await forwardTo(primary);
+  const listener: Listener =
+    ca === undefined
+      ? forward
+      : await listenOnLoopback((socket) =>
+          pipeline(socket, connectTls({ host: "127.0.0.1", port: forward.port, ...tlsFor(primary) }), socket),
+        );
+  return {
+    hosts: [`127.0.0.1:${listener.port}`],
+    options: { directConnection: "true" },
+    close() {
+      listener.close();
+      forward.close();
+    },
+  };
+}
