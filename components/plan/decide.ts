@@ -14,6 +14,7 @@ import {
   pausePods,
   prepareInitiation,
   prepareJoiners,
+  refuseLeavingInPause,
   repairPods,
   restartMembers,
   startPods,
@@ -31,7 +32,7 @@ export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]
 
 /** The first rule that applies decides. The order makes a plan short and predictable; the gate makes it safe. */
 function propose(observed: Observed, goal: Goal): Decision | undefined {
-  if (goal.workload?.paused) return pausePods(observed);
+  if (goal.workload?.paused) return pausePods(observed) ?? refuseLeavingInPause(observed, goal);
   const first =
     refuseUnreadableVersion(observed, goal) ??
     repairSecurity(observed, goal) ??

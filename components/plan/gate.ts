@@ -9,7 +9,19 @@ import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
 import { type Blocked, blocked, blockedBy } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
 import { alreadyDown, canSpare, keepsServing, servingIn, votingChanges } from "./invariants";
-import { type Goal, type Observed, addedBy, hostsOf, isEmpty, isHealthy, isRunning, mayHoldSet, podHostsOf, processAt } from "./observed";
+import {
+  type Goal,
+  type Observed,
+  addedBy,
+  hostsOf,
+  isEmpty,
+  isHealthy,
+  isRunning,
+  mayHoldSet,
+  podHostsOf,
+  processAt,
+} from "./observed";
+import { refuseLeavingInPause } from "./pods";
 import type { Step } from "./steps";
 
 export interface Guard {
@@ -54,7 +66,9 @@ const everyMemberRead: Guard = {
   objection(step, observed) {
     if (step.kind !== "initiate") return undefined;
     // A listed voter counts even if it is no longer declared.
-    const listed = podHostsOf(observed).filter((host) => observed.workload?.voters?.includes(host) && !observed.earlierSet);
+    const listed = podHostsOf(observed).filter(
+      (host) => observed.workload?.voters?.includes(host) && !observed.earlierSet,
+    );
     const unread = [...new Set([...hostsOf(step.config), ...listed])].filter((host) => !isEmpty(observed, host));
     if (unread.length === 0) return observed.config && plannerFault("a member already holds the config");
     const { earlierSet } = observed;
@@ -163,7 +177,9 @@ const leavesConfigFirst: Guard = {
     if (holding.length === 0) return undefined;
     const { config } = observed;
     if (config === undefined) {
-      const unread = holding.filter((host) => mayHoldSet(observed, host) && processAt(observed, host).health !== "blank");
+      const unread = holding.filter(
+        (host) => mayHoldSet(observed, host) && processAt(observed, host).health !== "blank",
+      );
       return unread.length > 0 ? blockedBy(observed, "read the set", unread) : undefined;
     }
     return !isRunning(observed) || !observed.committed || holding.some((host) => memberAt(config, host))
@@ -211,15 +227,7 @@ const declaredPause: Guard = {
   objection(step, observed, goal) {
     if (step.kind !== "pause") return undefined;
     if (!goal.workload?.paused) return plannerFault("nobody asked for a pause");
-    // Pulumi deletes the objects of such a member as soon as the update has succeeded.
-    const leaving = (observed.config ? hostsOf(observed.config) : []).filter(
-      (host) =>
-        podHostsOf(observed).includes(host) &&
-        (!memberAt(goal.config, host) || processAt(observed, host).pod?.misplaced),
-    );
-    return leaving.length === 0
-      ? undefined
-      : blocked(`${shortNames(leaving)} has yet to leave or move`, "finish that change in an update without paused");
+    return refuseLeavingInPause(observed, goal);
   },
 };
 

@@ -1,11 +1,21 @@
 // Rules for pods and volumes: they come up before a join and go down after a removal.
-import { ordinalOfPod, shortName, statefulSetOfPod } from "../shared/names";
+import { ordinalOfPod, shortName, shortNames, statefulSetOfPod } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { best } from "../shared/values";
-import { type Decision, blocked, blockedBy } from "./decision";
+import { type Blocked, type Decision, blocked, blockedBy } from "./decision";
 import { alreadyDown, canSpare } from "./invariants";
 import { electableSecondaries } from "./membership";
-import { type Goal, type Observed, type Pod, type Running, isEmpty, isHealthy, mayHoldSet, podHostsOf, processAt } from "./observed";
+import {
+  type Goal,
+  type Observed,
+  type Pod,
+  type Running,
+  isEmpty,
+  isHealthy,
+  mayHoldSet,
+  podHostsOf,
+  processAt,
+} from "./observed";
 import { needsRestartForCertificate } from "./security";
 import type { Step } from "./steps";
 
@@ -144,4 +154,15 @@ export function restartMembers(observed: Running, goal: Goal): Decision | undefi
         : "its pod is out of date",
     pausesWrites: !canSpare(observed, next.host),
   };
+}
+
+/** Pulumi deletes the objects of a member that is not declared as soon as the update has succeeded. */
+export function refuseLeavingInPause(observed: Observed, goal: Goal): Blocked | undefined {
+  const running = podHostsOf(observed).filter((host) => observed.config && memberAt(observed.config, host));
+  const leaving = [...new Set([...running, ...(observed.workload?.paused ?? [])])].filter(
+    (host) => !memberAt(goal.config, host) || processAt(observed, host).pod?.misplaced,
+  );
+  return leaving.length === 0
+    ? undefined
+    : blocked(`${shortNames(leaving)} has yet to leave or move`, "finish that change in an update without paused");
 }

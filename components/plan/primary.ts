@@ -13,12 +13,15 @@ import { best } from "../shared/values";
 import { type Decision, blocked, describeStates, waitFor } from "./decision";
 import { forceRequestIn, forceToken } from "./forceToken";
 import { membershipIsDone } from "./membership";
-import { type Goal, type Observed, type Running, hostsOf, processAt, stays } from "./observed";
+import { type Goal, type Observed, type Running, hostsOf, podHostsOf, processAt, stays } from "./observed";
 import type { StepOf } from "./steps";
 
 /** The member that brings data initiates the set, because the initial sync of every other member erases what that holds. */
 export function initiateOnBestMember(observed: Observed, goal: Goal): Decision {
-  const starting = hostsOf(goal.config).filter((host) => processAt(observed, host).health === "starting");
+  // A pod that is no longer declared may be the one that holds the set.
+  const starting = [...new Set([...hostsOf(goal.config), ...podHostsOf(observed)])].filter(
+    (host) => processAt(observed, host).health === "starting",
+  );
   if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);
   const holdsData = (host: string): boolean => processAt(observed, host).holds === "data";
   const host =

@@ -32,3 +32,17 @@ test("named members go through key rotations, a resync, a pause on local disks, 
   await set.failingNoWrite(() => set.change({ members: onNodes(1, 2, 3) }));
   expect(await set.countOrders()).toBe(100);
 });
+
+test("a rename that locks a user out is refused, and a paused set resumes straight into its only member's replacement", async () => {
+  const set = await LabSet.deploy({ members: [{ name: "a", node: "node-1" }], users: undefined });
+  onTestFinished(() => set.remove());
+  await set.storeOrders(3);
+  await set.onPrimary({ createUser: "legacy", pwd: "legacy", roles: [], mechanisms: ["SCRAM-SHA-1"] });
+  const members = [{ name: "b", node: "node-2" }];
+  await set.change({ paused: true });
+  await set.edit({ paused: undefined, members }).up();
+  expect(await set.countOrders()).toBe(3);
+
+  const mongod = { setParameter: { authenticationMechanisms: "SCRAM-SHA-256" } };
+  expect(await set.edit({ members: [{ name: "c", node: "node-3" }], mongod }).fail("preview")).toContain("legacy");
+});

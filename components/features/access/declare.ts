@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../../clients/connection";
 import { policyRule } from "../../pulumi/children/rbac";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
 import type { Scope } from "../../pulumi/scope";
@@ -18,7 +19,8 @@ import { TrustBundle } from "./trustBundle/resource";
 import { User } from "./user/resource";
 
 export interface UserAccess {
-  readonly uri: pulumi.Output<string>;
+  /** A URI with the user's login, for the members' own names or for these hosts. It resolves once the Secrets exist. */
+  uriFor(hosts?: readonly string[]): pulumi.Output<string>;
   readonly secretName: pulumi.Output<string>;
 }
 
@@ -68,44 +70,52 @@ export function declareAccess(
   };
   const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows }, scope.removable);
 
-  const passwordName = (username: string): string =>
-    `user-${slug(username)}-password-${spec.users?.[username]?.passwordGeneration ?? 1}`;
-  const generated = Object.keys(spec.users ?? {}).filter((username) => !Object.hasOwn(spec.passwords ?? {}, username));
-  const secrets = Object.fromEntries(
-    generated.map((username) => [passwordName(username), userSecretName(spec.name, username)]),
-  );
-  const kept =
-    generated.length > 0
-      ? early.declare(KeptPasswords, "", { connection: target.connection, secrets }, early.removable)
-      : undefined;
+  const kept = declareKeptPasswords(early, spec, target.connection);
 
-  return mapValues(
-    spec.users ?? {},
-    ({ passwordGeneration: _generation, secretNamespaces = [], ...fields }, username) => {
-      const suffix = `user-${slug(username)}`;
-      const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
-      const password =
-        given === undefined
-          ? generatePassword(scope, passwordName(username), kept)
-          : pulumi.secret(scope.inputs.restore(given));
-      const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
-      const uri = password.apply((password) =>
-        scope.inputs.restore(connectionString(spec, { username, password, db: fields.db })),
+  return mapValues(spec.users ?? {}, ({ passwordGeneration: _, secretNamespaces = [], ...fields }, username) => {
+    const suffix = `user-${slug(username)}`;
+    const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+    const password =
+      given === undefined
+        ? generatePassword(scope, passwordName(spec, username), kept)
+        : pulumi.secret(scope.inputs.restore(given));
+    const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+    const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
+      password.apply((password) =>
+        scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
       );
-      const name = userSecretName(spec.name, username);
-      const stringData = { uri, username, password, ...(trust && { "ca.crt": trust.certificates }) };
-      const copies = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
-        declareSecret(
-          // After the user, so that the server has a new password before any app reads it.
-          scope.following(user),
-          // A slug holds no dot, so no other user's child has this name.
-          namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
-          { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
-        ),
-      );
-      return { uri, secretName: pulumi.all(copies.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name)) };
-    },
+    const name = userSecretName(spec.name, username);
+    const stringData = { uri: uriOn(), username, password, ...(trust && { "ca.crt": trust.certificates }) };
+    const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
+      declareSecret(
+        // After the user, so that the server has a new password before any app reads it.
+        scope.following(user),
+        // A slug holds no dot, so no other user's child has this name.
+        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+        { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+      ),
+    );
+    const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
+    return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
+  });
+}
+
+function passwordName({ users }: AccessSpec, username: string): string {
+  return `user-${slug(username)}-password-${users?.[username]?.passwordGeneration ?? 1}`;
+}
+
+/** Undefined where no password is generated. */
+function declareKeptPasswords(
+  scope: Scope,
+  spec: AccessSpec,
+  connection: KubernetesConnection,
+): KeptPasswords | undefined {
+  const generated = Object.keys(spec.users ?? {}).filter((username) => !Object.hasOwn(spec.passwords ?? {}, username));
+  if (generated.length === 0) return undefined;
+  const secrets = generated.map(
+    (username) => [passwordName(spec, username), userSecretName(spec.name, username)] as const,
   );
+  return scope.declare(KeptPasswords, "", { connection, secrets: Object.fromEntries(secrets) }, scope.removable);
 }
 
 /**

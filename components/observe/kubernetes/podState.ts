@@ -31,6 +31,8 @@ export function isReady(subject: Kube.V1Node | Kube.V1Pod): boolean {
 /** Why the pod does not run, if that will not pass by itself. */
 export function troubleOf(pod: Kube.V1Pod, container = CONTAINER): string | undefined {
   const unscheduled = schedulingFailureOf(pod);
+  // After an error of its own, such as a conflict over a new volume, the scheduler tries again at once.
+  if (unscheduled?.reason === "SchedulerError") return undefined;
   if (unscheduled !== undefined) return `cannot be scheduled (${unscheduled.message})`;
   const { state, lastState } = containerOf(pod, container) ?? {};
   const exit = state?.terminated ?? (state?.waiting?.reason === "CrashLoopBackOff" ? lastState?.terminated : undefined);

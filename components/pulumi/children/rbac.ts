@@ -1,7 +1,6 @@
 import * as k8s from "@pulumi/kubernetes";
 import type { KubernetesConnection } from "../../clients/connection";
-import { tlsOf } from "../../schema/deployment";
-import { groupsOf } from "../../schema/groups";
+import { memberSpecs, tlsOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { digest } from "../../shared/digest";
 import { LEASE_GROUP, runtimeSecretName } from "../../shared/names";
@@ -19,7 +18,8 @@ export function policyRule(group: string, resource: string, verbs: string[], res
 /** Exactly the calls that the provider and `replset` make in the namespace. */
 function operateRules(spec: CoreSpec): PolicyRule[] {
   const ownSecrets = [spec.keyfile?.secretName, tlsOf(spec)?.secretName].filter((name) => name !== undefined);
-  const statefulSets = [...new Set([spec.name, ...groupsOf(spec).map(({ statefulSet }) => statefulSet)])];
+  // A member that is leaving is no longer declared, so with named members the Role cannot list their StatefulSets by name.
+  const statefulSets = memberSpecs(spec).some(({ name }) => name !== undefined) ? undefined : [spec.name];
   return [
     policyRule("", "pods", ["get", "list", "patch", "delete"]),
     policyRule("", "pods/log", ["get"]),

@@ -42,6 +42,11 @@ function failedMounts(name, seconds, until = Infinity) {
   return [{ ...event, count: attempts.length, lastTimestamp: at(attempts.at(-1)) }];
 }
 
+test("a pod over which the scheduler has stumbled is still starting", () => {
+  const conditions = [{ type: "PodScheduled", status: "False", reason: "SchedulerError", message: "conflict" }];
+  expect(outlookOf(memberPod({ conditions }), false).health).toBe("starting");
+});
+
 /** Waits as the loop does on `clusterAt(seconds)`. Gives the second at which the update fails, and its error. */
 async function waitOn(clusterAt) {
   let now;

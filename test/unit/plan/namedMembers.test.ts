@@ -66,17 +66,15 @@ test("the order of named members means nothing, beyond seven voters too", () => 
 test("a replacement syncs one member at a time, and never survives fewer losses than before and after", () => {
   const role = fc.constantFrom({}, {}, {}, { priority: 2 }, { priority: 5 }, { priority: 0 }, { votes: 0 });
   const slot = fc.record({ before: role, after: role, isNumbered: fc.boolean(), isReplaced: fc.boolean() });
-  const sets = fc
-    .array(slot, { minLength: 1, maxLength: 6 })
-    .map((slots) => [
-      slots.map(({ before, isNumbered, isReplaced }, i) => ({
-        ...before,
-        name: isNumbered && isReplaced ? undefined : `old${i}`,
-      })),
-      slots.map(({ before, after, isReplaced }, i) =>
-        isReplaced ? { ...after, name: `new${i}` } : { ...before, name: `old${i}` },
-      ),
-    ]);
+  const sets = fc.array(slot, { minLength: 1, maxLength: 6 }).map((slots) => [
+    slots.map(({ before, isNumbered, isReplaced }, i) => ({
+      ...before,
+      name: isNumbered && isReplaced ? undefined : `old${i}`,
+    })),
+    slots.map(({ before, after, isReplaced }, i) =>
+      isReplaced ? { ...after, name: `new${i}` } : { ...before, name: `old${i}` },
+    ),
+  ]);
   const isValid = (members) => checkMembership(declaredMembers({ ...BASE, members }), {}).length === 0;
   const property = fc.property(sets, ([before, after]) => {
     fc.pre(isValid(before) && isValid(after));
@@ -114,6 +112,19 @@ describe("a pause", () => {
   test("is refused while a member has yet to leave", () => {
     expect(planOf(named("a", "b", "c"), named("a", "b"), { paused: true }).blocked.cause).toBe(
       "mongo-c-0 has yet to leave or move",
+    );
+  });
+
+  test("is refused as well where no pod runs, as after a resume that failed", () => {
+    const { start } = planOf(named("a"), named("a"));
+    const stopped = {
+      ...start,
+      config: undefined,
+      primary: undefined,
+      workload: { ...start.workload, hosts: [], paused: start.workload.hosts },
+    };
+    expect(plan(stopped, goalFor(named("b"), { paused: true })).blocked.cause).toBe(
+      "mongo-a-0 has yet to leave or move",
     );
   });
 

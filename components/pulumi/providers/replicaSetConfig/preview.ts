@@ -188,9 +188,14 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
     const observer = new Observer(context);
     const observation = await observeSettled(() => observer.observe());
     const { observed: live, readings, cluster } = observation;
+    // A new, empty member may answer while those that hold the set are paused or still starting.
+    const isAwaited = (host: string): boolean =>
+      !isEmpty(live, host) &&
+      (processAt(live, host).health === "starting" || live.workload?.paused?.includes(host) === true);
     const isSilent =
-      [...readings.values()].every(({ hello }) => hello === undefined) &&
-      !hostsOf(goal.config).every((host) => isEmpty(live, host));
+      ([...readings.values()].every(({ hello }) => hello === undefined) &&
+        !hostsOf(goal.config).every((host) => isEmpty(live, host))) ||
+      (live.config === undefined && state !== undefined && hostsOf(state.config).some(isAwaited));
     const isUpkeepDue = isVoterListDue(context, observation);
     const known = {
       ...live,
@@ -201,10 +206,11 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
     if (isSilent && (state === undefined || plan(known, goal).blocked))
       throw new Error(describeStates(live, hostsOf(goal.config).slice(0, 3)));
 
-    // New members outside Kubernetes that do not answer are planned as empty: the same update may be about to start them.
+    // A new member that does not answer is planned as empty if it is outside Kubernetes or has a name. The same update
+    // may be about to start it, or has just made its pod, which may wait a moment for a node.
     const awaited = hostsOf(goal.config).filter(
       (host) =>
-        !goal.workload?.hosts.includes(host) &&
+        !inputs.workload?.pods.some((place) => place.host === host && place.member === undefined) &&
         !readings.get(host)?.hello &&
         processAt(live, host).health === "down" &&
         !(known.config && memberAt(known.config, host)),

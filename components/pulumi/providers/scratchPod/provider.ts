@@ -15,6 +15,7 @@ import { type Problem, Refusal, describeProblems } from "../../../shared/problem
 import { hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import type { ProviderFactory, ProviderRun } from "../run";
+import { standingOf } from "../target";
 import type { ScratchPodInputs } from "./resource";
 
 type State = Pick<ScratchPodInputs, "template" | "layout" | "mechanisms">;
@@ -66,7 +67,18 @@ async function tlsProblems({ api }: LiveSet, { connection, tlsOptions }: Scratch
   }));
 }
 
-async function liveProblems(live: LiveSet, news: ScratchPodInputs, olds: Partial<State>): Promise<Problem[]> {
+/** A new StatefulSet has no files yet, but it joins a set that may have users. */
+async function joinProblems({ connection, mechanisms }: ScratchPodInputs): Promise<Problem[]> {
+  if (mechanisms === undefined) return [];
+  const { hosts } = await standingOf({ connection, hosts: [] });
+  return withMembers(connection, async (pool) => {
+    const members = await runningMembers(pool, hosts);
+    return members.length === 0 ? [] : mechanismProblems(pool, members, mechanisms);
+  });
+}
+
+async function problemsOn(live: LiveSet | undefined, news: ScratchPodInputs, olds: Partial<State>): Promise<Problem[]> {
+  if (live === undefined) return olds.template === undefined ? joinProblems(news) : [];
   return [...(await dataProblems(live, news, olds)), ...(await tlsProblems(live, news))];
 }
 
@@ -79,10 +91,10 @@ async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<
   const { statefulSet: name, template, layout, mechanisms } = news;
   const state = { template, layout, mechanisms };
   const live = await setToChange(news);
-  if (live === undefined) return state;
-  await deleteScratchPods(live.api, live.statefulSet);
-  const problems = await liveProblems(live, news, olds);
+  if (live !== undefined) await deleteScratchPods(live.api, live.statefulSet);
+  const problems = await problemsOn(live, news, olds);
   if (problems.length > 0) throw new Refusal(describeProblems(name, problems));
+  if (live === undefined) return state;
 
   // A member that runs this template has proved it, so nothing holds up the revert of a failed change.
   if (live.pods.some((pod) => isReady(pod) && pod.metadata?.annotations?.[TEMPLATE_ANNOTATION] === template))
@@ -106,7 +118,7 @@ export const createProvider: ProviderFactory = (run) => ({
     if (isAsBefore || hasUnknown([connection, statefulSet, hosts, layout, mechanisms])) return { inputs: news };
     // A preview goes on without the cluster; `apply` asks again.
     const problems = await setToChange(news)
-      .then((live) => (live === undefined ? [] : liveProblems(live, news, olds)))
+      .then((live) => problemsOn(live, news, olds))
       .catch(() => []);
     return { inputs: news, failures: checkFailures(problems) };
   },
