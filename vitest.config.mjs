@@ -2,7 +2,13 @@ import { defineConfig } from "vitest/config";
 
 const MINUTES = 60_000;
 const tier = (name, timeout, suffix = "test") => ({
-  test: { name, include: [`test/${name}/**/*.${suffix}.ts`], testTimeout: timeout, hookTimeout: timeout },
+  test: {
+    name,
+    include: [`test/${name}/**/*.${suffix}.ts`],
+    testTimeout: timeout,
+    hookTimeout: timeout,
+    setupFiles: ["test/support/betweenTests.mjs"],
+  },
 });
 
 export default defineConfig({

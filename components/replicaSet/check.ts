@@ -1,6 +1,6 @@
 // The checks and warnings of the core and of every feature, together.
 import { ACCESS_RULES } from "../features/access/check";
-import { EXPOSE_RULES } from "../features/expose/check";
+import { EXPOSE_RULES, exposeWarnings } from "../features/expose/check";
 import { QUERY_CONTROL_RULES, queryControlWarnings } from "../features/queryControls/check";
 import { CORE_RULES } from "../schema/checkCore";
 import { mongodOptionWarnings } from "../schema/mongod/options";
@@ -15,5 +15,10 @@ export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
 
 /** What a valid spec should be told of. A warning stops no update and is no drift. */
 export function specWarnings(spec: ReplicaSetSpec): string[] {
-  return [...versionWarnings(spec), ...mongodOptionWarnings(spec), ...queryControlWarnings(spec)];
+  return [
+    ...versionWarnings(spec),
+    ...mongodOptionWarnings(spec),
+    ...queryControlWarnings(spec),
+    ...exposeWarnings(spec),
+  ];
 }

@@ -86,7 +86,7 @@ test("a command gets the user's own login, directly too, and its exit status and
   expect(shell.stderr).toContain("mongosh was not found; install it");
 });
 
-test("a node port that is taken, or out of range, is refused before anything changes", async () => {
+test("a node port that is taken is refused before anything changes, and one out of range draws a warning", async () => {
   await set.kubectl("create", "service", "nodeport", "other", "--tcp=80", `--node-port=${A.externalPort}`);
   const stack = set.edit({
     expose: { type: "NodePort", domain: DOMAIN },
@@ -94,7 +94,7 @@ test("a node port that is taken, or out of range, is refused before anything cha
   });
   const refusal = await stack.failToUpdate();
   expect(refusal).toContain(`mongo-a-0-external cannot have the node port ${A.externalPort}`);
-  expect(refusal).toContain("mongo-b-0-external cannot have the node port 80 (provided port is not in the valid range");
+  expect(refusal).toContain("members[1].externalPort: 80 is outside Kubernetes' default range");
   await set.kubectl("delete", "service", "other");
   expect((await set.get("services")).items).toHaveLength(1);
 });

@@ -6,10 +6,24 @@ import { type Finding, type Problem, problem, problemsOf } from "../../shared/pr
 import { HORIZON, endpointsOf } from "./endpoints";
 import type { ExposeSpec, ExposedMember } from "./schema";
 
+const [FIRST_NODE_PORT, LAST_NODE_PORT] = [30_000, 32_767];
+const NODE_PORT_RANGE = `from ${FIRST_NODE_PORT} to ${LAST_NODE_PORT}`;
+
 export const EXPOSE_RULES: readonly SpecRule<ExposeSpec>[] = [
   [["expose", "tls", "networkPolicy", "externalMembers"], checkExpose],
   [["expose", "members"], checkPorts],
 ];
+
+/** A warning, because a cluster may have another range, and its API does not tell which. */
+export function exposeWarnings(spec: ExposeSpec): string[] {
+  if (spec.expose?.type !== "NodePort") return [];
+  return endpointsOf(spec)
+    .filter(({ servesClients, port }) => servesClients && (port < FIRST_NODE_PORT || port > LAST_NODE_PORT))
+    .map(
+      ({ position, port }) =>
+        `members[${position}].externalPort: ${port} is outside Kubernetes' default range of node ports; unless the cluster has another, choose one ${NODE_PORT_RANGE}`,
+    );
+}
 
 function checkExpose(spec: ExposeSpec): Problem[] {
   const { expose, networkPolicy, externalMembers = [] } = spec;
@@ -62,7 +76,7 @@ function checkPorts(spec: ExposeSpec): Problem[] {
             [
               keys,
               "NodePort needs a port for each member that clients may use",
-              "add one, by default from 30000 to 32767",
+              `add one, by default ${NODE_PORT_RANGE}`,
             ],
           ]
         : [first !== position && [keys, `members[${first}] has this port too`, "choose another"]];

@@ -57,7 +57,7 @@ const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, old
   return Promise.all(findings);
 };
 
-/** A dry run knows the cluster's range of node ports, but does not always see that a port is taken, so Services are listed too. */
+/** A dry run needs no right beyond the namespace, but asks one API server's memory, so Services are listed too. */
 const checkNodePorts: Check = async (api, { nodePorts = [], footing }, olds) => {
   const added = nodePorts.filter((use) => !hasUnknown(use) && !olds?.nodePorts?.some((old) => same(old, use)));
   if (added.length === 0) return [];
