@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds what conda-forge lacks from the Go module under go/, for setup.sh: build-programs.sh [pulumi] [provider]
-# Both programs share that module's versions and one set of flags, so a library that both use compiles once.
+# Builds what conda-forge lacks from the Go module under go/, for setup.sh: build-programs.sh [pulumi] [provider] [percona]
+# The programs share that module's versions and one set of flags, so a library that several use compiles once.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=env.sh
 . "$(dirname "$0")/env.sh"
@@ -9,7 +9,8 @@ export CGO_ENABLED=0 GOGC=400 GOWORK=off
 
 # Most of the code hardly runs, and compiles much faster unoptimized. The runtime and the codecs do the real work.
 flags=(-buildvcs=false -tags "disable_grpc_modules,grpcnotrace" -gcflags "all=-N -l -dwarf=false")
-for hot in std {k8s.io/apimachinery,google.golang.org/protobuf,sigs.k8s.io/{json,structured-merge-diff}}/...; do
+for hot in std {k8s.io/apimachinery,google.golang.org/protobuf,sigs.k8s.io/{json,structured-merge-diff}}/... \
+  {go.mongodb.org,github.com/{mongodb,percona,klauspost/compress/s2,prometheus}}/...; do
   flags+=(-gcflags "$hot=-dwarf=false")
 done
 
@@ -26,6 +27,7 @@ targets=()
 for part; do
   case $part in
     pulumi) targets+=(github.com/pulumi/pulumi/pkg/v3/cmd/pulumi) ;;
+    percona) targets+=(github.com/percona/{mongodb_exporter,percona-backup-mongodb/cmd/pbm{,-agent}}) ;;
     provider) targets+=(./pulumi-resource-kubernetes) ;;
   esac
 done

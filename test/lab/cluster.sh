@@ -11,6 +11,9 @@
 #   cluster.sh start-node N           restore it
 #   cluster.sh api-down               cut the API off from this machine; nodes still reach it
 #   cluster.sh api-up                 restore it
+#   cluster.sh bucket NAME NAMESPACE...   make a bucket, and a Secret with its keys in each namespace; print `storage`
+#   cluster.sh s3-down                stop the server of the buckets
+#   cluster.sh s3-up                  start it
 #   cluster.sh dns-cache SECONDS      cache DNS answers, as many managed clusters do; 0 for no cache
 #
 # The control plane and DNS live in a "hub" network namespace that has no route out, so no lab traffic can leave
@@ -24,6 +27,9 @@ set -euo pipefail
 state=$LAB_STATE
 hub_address=10.77.0.1
 api_port=16443
+# A name that only the lab resolves, so that no program outside it connects to a stranger at the same address.
+s3_name=s3.lab.test
+s3_port=19000
 service_range=10.79.0.0/24
 # The cluster IPs, and the load balancers' addresses in the 256 after them.
 proxied_range=10.79.0.0/23
@@ -160,6 +166,10 @@ start_dns() { # seconds for which answers, and "no such name", are cached
     kubeconfig $state/kubeconfig-inside
     ttl 30
   }
+  hosts {
+    $hub_address $s3_name
+    fallthrough
+  }
   $([ "$1" = 0 ] || echo "cache $1")
 }
 COREFILE
@@ -167,6 +177,32 @@ COREFILE
 }
 
 dns_answers() { "${in_hub[@]}" getent ahostsv4 kubernetes.default.svc.cluster.local; }
+
+# A bucket is a folder in $state/s3. With its default ETags, rclone would read a whole object for each range of it.
+start_s3() {
+  mkdir -p "$state/s3"
+  [ -e "$state/s3.key" ] || openssl rand -hex 16 >"$state/s3.key"
+  is_running s3 ||
+    RCLONE_AUTH_KEY="\"lab,$(<"$state/s3.key")\"" daemon s3 "${in_hub[@]}" rclone serve s3 "$state/s3" \
+      --addr $hub_address:$s3_port --dir-cache-time 0s --etag-hash '' --config /dev/null
+  wait_for "the S3 server" "${in_hub[@]}" curl --silent --noproxy '*' "http://$hub_address:$s3_port"
+}
+
+make_bucket() { # name, namespaces...
+  local namespace
+  [[ $1 =~ ^[a-z0-9][-a-z0-9]{1,50}[a-z0-9]$ ]] || fail "a bucket's name is 3 to 52 lower-case letters, digits and hyphens"
+  start_s3
+  mkdir -p "$state/s3/$1"
+  for namespace in "${@:2}"; do
+    jq -n --arg name "$1-keys" --arg namespace "$namespace" --rawfile key "$state/s3.key" \
+      '{apiVersion:"v1", kind:"Namespace", metadata:{name:$namespace}},
+       {apiVersion:"v1", kind:"Secret", metadata:{name:$name, namespace:$namespace},
+        stringData:{AWS_ACCESS_KEY_ID:"lab", AWS_SECRET_ACCESS_KEY:($key | rtrimstr("\n"))}}' |
+      kubectl apply --server-side --force-conflicts -f - >/dev/null
+  done
+  jq -cn --arg bucket "$1" --arg endpoint "http://$s3_name:$s3_port" \
+    '{s3:{bucket:$bucket, region:"us-east-1", endpoint:$endpoint, secretName:"\($bucket)-keys"}}'
+}
 
 import_images() { # runs with mounts and processes of its own, so that its containerd ends with it
   [ $$ = 1 ] || fail "import-images is for the lab's own use"
@@ -359,7 +395,8 @@ take_down() {
   fi
   # By name, so that a LAB_STATE which holds other files loses none of them.
   rm -rf --one-file-system "${state:?}"/{node-[0-9]*,api.{crt,key,header,sock},kubeconfig{,-inside},kubectl-cache} \
-    "${state:?}"/{tokens.csv,Corefile,etcd,image-store,logs,pids,pulumi,stack-config,volume-plugins,made-folders,node-count}
+    "${state:?}"/{tokens.csv,Corefile,etcd,image-store,logs,pids,pulumi,stack-config,volume-plugins,made-folders,node-count} \
+    "${state:?}"/s3{,.key}
   rmdir "$state" 2>/dev/null || true
 }
 
@@ -415,6 +452,7 @@ ensure() { # nodes
   "$LAB_SOURCE/setup.sh" all 9>&-
   # An interrupted fault test leaves these stopped, and that is no reason to lose the lab's data.
   expose_api
+  [ ! -e "$state/s3.key" ] || start_s3
   for node in $(seq "$count"); do start_node "$node"; done
   # A node that has just lost power still counts as Ready, so ask its kubelet.
   for node in $(seq "$count"); do wait_for "node $node" api "/api/v1/nodes/node-$node/proxy/healthz"; done
@@ -465,6 +503,9 @@ main() {
     import-images:1) import_images ;;
     api-down:1) require_lab; stop relay-outside ;;
     api-up:1) require_lab; expose_api ;;
+    bucket:*) (($# > 1)) || usage; require_lab; lock; make_bucket "${@:2}" ;;
+    s3-down:1) require_lab; stop s3 ;;
+    s3-up:1) require_lab; start_s3 ;;
     dns-cache:2)
       require_lab
       [[ $2 =~ ^(0|[1-9][0-9]*)$ ]] || fail "dns-cache takes whole seconds, not '$2'"

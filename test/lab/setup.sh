@@ -4,7 +4,7 @@
 #   setup.sh [all]    everything
 #   setup.sh mongod   only Pulumi and plain mongod binaries; needs no root once the system packages are there
 #
-# With LAB_ONLY_MONGOD=VERSION, the other versions of mongod are left for a later run.
+# With LAB_ONLY_MONGOD=VERSION, the other versions of mongod, and all for backups and metrics, are left for a later run.
 #
 # Each part is made in a scratch folder, moved into place, and only then stamped with a digest of its recipe. So
 # a part that was interrupted, or whose recipe changed, is made again.
@@ -20,7 +20,8 @@ launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
 
 recipe_digest() { # part
   case $1 in
-    pulumi | provider) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
+    pulumi | provider | percona) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
+    image-percona) recipe_digest percona && cat "$LAB_SOURCE/build-images.sh" ;;
     *) cat "$LAB_SOURCE/build-images.sh" ;;
   esac | sha256sum
 }
@@ -139,6 +140,7 @@ flock --nonblock 8 || { echo "lab: waiting for another setup to finish" && flock
 
 programs=()
 downloads=()
+after_programs=()
 has_pulumi || programs+=(pulumi)
 versions=${LAB_ONLY_MONGOD:-$LAB_MONGOD_VERSIONS}
 for version in $versions; do
@@ -153,7 +155,12 @@ if [ "$scope" = all ]; then
     is_made "image-$version" "$LAB_CACHE/images/localhost_mongod_$version.tar" || downloads+=("image-$version")
   done
 fi
-if [[ ${downloads[*]} =~ kubernetes|mongod ]] && ! command -v micromamba >/dev/null; then
+if [[ $scope = all && -z ${LAB_ONLY_MONGOD:-} ]]; then
+  is_made percona "$bin"/{pbm,pbm-agent,mongodb_exporter} || programs+=(percona)
+  is_made services "$bin"/{rclone,prometheus,promtool} || downloads+=(services)
+  is_made image-percona "$LAB_CACHE"/images/localhost_{pbm,mongodb-exporter}_lab.tar || after_programs+=(image-percona)
+fi
+if [[ ${downloads[*]} =~ kubernetes|mongod|services ]] && ! command -v micromamba >/dev/null; then
   fail "the lab installs Kubernetes and mongod with micromamba, which is not on the PATH: https://mamba.readthedocs.io"
 fi
 
@@ -172,5 +179,6 @@ if ((${#programs[@]})); then
 else
   make_downloads "${downloads[@]}"
 fi
+((${#after_programs[@]} == 0)) || make_parts build-images.sh "${after_programs[@]}"
 place_launchers
 ((${#programs[@]} + ${#downloads[@]} == 0)) || echo "lab: set up in $LAB_CACHE after $SECONDS s"
