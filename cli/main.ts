@@ -2,11 +2,14 @@
 // Only arguments are defined up front. Each command loads the driver and the rest when it runs, so help is instant.
 import { Command, CommanderError } from "commander";
 import { messageOf } from "../components/shared/problem";
+import { backupCommand, restoreCommand } from "./commands/backup";
 import { connectCommand, shellCommand } from "./commands/connect";
 import { doctorCommand } from "./commands/doctor";
 import { explainCommand } from "./commands/explain";
 import { importCommand } from "./commands/import";
+import { metricsCommand } from "./commands/metrics";
 import { opsCommand } from "./commands/ops";
+import { renewCommand } from "./commands/renew";
 import { reportCommand } from "./commands/report";
 import { resyncCommand } from "./commands/resync";
 import { statusCommand } from "./commands/status";
@@ -26,6 +29,10 @@ function program(): Command {
     writeCheckCommand,
     explainCommand,
     resyncCommand,
+    backupCommand,
+    restoreCommand,
+    renewCommand,
+    metricsCommand,
     connectCommand,
     shellCommand,
     importCommand,

@@ -1,6 +1,7 @@
 // Options and argument parsers that several commands share.
 import { Command, InvalidArgumentError, Option } from "commander";
 import type { LiveSet } from "../components/observe/liveSet";
+import { Refusal } from "../components/shared/problem";
 import type { Target, TargetChoice } from "../components/tools/target";
 
 export interface CommonOptions extends TargetChoice {
@@ -56,4 +57,10 @@ export function withSet(choice: TargetChoice, use: (set: LiveSet) => Promise<voi
     const { findSet } = await import("../components/observe/liveSet.js");
     await use(await findSet(target));
   });
+}
+
+/** For a command that works through the Kubernetes API. */
+export function withStack(choice: TargetChoice, use: (target: Target) => Promise<void>): Promise<void> {
+  if (choice.stack === undefined) throw new Refusal("this command works on what a stack declares, so it needs --stack NAME");
+  return withTarget(choice, use);
 }

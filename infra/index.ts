@@ -19,6 +19,7 @@ export const {
   externalConnectionString,
   userExternalConnectionStrings,
   externalAddresses,
+  metricsUrls,
 } = new MongoReplicaSet("mongodb", {
   ...replicaSet,
   passwords: config.getSecretObject<Record<string, string>>("passwords"),

@@ -49,6 +49,7 @@ export function renderStatus(status: SetStatus, terminal: Terminal): string[] {
     ...fact("Oplog window", oplog && describeOplog(oplog)),
     ...fact("Last election", election && describeElection(election)),
     ...fact("Can still lose", describeSurvival(status.survives)),
+    ...fact("Backups", status.backups && describeBackups(status.backups)),
   ];
 }
 
@@ -85,4 +86,10 @@ function describeSurvival({ members, nodes, zones, majorityWrites }: Survival): 
         ? ` and keep a primary; ${amount(majorityWrites, "member")} and keep majority writes prompt`
         : "";
   return losses.join(", ") + writes;
+}
+
+function describeBackups({ backupSeconds, sliceSeconds, error }: NonNullable<SetStatus["backups"]>): string {
+  if (error !== undefined) return `not known: ${error}`;
+  const age = (noun: string, seconds?: number): string => (seconds === undefined ? `no ${noun}` : `newest ${noun} ${duration(seconds)} old`);
+  return `${age("backup", backupSeconds)}, ${age("slice", sliceSeconds)}`;
 }

@@ -8,8 +8,8 @@ import { type Explanation, explainPods } from "../observe/kubernetes/explain";
 import type { Observation } from "../observe/observer";
 import { type Blocked, type Wait, describeStates } from "../plan/decision";
 import { Refusal, messageOf } from "../shared/problem";
+import { DEFAULT_PROGRESS_TIMEOUT_SECONDS } from "../shared/units";
 
-export const DEFAULT_PROGRESS_TIMEOUT_SECONDS = 300;
 /** A member that has only just failed may be back at once: a container restarts, a claim binds. */
 const GRACE_MS = 20_000;
 const LONGEST_PAUSE_MS = 2000;

@@ -38,7 +38,8 @@ function identityNow(
   const recorded = view?.runtime.state.identity;
   const replicaSetId = document?.settings?.replicaSetId?.toString();
   if (cluster === undefined || observed.config === undefined || replicaSetId === undefined) return recorded;
-  const before = (recorded?.replicaSetId ?? replicaSetId) === replicaSetId ? (recorded?.locations ?? {}) : {};
+  const own = (recorded?.replicaSetId ?? replicaSetId) === replicaSetId ? recorded : undefined;
+  const before = own?.locations ?? {};
   const members = hostsOf(observed.config).filter((host) => view?.workload.hosts.includes(host));
   const seen = cluster.workload.pods.flatMap(({ host, pod, location }) => {
     const { health, pod: facts } = processAt(observed, host);
@@ -53,6 +54,7 @@ function identityNow(
     replicaSetName: goal.name,
     clusterDomain: cluster.workload.clusterDomain,
     featureCompatibility: observed.featureCompatibility ?? recorded?.featureCompatibility,
+    restore: own?.restore,
     locations: isRunning(observed)
       ? Object.fromEntries([...kept, ...seen])
       : { ...Object.fromEntries(seen), ...before },

@@ -57,6 +57,15 @@ export class LiveSet {
     return this.hosts.find((host) => this.hello(host)?.ismaster);
   }
 
+  /** Where the pool reaches the members that serve reads, the primary first. */
+  get readableAddresses(): string[] {
+    return [...this.contacts.values()]
+      .filter((contact) => "hello" in contact)
+      .filter(({ hello }) => hello.ismaster || hello.secondary)
+      .sort((a, b) => Number(b.hello.ismaster) - Number(a.hello.ismaster))
+      .map(({ address }) => address);
+  }
+
   hello(host: string): Hello | undefined {
     const contact = this.contacts.get(host);
     return contact !== undefined && "hello" in contact ? contact.hello : undefined;

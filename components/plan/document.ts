@@ -47,6 +47,8 @@ export interface Circumstances {
   readonly basis?: PlanDocument["basis"];
   readonly placements?: Placements;
   readonly risks?: readonly string[];
+  /** How old the newest backup is. */
+  readonly backups?: string;
   readonly warnings?: readonly string[];
   readonly notes?: readonly string[];
 }
@@ -69,7 +71,7 @@ export function documentOf(plan: Plan, circumstances: Circumstances = {}): PlanD
       text: describeStep(step, before, goal),
       reason: step.reason,
     })),
-    risks: [...risksOf(plan), ...(circumstances.risks ?? [])],
+    risks: [...risksOf(plan, circumstances.backups), ...(circumstances.risks ?? [])],
     warnings: [...warningsFor(plan, placements.after), ...(circumstances.warnings ?? [])],
     notes,
   };

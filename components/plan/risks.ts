@@ -1,13 +1,35 @@
 // What a reviewer must accept before the plan runs.
 import { counted } from "../shared/problem";
+import { same } from "../shared/values";
+import { isAtLeast, seriesOf } from "../shared/versions";
+import { hostsOf, processAt } from "./observed";
 import type { Plan } from "./plan";
-import { risksOfStep } from "./steps";
+import { kindOf, risksOfStep } from "./steps";
 import { survivableLosses } from "./tolerance";
 import { UNJOURNALED } from "./warnings";
 
-export function risksOf(plan: Plan): string[] {
-  const ofSteps = plan.steps.flatMap(({ step, before }) => risksOfStep(step, before, plan.goal));
-  return [...new Set([...ofSteps, toleranceRisk(plan), journalRisk(plan)].filter((risk) => risk !== undefined))];
+/** `backups` says how old the newest backup is. */
+export function risksOf(plan: Plan, backups?: string): string[] {
+  const withBackups = (risk: string): string => (backups === undefined ? risk : `${risk}; ${backups}`);
+  const ofSteps = plan.steps.flatMap(({ step, before }) =>
+    risksOfStep(step, before, plan.goal).map((risk) => (kindOf(step).isIrreversible ? withBackups(risk) : risk)),
+  );
+  const all = [...ofSteps, ...upgradeRisks(plan).map(withBackups), toleranceRisk(plan), journalRisk(plan)];
+  return [...new Set(all.filter((risk) => risk !== undefined))];
+}
+
+export function callsForBackup(plan: Plan): boolean {
+  return !same(risksOf(plan), risksOf(plan, ""));
+}
+
+function upgradeRisks({ start, goal }: Plan): string[] {
+  const wanted = goal.workload?.version;
+  if (wanted === undefined || start.config === undefined) return [];
+  const older = hostsOf(start.config)
+    .filter((host) => goal.workload?.hosts.includes(host) || processAt(start, host).pod !== undefined)
+    .map((host) => processAt(start, host).version)
+    .find((version) => version !== undefined && !isAtLeast(version, seriesOf(wanted)));
+  return older === undefined ? [] : [`an upgrade from MongoDB ${seriesOf(older)} to ${seriesOf(wanted)} may change what apps see`];
 }
 
 /** The headline gives the fault tolerance before and after. On the way it can be lower than both, as during a move. */

@@ -37,11 +37,11 @@ function nextStage(now: Security, goal: SecurityGoal): Security {
 }
 
 /** `rotateCertificates` came with 5.0, and needs a login, which an arbiter does not offer. */
-export function needsRestartForCertificate(observed: Running, host: string): boolean {
+export function needsRestartForCertificate(observed: Observed, host: string): boolean {
   const { pod, version = "4.4" } = processAt(observed, host);
   return (
     pod?.oldCertificate === true &&
-    (!isAtLeast(version, "5.0") || memberAt(observed.config, host)?.arbiterOnly === true)
+    (!isAtLeast(version, "5.0") || (observed.config && memberAt(observed.config, host)?.arbiterOnly) === true)
   );
 }
 

@@ -26,6 +26,7 @@ import { declareStorageClass, declareVolumes } from "./children/volumes";
 import { declareWorkloads } from "./children/workload";
 import { unlessEmpty } from "./pod/options";
 import {
+  type KindUse,
   type NamespaceUse,
   type NodePortUse,
   Prerequisites,
@@ -41,8 +42,11 @@ export interface CoreNeeds {
   readonly operateRules?: readonly PolicyRule[];
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly nodePorts?: readonly NodePortUse[];
+  readonly customKinds?: readonly KindUse[];
   /** Added to a certificate that we generate. */
   readonly certificateNames?: readonly string[];
+  /** The feature fills the set from a backup, and finishes a restore that an earlier update began. */
+  readonly isRestored?: boolean;
   /** Added to the workload's inputs; see VolatileSettings in converge/loop.ts. */
   readonly volatileSettings?: object;
 }
@@ -57,7 +61,8 @@ export interface CoreOptions {
 
 /** What the core gives a feature. */
 export interface RunningSet {
-  readonly config: ReplicaSetConfig;
+  /** Once it exists, apps may use the set. */
+  readonly ready: pulumi.Resource;
   /** Its children wait only for the refusals that come before every change. */
   readonly early: Scope;
   /** Its children wait until the set runs as declared. */
@@ -84,6 +89,7 @@ export function declareCore(
     connection,
     ...ownership,
     startEmpty: spec.startEmpty,
+    isRestored: needs.some(({ isRestored }) => isRestored) || undefined,
     footing: immutableFieldsOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
@@ -96,6 +102,7 @@ export function declareCore(
       nodeSelector,
     })),
     nodePorts: unlessEmpty(needs.flatMap(({ nodePorts = [] }) => nodePorts)),
+    customKinds: unlessEmpty(needs.flatMap(({ customKinds = [] }) => customKinds)),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
   });
   const scope = outer.following(prerequisites);
@@ -135,7 +142,7 @@ export function declareCore(
   const config = scope.following(...statefulSets).declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
 
   return {
-    config,
+    ready: config,
     early: scope,
     scope: scope.following(config),
     target: { hosts: facts.pods.map(({ host }) => host), connection },

@@ -30,6 +30,11 @@ export class Scope {
     return new Scope(this.parent, this.prefix, this.set, this.inputs, resources, this.children);
   }
 
+  /** The same scope, for children that must wait for these as well. */
+  alsoFollowing(...resources: pulumi.Resource[]): Scope {
+    return this.following(...this.after, ...resources);
+  }
+
   metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
     return { name, namespace: this.set.namespace, labels: this.labels };
   }

@@ -1,6 +1,8 @@
 // The checks and warnings of the core and of every feature, together.
 import { ACCESS_RULES } from "../features/access/check";
+import { BACKUP_RULES, backupWarnings } from "../features/backup/check";
 import { EXPOSE_RULES, exposeWarnings } from "../features/expose/check";
+import { METRICS_RULES } from "../features/metrics/login";
 import { QUERY_CONTROL_RULES, queryControlWarnings } from "../features/queryControls/check";
 import { CORE_RULES } from "../schema/checkCore";
 import { mongodOptionWarnings } from "../schema/mongod/options";
@@ -10,7 +12,8 @@ import { versionWarnings } from "../schema/versionWarnings";
 import { type ReplicaSetSpec, componentSchema } from "./schema";
 
 export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
-  return checkRules(componentSchema, [...CORE_RULES, ...ACCESS_RULES, ...QUERY_CONTROL_RULES, ...EXPOSE_RULES], input);
+  const ofFeatures = [...ACCESS_RULES, ...QUERY_CONTROL_RULES, ...EXPOSE_RULES, ...BACKUP_RULES, ...METRICS_RULES];
+  return checkRules(componentSchema, [...CORE_RULES, ...ofFeatures], input);
 }
 
 /** What a valid spec should be told of. A warning stops no update and is no drift. */
@@ -20,5 +23,6 @@ export function specWarnings(spec: ReplicaSetSpec): string[] {
     ...mongodOptionWarnings(spec),
     ...queryControlWarnings(spec),
     ...exposeWarnings(spec),
+    ...backupWarnings(spec),
   ];
 }

@@ -1,10 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
-import { accessNeeds, declareAccess } from "../features/access/declare";
-import { declareExpose, exposeNeeds } from "../features/expose/declare";
-import { externalHostsOf, withExposure } from "../features/expose/endpoints";
-import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
+import { externalHostsOf } from "../features/expose/endpoints";
 import { clusterAccessOf, providerSetting } from "../pulumi/clusterAccess";
-import { declareCore } from "../pulumi/core";
 import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
 import type { Args } from "../pulumi/providers/stub";
 import { Scope } from "../pulumi/scope";
@@ -12,6 +8,7 @@ import { replicaSetNameOf } from "../schema/deployment";
 import { clientHosts, connectionString } from "../schema/uri";
 import { hasUnknown, mapValues } from "../shared/values";
 import { checkSpec, specWarnings } from "./check";
+import { declareChildren } from "./children";
 import type { ReplicaSetSpec } from "./schema";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
@@ -27,6 +24,7 @@ type Outputs = Pick<
   | "externalConnectionString"
   | "userExternalConnectionStrings"
   | "externalAddresses"
+  | "metricsUrls"
 >;
 
 /** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
@@ -48,6 +46,8 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
   readonly userExternalConnectionStrings: pulumi.Output<Record<string, string> | undefined>;
   /** With `expose`: for each outside host name, the address that its DNS record must point to. */
   readonly externalAddresses: pulumi.Output<Record<string, string> | undefined>;
+  /** With `metrics`: for each member's pod, the URL in the cluster that gives its metrics. */
+  readonly metricsUrls: pulumi.Output<Record<string, string> | undefined>;
 
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
@@ -63,11 +63,13 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     this.externalConnectionString = outputOf("externalConnectionString");
     this.userExternalConnectionStrings = outputOf("userExternalConnectionStrings");
     this.externalAddresses = outputOf("externalAddresses");
+    this.metricsUrls = outputOf("metricsUrls");
     const { replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets } = this;
     const { externalHosts, externalConnectionString, userExternalConnectionStrings, externalAddresses } = this;
     this.registerOutputs({
       ...{ replicaSetName, hosts, connectionString, userConnectionStrings, userSecrets },
       ...{ externalHosts, externalConnectionString, userExternalConnectionStrings, externalAddresses },
+      metricsUrls: this.metricsUrls,
     });
   }
 
@@ -103,17 +105,12 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
-    const needs = [accessNeeds(spec), queryControlNeeds(spec), exposeNeeds(spec)];
-    const running = declareCore(scope, withExposure(spec), { connection, ownership, unknownKeys, needs });
-    declareQueryControls(spec, running);
-    const users = declareAccess(spec, running);
-    const addresses = declareExpose(spec, running);
+    const { ready, users, addresses, metricsUrls } = declareChildren(scope, spec, { connection, ownership, unknownKeys });
     const outside = spec.expose && externalHostsOf(spec);
-    scope.declareDeletionGuard();
 
     // Known in a preview, yet whatever uses them waits for the set.
     const onceRunning = <Value>(value: Value): pulumi.Output<Value> =>
-      running.config.urn.apply(() => inputs.restore(value));
+      ready.urn.apply(() => inputs.restore(value));
     return {
       replicaSetName: onceRunning(replicaSetNameOf(spec)),
       hosts: onceRunning(clientHosts(spec)),
@@ -126,6 +123,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
         ? pulumi.secret(pulumi.output(mapValues(users, (user) => user.uriFor(outside))))
         : pulumi.output(undefined),
       externalAddresses: pulumi.output(outside && addresses),
+      metricsUrls: pulumi.output(metricsUrls),
     };
   }
 }

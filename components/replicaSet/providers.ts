@@ -3,7 +3,7 @@ import type { dynamic } from "@pulumi/pulumi";
 import { VOLATILE_SETTINGS } from "../features/volatileSettings";
 import { adaptProvider } from "../pulumi/providers/adapt";
 import { exitWithEngine } from "../pulumi/providers/engine";
-import { type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
+import { type DescribeBackups, type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
 
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
 export const PROVIDER_MODULES = {
@@ -21,13 +21,21 @@ export const PROVIDER_MODULES = {
   IndexFilter: "../features/queryControls/indexFilter/provider",
   QuerySettings: "../features/queryControls/querySettings/provider",
   ExternalAddress: "../features/expose/externalAddress/provider",
+  BackupStorage: "../features/backup/backupStorage/provider",
+  BackupConfig: "../features/backup/backupConfig/provider",
+  RestoreSource: "../features/backup/restoreSource/provider",
+  Restore: "../features/backup/restore/provider",
+  MonitoredSet: "../features/metrics/monitoredSet/provider",
 } as const;
+
+const describeBackups: DescribeBackups = async (pool, hosts) =>
+  (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);
 
 let run: ProviderRun | undefined;
 
 export function providerFor(kind: keyof typeof PROVIDER_MODULES): dynamic.ResourceProvider {
   if (run === undefined) exitWithEngine();
-  run ??= new ProviderRun(VOLATILE_SETTINGS);
+  run ??= new ProviderRun(VOLATILE_SETTINGS, describeBackups);
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- Pulumi wants the provider at once
   const { createProvider } = require(PROVIDER_MODULES[kind]) as { createProvider: ProviderFactory };
   return adaptProvider(kind, createProvider(run));

@@ -1,7 +1,9 @@
 // The keys of the core and of every feature, together.
 import { Optional, type Static } from "@sinclair/typebox";
 import { accessFields, passwords } from "../features/access/schema";
+import { backupFields, backupImageFields } from "../features/backup/schema";
 import { exposeFields, exposeMemberFields } from "../features/expose/schema";
+import { metricsFields, metricsImageFields } from "../features/metrics/schema";
 import { queryControlFields } from "../features/queryControls/schema";
 import { coreFields, membersField } from "../schema/keys/core";
 import { object } from "../schema/keys/fields";
@@ -12,6 +14,9 @@ const fields = {
   ...accessFields,
   ...queryControlFields,
   ...exposeFields,
+  ...backupFields,
+  ...metricsFields,
+  images: Optional(object({ ...backupImageFields, ...metricsImageFields }, { description: "Of the pods beside the members." })),
 };
 
 /** The stack key `replicaSet`. */

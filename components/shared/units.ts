@@ -1,3 +1,5 @@
+export const DEFAULT_PROGRESS_TIMEOUT_SECONDS = 300;
+
 const TIME_UNITS = [
   ["d", 86400],
   ["h", 3600],

@@ -4,6 +4,7 @@ import { withAcceptedCredentials } from "../clients/kubernetes/storedAccess";
 import { MemberPool } from "../clients/mongo/memberPool";
 import { kubernetesRouter } from "../clients/mongo/routes";
 import { URI_VARIABLE, poolForUri } from "../clients/mongo/uri";
+import type { BackupConfigInputs } from "../features/backup/backupConfig/resource";
 import type { OutsideName } from "../features/expose/findings";
 import type { IndexFilterSpec } from "../features/queryControls/schema";
 import type { ConfigInputs } from "../observe/inputs";
@@ -26,6 +27,8 @@ export interface Target extends Seeds {
   readonly unfinished?: DeclaredSet["unfinished"];
   readonly indexFilters?: readonly IndexFilterSpec[];
   readonly outsideNames?: readonly OutsideName[];
+  /** Absent while backups are off, and for a URI. */
+  readonly backup?: BackupConfigInputs;
   /** One client for every question, so that a credential plugin runs once. */
   readonly kubernetes?: { readonly api: KubernetesApi; readonly set: SetName };
 }
@@ -57,5 +60,6 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
     unfinished,
     indexFilters: indexFiltersIn(state, inputs),
     outsideNames: outputsIn<OutsideName>(state, "ExternalAddress", inputs),
+    backup: outputsIn<BackupConfigInputs>(state, "BackupConfig", inputs)[0],
   };
 }

@@ -62,15 +62,7 @@ test("requireTLS cuts plain clients off, as the preview says, and the probes kee
 
 test("a certificate in the last third of its life is renewed with no edit and no restart", async () => {
   const [state, pods] = [await runtime(), await set.podUids()];
-  const ageing = await issueCertificate(
-    state.issuers[0],
-    undefined,
-    [`*.mongo.${set.spec.namespace}.svc.cluster.local`],
-    30,
-    Date.now() - 25 * 86_400_000,
-  );
-  const patch = { stringData: { "state.json": JSON.stringify({ ...state, served: { ...state.served, ...ageing } }) } };
-  await set.kubectl("patch", "secret", "mongo-runtime", "-p", JSON.stringify(patch));
+  const ageing = await set.ageCertificate();
   await set.failingNoWrite(async () => {
     expect(await set.change({})).toEqual([
       "give the members a new certificate",

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
 import { MemberPool } from "../../components/clients/mongo/memberPool";
+import { issueCertificate } from "../../components/converge/security/authority";
 import { startWriter } from "./app";
 import { get, kubectl, lab, nodeNumber } from "./cluster";
 import { eventually, labEnv } from "./lab";
@@ -131,6 +132,16 @@ export class LabSet {
     for (const file of readdirSync(this.directory(ordinal)))
       rmSync(`${this.directory(ordinal)}/${file}`, { recursive: true });
     await this.signalMongod(ordinal, "SIGKILL");
+  }
+
+  /** Gives the runtime Secret a certificate that is in the last third of its life. */
+  async ageCertificate() {
+    const state = JSON.parse((await this.secret("mongo-runtime"))["state.json"]);
+    const names = [`*.mongo.${this.spec.namespace}.svc.cluster.local`];
+    const ageing = await issueCertificate(state.issuers[0], undefined, names, 30, Date.now() - 25 * 86_400_000);
+    const stringData = { "state.json": JSON.stringify({ ...state, served: { ...state.served, ...ageing } }) };
+    await this.kubectl("patch", "secret", "mongo-runtime", "-p", JSON.stringify({ stringData }));
+    return ageing;
   }
 
   /** Stores `count` more orders with a majority. */

@@ -15,6 +15,8 @@ export class Stack {
   // Otherwise Pulumi rewrites an .attrs file in place with each checkpoint, and a kill can leave that empty.
   env = { ...labEnv, PULUMI_BACKEND_URL: `file://${this.directory}?metadata=skip` };
   name = "test";
+  /** Runs Pulumi where the lab's buckets are in reach. */
+  isInsideLab = false;
   /** Everything that Pulumi has printed. */
   transcript = "";
 
@@ -49,7 +51,8 @@ export class Stack {
 
   /** `onOutput(textSoFar, kill)` may end Pulumi and all that it started, as a lost CI runner would. */
   async run(args, onOutput = undefined) {
-    const child = spawn("pulumi", [...args, "--non-interactive", "--color=never"], {
+    const [program, ...words] = [...(this.isInsideLab ? ["ip", "netns", "exec", "lab-hub"] : []), "pulumi"];
+    const child = spawn(program, [...words, ...args, "--non-interactive", "--color=never"], {
       cwd: this.directory,
       env: this.env,
       detached: true,

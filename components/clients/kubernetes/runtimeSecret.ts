@@ -28,6 +28,8 @@ export interface Identity {
   readonly replicaSetName?: string;
   readonly clusterDomain?: string;
   readonly featureCompatibility?: readonly string[];
+  /** For a set that is filled from a backup: from just before the first data is loaded. */
+  readonly restore?: "unfinished" | "done";
 }
 
 export interface RuntimeState {

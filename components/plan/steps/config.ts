@@ -49,6 +49,7 @@ export const force: StepKind<OnHost & WithConfig> = {
       `forced reconfig: writes after ${lastWrite}, the last that ${shortName(host)} holds, are lost even if a majority acknowledged them`,
     ];
   },
+  isIrreversible: true,
 };
 
 /** `resync` is a member that the step removes, and that must come back empty. */

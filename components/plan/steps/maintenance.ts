@@ -23,4 +23,5 @@ export const setFeatureCompatibility: StepKind<{ readonly version: string }> = {
     raisesFeatureCompatibility(before, version) &&
       `with feature compatibility version ${version}, older binaries cannot open the data`,
   ],
+  isIrreversible: true,
 };

@@ -1,9 +1,12 @@
 // Everything that the providers of one process share. Pulumi starts that process anew for each preview and update.
 import type { dynamic } from "@pulumi/pulumi";
+import type { KubernetesConnection } from "../../clients/connection";
+import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/loop";
 import { PLAN_MARKER, type PlanDocument } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
+import { same } from "../../shared/values";
 import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
 import { enginePrintsText } from "./engine";
@@ -11,15 +14,29 @@ import type { Target } from "./target";
 
 export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
 
+/** Says how old the newest backup is, by the word of the first of these members that answers. Undefined if it cannot tell. */
+export type DescribeBackups = (pool: MemberPool, hosts: readonly string[]) => Promise<string | undefined>;
+
 export class ProviderRun {
   readonly leases = new Leases("pulumi", (line) => this.once(line, console.log));
   readonly connections = new CheckedConnections();
   /** The sets whose ReplicaSetConfig the program declares. A refresh and a destroy declare none. */
   readonly declaredSets = new Set<string>();
   private readonly claimsByKey = new Map<unknown, Claims<Target>>();
+  private readonly soleUsers = new Map<string, KubernetesConnection>();
   private readonly said = new Set<string>();
 
-  constructor(readonly volatileSettings: VolatileSettings = {}) {}
+  constructor(
+    readonly volatileSettings: VolatileSettings = {},
+    readonly describeBackups?: DescribeBackups,
+  ) {}
+
+  /** For what only one set may use. Gives the set that asked before this one, if that was another. */
+  claimAlone(subject: string, connection: KubernetesConnection): KubernetesConnection | undefined {
+    const first = this.soleUsers.get(subject) ?? connection;
+    this.soleUsers.set(subject, first);
+    return same(first, connection) ? undefined : first;
+  }
 
   /** The same object for every provider that asks with this key. */
   claims<Declared extends Target>(key: unknown): Claims<Declared> {

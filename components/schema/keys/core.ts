@@ -2,7 +2,7 @@ import { Optional, type Static, type TObject, type TProperties, Type } from "@si
 import { DEFAULT_IMAGE } from "../../shared/names";
 import { MAX_MEMBERS } from "../../shared/setConfig";
 import { SERIES, VERSION_PATTERN } from "../../shared/versions";
-import { dnsLabel, dnsName, either, object, record } from "./fields";
+import { dnsLabel, dnsName, either, imageName, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
 import { memberPodFields, podFields, userId } from "./pod";
 import { securityFields } from "./security";
@@ -16,12 +16,7 @@ const name = Type.String({
 });
 const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot change.");
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
-const image = Type.String({
-  pattern: "^[a-zA-Z0-9][\\w.:/@-]*$",
-  fix: "write an image such as mongo or registry.example.com/mongo:8.0.23",
-  default: DEFAULT_IMAGE,
-  description: "With no tag or digest, `version` is the tag.",
-});
+const image = imageName("With no tag or digest, `version` is the tag.", { default: DEFAULT_IMAGE });
 
 const ownMemberFields = {
   name: Optional(

@@ -61,6 +61,11 @@ export function hostAndPort(description?: string): TString {
   return Type.String({ pattern, fix: "write host or host:port, such as db1.example.com:27017", description });
 }
 
+export function imageName(description: string, options: StringOptions = {}): TString {
+  const fix = "write an image such as mongo or registry.example.com/mongo:8.0.23";
+  return Type.String({ pattern: "^[a-zA-Z0-9][\\w.:/@-]*$", fix, description, ...options });
+}
+
 export function quantity(description?: string): TString {
   return Type.String({
     pattern: QUANTITY_PATTERN,

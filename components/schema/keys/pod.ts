@@ -22,7 +22,7 @@ export const labels = (description: string) =>
 
 const anyObject = record(Type.Unknown());
 
-const resources = (description?: string) =>
+export const resources = (description?: string) =>
   object({ requests: Optional(amounts), limits: Optional(amounts) }, { description });
 
 const variableName = {

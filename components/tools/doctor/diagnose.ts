@@ -11,7 +11,7 @@ import {
 import { clockSkew, connectivity } from "./networkChecks";
 import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
 import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
-import { drift, indexFilters, outsideNames } from "./stackChecks";
+import { drift, indexFilters, oplogForSlices, outsideNames, overdueBackups, sliceGaps } from "./stackChecks";
 import { featureCompatibility, mixedVersions } from "./versionChecks";
 
 const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding[]> = {
@@ -36,6 +36,9 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
   "index-filter": indexFilters,
   "index-builds": indexBuilds,
   "outside-name": outsideNames,
+  backup: overdueBackups,
+  "backup-gap": sliceGaps,
+  "backup-oplog": oplogForSlices,
   "no-answer": membersUnheard,
 };
 

@@ -1,4 +1,6 @@
 // Everything that the checks read. They do no I/O of their own.
+import type { TimedCatalog } from "../../features/backup/findings";
+import type { Deadlines } from "../../features/backup/schedule";
 import type { LostFilter } from "../../features/queryControls/findings";
 import type { FullSurvey } from "../../observe/fullSurvey";
 import type { ServerStatusReply } from "../../observe/replies";
@@ -30,6 +32,8 @@ export interface StackFacts {
   /** What `pulumi up` would do. */
   readonly drift: readonly string[];
   readonly outsideFaults?: readonly string[];
+  /** Absent while backups are off. */
+  readonly backups?: { readonly catalog?: TimedCatalog; readonly deadlines: Deadlines };
   readonly lostFilters: readonly LostFilter[];
   readonly gaps: readonly Gap[];
 }

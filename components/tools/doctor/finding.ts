@@ -22,6 +22,9 @@ export const CHECKS = [
   "index-filter",
   "index-builds",
   "outside-name",
+  "backup",
+  "backup-gap",
+  "backup-oplog",
   "no-answer",
 ] as const;
 

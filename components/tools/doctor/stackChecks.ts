@@ -1,4 +1,5 @@
 // Where the running set differs from its stack.
+import { describeGaps, describeOverdue, describeShortOplog } from "../../features/backup/findings";
 import { describeOutsideFaults } from "../../features/expose/findings";
 import { describeLostFilters } from "../../features/queryControls/findings";
 import type { Examination } from "./examination";
@@ -20,4 +21,19 @@ export function indexFilters({ stack }: Examination): Finding[] {
 
 export function outsideNames({ stack }: Examination): Finding[] {
   return ifEvident({ check: "outside-name", severity: "error", ...describeOutsideFaults(stack?.outsideFaults ?? []) });
+}
+
+export function overdueBackups({ stack }: Examination): Finding[] {
+  const { catalog, deadlines } = stack?.backups ?? {};
+  return catalog && deadlines ? ifEvident({ check: "backup", severity: "error", ...describeOverdue(catalog, deadlines) }) : [];
+}
+
+export function sliceGaps({ stack }: Examination): Finding[] {
+  const catalog = stack?.backups?.catalog;
+  return catalog ? ifEvident({ check: "backup-gap", severity: "warning", ...describeGaps(catalog) }) : [];
+}
+
+export function oplogForSlices({ stack, survey }: Examination): Finding[] {
+  const deadlines = stack?.backups?.deadlines;
+  return deadlines ? ifEvident({ check: "backup-oplog", severity: "warning", ...describeShortOplog(survey.oplog, deadlines) }) : [];
 }

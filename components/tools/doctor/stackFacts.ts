@@ -2,6 +2,7 @@
 import { X509Certificate } from "node:crypto";
 import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret";
 import { within } from "../../clients/mongo/memberPool";
+import { readFromAny } from "../../features/backup/findings";
 import { outsideFault } from "../../features/expose/findings";
 import { type LostFilter, readLostFilters } from "../../features/queryControls/findings";
 import type { ConfigInputs } from "../../observe/inputs";
@@ -36,15 +37,20 @@ export async function readStackFacts(
       () => within(2 * ANSWER_TIMEOUT_MS, readLostFilters(target.pool, host, target.indexFilters ?? [])),
       `${shortName(host)}: `,
     );
-  const [drift, certificates, outsideFaults, lostFilters] = await Promise.all([
+  const [drift, certificates, outsideFaults, lostFilters, catalog] = await Promise.all([
     target.unfinished
       ? [`finish the ${target.unfinished}, which stopped or still runs`]
       : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
     gather("certificate", () => readCertificates(target)),
     gather("outside-name", () => readOutsideFaults(target)),
     finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
+    target.backup &&
+      finding
+        .then((set) => readFromAny(target.pool, set.readableAddresses))
+        .catch((error: unknown) => void gaps.push({ checks: ["backup", "backup-gap"], reason: reasonOf(error) })),
   ]);
-  return { drift, certificates, outsideFaults, lostFilters: lostFilters.flat(), gaps };
+  const backups = target.backup && { catalog, deadlines: target.backup.deadlines };
+  return { drift, certificates, outsideFaults, lostFilters: lostFilters.flat(), backups, gaps };
 }
 
 function servesReads(set: LiveSet, host: string): boolean {

@@ -1,10 +1,26 @@
+import { agesOf, readFromAny } from "../../features/backup/findings";
 import { takeSurvey } from "../../observe/fullSurvey";
-import { findSet } from "../../observe/liveSet";
+import { type LiveSet, findSet, reasonOf } from "../../observe/liveSet";
 import type { Target } from "../target";
 import { observePods } from "./cluster";
 import { type SetStatus, statusOf } from "./status";
 
 export async function readStatus(target: Target): Promise<SetStatus> {
-  const [survey, cluster] = await Promise.all([findSet(target).then(takeSurvey), observePods(target)]);
-  return statusOf(survey, cluster?.placements);
+  const finding = findSet(target);
+  const [survey, cluster, backups] = await Promise.all([
+    finding.then(takeSurvey),
+    observePods(target),
+    finding.then((set) => readBackups(target, set)),
+  ]);
+  return { ...statusOf(survey, cluster?.placements), backups };
+}
+
+/** Undefined for a set that has no backups and is not meant to. */
+async function readBackups({ pool, backup }: Target, set: LiveSet): Promise<SetStatus["backups"]> {
+  try {
+    const catalog = await readFromAny(pool, set.readableAddresses.slice(0, 1));
+    return catalog && (backup !== undefined || catalog.backups.length > 0) ? agesOf(catalog) : undefined;
+  } catch (error) {
+    return backup && { error: reasonOf(error) };
+  }
 }

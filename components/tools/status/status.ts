@@ -1,4 +1,5 @@
 // A survey, reduced to what an engineer wants to know about each member and about the set.
+import type { BackupAges } from "../../features/backup/findings";
 import type { FullSurvey } from "../../observe/fullSurvey";
 import { type InitialSync, initialSyncOf } from "../../observe/initialSync";
 import { type MemberState, lagOf, memberStateOf } from "../../observe/memberState";
@@ -48,6 +49,8 @@ export interface SetStatus {
   /** The one that made the present primary. */
   readonly election?: Election;
   readonly survives: Survival;
+  /** With `error`, the ages could not be read. */
+  readonly backups?: BackupAges & { readonly error?: string };
 }
 
 export function statusOf(survey: FullSurvey, placements: Readonly<Record<string, Placement>> = {}): SetStatus {

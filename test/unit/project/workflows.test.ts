@@ -24,7 +24,7 @@ test("actionlint catches script injection", async () => {
   expect((await lint(injected)).join()).toContain("potentially untrusted");
 });
 
-test.each(["preview.yml", "deploy.yml", "drift.yml"])("%s keeps write access from the program", (name) => {
+test.each(readdirSync(FOLDER))("%s keeps write access from the program", (name) => {
   const { permissions, jobs } = parse(read(name));
   expect(permissions).toEqual({});
   for (const job of Object.values(jobs)) {
@@ -34,7 +34,7 @@ test.each(["preview.yml", "deploy.yml", "drift.yml"])("%s keeps write access fro
   }
 });
 
-test.each(["preview.yml", "deploy.yml", "drift.yml"])("%s leaves out the lab's stack unless asked", (name) => {
+test.each(readdirSync(FOLDER))("%s leaves out the lab's stack unless asked", (name) => {
   const [{ strategy }] = Object.values(parse(read(name)).jobs);
   const [, fallback] = /fromJSON\(vars\.PULUMI_STACKS \|\| '(.*)'\)/.exec(strategy.matrix.stack);
   expect(JSON.parse(fallback)).toEqual(["prod"]);

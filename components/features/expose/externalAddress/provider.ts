@@ -1,10 +1,10 @@
 import { type Kube, KubernetesApi, namespaced, unlessForbidden } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
 import { pollUntil } from "../../../clients/poll";
-import { DEFAULT_PROGRESS_TIMEOUT_SECONDS } from "../../../converge/deadline";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
 import { standingOf } from "../../../pulumi/providers/target";
 import { Refusal } from "../../../shared/problem";
+import { DEFAULT_PROGRESS_TIMEOUT_SECONDS } from "../../../shared/units";
 import { same } from "../../../shared/values";
 import type { ExternalAddressInputs } from "./resource";
 

@@ -39,3 +39,16 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
     unreadable !== undefined && [[], unreadable.cause, unreadable.fix],
   ];
 };
+
+/** Without `restoreFrom`, nothing would hold the apps' Secrets back from a set that has only a part of its data. */
+export const checkUnfinishedRestore: Check = async (api, { footing, isRestored }, olds) => {
+  if (isRestored || (olds !== undefined && !olds.isRestored)) return [];
+  const identity = (await readRuntime(api, footing))?.state.identity ?? (await readRecord(api, footing));
+  return [
+    identity?.restore === "unfinished" && [
+      ["restoreFrom"],
+      "a restore into this set has not finished, so the set holds only a part of the data",
+      "put restoreFrom back, with any backup or time, or give the set another name",
+    ],
+  ];
+};

@@ -57,6 +57,16 @@ const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, old
   return Promise.all(findings);
 };
 
+const checkCustomKinds: Check = (api, { customKinds = [] }, olds) => {
+  const added = customKinds.filter((use) => !olds?.customKinds?.some((old) => same(old, use)));
+  const findings = added.map(async ({ keys, apiVersion, kinds, fix }): Promise<Finding> => {
+    const { resources = [] } = (await api.get<Kube.V1APIResourceList>(`/apis/${apiVersion}`)) ?? {};
+    const missing = kinds.filter((kind) => !resources.some((resource) => resource.kind === kind));
+    return missing.length > 0 && [keys, `the cluster has no CRD for ${missing.join(" and ")} of ${apiVersion}`, fix];
+  });
+  return Promise.all(findings);
+};
+
 /** A dry run needs no right beyond the namespace, but asks one API server's memory, so Services are listed too. */
 const checkNodePorts: Check = async (api, { nodePorts = [], footing }, olds) => {
   const added = nodePorts.filter((use) => !hasUnknown(use) && !olds?.nodePorts?.some((old) => same(old, use)));
@@ -125,4 +135,4 @@ const checkIdRange: Check = async (api, { footing: { namespace, runAsUser } }, o
   return [];
 };
 
-export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkNodePorts, checkUserChange, checkIdRange];
+export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkCustomKinds, checkNodePorts, checkUserChange, checkIdRange];

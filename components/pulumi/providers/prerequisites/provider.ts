@@ -11,7 +11,7 @@ import { unlessClusterIsGone } from "../goneCluster";
 import type { ProviderFactory, ProviderRun } from "../run";
 import type { Check } from "./check";
 import { certainProblems, checkCluster } from "./checkCluster";
-import { checkEarlierSet } from "./checkEarlierSet";
+import { checkEarlierSet, checkUnfinishedRestore } from "./checkEarlierSet";
 import { checkLeftoverClaims, checkNameIsFree, checkPause } from "./checkMembers";
 import { checkOwner, checkSameCluster } from "./checkOwner";
 import type { PrerequisitesInputs } from "./resource";
@@ -36,7 +36,7 @@ async function clusterProblems(
   const collisions = await ask([checkNameIsFree]);
   if (collisions.length > 0) return collisions;
   const problems = (
-    await Promise.all([ask([checkEarlierSet, checkLeftoverClaims]), checkCluster(api, news, olds, warn)])
+    await Promise.all([ask([checkEarlierSet, checkUnfinishedRestore, checkLeftoverClaims]), checkCluster(api, news, olds, warn)])
   ).flat();
   // Once the template names a binary, any pod that restarts gets it, so this cannot wait for the plan.
   return [

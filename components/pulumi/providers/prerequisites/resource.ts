@@ -17,6 +17,14 @@ export interface NodePortUse {
   readonly service: string;
 }
 
+/** Kinds of object that the cluster must serve, and the keys that ask for them. */
+export interface KindUse {
+  readonly keys: Keys;
+  readonly apiVersion: string;
+  readonly kinds: readonly string[];
+  readonly fix: string;
+}
+
 export interface MemberNeeds extends Volumes {
   readonly isArbiter?: boolean;
   readonly storageClassName?: string;
@@ -28,6 +36,7 @@ export interface PrerequisitesInputs {
   readonly named?: Readonly<Record<string, MemberNeeds>>;
   readonly nodeSelector?: Readonly<Record<string, string>>;
   readonly nodePorts?: readonly NodePortUse[];
+  readonly customKinds?: readonly KindUse[];
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly connection: KubernetesConnection;
   /** Tells this stack's set from another's of the same name. */
@@ -37,6 +46,7 @@ export interface PrerequisitesInputs {
   /** The Kubernetes provider's setting of that name. */
   readonly clusterIdentifier?: string;
   readonly startEmpty?: string;
+  readonly isRestored?: boolean;
   /** Users' states hold it under this key. */
   readonly footing: ImmutableFields;
   readonly storageClassName?: string;

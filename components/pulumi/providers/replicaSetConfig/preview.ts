@@ -17,12 +17,13 @@ import { type Placements, type PlanDocument, documentOf, documentWithoutPlan } f
 import { emptySet, settle } from "../../../plan/model";
 import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, leavingPods, processAt } from "../../../plan/observed";
 import { type Plan, plan } from "../../../plan/plan";
+import { callsForBackup } from "../../../plan/risks";
 import { shortNames } from "../../../shared/names";
 import { messageOf } from "../../../shared/problem";
 import { type Member, memberAt } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
-import { pauseNotes, replacementNotes, uriWarnings } from "./remarks";
+import { describeBackups, pauseNotes, replacementNotes, uriWarnings } from "./remarks";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
 export interface Preview {
@@ -81,6 +82,7 @@ export async function preview(
     plan: planned,
     document: documentOf(planned, {
       ...circumstances,
+      backups: callsForBackup(planned) ? await describeBackups(run, inputs, planned, circumstances.basis) : undefined,
       risks: [...risks, ...stops, ...unseen],
       warnings: uriWarnings(planned, state),
       notes: [...circumstances.notes, ...replacementNotes(planned, locations), ...pauseNotes(planned)],

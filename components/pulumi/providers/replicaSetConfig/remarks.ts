@@ -1,9 +1,13 @@
-// What a preview says beside the steps, about members that come and go and about a pause.
-import { addedBy, leavingPods } from "../../../plan/observed";
+// What a preview says beside the steps, about members that come and go, a pause, and backups.
+import { type MemberPool, withMembers } from "../../../clients/mongo/memberPool";
+import type { ConfigInputs } from "../../../observe/inputs";
+import type { PlanDocument } from "../../../plan/document";
+import { addedBy, leavingPods, processAt } from "../../../plan/observed";
 import { type Plan, plan } from "../../../plan/plan";
 import { describeStep } from "../../../plan/steps";
 import { shortName, shortNames } from "../../../shared/names";
 import { clientHostsOf, memberAt } from "../../../shared/setConfig";
+import type { ProviderRun } from "../run";
 import type { ConfigState } from "./state";
 
 /** `locations` are by host, for the members that leave. */
@@ -45,4 +49,18 @@ export function pauseNotes({ start, goal }: Plan): string[] {
     ...waiting.map((text) => `waits: ${text}`),
     ...(resumed.blocked === undefined ? [] : [`it could not be resumed as declared: ${resumed.blocked.cause}`]),
   ];
+}
+
+/** A member that cannot be asked has not said that there is no backup. */
+export async function describeBackups(
+  run: ProviderRun,
+  { connection }: ConfigInputs,
+  { start }: Plan,
+  basis: PlanDocument["basis"],
+): Promise<string> {
+  const dataMembers = (start.config?.members ?? []).filter(({ host, arbiterOnly }) => !arbiterOnly && processAt(start, host).optime);
+  const hosts = dataMembers.map(({ host }) => host).sort((a, b) => Number(b === start.primary) - Number(a === start.primary));
+  const ask = (pool: MemberPool): Promise<string | undefined> => Promise.resolve(run.describeBackups?.(pool, hosts));
+  const answer = basis === "live set" ? await withMembers(connection, ask).catch(() => undefined) : undefined;
+  return answer ?? "the age of the newest backup could not be read";
 }

@@ -1,0 +1,74 @@
+import { Command } from "commander";
+import { EXIT } from "../exitCodes";
+import { type CommonOptions, examples, withCommonOptions, withStack, withStackOptions, withTarget } from "../options";
+import { renderBackup, renderBackups, renderDrill, renderRestored } from "../print/backup";
+import { printProgress, progressBar } from "../print/progress";
+import { show } from "../print/terminal";
+
+function listCommand(): Command {
+  const command = new Command("list")
+    .summary("show the backups, and the times that can be restored")
+    .addHelpText("after", examples("replset backup list --stack prod"));
+  return withCommonOptions(command).action((options: CommonOptions) =>
+    withTarget(options, async (target) => {
+      const { listBackups } = await import("../../components/tools/backup/backups.js");
+      show(await listBackups(target), options, renderBackups);
+    }),
+  );
+}
+
+function nowCommand(): Command {
+  const command = new Command("now")
+    .summary("take a backup, and wait for it")
+    .addHelpText("after", examples("replset backup now --stack prod"));
+  return withStackOptions(command).action((options: CommonOptions) =>
+    withStack(options, async (target) => {
+      const { backUpNow } = await import("../../components/tools/backup/backups.js");
+      const bar = progressBar();
+      show(await backUpNow(target, bar.update).finally(bar.end), options, renderBackup);
+    }),
+  );
+}
+
+function drillCommand(): Command {
+  const command = new Command("drill")
+    .summary("prove that the latest point restores")
+    .description(
+      "Restores the latest point into a scratch set, compares its data with the live set, and removes the scratch set. Exits with 0 if the data is right, 2 on any damage, and 1 if it cannot tell.",
+    )
+    .addHelpText("after", examples("replset backup drill --stack prod"));
+  return withStackOptions(command).action((options: CommonOptions) =>
+    withStack(options, async (target) => {
+      const { drill } = await import("../../components/tools/backup/drill.js");
+      const result = await drill(target, printProgress);
+      process.exitCode = result.passed ? EXIT.fine : EXIT.trouble;
+      show(result, options, renderDrill);
+    }),
+  );
+}
+
+export function backupCommand(): Command {
+  return new Command("backup")
+    .summary("list backups, take one, or prove that they restore")
+    .addHelpText("after", examples("replset backup list --stack prod"))
+    .addCommand(listCommand())
+    .addCommand(nowCommand())
+    .addCommand(drillCommand());
+}
+
+export function restoreCommand(): Command {
+  const command = new Command("restore")
+    .summary("bring one collection back, beside the live one")
+    .description(
+      "Restores the set into a scratch set, and copies one collection from there to a new name, with its indexes. Nothing is overwritten.",
+    )
+    .argument("<collection>", "as DB.COLLECTION")
+    .requiredOption("--time <time>", "with a zone; the copy has the writes before that second")
+    .requiredOption("--as <collection>", "the new collection, which must not exist")
+    .addHelpText("after", examples("replset restore shop.orders --time 2026-03-01T10:00:00Z --as shop.old -s prod"));
+  return withStackOptions(command).action(async (source: string, options: CommonOptions & { time: string; as: string }) => {
+    const { parseRequest, restoreCollection } = await import("../../components/tools/backup/restoreCollection.js");
+    const request = parseRequest(source, options);
+    await withStack(options, async (target) => show(await restoreCollection(target, request, printProgress), options, renderRestored));
+  });
+}

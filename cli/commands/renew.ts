@@ -1,0 +1,37 @@
+import { Command } from "commander";
+import type { Renewal } from "../../components/converge/renew";
+import { Refusal } from "../../components/shared/problem";
+import { type CommonOptions, examples, withStack, withStackOptions } from "../options";
+import { printProgress } from "../print/progress";
+import { type Terminal, show, wrap } from "../print/terminal";
+
+export function renewCommand(): Command {
+  const command = new Command("renew")
+    .summary("renew and reload certificates that are due, and nothing else")
+    .description(
+      "Renews the members' certificate if it is due, or takes up your own once it has been replaced, and has the members reload it. It restarts no member, so it is safe on a schedule.",
+    )
+    .addHelpText("after", examples("replset renew --stack prod"));
+  return withStackOptions(command).action((options: CommonOptions) =>
+    withStack(options, async ({ inputs, unfinished }) => {
+      // The stored inputs may lack a name that the certificate has gained since.
+      if (inputs === undefined || unfinished) throw new Refusal(`the ${unfinished} has not finished; run \`pulumi up\``);
+      const { renewCertificates } = await import("../../components/converge/renew.js");
+      show(await renewCertificates(inputs, printProgress), options, render);
+    }),
+  );
+}
+
+function render({ steps, expires, needRestart, notReached, isCaRenewed }: Renewal, terminal: Terminal): string[] {
+  if (expires === undefined) return ["The set has no TLS, so there is nothing to renew."];
+  const warnings = [
+    needRestart.length > 0 && `only a restart gives ${needRestart.join(", ")} the new certificate; run \`pulumi up\``,
+    notReached.length > 0 && `${notReached.join(", ")} could not be checked; a member takes the certificate when it starts`,
+    isCaRenewed && "the CA was renewed too; run `pulumi up` to give apps the new ca.crt",
+  ].filter((warning) => warning !== false);
+  return [
+    ...steps.flatMap((step) => wrap(terminal, step, "done: ", "green")),
+    `${steps.length === 0 ? "Nothing is due. " : ""}The certificate expires at ${expires}.`,
+    ...warnings.flatMap((warning) => wrap(terminal, warning, "warning: ", "yellow")),
+  ];
+}

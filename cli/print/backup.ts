@@ -1,0 +1,49 @@
+import { counted } from "../../components/shared/problem";
+import { duration, size } from "../../components/shared/units";
+import type { BackupList, ListedBackup } from "../../components/tools/backup/backups";
+import type { Drill } from "../../components/tools/backup/drill";
+import type { Restored } from "../../components/tools/backup/restoreCollection";
+import { type Column, table } from "./table";
+import { type Terminal, wrap } from "./terminal";
+
+const COLUMNS: readonly Column<ListedBackup>[] = [
+  { heading: "BACKUP", cell: ({ name }) => name },
+  { heading: "STATUS", cell: ({ status }) => ({ text: status, style: status === "done" ? "green" : "yellow" }) },
+  { heading: "DATA AS OF", cell: ({ asOf }) => asOf },
+  { heading: "SIZE", cell: ({ bytes, asOf }) => asOf && size(bytes) },
+];
+
+export function renderBackups({ storage, backups, ranges, gaps }: BackupList, terminal: Terminal): string[] {
+  const fact = (label: string, text: string): string[] => wrap(terminal, text, label.padEnd(13), "dim");
+  const rows = table(terminal, COLUMNS, backups, ({ error }) => wrap(terminal, error ?? "", "  └ ", "dim"));
+  return [
+    ...(backups.length === 0 ? ["The set has no backup."] : rows),
+    "",
+    ...(storage === undefined ? [] : fact("Storage", storage)),
+    ...(ranges.length === 0 ? fact("Can restore", "no point in time beside the backups") : []),
+    ...ranges.flatMap(({ from, to }) => fact("Can restore", `${from} to ${to}`)),
+    ...gaps.flatMap(({ from, to }) => fact("Gap", `${from} to ${to}`)),
+  ];
+}
+
+export function renderBackup({ name, bytes, asOf }: ListedBackup, terminal: Terminal): string[] {
+  return wrap(terminal, `Backup ${name} is done: ${size(bytes)}, with the data as of ${asOf}.`);
+}
+
+export function renderDrill({ passed, backup, time, restoreSeconds, compared, notCompared, damage }: Drill, terminal: Terminal): string[] {
+  const took = restoreSeconds === undefined ? "was not restored" : `was restored in ${duration(restoreSeconds)}`;
+  const amounts = [counted(compared.collections, "collection"), counted(compared.documents, "document"), counted(compared.slices, "slice")];
+  return [
+    ...wrap(terminal, `${time}, from backup ${backup}, ${took}`, passed ? "passed: " : "FAILED: ", passed ? "green" : "red"),
+    ...damage.flatMap((line) => wrap(terminal, line, "damage: ", "red")),
+    ...wrap(terminal, amounts.join(", "), "compared: ", "dim"),
+    ...notCompared.flatMap((line) => wrap(terminal, line, "not compared: ", "dim")),
+  ];
+}
+
+export function renderRestored({ source, target, time, documents, indexes, warnings }: Restored, terminal: Terminal): string[] {
+  return [
+    ...wrap(terminal, `${target} holds ${source} as it was before ${time}: ${counted(documents, "document")}; indexes: ${indexes.join(", ") || "none"}`),
+    ...warnings.flatMap((line) => wrap(terminal, line, "warning: ", "yellow")),
+  ];
+}

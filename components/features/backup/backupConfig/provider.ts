@@ -1,0 +1,86 @@
+import { withMembers } from "../../../clients/mongo/memberPool";
+import { TO_READ } from "../../../clients/mongo/retry";
+import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
+import { standingOf } from "../../../pulumi/providers/target";
+import { messageOf } from "../../../shared/problem";
+import { hasUnknown, same } from "../../../shared/values";
+import { Pbm, type PbmConfig, configFor } from "../pbm/control";
+import { awaitAgents } from "../pbm/operations";
+import { describeStorage } from "../storage";
+import type { BackupConfigInputs } from "./resource";
+import { turnOn } from "./turnOn";
+
+/** `proven` is what the last first backup was taken for. It is absent while that waits for a paused set. */
+type State = BackupConfigInputs & { readonly proven?: object };
+
+const needsOf = ({ storage, era, sliceSeconds }: BackupConfigInputs): object => ({
+  storage: describeStorage(storage),
+  era,
+  hasSlices: sliceSeconds !== undefined,
+});
+
+const declaredConfig = ({ storage, sliceSeconds }: BackupConfigInputs): PbmConfig => configFor(storage, sliceSeconds);
+
+async function apply(run: ProviderRun, news: BackupConfigInputs, olds?: State): Promise<State> {
+  const { connection, hosts, isPaused, timeoutSeconds } = news;
+  if (isPaused) return { ...news, proven: olds?.proven };
+  const report = (line: string): void => console.log(`${connection.kubernetes.name}: ${line}`);
+  await run.leases.holding(connection, () =>
+    withMembers(connection, async (pool) => {
+      const pbm = new Pbm(pool, hosts);
+      const [live, declared] = [await pbm.config(), declaredConfig(news)];
+      const isRunning = same(live?.storage, declared.storage) && live?.pitr?.enabled === declared.pitr?.enabled;
+      if (!isRunning || !same(olds?.proven, needsOf(news))) return turnOn(pbm, news, report);
+      if (!same(live, declared)) await pbm.setConfig(declared);
+      // New keys or a new image must fail here, and not at night. An outage of the storage must hold up no other change.
+      if (!same([olds?.storage, olds?.scratchSet], [news.storage, news.scratchSet]))
+        await awaitAgents(pbm, { toStorage: !same(olds?.storage, news.storage), seconds: timeoutSeconds });
+    }),
+  );
+  return { ...news, proven: needsOf(news) };
+}
+
+/** A set that cannot be asked is taken to be as it was last seen. */
+async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Promise<boolean> {
+  const { connection, hosts, isPaused } = inputs;
+  if (isPaused) return false;
+  try {
+    const live = await withMembers(connection, (pool) => new Pbm(pool, hosts, TO_READ).config());
+    if (same(live, declaredConfig(inputs))) return false;
+    warn(`drift: PBM's config in ${connection.kubernetes.name} is not as declared`);
+    return true;
+  } catch (error) {
+    warn(`PBM's config was not checked, so its stored state stands: ${messageOf(error)}`);
+    return false;
+  }
+}
+
+export const createProvider: ProviderFactory = (run) => ({
+  async diff(_: string, olds: State, news: BackupConfigInputs) {
+    const isEdited = hasUnknown(news) || !same({ ...olds, proven: undefined, stateFormat: undefined }, news);
+    return { changes: isEdited || (await hasDrifted(run, news)) };
+  },
+
+  async create(news: BackupConfigInputs) {
+    return { id: news.connection.kubernetes.name, outs: await apply(run, news) };
+  },
+
+  async update(_: string, olds: State, news: BackupConfigInputs) {
+    return { outs: await apply(run, news, olds) };
+  },
+
+  // The lists stay, so that a preview can still say how old the newest backup is. So do the backups.
+  async delete(_: string, state: State) {
+    const connection = run.connections.current(state.connection);
+    const { isPaused, hosts } = await standingOf({ connection, hosts: state.hosts });
+    if (isPaused) return;
+    await run.leases.holding(connection, () =>
+      withMembers(connection, async (pool) => {
+        const pbm = new Pbm(pool, hosts);
+        const live = await pbm.config();
+        if (live?.pitr?.enabled) await pbm.setConfig({ ...live, pitr: { enabled: false } });
+      }),
+    );
+    console.log(`backups are off; those in ${describeStorage(state.storage)} stay`);
+  },
+});

@@ -1,0 +1,90 @@
+// What `replset status`, `replset doctor` and the risks of a plan say about backups.
+import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
+import { UNAUTHORIZED } from "../../clients/mongo/retry";
+import type { OplogWindow } from "../../observe/oplogWindow";
+import { duration } from "../../shared/units";
+import { type Catalog, describeRange, gapsOf, goodBackups } from "./catalog";
+import { readCatalog } from "./pbm/control";
+import { FINAL_STATUSES } from "./pbm/documents";
+import type { Deadlines } from "./schedule";
+
+const READ_TIMEOUT_MS = 5000;
+/** An outage of the storage lasts longer than one of PBM's own stalls. */
+const SHORTEST_OPLOG_SECONDS = 3600;
+const RUNBOOK = "docs/runbooks.md#backups-or-slices-have-stopped";
+
+export type TimedCatalog = Catalog & { readonly now: number };
+
+export interface BackupAges {
+  /** Since the last write that the newest good backup holds. */
+  readonly backupSeconds?: number;
+  readonly sliceSeconds?: number;
+}
+
+interface Finding {
+  readonly summary: string;
+  readonly evidence: readonly string[];
+  readonly fix: string;
+}
+
+/** From the first of these members that answers. Undefined if the login may not read PBM's collections. */
+export async function readFromAny(pool: MemberPool, hosts: readonly string[]): Promise<TimedCatalog | undefined> {
+  const [host, ...others] = hosts;
+  if (host === undefined) throw new Error("no member answers");
+  try {
+    return await pool.withClient(host, "admin.pbmBackups", (client) => readCatalog(client.db("admin")), { timeoutMs: READ_TIMEOUT_MS });
+  } catch (error) {
+    if (serverCode(error) === UNAUTHORIZED) return undefined;
+    if (others.length === 0) throw error;
+    return readFromAny(pool, others);
+  }
+}
+
+export function agesOf(catalog: TimedCatalog): BackupAges {
+  const since = (second?: number): number | undefined => second && Math.max(0, catalog.now - second);
+  return { backupSeconds: since(goodBackups(catalog).at(-1)?.lastWrite.t), sliceSeconds: since(catalog.slices.at(-1)?.end.t) };
+}
+
+/** Ends the `risk:` of a change that cannot be taken back. */
+export async function describeNewestBackup(pool: MemberPool, hosts: readonly string[]): Promise<string | undefined> {
+  const catalog = await readFromAny(pool, hosts);
+  if (catalog === undefined) return undefined;
+  const { backupSeconds, sliceSeconds = Infinity } = agesOf(catalog);
+  if (backupSeconds === undefined) return "the set has no backup";
+  const slice = sliceSeconds < backupSeconds ? `, and the newest slice ${duration(sliceSeconds)}` : "";
+  return `the newest backup is ${duration(backupSeconds)} old${slice}`;
+}
+
+export function describeOverdue(catalog: TimedCatalog, deadlines: Deadlines): Finding {
+  const { backupSeconds, sliceSeconds = Infinity } = agesOf(catalog);
+  // Slices pause while a backup runs, which saves the oplog itself.
+  const isBackingUp = catalog.backups.some(({ status }) => !FINAL_STATUSES.includes(status) && status !== "partial");
+  const unsaved = Math.min(sliceSeconds, backupSeconds ?? Infinity);
+  const failed = catalog.backups.at(-1);
+  const evidence = [
+    backupSeconds === undefined && "the set has no finished backup",
+    (backupSeconds ?? 0) > deadlines.backupSeconds && `the newest backup is ${duration(backupSeconds ?? 0)} old`,
+    !isBackingUp && Number.isFinite(unsaved) && unsaved > (deadlines.sliceSeconds ?? Infinity) && `no slice has been saved for ${duration(unsaved)}`,
+    failed?.status === "error" && `the last backup, ${failed.name}, failed: ${failed.error}`,
+  ].filter((line) => line !== false);
+  return { summary: "Backups are behind their schedule", evidence, fix: `Read the log of the agents' pod, and see ${RUNBOOK}.` };
+}
+
+export function describeGaps(catalog: Catalog): Finding {
+  return {
+    summary: "The slices have a gap",
+    evidence: gapsOf(catalog).map((gap) => `${describeRange(gap)} cannot be restored`),
+    fix: "Run `replset backup now`, from which later times can be restored again. The gap stays listed until keepDays has passed.",
+  };
+}
+
+/** An oplog that is not full yet has lost nothing, however young it is. */
+export function describeShortOplog(oplog: OplogWindow | undefined, { sliceSeconds }: Deadlines): Finding {
+  const needed = Math.max(SHORTEST_OPLOG_SECONDS, 2 * (sliceSeconds ?? 0));
+  const isShort = oplog !== undefined && oplog.usedBytes > 0.9 * oplog.maxBytes && oplog.windowSeconds < needed;
+  return {
+    summary: "The oplog is too short to outlast a stall of the slices",
+    evidence: isShort && sliceSeconds !== undefined ? [`it holds ${duration(oplog.windowSeconds)}, and should hold ${duration(needed)}`] : [],
+    fix: "Raise oplog.sizeMB, or set oplog.minRetentionHours.",
+  };
+}

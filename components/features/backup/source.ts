@@ -1,0 +1,27 @@
+// From `restoreFrom` to the point that a new set gets.
+import { Refusal, messageOf } from "../../shared/problem";
+import { canOpen, seriesOf } from "../../shared/versions";
+import { type Catalog, type RestorePoint, choosePoint, refuseHoles } from "./catalog";
+import type { RestoreSettings } from "./schema";
+import { type Storage, describeStorage } from "./storage";
+import { parseTime } from "./time";
+
+export type Source = Omit<RestoreSettings, "storage"> & { readonly storage: Storage };
+
+/** `version` is that of the new set. */
+export function pointFor({ storage, time, ...wanted }: Source, catalog: Catalog, version: string): RestorePoint {
+  try {
+    const parsed = time === undefined ? undefined : parseTime(time);
+    if (parsed !== undefined && "cause" in parsed) throw new Refusal(`${parsed.cause}; ${parsed.fix}`);
+    const point = choosePoint(catalog, { ...wanted, second: parsed?.second }, describeStorage(storage));
+    refuseHoles(catalog, point);
+    const { featureCompatibility = seriesOf(version) } = point;
+    // PBM would only warn.
+    if (canOpen(version, featureCompatibility)) return point;
+    throw new Refusal(
+      `backup ${point.backup} holds data of MongoDB ${featureCompatibility}, which ${seriesOf(version)} cannot take; set version to a release of ${featureCompatibility}, and upgrade later`,
+    );
+  } catch (error) {
+    throw new Refusal(`restoreFrom: ${messageOf(error)}`, { cause: error });
+  }
+}

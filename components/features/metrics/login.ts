@@ -1,0 +1,50 @@
+// The exporter's user. Percona advises `clusterMonitor` and `read` on `local`, which could read every write in the oplog.
+import type { SpecRule } from "../../schema/rules";
+import { type Finding, problemsOf } from "../../shared/problem";
+import { type MetricsSpec, metricsOf } from "./schema";
+
+/** Of the user and of its role. */
+export const LOGIN_NAME = "replset-metrics";
+
+const privilege = (resource: object, ...actions: string[]): object => ({ resource, actions });
+
+export function privilegesOf(hasBackups: boolean): object[] {
+  const ofPbm = ["pbmConfig", "pbmBackups", "pbmAgents"].map((collection) => privilege({ db: "admin", collection }, "find"));
+  return [
+    privilege({ cluster: true }, "serverStatus", "replSetGetStatus", "replSetGetConfig", "connPoolStats", "getCmdLineOpts", "listDatabases"),
+    privilege({ db: "local", collection: "" }, "dbStats", "collStats"),
+    // `getDiagnosticData` demands these two.
+    privilege({ db: "local", collection: "oplog.rs" }, "collStats"),
+    privilege({ db: "config", collection: "" }, "collStats"),
+    // To count the slices, the exporter first lists the collections of every database.
+    ...(hasBackups
+      ? [
+          ...ofPbm,
+          privilege({ db: "admin", collection: "pbmPITRChunks" }, "collStats"),
+          ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "listCollections")),
+        ]
+      : []),
+  ];
+}
+
+/** The spec with the exporter's user and role among the declared ones. */
+export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec, hasBackups: boolean): Spec {
+  const metrics = metricsOf(spec);
+  if (metrics === undefined) return spec;
+  const user = { db: "admin", roles: [LOGIN_NAME], passwordGeneration: metrics.passwordGeneration };
+  const role = { db: "admin", privileges: privilegesOf(hasBackups) };
+  return { ...spec, users: { ...spec.users, [LOGIN_NAME]: user }, roles: { ...spec.roles, [LOGIN_NAME]: role } };
+}
+
+export const METRICS_RULES: readonly SpecRule<MetricsSpec>[] = [
+  [
+    ["metrics", "users", "roles"],
+    (spec) =>
+      problemsOf(
+        (["users", "roles"] as const).map(
+          (key): Finding =>
+            metricsOf(spec) !== undefined && LOGIN_NAME in (spec[key] ?? {}) && [[key, LOGIN_NAME], "metrics uses this name", "choose another"],
+        ),
+      ),
+  ],
+];

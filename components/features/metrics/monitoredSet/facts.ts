@@ -1,0 +1,48 @@
+// What the stack knows and generic rules cannot. The alerts, the dashboard and the scrape config all follow from it.
+import { companionName } from "../../../pulumi/pod/companion";
+import { clusterDomainOf, tlsOf } from "../../../schema/deployment";
+import { declaredMembers } from "../../../schema/groups";
+import { resolveMembership } from "../../../schema/membership";
+import type { SetName } from "../../../shared/names";
+import type { Member } from "../../../shared/setConfig";
+import { type MetricsSpec, metricsOf } from "../schema";
+
+export const ROLE = "metrics";
+export const EXPORTER_PORT = 9216;
+
+/** The ages past which a backup or a slice is overdue. */
+export interface BackupDeadlines {
+  readonly backupSeconds: number;
+  readonly sliceSeconds?: number;
+}
+
+export interface SetFacts extends SetName {
+  /** `host:port` of the exporter's Service. */
+  readonly exporter: string;
+  readonly members: readonly Pick<Member, "host" | "votes" | "priority" | "arbiterOnly" | "secondaryDelaySecs">[];
+  readonly isPaused: boolean;
+  /** With TLS: a certificate with less life left should have been renewed. */
+  readonly certificateSeconds?: number;
+  readonly backups?: BackupDeadlines;
+  readonly runbookUrl: string;
+}
+
+const DAY = 86_400;
+
+export function factsOf(spec: MetricsSpec, backups?: BackupDeadlines): SetFacts {
+  const { name, namespace } = spec;
+  const tls = tlsOf(spec);
+  return {
+    name,
+    namespace,
+    exporter: `${companionName(name, ROLE)}.${namespace}.svc.${clusterDomainOf(spec)}:${EXPORTER_PORT}`,
+    members: resolveMembership(declaredMembers(spec), {}).config.members.map(
+      ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }) => ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }),
+    ),
+    isPaused: spec.paused === true,
+    // Renewal is due in the last third of a generated certificate's life, and late in the last sixth.
+    certificateSeconds: tls && Math.round(DAY * (tls.secretName === undefined ? Math.min(30, tls.validityDays / 6) : 7)),
+    backups,
+    runbookUrl: metricsOf(spec)?.runbookUrl ?? "docs/runbooks.md",
+  };
+}

@@ -1,0 +1,170 @@
+// The alerts for one set. An alert that could never clear on this set, or that needs a feature that is off, is left out.
+import { duration } from "../../shared/units";
+import type { SetFacts } from "./monitoredSet/facts";
+import { Queries, SERVING, jobOf, oneOf } from "./queries";
+import { BACKUP_INTERVAL_SECONDS } from "./scrape";
+
+/** A member that an update restarts is back within this time. */
+const RESTART = "3m";
+const MAX_LAG_SECONDS = 60;
+const SHORTEST_OPLOG_SECONDS = 3600;
+/** The alert on slices waits this long, and looks back over the rest of their deadline. */
+const SLICE_WAIT_SECONDS = 300;
+
+interface Alert {
+  readonly name: string;
+  readonly expr: string;
+  readonly wait: string;
+  readonly severity: "critical" | "warning";
+  readonly summary: string;
+  /** The anchor of its heading in docs/runbooks.md. */
+  readonly runbook: string;
+}
+
+function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] {
+  // A delayed member learns the exporter's password late, so only the primary's word counts for it.
+  const prompt = members.filter(({ secondaryDelaySecs }) => secondaryDelaySecs === 0).map(({ host }) => host);
+  const down = `${query.series("up", oneOf("instance", prompt))} == 0`;
+  const ailing = query.byPrimary("rs_members_health", oneOf("member_state", ["PRIMARY", "SECONDARY", "ARBITER", "STARTUP2"], "!~"));
+  return [
+    {
+      name: "ExporterDown",
+      expr: `absent(up{${query.job}, scrape="members"} == 1)`,
+      wait: "5m",
+      severity: "warning",
+      summary: "the exporter does not answer, so no other alert can fire",
+      runbook: "the-exporter-is-down",
+    },
+    {
+      name: "NoPrimary",
+      expr: `count by (job) (${query.series("up")}) unless count by (job) (${query.series("rs_myState")} == 1)`,
+      wait: "1m",
+      severity: "critical",
+      summary: "there is no primary, so no write succeeds",
+      runbook: "there-is-no-primary",
+    },
+    { name: "MemberDown", expr: down, wait: RESTART, severity: "warning", summary: "{{ $labels.member }} is down", runbook: "a-member-is-down" },
+    members.length > 1 && {
+      name: "MemberNotReplicating",
+      expr: `${ailing} unless on (member_idx) label_replace(${down}, "member_idx", "$1", "instance", "(.*)")`,
+      wait: "5m",
+      severity: "warning",
+      summary: "to the primary, {{ $labels.member_idx }} is out of reach or cannot replicate",
+      runbook: "a-member-is-down",
+    },
+    members.filter(({ arbiterOnly }) => !arbiterOnly).length > 1 && {
+      name: "ReplicationLag",
+      expr: `${query.lag} > ${MAX_LAG_SECONDS}`,
+      wait: "5m",
+      severity: "warning",
+      summary: "{{ $labels.member_idx }} is {{ $value | humanizeDuration }} further behind than it should be",
+      runbook: "a-member-lags",
+    },
+  ];
+}
+
+/** A rolling restart always has one member away, so a member counts as lost only once it has been away for a while. */
+function toleranceAlert({ members }: SetFacts, query: Queries): Alert | false {
+  const voters = members.filter(({ votes }) => votes > 0);
+  const dataVoters = voters.filter(({ arbiterOnly }) => !arbiterOnly);
+  const majority = Math.floor(voters.length / 2) + 1;
+  const terms = [voters, ...(dataVoters.length < voters.length ? [dataVoters] : [])]
+    .filter((group) => group.length > majority)
+    .map((group) => query.byPrimary("rs_members_health", SERVING, oneOf("member_idx", group.map(({ host }) => host))))
+    .map((health) => `count by (job) (max_over_time((${health})[${RESTART}:15s]) == 1) <= ${majority}`);
+  return (
+    terms.length > 0 && {
+      name: "NoFaultTolerance",
+      expr: terms.join(" or "),
+      wait: "1m",
+      severity: "critical",
+      summary: "the loss of one more member would stop writes",
+      runbook: "one-more-loss-would-stop-writes",
+    }
+  );
+}
+
+function capacityAlerts({ members, certificateSeconds }: SetFacts, query: Queries): (Alert | false)[] {
+  const window = Math.max(SHORTEST_OPLOG_SECONDS, ...members.map(({ secondaryDelaySecs }) => 2 * secondaryDelaySecs));
+  return [
+    {
+      name: "OplogWindowShort",
+      // An oplog that is not full yet has lost nothing, however young it is.
+      expr: `${query.oplogWindow} < ${window} and ${query.oplogFill} > 0.9`,
+      wait: "10m",
+      severity: "warning",
+      summary: `the oplog of {{ $labels.member }} holds less than ${duration(window)}`,
+      runbook: "the-oplog-window-is-short",
+    },
+    {
+      name: "DiskAlmostFull",
+      expr: `${query.diskUse} > 0.85`,
+      wait: "5m",
+      severity: "warning",
+      summary: "the disk of {{ $labels.member }} is {{ $value | humanizePercentage }} full",
+      runbook: "a-disk-is-filling-up",
+    },
+    {
+      name: "ConnectionsHigh",
+      expr: `${query.connectionUse} > 0.8`,
+      wait: "5m",
+      severity: "warning",
+      summary: "{{ $labels.member }} uses {{ $value | humanizePercentage }} of its connections",
+      runbook: "connections-are-running-out",
+    },
+    certificateSeconds !== undefined && {
+      name: "CertificateExpiring",
+      expr: `${query.series("ss_security_SSLServerCertificateExpirationDate")} / 1000 - time() < ${certificateSeconds}`,
+      wait: "1m",
+      severity: "warning",
+      summary: "the certificate that {{ $labels.member }} serves expires in {{ $value | humanizeDuration }}",
+      runbook: "a-certificate-is-expiring",
+    },
+  ];
+}
+
+function backupAlerts({ backups }: SetFacts, query: Queries): (Alert | false)[] {
+  if (backups === undefined) return [];
+  const { backupSeconds, sliceSeconds } = backups;
+  const runbook = "backups-or-slices-have-stopped";
+  // Slices pause during a backup. PBM leaves a backup `running` when its agent dies, so the agent must be well too.
+  const running = query.series("pbm_backup_last_transition_ts", oneOf("status", ["running", "dumpDone"]));
+  const isBackingUp = `(${running} and on (host) ${query.series("pbm_agent_status")} == 0)`;
+  const lookBack = (seconds: number): number => Math.max(seconds - SLICE_WAIT_SECONDS, 3 * BACKUP_INTERVAL_SECONDS);
+  return [
+    {
+      name: "BackupStale",
+      expr: `max by (job) (${query.series("pbm_cluster_backup_configured")}) unless ${query.backupAge} < ${backupSeconds}`,
+      wait: "5m",
+      severity: "warning",
+      summary: `no backup has finished for ${duration(backupSeconds)}`,
+      runbook,
+    },
+    sliceSeconds !== undefined && {
+      name: "SlicesStale",
+      expr: `${query.sliceChanges(lookBack(sliceSeconds))} == 0 unless on (job) ${isBackingUp}`,
+      wait: `${SLICE_WAIT_SECONDS}s`,
+      severity: "critical",
+      summary: "no slice of the oplog is being saved, so recent writes cannot be restored",
+      runbook,
+    },
+  ];
+}
+
+/** A rule file, which is also the `spec` of a PrometheusRule. A paused set has no alerts. */
+export function rulesOf(facts: SetFacts): { groups: object[] } {
+  if (facts.isPaused) return { groups: [] };
+  const { name, namespace, runbookUrl } = facts;
+  const query = new Queries(facts);
+  const alerts = [...memberAlerts(facts, query), toleranceAlert(facts, query), ...capacityAlerts(facts, query), ...backupAlerts(facts, query)];
+  const rules = alerts
+    .filter((alert) => alert !== false)
+    .map((alert) => ({
+      alert: `MongoDB${alert.name}`,
+      expr: alert.expr,
+      for: alert.wait,
+      labels: { severity: alert.severity, namespace, job: jobOf(facts) },
+      annotations: { summary: `${namespace}/${name}: ${alert.summary}`, runbook_url: `${runbookUrl}#${alert.runbook}` },
+    }));
+  return { groups: [{ name: jobOf(facts), interval: "15s", rules }] };
+}

@@ -1,0 +1,41 @@
+// The children of the core and of every feature, together.
+import type * as pulumi from "@pulumi/pulumi";
+import { type UserAccess, accessNeeds, declareAccess } from "../features/access/declare";
+import { backupNeeds, declareBackup, declareRestore, declareRestoreSource, withAgentsAdmitted } from "../features/backup/declare";
+import { deadlinesOf } from "../features/backup/schedule";
+import { declareExpose, exposeNeeds } from "../features/expose/declare";
+import { withExposure } from "../features/expose/endpoints";
+import { declareMetrics, metricsNeeds, withExporterAdmitted } from "../features/metrics/declare";
+import { LOGIN_NAME, withMetricsLogin } from "../features/metrics/login";
+import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
+import { type CoreOptions, declareCore } from "../pulumi/core";
+import type { Scope } from "../pulumi/scope";
+import type { ReplicaSetSpec } from "./schema";
+
+export interface Children {
+  /** Once it exists, apps may use the set. */
+  readonly ready: pulumi.Resource;
+  /** Those that the spec declares. */
+  readonly users: Record<string, UserAccess>;
+  readonly addresses: Record<string, pulumi.Output<string>>;
+  readonly metricsUrls?: pulumi.Output<Record<string, string>>;
+}
+
+export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
+  const withLogins = withMetricsLogin(spec, spec.backup !== undefined);
+  const needs = [accessNeeds(withLogins), queryControlNeeds(spec), exposeNeeds(spec), backupNeeds(spec), metricsNeeds(spec)];
+  const core = declareCore(
+    declareRestoreSource(spec, scope, options.connection),
+    withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
+    { ...options, needs },
+  );
+  const running = declareRestore(spec, core);
+  declareQueryControls(spec, running);
+  const logins = declareAccess(withLogins, running);
+  const addresses = declareExpose(spec, running);
+  declareBackup(spec, running);
+  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, spec.backup && deadlinesOf(spec.backup));
+  scope.declareDeletionGuard();
+  const users = Object.fromEntries(Object.entries(logins).filter(([name]) => Object.hasOwn(spec.users ?? {}, name)));
+  return { ready: running.ready, users, addresses, metricsUrls };
+}

@@ -1,0 +1,114 @@
+// Copies one collection from a scratch set to the live set, with its options and its indexes.
+import { randomBytes } from "node:crypto";
+import type { Document, MongoClient } from "mongodb";
+import type { OrderedDocument } from "../../clients/mongo/bson";
+import { serverCode } from "../../clients/mongo/memberPool";
+import { TO_WRITE, onPrimary } from "../../clients/mongo/retry";
+import type { Pbm } from "../../features/backup/pbm/control";
+import { Refusal, counted } from "../../shared/problem";
+import { exactDocument, orderedDocument } from "./exactBson";
+
+const BATCH_BYTES = 4 * 1024 ** 2;
+const BATCH_DOCUMENTS = 10_000;
+const [NAMESPACE_EXISTS, DUPLICATE_KEY] = [48, 11000];
+const LONGEST_COMMAND_MS = 24 * 3600_000;
+
+export interface Namespace {
+  readonly db: string;
+  readonly collection: string;
+}
+
+export interface Copied {
+  readonly documents: number;
+  readonly indexes: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export const nameOf = ({ db, collection }: Namespace): string => `${db}.${collection}`;
+
+export const alreadyExists = (target: Namespace, cause?: unknown): Refusal =>
+  new Refusal(`${nameOf(target)} exists, and a restore never overwrites data; give --as another name`, { cause });
+
+/** The documents go into a collection of another name, so that the target appears whole or not at all. */
+export class CollectionCopy {
+  private unfinished: string | undefined;
+
+  constructor(
+    private readonly live: Pick<Pbm, "pool" | "hosts">,
+    private readonly target: Namespace,
+  ) {}
+
+  async from(scratch: MongoClient, source: Namespace, onProgress: (documents: number) => void): Promise<Copied> {
+    const { db, collection: finalName } = this.target;
+    const original = scratch.db(source.db).collection(source.collection);
+    const [described] = await rawDocuments(scratch.db(source.db).listCollections({ name: source.collection }, { raw: true }));
+    const options = described?.get("options") as OrderedDocument;
+    // MongoDB cannot rename a time series.
+    const isDirect = options.has("timeseries");
+    const name = isDirect ? finalName : `replset-restore-${randomBytes(4).toString("hex")}`;
+    if (!isDirect) this.unfinished = name;
+    await this.write([["create", name], ...options]);
+
+    let [documents, inexact, bytes, batch] = [0, 0, 0, [] as object[]];
+    const flush = async (): Promise<void> => {
+      if (batch.length > 0) await this.insert(name, batch);
+      onProgress((documents += batch.length));
+      [bytes, batch] = [0, []];
+    };
+    for await (const raw of original.find({}, { raw: true, noCursorTimeout: true }) as AsyncIterable<unknown> as AsyncIterable<Buffer>) {
+      if (bytes + raw.length > BATCH_BYTES || batch.length === BATCH_DOCUMENTS) await flush();
+      const { document, isExact } = exactDocument(raw);
+      batch.push(document);
+      bytes += raw.length;
+      inexact += Number(!isExact);
+    }
+    await flush();
+    const { n: stored } = await this.run<{ n: number }>({ count: name, query: { $nor: [{ $expr: false }] } });
+    if (stored !== documents) throw new Refusal(`${stored} of ${documents} documents reached ${db}.${name}; run the restore again`);
+
+    const all = await rawDocuments(original.listIndexes({ raw: true }));
+    const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
+    if (indexes.length > 0) await this.write([["createIndexes", name], ["indexes", indexes]]);
+    if (!isDirect) await this.rename(name);
+    const expires = [options, ...indexes].some((each) => each.has("expireAfterSeconds"));
+    const warnings = [
+      expires && "it has a TTL, so MongoDB will delete the documents that have expired since",
+      inexact > 0 && `${counted(inexact, "document")} held a deprecated BSON type or a duplicate key, and changed in the copy`,
+    ].filter((warning) => warning !== false);
+    return { documents, indexes: all.map((index) => String(index.get("name"))), warnings };
+  }
+
+  /** Drops the collection that this copy made for itself, if the copy did not finish. */
+  async discard(): Promise<void> {
+    if (this.unfinished !== undefined) await this.write([["drop", this.unfinished]]);
+  }
+
+  private async insert(name: string, documents: readonly object[]): Promise<void> {
+    const options = Object.entries({ documents, ordered: false, bypassDocumentValidation: true });
+    const { writeErrors = [] } = await this.write<{ writeErrors?: { code: number; errmsg: string }[] }>([["insert", name], ...options]);
+    // After a change of primary the batch is sent again.
+    const failure = writeErrors.find(({ code }) => code !== DUPLICATE_KEY);
+    if (failure !== undefined) throw new Refusal(`the live set refused a document: ${failure.errmsg}`);
+  }
+
+  private async rename(name: string): Promise<void> {
+    const command = [["renameCollection", `${this.target.db}.${name}`], ["to", nameOf(this.target)]] as const;
+    await this.write(command, "admin").catch((error: unknown) => {
+      throw serverCode(error) === NAMESPACE_EXISTS ? alreadyExists(this.target, error) : error;
+    });
+    this.unfinished = undefined;
+  }
+
+  private write<Reply>(fields: readonly (readonly [string, unknown])[], db?: string): Promise<Reply> {
+    return this.run(new Map([...fields, ["writeConcern", { w: "majority" }]]), db);
+  }
+
+  private run<Reply>(command: Document, db = this.target.db): Promise<Reply> {
+    const { pool, hosts } = this.live;
+    return onPrimary(pool, hosts, TO_WRITE, (primary) => pool.command<Reply>(primary, command, { db, timeoutMs: LONGEST_COMMAND_MS }));
+  }
+}
+
+async function rawDocuments(cursor: { toArray(): Promise<unknown[]> }): Promise<OrderedDocument[]> {
+  return (await cursor.toArray()).map((raw) => orderedDocument(raw as Buffer));
+}
