@@ -61,6 +61,7 @@ export function withSet(choice: TargetChoice, use: (set: LiveSet) => Promise<voi
 
 /** For a command that works through the Kubernetes API. */
 export function withStack(choice: TargetChoice, use: (target: Target) => Promise<void>): Promise<void> {
-  if (choice.stack === undefined) throw new Refusal("this command works on what a stack declares, so it needs --stack NAME");
+  if (choice.stack === undefined)
+    throw new Refusal("this command works on what a stack declares, so it needs --stack NAME");
   return withTarget(choice, use);
 }

@@ -66,9 +66,13 @@ export function restoreCommand(): Command {
     .requiredOption("--time <time>", "with a zone; the copy has the writes before that second")
     .requiredOption("--as <collection>", "the new collection, which must not exist")
     .addHelpText("after", examples("replset restore shop.orders --time 2026-03-01T10:00:00Z --as shop.old -s prod"));
-  return withStackOptions(command).action(async (source: string, options: CommonOptions & { time: string; as: string }) => {
-    const { parseRequest, restoreCollection } = await import("../../components/tools/backup/restoreCollection.js");
-    const request = parseRequest(source, options);
-    await withStack(options, async (target) => show(await restoreCollection(target, request, printProgress), options, renderRestored));
-  });
+  return withStackOptions(command).action(
+    async (source: string, options: CommonOptions & { time: string; as: string }) => {
+      const { parseRequest, restoreCollection } = await import("../../components/tools/backup/restoreCollection.js");
+      const request = parseRequest(source, options);
+      await withStack(options, async (target) =>
+        show(await restoreCollection(target, request, printProgress), options, renderRestored),
+      );
+    },
+  );
 }

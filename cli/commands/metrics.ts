@@ -3,7 +3,9 @@ import type { MetricsDocument } from "../../components/tools/metrics";
 import { type CommonOptions, examples, withStackOptions } from "../options";
 
 function documentCommand(name: MetricsDocument, summary: string, file: string): Command {
-  const command = new Command(name).summary(summary).addHelpText("after", examples(`replset metrics ${name} --stack prod > ${file}`));
+  const command = new Command(name)
+    .summary(summary)
+    .addHelpText("after", examples(`replset metrics ${name} --stack prod > ${file}`));
   return withStackOptions(command).action(async (options: CommonOptions) => {
     const { printedDocument } = await import("../../components/tools/metrics.js");
     process.stdout.write(await printedDocument(name, options, options.json === true || name === "dashboard"));

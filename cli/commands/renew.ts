@@ -15,7 +15,8 @@ export function renewCommand(): Command {
   return withStackOptions(command).action((options: CommonOptions) =>
     withStack(options, async ({ inputs, unfinished }) => {
       // The stored inputs may lack a name that the certificate has gained since.
-      if (inputs === undefined || unfinished) throw new Refusal(`the ${unfinished} has not finished; run \`pulumi up\``);
+      if (inputs === undefined || unfinished)
+        throw new Refusal(`the ${unfinished} has not finished; run \`pulumi up\``);
       const { renewCertificates } = await import("../../components/converge/renew.js");
       show(await renewCertificates(inputs, printProgress), options, render);
     }),
@@ -26,7 +27,8 @@ function render({ steps, expires, needRestart, notReached, isCaRenewed }: Renewa
   if (expires === undefined) return ["The set has no TLS, so there is nothing to renew."];
   const warnings = [
     needRestart.length > 0 && `only a restart gives ${needRestart.join(", ")} the new certificate; run \`pulumi up\``,
-    notReached.length > 0 && `${notReached.join(", ")} could not be checked; a member takes the certificate when it starts`,
+    notReached.length > 0 &&
+      `${notReached.join(", ")} could not be checked; a member takes the certificate when it starts`,
     isCaRenewed && "the CA was renewed too; run `pulumi up` to give apps the new ca.crt",
   ].filter((warning) => warning !== false);
   return [

@@ -30,20 +30,38 @@ export function renderBackup({ name, bytes, asOf }: ListedBackup, terminal: Term
   return wrap(terminal, `Backup ${name} is done: ${size(bytes)}, with the data as of ${asOf}.`);
 }
 
-export function renderDrill({ passed, backup, time, restoreSeconds, compared, notCompared, damage }: Drill, terminal: Terminal): string[] {
+export function renderDrill(
+  { passed, backup, time, restoreSeconds, compared, notCompared, damage }: Drill,
+  terminal: Terminal,
+): string[] {
   const took = restoreSeconds === undefined ? "was not restored" : `was restored in ${duration(restoreSeconds)}`;
-  const amounts = [counted(compared.collections, "collection"), counted(compared.documents, "document"), counted(compared.slices, "slice")];
+  const amounts = [
+    counted(compared.collections, "collection"),
+    counted(compared.documents, "document"),
+    counted(compared.slices, "slice"),
+  ];
   return [
-    ...wrap(terminal, `${time}, from backup ${backup}, ${took}`, passed ? "passed: " : "FAILED: ", passed ? "green" : "red"),
+    ...wrap(
+      terminal,
+      `${time}, from backup ${backup}, ${took}`,
+      passed ? "passed: " : "FAILED: ",
+      passed ? "green" : "red",
+    ),
     ...damage.flatMap((line) => wrap(terminal, line, "damage: ", "red")),
     ...wrap(terminal, amounts.join(", "), "compared: ", "dim"),
     ...notCompared.flatMap((line) => wrap(terminal, line, "not compared: ", "dim")),
   ];
 }
 
-export function renderRestored({ source, target, time, documents, indexes, warnings }: Restored, terminal: Terminal): string[] {
+export function renderRestored(
+  { source, target, time, documents, indexes, warnings }: Restored,
+  terminal: Terminal,
+): string[] {
   return [
-    ...wrap(terminal, `${target} holds ${source} as it was before ${time}: ${counted(documents, "document")}; indexes: ${indexes.join(", ") || "none"}`),
+    ...wrap(
+      terminal,
+      `${target} holds ${source} as it was before ${time}: ${counted(documents, "document")}; indexes: ${indexes.join(", ") || "none"}`,
+    ),
     ...warnings.flatMap((line) => wrap(terminal, line, "warning: ", "yellow")),
   ];
 }

@@ -15,7 +15,10 @@ export function progressBar(): { update: (fraction: number, stage: string) => vo
   return {
     update(fraction, stage) {
       const bar = "#".repeat(Math.round(BAR_WIDTH * fraction)).padEnd(BAR_WIDTH, ".");
-      const line = clip(`[${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% ${stage}`, terminalOf(process.stderr).width);
+      const line = clip(
+        `[${bar}] ${String(Math.round(100 * fraction)).padStart(3)}% ${stage}`,
+        terminalOf(process.stderr).width,
+      );
       if (line !== last) process.stderr.write(redraws ? CLEAR_LINE + line : `${line}\n`);
       last = line;
     },

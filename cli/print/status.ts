@@ -90,6 +90,7 @@ function describeSurvival({ members, nodes, zones, majorityWrites }: Survival): 
 
 function describeBackups({ backupSeconds, sliceSeconds, error }: NonNullable<SetStatus["backups"]>): string {
   if (error !== undefined) return `not known: ${error}`;
-  const age = (noun: string, seconds?: number): string => (seconds === undefined ? `no ${noun}` : `newest ${noun} ${duration(seconds)} old`);
+  const age = (noun: string, seconds?: number): string =>
+    seconds === undefined ? `no ${noun}` : `newest ${noun} ${duration(seconds)} old`;
   return `${age("backup", backupSeconds)}, ${age("slice", sliceSeconds)}`;
 }

@@ -40,7 +40,11 @@ function obstacleIn({ workload }: Observed, goal: Goal): string | false {
   if (workload?.stageUnpublished) return "a change of the key or of TLS is unfinished";
   if (workload?.security.servedBy !== goal.workload?.security.issuer)
     return "the certificate has another CA, which the members must first be restarted to trust";
-  return workload?.certificate === "due" && workload.caKeyLost === true && "the key of the CA is lost, so raise tls.caGeneration";
+  return (
+    workload?.certificate === "due" &&
+    workload.caKeyLost === true &&
+    "the key of the CA is lost, so raise tls.caGeneration"
+  );
 }
 
 async function renew(context: Context, lease: Lease | undefined): Promise<Renewal> {
@@ -57,7 +61,8 @@ async function renew(context: Context, lease: Lease | undefined): Promise<Renewa
   const first = await observer.observe();
   const obstacle = obstacleIn(first.observed, goal);
   if (obstacle) throw new Refusal(`nothing was renewed: ${obstacle}; run pulumi up`);
-  const issued = first.observed.workload?.certificate === "due" ? await take({ kind: "issueCertificate" }, first) : first;
+  const issued =
+    first.observed.workload?.certificate === "due" ? await take({ kind: "issueCertificate" }, first) : first;
 
   const { observed, cluster } = issued;
   const pods = observed.workload?.hosts ?? [];

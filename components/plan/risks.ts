@@ -29,7 +29,9 @@ function upgradeRisks({ start, goal }: Plan): string[] {
     .filter((host) => goal.workload?.hosts.includes(host) || processAt(start, host).pod !== undefined)
     .map((host) => processAt(start, host).version)
     .find((version) => version !== undefined && !isAtLeast(version, seriesOf(wanted)));
-  return older === undefined ? [] : [`an upgrade from MongoDB ${seriesOf(older)} to ${seriesOf(wanted)} may change what apps see`];
+  return older === undefined
+    ? []
+    : [`an upgrade from MongoDB ${seriesOf(older)} to ${seriesOf(wanted)} may change what apps see`];
 }
 
 /** The headline gives the fault tolerance before and after. On the way it can be lower than both, as during a move. */

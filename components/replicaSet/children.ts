@@ -1,7 +1,13 @@
 // The children of the core and of every feature, together.
 import type * as pulumi from "@pulumi/pulumi";
 import { type UserAccess, accessNeeds, declareAccess } from "../features/access/declare";
-import { backupNeeds, declareBackup, declareRestore, declareRestoreSource, withAgentsAdmitted } from "../features/backup/declare";
+import {
+  backupNeeds,
+  declareBackup,
+  declareRestore,
+  declareRestoreSource,
+  withAgentsAdmitted,
+} from "../features/backup/declare";
 import { deadlinesOf } from "../features/backup/schedule";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";
@@ -23,7 +29,13 @@ export interface Children {
 
 export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
   const withLogins = withMetricsLogin(spec, spec.backup !== undefined);
-  const needs = [accessNeeds(withLogins), queryControlNeeds(spec), exposeNeeds(spec), backupNeeds(spec), metricsNeeds(spec)];
+  const needs = [
+    accessNeeds(withLogins),
+    queryControlNeeds(spec),
+    exposeNeeds(spec),
+    backupNeeds(spec),
+    metricsNeeds(spec),
+  ];
   const core = declareCore(
     declareRestoreSource(spec, scope, options.connection),
     withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
@@ -34,7 +46,12 @@ export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omi
   const logins = declareAccess(withLogins, running);
   const addresses = declareExpose(spec, running);
   declareBackup(spec, running);
-  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, spec.backup && deadlinesOf(spec.backup));
+  const metricsUrls = declareMetrics(
+    spec,
+    running,
+    logins[LOGIN_NAME]?.secretName,
+    spec.backup && deadlinesOf(spec.backup),
+  );
   scope.declareDeletionGuard();
   const users = Object.fromEntries(Object.entries(logins).filter(([name]) => Object.hasOwn(spec.users ?? {}, name)));
   return { ready: running.ready, users, addresses, metricsUrls };

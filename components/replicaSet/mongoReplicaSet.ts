@@ -105,12 +105,15 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
-    const { ready, users, addresses, metricsUrls } = declareChildren(scope, spec, { connection, ownership, unknownKeys });
+    const { ready, users, addresses, metricsUrls } = declareChildren(scope, spec, {
+      connection,
+      ownership,
+      unknownKeys,
+    });
     const outside = spec.expose && externalHostsOf(spec);
 
     // Known in a preview, yet whatever uses them waits for the set.
-    const onceRunning = <Value>(value: Value): pulumi.Output<Value> =>
-      ready.urn.apply(() => inputs.restore(value));
+    const onceRunning = <Value>(value: Value): pulumi.Output<Value> => ready.urn.apply(() => inputs.restore(value));
     return {
       replicaSetName: onceRunning(replicaSetNameOf(spec)),
       hosts: onceRunning(clientHosts(spec)),

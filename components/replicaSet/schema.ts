@@ -16,7 +16,9 @@ const fields = {
   ...exposeFields,
   ...backupFields,
   ...metricsFields,
-  images: Optional(object({ ...backupImageFields, ...metricsImageFields }, { description: "Of the pods beside the members." })),
+  images: Optional(
+    object({ ...backupImageFields, ...metricsImageFields }, { description: "Of the pods beside the members." }),
+  ),
 };
 
 /** The stack key `replicaSet`. */

@@ -12,12 +12,19 @@ const DOCUMENTS = { rules: rulesOf, "scrape-config": scrapeConfigOf, dashboard: 
 
 export type MetricsDocument = keyof typeof DOCUMENTS;
 
-export async function printedDocument(name: MetricsDocument, { stack, set, cwd }: TargetChoice, asJson: boolean): Promise<string> {
+export async function printedDocument(
+  name: MetricsDocument,
+  { stack, set, cwd }: TargetChoice,
+  asJson: boolean,
+): Promise<string> {
   if (stack === undefined) throw new Refusal("this follows from what a stack declares, so it needs --stack NAME");
   const state = await exportStack(stack, cwd);
   const [monitored] = outputsIn<MonitoredSetInputs>(state, "MonitoredSet", declaredSetIn(state, set).inputs);
-  if (monitored === undefined) throw new Refusal("metrics are not on for this set; add `metrics: true` to its stack, and run `pulumi up`");
+  if (monitored === undefined)
+    throw new Refusal("metrics are not on for this set; add `metrics: true` to its stack, and run `pulumi up`");
   const document = DOCUMENTS[name](monitored.facts);
   // Prometheus reads YAML 1.1, in which a namespace named `no` must be quoted.
-  return asJson ? `${JSON.stringify(document, null, 2)}\n` : stringify(document, { version: "1.1", lineWidth: 0, aliasDuplicateObjects: false });
+  return asJson
+    ? `${JSON.stringify(document, null, 2)}\n`
+    : stringify(document, { version: "1.1", lineWidth: 0, aliasDuplicateObjects: false });
 }

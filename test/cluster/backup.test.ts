@@ -3,7 +3,17 @@ import { readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
-import { Bucket, IMAGES, awaitSlice, findAll, idsIn, isoSecond, podNames, replsetOf, writesBefore } from "../support/backups";
+import {
+  Bucket,
+  IMAGES,
+  awaitSlice,
+  findAll,
+  idsIn,
+  isoSecond,
+  podNames,
+  replsetOf,
+  writesBefore,
+} from "../support/backups";
 import { eventually } from "../support/lab";
 import { LabSet, labSpec, onNodes } from "../support/labSet";
 
@@ -25,8 +35,17 @@ afterAll(async () => {
 });
 
 test("a wrong key fails the update with its cause", async () => {
-  await set.kubectl("create", "secret", "generic", "wrong", "--from-literal=AWS_ACCESS_KEY_ID=lab", "--from-literal=AWS_SECRET_ACCESS_KEY=wrong");
-  const failure = await set.edit({ backup: { ...backup, storage: bucket.storage(PREFIX, { secretName: "wrong" }) } }).failToUpdate();
+  await set.kubectl(
+    "create",
+    "secret",
+    "generic",
+    "wrong",
+    "--from-literal=AWS_ACCESS_KEY_ID=lab",
+    "--from-literal=AWS_SECRET_ACCESS_KEY=wrong",
+  );
+  const failure = await set
+    .edit({ backup: { ...backup, storage: bucket.storage(PREFIX, { secretName: "wrong" }) } })
+    .failToUpdate();
   expect(failure).toContain("the storage refuses the keys");
   expect((await set.get("cronjobs")).items).toEqual([]);
 });
@@ -41,7 +60,9 @@ test("turning backups on ends with a backup and a slice, restarts no member, and
   expect((await replsetOf(set, "status")).text).toMatch(/Backups newest backup .* old, newest slice \d+ s old/);
 
   const key = (await set.secret(bucket.s3.secretName)).AWS_SECRET_ACCESS_KEY;
-  const inDatabase = await Promise.all(["pbmConfig", "pbmBackups", "pbmLog"].map((find) => findAll(set, "admin", { find })));
+  const inDatabase = await Promise.all(
+    ["pbmConfig", "pbmBackups", "pbmLog"].map((find) => findAll(set, "admin", { find })),
+  );
   const state = (await set.stack.run(["stack", "export", "--show-secrets"])).stdout;
   expect([JSON.stringify(inDatabase), state, set.stack.transcript].filter((text) => text.includes(key))).toEqual([]);
   expect(await set.stack.preview("--expect-no-changes")).not.toContain("warning");
@@ -64,21 +85,31 @@ test("a drill passes under writes, and leaves no pod", async () => {
 
 test("a dropped collection comes back beside the live data, with exactly the writes before the second", async () => {
   await set.onPrimary({ drop: "writes" }, "shop");
-  const time = `${isoSecond(second + 3600).slice(0, -1).replace("T", " ")} +01:00`;
+  const time = `${isoSecond(second + 3600)
+    .slice(0, -1)
+    .replace("T", " ")} +01:00`;
   const taken = await replsetOf(set, "restore", "shop.writes", "--time", time, "--as", "shop.orders");
-  expect([taken.code, taken.text]).toEqual([1, expect.stringContaining("shop.orders exists, and a restore never overwrites")]);
+  expect([taken.code, taken.text]).toEqual([
+    1,
+    expect.stringContaining("shop.orders exists, and a restore never overwrites"),
+  ]);
 
   const { code, text } = await replsetOf(set, "restore", "shop.writes", "--time", time, "--as", "shop.back");
   expect(code, text).toBe(0);
   expect(await idsIn(set, "back")).toEqual(wanted);
-  expect((await set.onPrimary({ listIndexes: "back" }, "shop")).cursor.firstBatch).toMatchObject([{}, { name: "newest" }]);
+  expect((await set.onPrimary({ listIndexes: "back" }, "shop")).cursor.firstBatch).toMatchObject([
+    {},
+    { name: "newest" },
+  ]);
   await awaitSlice(set);
 });
 
 test("restoreFrom refuses a time that it cannot restore, and a set that has data, before it creates anything", async () => {
   copy.stack.isInsideLab = true;
   const restoreFrom = { storage: backup.storage, time: "2020-01-01T00:00:00Z" };
-  expect(await copy.edit({ restoreFrom }).failToUpdate()).toMatch(/2020-01-01T00:00:00Z cannot be restored .* these times can be restored: 20/);
+  expect(await copy.edit({ restoreFrom }).failToUpdate()).toMatch(
+    /2020-01-01T00:00:00Z cannot be restored .* these times can be restored: 20/,
+  );
   expect((await copy.get("statefulsets,secrets")).items).toHaveLength(1);
 
   const refusal = await set.edit({ restoreFrom: { storage: bucket.storage("other") } }).fail("preview");
@@ -87,14 +118,22 @@ test("restoreFrom refuses a time that it cannot restore, and a set that has data
 });
 
 test("restoreFrom founds a set of another name with exactly those writes, goes on after a kill, and never restores again", async () => {
-  const untouched = () => bucket.files(PREFIX).filter((file) => !/pbmPITR|\.pbm\.init/.test(file)).map((file) => [file, statSync(file).mtimeMs]);
+  const untouched = () =>
+    bucket
+      .files(PREFIX)
+      .filter((file) => !/pbmPITR|\.pbm\.init/.test(file))
+      .map((file) => [file, statSync(file).mtimeMs]);
   const before = untouched();
-  const stack = copy.edit({ restoreFrom: { storage: backup.storage, replicaSetName: "Shop.RS", time: isoSecond(second) } });
+  const stack = copy.edit({
+    restoreFrom: { storage: backup.storage, replicaSetName: "Shop.RS", time: isoSecond(second) },
+  });
   await stack.killUpdateAt(/restore: copying/);
   expect(stack.transcript).toMatch(new RegExp(`restores Shop.RS from .* with every write before ${isoSecond(second)}`));
   expect(await copy.kubectl("get", "secrets", "-o", "name")).not.toContain("user-app");
   const { restoreFrom } = copy.spec;
-  expect(await copy.edit({ restoreFrom: undefined }).fail("preview")).toContain("a restore into this set has not finished");
+  expect(await copy.edit({ restoreFrom: undefined }).fail("preview")).toContain(
+    "a restore into this set has not finished",
+  );
 
   expect(await copy.edit({ restoreFrom }).up()).toContain("the restore is whole");
   expect(await idsIn(copy, "writes")).toEqual(wanted);
@@ -125,7 +164,10 @@ test("a drill finds the silent hole: a slice that is cut to its header", async (
   for (const file of files) truncateSync(file, 10);
 
   const { code, text } = await replsetOf(set, "backup", "drill");
-  expect([code, text]).toEqual([2, expect.stringMatching(/FAILED.*holds only a header.*shop.orders: 7 documents missing/)]);
+  expect([code, text]).toEqual([
+    2,
+    expect.stringMatching(/FAILED.*holds only a header.*shop.orders: 7 documents missing/),
+  ]);
 });
 
 test("the CronJob takes a backup and applies keepDays, and keeps the backup that the slices need", async () => {
@@ -138,14 +180,21 @@ test("the CronJob takes a backup and applies keepDays, and keeps the backup that
   await set.kubectl("create", "job", "scheduled", "--from=cronjob/mongo-backup");
   await eventually(async () => expect((await set.get("job", "scheduled")).status.succeeded).toBe(1), 120);
   const { backups, gaps } = (await replsetOf(set, "backup", "list", "--json")).json;
-  expect(backups.map(({ name, status }) => [listed.indexOf(name), status])).toEqual([[1, "done"], [-1, "done"]]);
+  expect(backups.map(({ name, status }) => [listed.indexOf(name), status])).toEqual([
+    [1, "done"],
+    [-1, "done"],
+  ]);
   expect(gaps).toEqual([]);
 });
 
 test("the risk of a change that cannot be taken back says how old the newest backup is", async () => {
   const upgrade = { version: "8.3.7" };
-  expect(await set.edit(upgrade).preview()).toMatch(/risk: an upgrade from MongoDB 8.0 to 8.3 .*; the newest backup is \d+ s old/);
-  expect(await copy.edit({ ...upgrade, backup: undefined }).preview()).toMatch(/risk: an upgrade .*; the set has no backup/);
+  expect(await set.edit(upgrade).preview()).toMatch(
+    /risk: an upgrade from MongoDB 8.0 to 8.3 .*; the newest backup is \d+ s old/,
+  );
+  expect(await copy.edit({ ...upgrade, backup: undefined }).preview()).toMatch(
+    /risk: an upgrade .*; the set has no backup/,
+  );
   set.edit({ version: labSpec().version });
 });
 

@@ -28,7 +28,14 @@ const crdOf = (kind) => ({
     group: "monitoring.coreos.com",
     scope: "Namespaced",
     names: { kind, plural: `${kind.toLowerCase()}s` },
-    versions: [{ name: "v1", served: true, storage: true, schema: { openAPIV3Schema: { type: "object", "x-kubernetes-preserve-unknown-fields": true } } }],
+    versions: [
+      {
+        name: "v1",
+        served: true,
+        storage: true,
+        schema: { openAPIV3Schema: { type: "object", "x-kubernetes-preserve-unknown-fields": true } },
+      },
+    ],
   },
 });
 const CRDS = ["ServiceMonitor", "PrometheusRule"].map(crdOf);
@@ -36,7 +43,9 @@ const metrics = { prometheusOperator: { labels: { release: "no" } } };
 
 test("without the operator's CRDs the preview refuses", async () => {
   await kubectl("delete", "crd", ...CRDS.map(({ metadata }) => metadata.name), "--ignore-not-found");
-  expect(await set.edit({ metrics }).fail("preview")).toContain("has no CRD for ServiceMonitor and PrometheusRule of monitoring.coreos.com/v1; install");
+  expect(await set.edit({ metrics }).fail("preview")).toContain(
+    "has no CRD for ServiceMonitor and PrometheusRule of monitoring.coreos.com/v1; install",
+  );
 });
 
 test("turning metrics on restarts no member, and declares the rules that replset prints", async () => {
@@ -59,7 +68,11 @@ test("turning metrics on restarts no member, and declares the rules that replset
 
 test("the exporter's user can read no data, not even through the oplog", async () => {
   const { uri, "ca.crt": ca } = await set.secret("mongo-user-replset-metrics");
-  for (const [db, find] of [["shop", "orders"], ["local", "oplog.rs"], ["admin", "system.users"]])
+  for (const [db, find] of [
+    ["shop", "orders"],
+    ["local", "oplog.rs"],
+    ["admin", "system.users"],
+  ])
     expect((await appCommand(uri, { find }, { db, options: { ca } })).error).toContain("not authorized");
 });
 
@@ -67,7 +80,8 @@ test("every panel of the dashboard has data, a member has under 300 series, and 
   prometheus = await Prometheus.start(set);
   const { panels } = JSON.parse((await replsetOf(set, "metrics", "dashboard")).stdout);
   for (const { title, targets } of panels)
-    for (const { expr } of targets) await eventually(async () => expect(await prometheus.query(expr), title).not.toEqual([]));
+    for (const { expr } of targets)
+      await eventually(async () => expect(await prometheus.query(expr), title).not.toEqual([]));
   const counts = await prometheus.query('count by (member) ({member!=""})');
   expect(counts.map(({ value }) => value[1] < 300)).toEqual([true, true, true, true]);
   await eventually(async () => expect(await prometheus.alerts("pending|firing")).toEqual([]), 45);

@@ -133,7 +133,19 @@ test("doctor connects by each outside name, and names the record that is wrong",
   const script = 'mount --bind "$1" /etc/hosts; shift; "$@" || true';
   const doctor = [process.execPath, "dist/cli/main.js", "doctor", "--json", "-s", "test", "-C", set.stack.directory];
   const backend = `PULUMI_BACKEND_URL=${set.stack.env.PULUMI_BACKEND_URL}`;
-  const command = ["run", "env", backend, "unshare", "--mount", "sh", "-c", script, "sh", set.stack.path("hosts"), ...doctor];
+  const command = [
+    "run",
+    "env",
+    backend,
+    "unshare",
+    "--mount",
+    "sh",
+    "-c",
+    script,
+    "sh",
+    set.stack.path("hosts"),
+    ...doctor,
+  ];
   const { findings } = JSON.parse(await run("test/lab/cluster.sh", command));
   expect(findings.find(({ check }) => check === "outside-name").evidence.toSorted()).toEqual([
     `mongo-b-0.${DOMAIN}:${B.externalPort}: its name points to 10.77.0.99, and not to 10.77.0.12`,

@@ -56,7 +56,10 @@ export async function awaitSlice(set, seconds = 90) {
 /** By the source's own oplog: the ids that were inserted into shop.writes before this second. */
 export async function writesBefore(set, second) {
   const entries = await findAll(set, "local", { find: "oplog.rs", filter: { op: "i", ns: "shop.writes" } });
-  return entries.filter(({ ts }) => ts.t < second).map(({ o }) => o._id).sort();
+  return entries
+    .filter(({ ts }) => ts.t < second)
+    .map(({ o }) => o._id)
+    .sort();
 }
 
 export async function idsIn(set, collection) {
@@ -64,5 +67,7 @@ export async function idsIn(set, collection) {
 }
 
 export async function podNames(set) {
-  return (await set.get("pods")).items.filter(({ metadata }) => !metadata.deletionTimestamp).map(({ metadata }) => metadata.name);
+  return (await set.get("pods")).items
+    .filter(({ metadata }) => !metadata.deletionTimestamp)
+    .map(({ metadata }) => metadata.name);
 }

@@ -9,7 +9,8 @@ import { freePort } from "./mongod";
 
 const INSIDE = ["netns", "exec", "lab-hub"];
 
-export const fetchInside = (url, ...options) => run("ip", [...INSIDE, "curl", "--silent", "--fail", "--globoff", "--noproxy", "*", ...options, url]);
+export const fetchInside = (url, ...options) =>
+  run("ip", [...INSIDE, "curl", "--silent", "--fail", "--globoff", "--noproxy", "*", ...options, url]);
 
 /** A real Prometheus inside the lab, with the scrape config and the rules that `replset` prints for this set. */
 export class Prometheus {
@@ -18,9 +19,16 @@ export class Prometheus {
     const path = (file) => set.stack.path(`prometheus-${file}`);
     const print = async (document) => (await replsetOf(set, "metrics", document)).stdout;
     writeFileSync(path("rules.yaml"), await print("rules"));
-    writeFileSync(path("config.yaml"), stringify({ ...parse(await print("scrape-config")), rule_files: [path("rules.yaml")] }));
+    writeFileSync(
+      path("config.yaml"),
+      stringify({ ...parse(await print("scrape-config")), rule_files: [path("rules.yaml")] }),
+    );
     prometheus.address = `127.0.0.1:${await freePort()}`;
-    const flags = { "config.file": path("config.yaml"), "storage.tsdb.path": path("data"), "web.listen-address": prometheus.address };
+    const flags = {
+      "config.file": path("config.yaml"),
+      "storage.tsdb.path": path("data"),
+      "web.listen-address": prometheus.address,
+    };
     const words = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
     prometheus.process = spawn("ip", [...INSIDE, "prometheus", ...words], { env: labEnv, stdio: "ignore" });
     await eventually(() => prometheus.query("up"));
@@ -28,7 +36,8 @@ export class Prometheus {
   }
 
   async query(expr) {
-    return JSON.parse(await fetchInside(`http://${this.address}/api/v1/query`, "--data-urlencode", `query=${expr}`)).data.result;
+    return JSON.parse(await fetchInside(`http://${this.address}/api/v1/query`, "--data-urlencode", `query=${expr}`))
+      .data.result;
   }
 
   /** The names of the alerts that are in this state, or were at any time in the last `during`. */

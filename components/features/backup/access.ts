@@ -14,13 +14,19 @@ export async function readKeys(api: KubernetesApi, namespace: string, secretName
   const secret = await api.get<Kube.V1Secret>(namespaced(namespace, "secrets", secretName));
   const valueOf = (key: string): string | undefined => secret && secretText(secret)[key]?.replace(/\s/g, "");
   const [accessKeyId, secretAccessKey] = KEY_NAMES.map(valueOf);
-  if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken: valueOf("AWS_SESSION_TOKEN") };
+  if (accessKeyId && secretAccessKey)
+    return { accessKeyId, secretAccessKey, sessionToken: valueOf("AWS_SESSION_TOKEN") };
   const fault = secret === undefined ? "does not exist" : `has no ${KEY_NAMES[accessKeyId ? 1 : 0]}`;
   throw new Refusal(`Secret ${namespace}/${secretName} ${fault}; give it ${KEY_NAMES.join(" and ")}`);
 }
 
 /** `key` is the stack key that names the storage. An identity that may not look leaves the question to the pod. */
-export async function requireAccess(api: KubernetesApi, { namespace }: SetName, { s3, claimName }: Storage, key: string): Promise<void> {
+export async function requireAccess(
+  api: KubernetesApi,
+  { namespace }: SetName,
+  { s3, claimName }: Storage,
+  key: string,
+): Promise<void> {
   const require = async (kind: string, name: string): Promise<void> => {
     if ((await api.get(namespaced(namespace, `${kind.toLowerCase()}s`, name))) === undefined)
       throw new Refusal(`${kind} ${namespace}/${name} does not exist; correct the name`);

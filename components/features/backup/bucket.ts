@@ -19,7 +19,12 @@ export async function readBucket({ bucket, prefix, region, endpoint }: Bucket, k
   const client = new AwsClient({ ...keys, service: "s3", region, retries: 0 });
   const root = `${endpoint ?? `https://s3.${region}.amazonaws.com`}/${bucket}`;
   const folder = prefix === "" ? "" : `${prefix}/`;
-  const xml = new XMLParser({ parseTagValue: false, trimValues: false, htmlEntities: true, isArray: (tag) => tag === "Contents" });
+  const xml = new XMLParser({
+    parseTagValue: false,
+    trimValues: false,
+    htmlEntities: true,
+    isArray: (tag) => tag === "Contents",
+  });
 
   const get = async (path: string): Promise<string> => {
     const reply = await client.fetch(root + path, { signal: AbortSignal.timeout(TIMEOUT_MS), redirect: "error" });
@@ -28,10 +33,15 @@ export async function readBucket({ bucket, prefix, region, endpoint }: Bucket, k
     throw new Error(`the storage answers ${reply.status} ${/<Code>(\w+)</.exec(text)?.[1] ?? ""}`.trim());
   };
   const list = async (query: Record<string, string>): Promise<{ file: string; bytes: number }[]> => {
-    const search = Object.entries({ "list-type": "2", ...query }).map(([key, value]) => `${key}=${encodeURIComponent(value)}`);
+    const search = Object.entries({ "list-type": "2", ...query }).map(
+      ([key, value]) => `${key}=${encodeURIComponent(value)}`,
+    );
     const page = (xml.parse(await get(`?${search.join("&")}`)) as { ListBucketResult?: Listing }).ListBucketResult;
     if (page === undefined) throw new Error("the endpoint does not answer as S3 does");
-    const files = (page.Contents ?? []).map(({ Key, Size }) => ({ file: Key.slice(folder.length), bytes: Number(Size) }));
+    const files = (page.Contents ?? []).map(({ Key, Size }) => ({
+      file: Key.slice(folder.length),
+      bytes: Number(Size),
+    }));
     const next = page.IsTruncated === "true" ? page.NextContinuationToken : undefined;
     return next === undefined ? files : [...files, ...(await list({ ...query, "continuation-token": next }))];
   };
@@ -45,9 +55,15 @@ export async function readBucket({ bucket, prefix, region, endpoint }: Bucket, k
     }
   };
 
-  const descriptions = (await list({ prefix: folder, delimiter: "/" })).filter(({ file }) => file.endsWith(".pbm.json"));
+  const descriptions = (await list({ prefix: folder, delimiter: "/" })).filter(({ file }) =>
+    file.endsWith(".pbm.json"),
+  );
   const backups: Backup[] = [];
-  while (descriptions.length > 0) backups.push(...(await Promise.all(descriptions.splice(0, READS_AT_ONCE).map(readBackup))).flat());
+  while (descriptions.length > 0)
+    backups.push(...(await Promise.all(descriptions.splice(0, READS_AT_ONCE).map(readBackup))).flat());
   const slices = (await list({ prefix: `${folder}pbmPITR/` })).filter(({ bytes }) => bytes > 0);
-  return catalogOf(backups, slices.flatMap(({ file, bytes }) => sliceAt(file, bytes) ?? []));
+  return catalogOf(
+    backups,
+    slices.flatMap(({ file, bytes }) => sliceAt(file, bytes) ?? []),
+  );
 }

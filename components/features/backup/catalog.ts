@@ -119,7 +119,8 @@ export function describePoint({ backup, second, lastWrite }: RestorePoint): stri
 function describeOffer(catalog: Catalog): string {
   const names = goodBackups(catalog).map(({ name }) => name);
   const ranges = rangesOf(catalog).map(describeRange);
-  const times = ranges.length === 0 ? "no range of time can be restored" : `these times can be restored: ${ranges.join(", ")}`;
+  const times =
+    ranges.length === 0 ? "no range of time can be restored" : `these times can be restored: ${ranges.join(", ")}`;
   return `${times}; the newest backups are ${names.slice(-5).join(", ")}`;
 }
 
@@ -127,7 +128,8 @@ function describeOffer(catalog: Catalog): string {
 export function choosePoint(all: Catalog, wanted: Wanted, where: string): RestorePoint {
   const names = [...new Set(goodBackups(all).flatMap(({ replicaSetName }) => replicaSetName ?? []))];
   const replicaSetName = wanted.replicaSetName ?? (names.length === 1 ? names[0] : undefined);
-  if (names.length === 0) throw new Refusal(`${where} holds no finished backup; check the bucket and the prefix, or the claim`);
+  if (names.length === 0)
+    throw new Refusal(`${where} holds no finished backup; check the bucket and the prefix, or the claim`);
   if (replicaSetName === undefined || !names.includes(replicaSetName))
     throw new Refusal(`${where} holds the backups of ${names.join(" and ")}; give that name as replicaSetName`);
   const isItsOwn = (each: Backup | Slice): boolean => each.replicaSetName === replicaSetName;
@@ -148,16 +150,23 @@ export function choosePoint(all: Catalog, wanted: Wanted, where: string): Restor
     throw new Refusal(`${formatSecond(second)} cannot be restored from ${where}; ${describeOffer(catalog)}`);
   }
   const backup = goodBackups(catalog).findLast(({ name }) => name === (wanted.backup ?? name));
-  if (backup === undefined) throw new Refusal(`${where} has no finished backup ${wanted.backup}; ${describeOffer(catalog)}`);
-  return pointAt(backup, wanted.backup === undefined ? reaches.find((reach) => reach.backup === backup)?.to : undefined);
+  if (backup === undefined)
+    throw new Refusal(`${where} has no finished backup ${wanted.backup}; ${describeOffer(catalog)}`);
+  return pointAt(
+    backup,
+    wanted.backup === undefined ? reaches.find((reach) => reach.backup === backup)?.to : undefined,
+  );
 }
 
 /** A whole slice is never that small, because it holds at least the agents' own heartbeats. */
 export function refuseHoles({ slices }: Catalog, { replicaSetName, lastWrite, second = 0 }: RestorePoint): void {
   const needed = slices.filter(
-    (slice) => slice.replicaSetName === replicaSetName && comparePositions(slice.end, lastWrite) > 0 && slice.start.t < second,
+    (slice) =>
+      slice.replicaSetName === replicaSetName && comparePositions(slice.end, lastWrite) > 0 && slice.start.t < second,
   );
   const hole = needed.find(({ bytes }) => bytes <= HEADER_BYTES);
   if (hole !== undefined)
-    throw new Refusal(`the slice ${hole.file} has lost its writes; choose a time up to ${formatSecond(hole.start.t)}, or a backup`);
+    throw new Refusal(
+      `the slice ${hole.file} has lost its writes; choose a time up to ${formatSecond(hole.start.t)}, or a backup`,
+    );
 }

@@ -17,7 +17,9 @@ export const BACKUP_RULES: readonly SpecRule<BackupSpec>[] = [
 
 export function backupWarnings({ backup, version }: BackupSpec): string[] {
   return backup !== undefined && /^[5-9]\.[1-9]/.test(version)
-    ? [`backup: Percona does not test PBM with minor releases such as ${seriesOf(version)}; run \`replset backup drill\``]
+    ? [
+        `backup: Percona does not test PBM with minor releases such as ${seriesOf(version)}; run \`replset backup drill\``,
+      ]
     : [];
 }
 
@@ -57,7 +59,8 @@ function checkRestore({ restoreFrom, externalMembers = [] }: BackupSpec): Proble
     [
       ...storageFindings(restoreFrom.storage),
       time !== undefined && "cause" in time && [["time"], time.cause, time.fix],
-      time !== undefined && restoreFrom.backup !== undefined && [["backup"], "time is given too", "give only one of the two"],
+      time !== undefined &&
+        restoreFrom.backup !== undefined && [["backup"], "time is given too", "give only one of the two"],
       externalMembers.length > 0 && [[], "with externalMembers the set is not new", "restore into a set of its own"],
     ],
     ["restoreFrom"],

@@ -64,7 +64,11 @@ export function declareBackup(spec: BackupSpec, { early, scope, target: { connec
   const storageInputs = { connection, storage, volume: backup.storage.volume, labels: spec.labels };
   const place = early.declare(BackupStorage, "", storageInputs, early.removable);
   // An agent reads its member's version once. It would notice a new key by itself, but up to a minute later.
-  const agents = declareCompanion(scope.alsoFollowing(place), spec, ROLE, agentsPod(spec, storage), [version, keyfile, tls]);
+  const agents = declareCompanion(scope.alsoFollowing(place), spec, ROLE, agentsPod(spec, storage), [
+    version,
+    keyfile,
+    tls,
+  ]);
   const config = scope.following(agents).declare(
     BackupConfig,
     "",

@@ -32,7 +32,9 @@ export async function readFromAny(pool: MemberPool, hosts: readonly string[]): P
   const [host, ...others] = hosts;
   if (host === undefined) throw new Error("no member answers");
   try {
-    return await pool.withClient(host, "admin.pbmBackups", (client) => readCatalog(client.db("admin")), { timeoutMs: READ_TIMEOUT_MS });
+    return await pool.withClient(host, "admin.pbmBackups", (client) => readCatalog(client.db("admin")), {
+      timeoutMs: READ_TIMEOUT_MS,
+    });
   } catch (error) {
     if (serverCode(error) === UNAUTHORIZED) return undefined;
     if (others.length === 0) throw error;
@@ -42,7 +44,10 @@ export async function readFromAny(pool: MemberPool, hosts: readonly string[]): P
 
 export function agesOf(catalog: TimedCatalog): BackupAges {
   const since = (second?: number): number | undefined => second && Math.max(0, catalog.now - second);
-  return { backupSeconds: since(goodBackups(catalog).at(-1)?.lastWrite.t), sliceSeconds: since(catalog.slices.at(-1)?.end.t) };
+  return {
+    backupSeconds: since(goodBackups(catalog).at(-1)?.lastWrite.t),
+    sliceSeconds: since(catalog.slices.at(-1)?.end.t),
+  };
 }
 
 /** Ends the `risk:` of a change that cannot be taken back. */
@@ -64,10 +69,17 @@ export function describeOverdue(catalog: TimedCatalog, deadlines: Deadlines): Fi
   const evidence = [
     backupSeconds === undefined && "the set has no finished backup",
     (backupSeconds ?? 0) > deadlines.backupSeconds && `the newest backup is ${duration(backupSeconds ?? 0)} old`,
-    !isBackingUp && Number.isFinite(unsaved) && unsaved > (deadlines.sliceSeconds ?? Infinity) && `no slice has been saved for ${duration(unsaved)}`,
+    !isBackingUp &&
+      Number.isFinite(unsaved) &&
+      unsaved > (deadlines.sliceSeconds ?? Infinity) &&
+      `no slice has been saved for ${duration(unsaved)}`,
     failed?.status === "error" && `the last backup, ${failed.name}, failed: ${failed.error}`,
   ].filter((line) => line !== false);
-  return { summary: "Backups are behind their schedule", evidence, fix: `Read the log of the agents' pod, and see ${RUNBOOK}.` };
+  return {
+    summary: "Backups are behind their schedule",
+    evidence,
+    fix: `Read the log of the agents' pod, and see ${RUNBOOK}.`,
+  };
 }
 
 export function describeGaps(catalog: Catalog): Finding {
@@ -84,7 +96,10 @@ export function describeShortOplog(oplog: OplogWindow | undefined, { sliceSecond
   const isShort = oplog !== undefined && oplog.usedBytes > 0.9 * oplog.maxBytes && oplog.windowSeconds < needed;
   return {
     summary: "The oplog is too short to outlast a stall of the slices",
-    evidence: isShort && sliceSeconds !== undefined ? [`it holds ${duration(oplog.windowSeconds)}, and should hold ${duration(needed)}`] : [],
+    evidence:
+      isShort && sliceSeconds !== undefined
+        ? [`it holds ${duration(oplog.windowSeconds)}, and should hold ${duration(needed)}`]
+        : [],
     fix: "Raise oplog.sizeMB, or set oplog.minRetentionHours.",
   };
 }

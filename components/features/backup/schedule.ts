@@ -44,7 +44,8 @@ function runsOf(line: string, seconds: number): number[] {
   return runs;
 }
 
-const longestStep = (runs: readonly number[]): number => Math.max(0, ...runs.slice(1).map((run, i) => run - (runs[i] ?? 0)));
+const longestStep = (runs: readonly number[]): number =>
+  Math.max(0, ...runs.slice(1).map((run, i) => run - (runs[i] ?? 0)));
 
 /** The longest time between two runs. Undefined for a line that Kubernetes would refuse, or that never fires. */
 export function longestInterval(schedule: string): number | undefined {

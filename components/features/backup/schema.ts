@@ -29,7 +29,9 @@ const s3 = object(
       }),
     ),
     secretName: Optional(dnsName("A Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.")),
-    serviceAccountName: Optional(dnsName("In place of keys: a ServiceAccount of yours whose identity may use the bucket.")),
+    serviceAccountName: Optional(
+      dnsName("In place of keys: a ServiceAccount of yours whose identity may use the bucket."),
+    ),
   },
   { hints: { accessKeyId: KEYS_HINT, secretAccessKey: KEYS_HINT, credentials: KEYS_HINT } },
 );

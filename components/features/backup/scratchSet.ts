@@ -24,7 +24,10 @@ export async function withScratchSet<Result>(
   report: (line: string) => void,
   use: (scratch: Pbm) => Promise<Result>,
 ): Promise<Result> {
-  const pod = await TemporaryPod.create(api, set, SCRATCH_NAME, { metadata, spec: { ...spec, activeDeadlineSeconds: DEADLINE_SECONDS } });
+  const pod = await TemporaryPod.create(api, set, SCRATCH_NAME, {
+    metadata,
+    spec: { ...spec, activeDeadlineSeconds: DEADLINE_SECONDS },
+  });
   const pool = new MemberPool(async () => {
     const forward = await forwardPort(api, pod.namespace, pod.name, PORT);
     return { address: `127.0.0.1:${forward.port}`, options: {}, logins: [], forward };
@@ -33,7 +36,9 @@ export async function withScratchSet<Result>(
     report(`starting the scratch set ${pod.name}`);
     await pod.awaitRunning();
     await retrying(WHILE_STARTING, () => pool.hello(SCRATCH_HOST));
-    await pool.command(SCRATCH_HOST, { replSetInitiate: { _id: SCRATCH_NAME, members: [{ _id: 0, host: SCRATCH_HOST }] } });
+    await pool.command(SCRATCH_HOST, {
+      replSetInitiate: { _id: SCRATCH_NAME, members: [{ _id: 0, host: SCRATCH_HOST }] },
+    });
     const scratch = new Pbm(pool, [SCRATCH_HOST]);
     await awaitAgents(scratch);
     await scratch.setConfig(configFor(storage));
@@ -53,6 +58,8 @@ export async function withScratchSet<Result>(
   } finally {
     for (const signal of SIGNALS) process.off(signal, interrupt);
     pool.close();
-    await pod.delete().catch((error: unknown) => report(`warning: delete the pod ${pod.name} yourself: ${messageOf(error)}`));
+    await pod
+      .delete()
+      .catch((error: unknown) => report(`warning: delete the pod ${pod.name} yourself: ${messageOf(error)}`));
   }
 }

@@ -9,8 +9,7 @@ export const KEY_NAMES = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"] as const
 export type Bucket = S3Spec & { readonly prefix: string; readonly region: string };
 
 export type Storage =
-  | { readonly s3: Bucket; readonly claimName?: undefined }
-  | { readonly s3?: undefined; readonly claimName: string };
+  { readonly s3: Bucket; readonly claimName?: undefined } | { readonly s3?: undefined; readonly claimName: string };
 
 export function storageOf(set: string, { s3, volume }: { s3?: S3Spec; volume?: object }): Storage {
   if (s3 === undefined) return { claimName: companionName(set, ROLE), ...pickClaim(volume) };

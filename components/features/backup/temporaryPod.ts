@@ -40,7 +40,10 @@ export class TemporaryPod {
 
   /** Those that an earlier process made for this set and this purpose. */
   static async find(api: KubernetesApi, { name, namespace }: SetName, purpose: string): Promise<TemporaryPod[]> {
-    const pods = await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), labelSelector({ [PURPOSE_LABEL]: `${purpose}.${name}` }));
+    const pods = await api.list<Kube.V1Pod>(
+      namespaced(namespace, "pods"),
+      labelSelector({ [PURPOSE_LABEL]: `${purpose}.${name}` }),
+    );
     return pods.map(({ metadata }) => new TemporaryPod(api, namespace, metadata?.name ?? ""));
   }
 
@@ -84,7 +87,11 @@ function troubleIn(pod: Kube.V1Pod): string | undefined {
 }
 
 /** A volume may attach to only one node, so the pod joins any other that has the claim mounted. */
-async function besideClaimUser(api: KubernetesApi, { namespace }: SetName, spec: Kube.V1PodSpec): Promise<Kube.V1Affinity | undefined> {
+async function besideClaimUser(
+  api: KubernetesApi,
+  { namespace }: SetName,
+  spec: Kube.V1PodSpec,
+): Promise<Kube.V1Affinity | undefined> {
   const claimsOf = ({ volumes = [] }: Partial<Kube.V1PodSpec> = {}): string[] =>
     volumes.flatMap(({ persistentVolumeClaim }) => persistentVolumeClaim?.claimName ?? []);
   const [claim] = claimsOf(spec);

@@ -38,14 +38,26 @@ export function parseTime(written: string): ParsedTime {
   const wallClock = fields && wallClockOf(fields);
   if (wallClock === undefined) return { cause: `${JSON.stringify(text)} is not a date and time`, fix: EXAMPLE };
   const zone = (fields?.zone ?? "").replace(/ \(.*$|[[\]]/g, "").trim();
-  if (zone === "") return { cause: `${text} has no time zone, so it is ambiguous`, fix: "add Z for UTC, or an offset such as +01:00" };
+  if (zone === "")
+    return { cause: `${text} has no time zone, so it is ambiguous`, fix: "add Z for UTC, or an offset such as +01:00" };
   const [second, another] = instantsOf(wallClock, zone) ?? [];
   if (second !== undefined && another === undefined) return { second };
-  return { cause: `${text} is ambiguous: the zone ${zone} does not give it one offset`, fix: "write the offset, such as +01:00" };
+  return {
+    cause: `${text} is ambiguous: the zone ${zone} does not give it one offset`,
+    fix: "write the offset, such as +01:00",
+  };
 }
 
 /** The seconds since 1970 if the time were in UTC. */
-function wallClockOf({ year, month = "", day, hour, minute, second, half }: Record<string, string | undefined>): number | undefined {
+function wallClockOf({
+  year,
+  month = "",
+  day,
+  hour,
+  minute,
+  second,
+  half,
+}: Record<string, string | undefined>): number | undefined {
   const monthIndex = /^\d/.test(month) ? Number(month) - 1 : MONTHS.indexOf(month.toLowerCase());
   const hours = Number(hour ?? 0);
   if (half !== undefined && (hours < 1 || hours > 12)) return undefined;
@@ -59,7 +71,8 @@ function wallClockOf({ year, month = "", day, hour, minute, second, half }: Reco
 
 function fixedOffsetOf(zone: string): number | undefined {
   if (/^(Z|UTC|GMT)$/i.test(zone)) return 0;
-  const [, sign, hours, minutes = "0"] = /^(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?: [A-Z]+)?$/i.exec(zone) ?? [];
+  const [, sign, hours, minutes = "0"] =
+    /^(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?: [A-Z]+)?$/i.exec(zone) ?? [];
   if (sign !== undefined) return (sign === "-" ? -60 : 60) * (60 * Number(hours) + Number(minutes));
   const abbreviated = ABBREVIATIONS.get(zone.toUpperCase());
   return abbreviated && 3600 * abbreviated;
@@ -72,7 +85,8 @@ function instantsOf(wallClock: number, zone: string): number[] | undefined {
   if (!zone.includes("/")) return undefined;
   try {
     const format = new Intl.DateTimeFormat("en", { timeZone: zone, timeZoneName: "longOffset" });
-    const offsetAt = (second: number): number => fixedOffsetOf(format.formatToParts(1000 * second).at(-1)?.value ?? "") ?? NaN;
+    const offsetAt = (second: number): number =>
+      fixedOffsetOf(format.formatToParts(1000 * second).at(-1)?.value ?? "") ?? NaN;
     const offsets = new Set([offsetAt(wallClock - 86_400), offsetAt(wallClock + 86_400)]);
     return [...offsets].filter((offset) => offsetAt(wallClock - offset) === offset).map((offset) => wallClock - offset);
   } catch {

@@ -12,15 +12,27 @@ interface Panel {
 
 const MEMBER = "{{member}}";
 const [WIDTH, HEIGHT] = [12, 8];
-const STATES = { "-1": "DOWN", 1: "PRIMARY", 2: "SECONDARY", 3: "RECOVERING", 5: "STARTUP2", 7: "ARBITER", 9: "ROLLBACK" };
+const STATES = {
+  "-1": "DOWN",
+  1: "PRIMARY",
+  2: "SECONDARY",
+  3: "RECOVERING",
+  5: "STARTUP2",
+  7: "ARBITER",
+  9: "ROLLBACK",
+};
 
 function panelsOf(facts: SetFacts): Panel[] {
   const query = new Queries(facts);
-  const cache = (name: Parameters<Queries["series"]>[0]): string => `${query.series(name)} / ${query.series("ss_wt_cache_maximum_bytes_configured")}`;
+  const cache = (name: Parameters<Queries["series"]>[0]): string =>
+    `${query.series(name)} / ${query.series("ss_wt_cache_maximum_bytes_configured")}`;
   const { backups } = facts;
   const panels: (Panel | false)[] = [
     // Of the members that answer, only an arbiter gives no state: it lets nobody log in.
-    { title: "States", queries: { [MEMBER]: `max by (member) (${query.series("rs_myState")} or ${query.series("up")} * 8 - 1)` } },
+    {
+      title: "States",
+      queries: { [MEMBER]: `max by (member) (${query.series("rs_myState")} or ${query.series("up")} * 8 - 1)` },
+    },
     { title: "Lag beyond the intended delay", unit: "s", queries: { "{{member_idx}}": query.lag } },
     { title: "Oplog window", unit: "s", queries: { [MEMBER]: query.oplogWindow } },
     {
@@ -28,7 +40,11 @@ function panelsOf(facts: SetFacts): Panel[] {
       unit: "ops",
       queries: { "{{legacy_op_type}}": `sum by (legacy_op_type) (rate(${query.series("ss_opcounters")}[2m]))` },
     },
-    { title: "Connections", unit: "short", queries: { [MEMBER]: query.series("ss_connections", 'conn_type="current"') } },
+    {
+      title: "Connections",
+      unit: "short",
+      queries: { [MEMBER]: query.series("ss_connections", 'conn_type="current"') },
+    },
     {
       title: "Cache",
       unit: "percentunit",
@@ -64,8 +80,16 @@ export function dashboardOf(facts: SetFacts): object {
       type: unit === undefined ? "state-timeline" : "timeseries",
       datasource,
       gridPos: { x: WIDTH * (i % 2), y: HEIGHT * Math.floor(i / 2), w: WIDTH, h: HEIGHT },
-      fieldConfig: { defaults: unit === undefined ? { mappings: [{ type: "value", options }] } : { unit, min: 0 }, overrides: [] },
-      targets: Object.entries(queries).map(([legendFormat, expr], j) => ({ refId: "AB"[j], datasource, expr, legendFormat })),
+      fieldConfig: {
+        defaults: unit === undefined ? { mappings: [{ type: "value", options }] } : { unit, min: 0 },
+        overrides: [],
+      },
+      targets: Object.entries(queries).map(([legendFormat, expr], j) => ({
+        refId: "AB"[j],
+        datasource,
+        expr,
+        legendFormat,
+      })),
     })),
   };
 }

@@ -4,7 +4,15 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { Kube } from "../../clients/kubernetes/api";
 import { declareCompanion } from "../../pulumi/children/companion";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
-import { CONFINED, type PodTemplate, admitting, companionLabels, companionName, companionPod, runtimeVolume } from "../../pulumi/pod/companion";
+import {
+  CONFINED,
+  type PodTemplate,
+  admitting,
+  companionLabels,
+  companionName,
+  companionPod,
+  runtimeVolume,
+} from "../../pulumi/pod/companion";
 import { resourcesOf } from "../../pulumi/pod/options";
 import { tlsOf } from "../../schema/deployment";
 import { RUNTIME_MOUNT } from "../../shared/names";
@@ -19,7 +27,8 @@ const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "96Mi" } };
 
 export function metricsNeeds(spec: MetricsSpec): CoreNeeds {
   const keys = ["metrics", "prometheusOperator"];
-  const fix = "install the Prometheus operator first, or set metrics: true and use `replset metrics rules` and `scrape-config`";
+  const fix =
+    "install the Prometheus operator first, or set metrics: true and use `replset metrics rules` and `scrape-config`";
   const kinds = metricsOf(spec)?.prometheusOperator ? ["ServiceMonitor", "PrometheusRule"] : [];
   return { customKinds: kinds.length === 0 ? [] : [{ keys, apiVersion: OPERATOR_API, kinds, fix }] };
 }
@@ -31,12 +40,21 @@ export function withExporterAdmitted<Spec extends MetricsSpec>(spec: Spec): Spec
 /** The exporter connects anew for each scrape, and reads the CA's file each time, so a new CA needs no restart. */
 function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
   const tls = tlsOf(spec) === undefined ? "" : `&tls=true&tlsCAFile=${RUNTIME_MOUNT}/ca.crt`;
-  const fromSecret = (name: string, key: string): Kube.V1EnvVar => ({ name, valueFrom: { secretKeyRef: { name: secretName as string, key } } });
+  const fromSecret = (name: string, key: string): Kube.V1EnvVar => ({
+    name,
+    valueFrom: { secretKeyRef: { name: secretName as string, key } },
+  });
   const ofBackups = ["--collector.pbm", "--collector.collstats", "--mongodb.collstats-colls=admin.pbmPITRChunks"];
   const container: Kube.V1Container = {
     name: "exporter",
     image: exporterImageOf(spec),
-    args: ["--collector.diagnosticdata", "--collector.dbstats", "--no-collector.exporter-metrics", "--mongodb.connect-timeout-ms=3000", ...(backups ? ofBackups : [])],
+    args: [
+      "--collector.diagnosticdata",
+      "--collector.dbstats",
+      "--no-collector.exporter-metrics",
+      "--mongodb.connect-timeout-ms=3000",
+      ...(backups ? ofBackups : []),
+    ],
     env: [
       { name: "MONGODB_URI", value: members.map(({ host }) => `mongodb://${host}/?authSource=admin${tls}`).join(",") },
       fromSecret("MONGODB_USER", "username"),
@@ -65,9 +83,15 @@ export function declareMetrics(
   if (metrics === undefined || secretName === undefined) return undefined;
   const facts = factsOf(spec, backups);
   const [name, selector] = [companionName(spec.name, ROLE), companionLabels(spec.name, ROLE)];
-  const exporter = declareCompanion(scope, spec, ROLE, exporterPod(spec, facts, secretName), [metrics.passwordGeneration ?? 1]);
+  const exporter = declareCompanion(scope, spec, ROLE, exporterPod(spec, facts, secretName), [
+    metrics.passwordGeneration ?? 1,
+  ]);
   scope.declare(k8s.core.v1.Service, ROLE, {
-    metadata: { ...scope.metadata(name), labels: { ...spec.labels, ...selector }, annotations: { "pulumi.com/skipAwait": "true" } },
+    metadata: {
+      ...scope.metadata(name),
+      labels: { ...spec.labels, ...selector },
+      annotations: { "pulumi.com/skipAwait": "true" },
+    },
     spec: { selector, ports: [{ name: ROLE, port: EXPORTER_PORT }] },
   });
   const afterExporter = scope.following(exporter);
@@ -79,7 +103,12 @@ export function declareMetrics(
     const monitor = { selector: { matchLabels: selector }, endpoints: monitorEndpointsOf(facts) };
     for (const [kind, own] of Object.entries({ ServiceMonitor: monitor, PrometheusRule: rulesOf(facts) })) {
       const metadata = { ...scope.metadata(name), labels };
-      afterExporter.declare(k8s.apiextensions.CustomResource, ROLE, { apiVersion: OPERATOR_API, kind, metadata, spec: own });
+      afterExporter.declare(k8s.apiextensions.CustomResource, ROLE, {
+        apiVersion: OPERATOR_API,
+        kind,
+        metadata,
+        spec: own,
+      });
     }
   }
   return exporter.urn.apply(() => scope.inputs.restore(metricsUrlsOf(facts)));

@@ -9,9 +9,19 @@ export const LOGIN_NAME = "replset-metrics";
 const privilege = (resource: object, ...actions: string[]): object => ({ resource, actions });
 
 export function privilegesOf(hasBackups: boolean): object[] {
-  const ofPbm = ["pbmConfig", "pbmBackups", "pbmAgents"].map((collection) => privilege({ db: "admin", collection }, "find"));
+  const ofPbm = ["pbmConfig", "pbmBackups", "pbmAgents"].map((collection) =>
+    privilege({ db: "admin", collection }, "find"),
+  );
   return [
-    privilege({ cluster: true }, "serverStatus", "replSetGetStatus", "replSetGetConfig", "connPoolStats", "getCmdLineOpts", "listDatabases"),
+    privilege(
+      { cluster: true },
+      "serverStatus",
+      "replSetGetStatus",
+      "replSetGetConfig",
+      "connPoolStats",
+      "getCmdLineOpts",
+      "listDatabases",
+    ),
     privilege({ db: "local", collection: "" }, "dbStats", "collStats"),
     // `getDiagnosticData` demands these two.
     privilege({ db: "local", collection: "oplog.rs" }, "collStats"),
@@ -43,7 +53,8 @@ export const METRICS_RULES: readonly SpecRule<MetricsSpec>[] = [
       problemsOf(
         (["users", "roles"] as const).map(
           (key): Finding =>
-            metricsOf(spec) !== undefined && LOGIN_NAME in (spec[key] ?? {}) && [[key, LOGIN_NAME], "metrics uses this name", "choose another"],
+            metricsOf(spec) !== undefined &&
+            LOGIN_NAME in (spec[key] ?? {}) && [[key, LOGIN_NAME], "metrics uses this name", "choose another"],
         ),
       ),
   ],

@@ -65,7 +65,9 @@ export class Queries {
     const dataMembers = this.facts.members.filter(({ arbiterOnly }) => !arbiterOnly);
     const newest = `max by (job) (${this.byPrimary("rs_members_optimeDate", 'member_state="PRIMARY"')})`;
     const terms = [...new Set(dataMembers.map(({ secondaryDelaySecs }) => secondaryDelaySecs))].map((delay) => {
-      const hosts = dataMembers.filter(({ secondaryDelaySecs }) => secondaryDelaySecs === delay).map(({ host }) => host);
+      const hosts = dataMembers
+        .filter(({ secondaryDelaySecs }) => secondaryDelaySecs === delay)
+        .map(({ host }) => host);
       const own = this.byPrimary("rs_members_optimeDate", SERVING, oneOf("member_idx", hosts));
       return `(${newest} - on (job) group_right () ${own}) / 1000 - ${delay}`;
     });
@@ -92,7 +94,8 @@ export class Queries {
   }
 
   get connectionUse(): string {
-    const total = (types: string): string => `sum ${BY_MEMBER} (${this.series("ss_connections", `conn_type=~"${types}"`)})`;
+    const total = (types: string): string =>
+      `sum ${BY_MEMBER} (${this.series("ss_connections", `conn_type=~"${types}"`)})`;
     return `${total("current")} / ${total("current|available")}`;
   }
 

@@ -25,7 +25,10 @@ function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] 
   // A delayed member learns the exporter's password late, so only the primary's word counts for it.
   const prompt = members.filter(({ secondaryDelaySecs }) => secondaryDelaySecs === 0).map(({ host }) => host);
   const down = `${query.series("up", oneOf("instance", prompt))} == 0`;
-  const ailing = query.byPrimary("rs_members_health", oneOf("member_state", ["PRIMARY", "SECONDARY", "ARBITER", "STARTUP2"], "!~"));
+  const ailing = query.byPrimary(
+    "rs_members_health",
+    oneOf("member_state", ["PRIMARY", "SECONDARY", "ARBITER", "STARTUP2"], "!~"),
+  );
   return [
     {
       name: "ExporterDown",
@@ -43,7 +46,14 @@ function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] 
       summary: "there is no primary, so no write succeeds",
       runbook: "there-is-no-primary",
     },
-    { name: "MemberDown", expr: down, wait: RESTART, severity: "warning", summary: "{{ $labels.member }} is down", runbook: "a-member-is-down" },
+    {
+      name: "MemberDown",
+      expr: down,
+      wait: RESTART,
+      severity: "warning",
+      summary: "{{ $labels.member }} is down",
+      runbook: "a-member-is-down",
+    },
     members.length > 1 && {
       name: "MemberNotReplicating",
       expr: `${ailing} unless on (member_idx) label_replace(${down}, "member_idx", "$1", "instance", "(.*)")`,
@@ -70,7 +80,16 @@ function toleranceAlert({ members }: SetFacts, query: Queries): Alert | false {
   const majority = Math.floor(voters.length / 2) + 1;
   const terms = [voters, ...(dataVoters.length < voters.length ? [dataVoters] : [])]
     .filter((group) => group.length > majority)
-    .map((group) => query.byPrimary("rs_members_health", SERVING, oneOf("member_idx", group.map(({ host }) => host))))
+    .map((group) =>
+      query.byPrimary(
+        "rs_members_health",
+        SERVING,
+        oneOf(
+          "member_idx",
+          group.map(({ host }) => host),
+        ),
+      ),
+    )
     .map((health) => `count by (job) (max_over_time((${health})[${RESTART}:15s]) == 1) <= ${majority}`);
   return (
     terms.length > 0 && {
@@ -156,7 +175,12 @@ export function rulesOf(facts: SetFacts): { groups: object[] } {
   if (facts.isPaused) return { groups: [] };
   const { name, namespace, runbookUrl } = facts;
   const query = new Queries(facts);
-  const alerts = [...memberAlerts(facts, query), toleranceAlert(facts, query), ...capacityAlerts(facts, query), ...backupAlerts(facts, query)];
+  const alerts = [
+    ...memberAlerts(facts, query),
+    toleranceAlert(facts, query),
+    ...capacityAlerts(facts, query),
+    ...backupAlerts(facts, query),
+  ];
   const rules = alerts
     .filter((alert) => alert !== false)
     .map((alert) => ({

@@ -25,7 +25,10 @@ const metrics = object({
 
 export const metricsFields = {
   metrics: Optional(
-    either(Type.Boolean(), metrics, { default: false, description: "Runs Percona's `mongodb_exporter` for Prometheus." }),
+    either(Type.Boolean(), metrics, {
+      default: false,
+      description: "Runs Percona's `mongodb_exporter` for Prometheus.",
+    }),
   ),
 };
 

@@ -50,7 +50,9 @@ function keepRules({ series }: Scrape, sourceKey: string): object[] {
 export function metricsUrlsOf(facts: SetFacts): Record<string, string> {
   const [{ hosts, collectors }] = scrapesOf(facts) as [Scrape];
   const only = collectors.map((name) => `&collect%5B%5D=${name}`).join("");
-  return Object.fromEntries(hosts.map((host) => [shortName(host), `http://${facts.exporter}/scrape?target=${host}${only}`]));
+  return Object.fromEntries(
+    hosts.map((host) => [shortName(host), `http://${facts.exporter}/scrape?target=${host}${only}`]),
+  );
 }
 
 export function scrapeConfigOf(facts: SetFacts): object {
@@ -77,7 +79,11 @@ export function monitorEndpointsOf(facts: SetFacts): object[] {
     relabelings: [
       // The operator's own labels name the exporter's pod, and would start new series whenever that restarts.
       { action: "labeldrop", regex: "pod|container|service|endpoint" },
-      ...Object.entries(labelsOf(facts, scrape, host)).map(([targetLabel, replacement]) => ({ action: "replace", targetLabel, replacement })),
+      ...Object.entries(labelsOf(facts, scrape, host)).map(([targetLabel, replacement]) => ({
+        action: "replace",
+        targetLabel,
+        replacement,
+      })),
     ],
     metricRelabelings: keepRules(scrape, "sourceLabels"),
   });

@@ -33,7 +33,8 @@ export interface BackedUpSet {
 export function backedUp({ kubernetes, backup, pool, inputs }: Target): BackedUpSet {
   if (kubernetes === undefined || backup === undefined)
     throw new Refusal("backups are not on for this set; add `backup` to its stack, and run `pulumi up` to its end");
-  if (inputs?.workload?.paused) throw new Refusal("the set is paused; resume it, or restore into a new set with restoreFrom");
+  if (inputs?.workload?.paused)
+    throw new Refusal("the set is paused; resume it, or restore into a new set with restoreFrom");
   return { kubernetes, backup, pbm: new Pbm(pool, backup.hosts) };
 }
 
@@ -66,7 +67,10 @@ async function countCollections(admin: Db): Promise<number> {
 }
 
 /** PBM counts no bytes, so `fraction` goes by the collections that are done. */
-export async function backUpNow(target: Target, onProgress: (fraction: number, stage: string) => void): Promise<ListedBackup> {
+export async function backUpNow(
+  target: Target,
+  onProgress: (fraction: number, stage: string) => void,
+): Promise<ListedBackup> {
   const { pbm } = backedUp(target);
   await awaitIdle(pbm, ({ stage }) => onProgress(0, describeStage(stage)));
   await awaitAgents(pbm, { toStorage: true, seconds: 30, needsAll: false });

@@ -51,7 +51,9 @@ export async function compareWithSource(
   allSlices: readonly Slice[],
 ): Promise<Comparison> {
   const cut = point.second === undefined ? point.lastWrite : { t: point.second, i: 0 };
-  const slices = allSlices.filter(({ start, end }) => comparePositions(end, point.lastWrite) > 0 && comparePositions(start, cut) < 0);
+  const slices = allSlices.filter(
+    ({ start, end }) => comparePositions(end, point.lastWrite) > 0 && comparePositions(start, cut) < 0,
+  );
   const [ours, theirs] = await Promise.all([shapesOf(source), shapesOf(restored)]);
   const plain = [...ours.keys()].filter((namespace) => ours.get(namespace)?.isPlain && theirs.get(namespace)?.isPlain);
   const sample: Sample = new Map(plain.map((namespace) => [namespace, new Map<string, Sampled>()]));
@@ -67,8 +69,11 @@ export async function compareWithSource(
   const all = [...new Set([...ours.keys(), ...theirs.keys()])];
   // The oplog shows a view only as a write to system.views.
   const hasChanged = (namespace: string): boolean =>
-    [namespace, databaseOf(namespace), namespace.replace(".", ".system.buckets.")].some((name) => restructured.has(name)) ||
-    (!(ours.get(namespace) ?? theirs.get(namespace))?.isPlain && restructured.has(`${databaseOf(namespace)}.system.views`));
+    [namespace, databaseOf(namespace), namespace.replace(".", ".system.buckets.")].some((name) =>
+      restructured.has(name),
+    ) ||
+    (!(ours.get(namespace) ?? theirs.get(namespace))?.isPlain &&
+      restructured.has(`${databaseOf(namespace)}.system.views`));
   const steady = all.filter((namespace) => !hasChanged(namespace));
   const documents = steady.flatMap((namespace) => [...(sample.get(namespace)?.values() ?? [])]);
   const changed = documents.filter(({ later }) => later !== undefined).length;
@@ -79,12 +84,15 @@ export async function compareWithSource(
     notCompared: [
       `documents outside the sample of ${2 * PER_COLLECTION} for each collection and ${2 * PER_SLICE} for each slice`,
       changed > 0 && `the contents of ${counted(changed, "document")} that changed after ${formatSecond(cut.t)}`,
-      steady.length < all.length && `collections that were made, dropped or altered since: ${all.filter(hasChanged).join(", ")}`,
+      steady.length < all.length &&
+        `collections that were made, dropped or altered since: ${all.filter(hasChanged).join(", ")}`,
       special.length > 0 && `the documents of views, time series and capped collections: ${special.join(", ")}`,
       tooOld > 0 && `the writes of ${counted(tooOld, "slice")} older than the source's oplog`,
       "users and roles",
     ].filter((line) => line !== false),
-    damage: steady.flatMap((namespace) => damageIn(namespace, ours.get(namespace), theirs.get(namespace), sample.get(namespace))),
+    damage: steady.flatMap((namespace) =>
+      damageIn(namespace, ours.get(namespace), theirs.get(namespace), sample.get(namespace)),
+    ),
   };
 }
 
@@ -95,14 +103,30 @@ async function shapesOf(client: MongoClient): Promise<Map<string, Shape>> {
     for (const { name, type, options } of await client.db(db).listCollections({}, { nameOnly: false }).toArray()) {
       if (name.startsWith("system.")) continue;
       // It may have been dropped a moment ago, which the oplog will show.
-      const indexes = type === "view" ? [] : await client.db(db).collection(name).indexes().catch(() => []);
-      shapes.set(`${db}.${name}`, { indexes: indexes.map(({ name = "" }) => name).sort(), isPlain: type === "collection" && !options?.capped });
+      const indexes =
+        type === "view"
+          ? []
+          : await client
+              .db(db)
+              .collection(name)
+              .indexes()
+              .catch(() => []);
+      shapes.set(`${db}.${name}`, {
+        indexes: indexes.map(({ name = "" }) => name).sort(),
+        isPlain: type === "collection" && !options?.capped,
+      });
     }
   }
   return shapes;
 }
 
-async function sampleSlices(source: MongoClient, sample: Sample, slices: readonly Slice[], from: Position, to: Position): Promise<void> {
+async function sampleSlices(
+  source: MongoClient,
+  sample: Sample,
+  slices: readonly Slice[],
+  from: Position,
+  to: Position,
+): Promise<void> {
   const add = ({ namespace, id }: Change): void => void sample.get(namespace)?.set(keyOf(id), { id });
   let [position, seen, last] = [0, 0, [] as Change[]];
   for await (const change of changesBetween(source, from, to)) {
@@ -117,14 +141,26 @@ async function sampleSlices(source: MongoClient, sample: Sample, slices: readonl
   last.forEach(add);
 }
 
-async function readBothSides(source: MongoClient, restored: MongoClient, namespace: string, documents: Map<string, Sampled>): Promise<void> {
+async function readBothSides(
+  source: MongoClient,
+  restored: MongoClient,
+  namespace: string,
+  documents: Map<string, Sampled>,
+): Promise<void> {
   const db = databaseOf(namespace);
   const sides = Object.entries({ source, restored }).map(
-    ([side, client]) => [side as "source" | "restored", client.db(db).collection<{ _id: never }>(namespace.slice(db.length + 1))] as const,
+    ([side, client]) =>
+      [
+        side as "source" | "restored",
+        client.db(db).collection<{ _id: never }>(namespace.slice(db.length + 1)),
+      ] as const,
   );
   const options = { ...EXACT, readConcern: { level: "local" } } as const;
   for (const [, collection] of sides) {
-    const random = collection.aggregate([{ $sample: { size: PER_COLLECTION } }, { $project: { _id: 1 } }], { ...options, allowDiskUse: true });
+    const random = collection.aggregate([{ $sample: { size: PER_COLLECTION } }, { $project: { _id: 1 } }], {
+      ...options,
+      allowDiskUse: true,
+    });
     for await (const { _id: id } of random) documents.set(keyOf(id), { id });
   }
   const ids = [...documents.values()].map(({ id }) => id as never);
@@ -139,13 +175,19 @@ async function readBothSides(source: MongoClient, restored: MongoClient, namespa
 }
 
 function digestOf(document: Document): string {
-  return createHash("sha256").update(canonicalJson(BSON.EJSON.serialize(document, { relaxed: false }))).digest("base64");
+  return createHash("sha256")
+    .update(canonicalJson(BSON.EJSON.serialize(document, { relaxed: false })))
+    .digest("base64");
 }
 
 /** Gives the collections and databases whose structure has changed. */
 async function markLaterChanges(source: MongoClient, sample: Sample, cut: Position): Promise<Set<string>> {
   const restructured = new Set<string>();
-  for await (const change of changesBetween(source, { t: cut.t - TRANSACTION_SECONDS, i: 0 }, await presentPosition(source))) {
+  for await (const change of changesBetween(
+    source,
+    { t: cut.t - TRANSACTION_SECONDS, i: 0 },
+    await presentPosition(source),
+  )) {
     const { at, namespace, kind, id, isUncommitted } = change;
     if (comparePositions(at, cut) <= 0 && !isUncommitted) continue;
     if (kind === "structure" || namespace.endsWith(".system.views")) restructured.add(namespace);
@@ -163,7 +205,12 @@ function faultOf({ source, restored, later }: Sampled): string | undefined {
   return later === undefined && source !== restored ? "with other contents" : undefined;
 }
 
-function damageIn(namespace: string, source?: Shape, restored?: Shape, documents = new Map<string, Sampled>()): string[] {
+function damageIn(
+  namespace: string,
+  source?: Shape,
+  restored?: Shape,
+  documents = new Map<string, Sampled>(),
+): string[] {
   if (restored === undefined) return [`${namespace} is missing`];
   if (source === undefined) return [`${namespace} should not exist`];
   const faults = [...documents.values()].map((sampled) => ({ id: sampled.id, fault: faultOf(sampled) }));
@@ -173,5 +220,8 @@ function damageIn(namespace: string, source?: Shape, restored?: Shape, documents
   });
   return same(source.indexes, restored.indexes)
     ? ofDocuments
-    : [`${namespace} has the indexes ${restored.indexes.join(", ")}, and not ${source.indexes.join(", ")}`, ...ofDocuments];
+    : [
+        `${namespace} has the indexes ${restored.indexes.join(", ")}, and not ${source.indexes.join(", ")}`,
+        ...ofDocuments,
+      ];
 }

@@ -41,7 +41,9 @@ export class CollectionCopy {
   async from(scratch: MongoClient, source: Namespace, onProgress: (documents: number) => void): Promise<Copied> {
     const { db, collection: finalName } = this.target;
     const original = scratch.db(source.db).collection(source.collection);
-    const [described] = await rawDocuments(scratch.db(source.db).listCollections({ name: source.collection }, { raw: true }));
+    const [described] = await rawDocuments(
+      scratch.db(source.db).listCollections({ name: source.collection }, { raw: true }),
+    );
     const options = described?.get("options") as OrderedDocument;
     // MongoDB cannot rename a time series.
     const isDirect = options.has("timeseries");
@@ -55,7 +57,10 @@ export class CollectionCopy {
       onProgress((documents += batch.length));
       [bytes, batch] = [0, []];
     };
-    for await (const raw of original.find({}, { raw: true, noCursorTimeout: true }) as AsyncIterable<unknown> as AsyncIterable<Buffer>) {
+    for await (const raw of original.find(
+      {},
+      { raw: true, noCursorTimeout: true },
+    ) as AsyncIterable<unknown> as AsyncIterable<Buffer>) {
       if (bytes + raw.length > BATCH_BYTES || batch.length === BATCH_DOCUMENTS) await flush();
       const { document, isExact } = exactDocument(raw);
       batch.push(document);
@@ -64,16 +69,22 @@ export class CollectionCopy {
     }
     await flush();
     const { n: stored } = await this.run<{ n: number }>({ count: name, query: { $nor: [{ $expr: false }] } });
-    if (stored !== documents) throw new Refusal(`${stored} of ${documents} documents reached ${db}.${name}; run the restore again`);
+    if (stored !== documents)
+      throw new Refusal(`${stored} of ${documents} documents reached ${db}.${name}; run the restore again`);
 
     const all = await rawDocuments(original.listIndexes({ raw: true }));
     const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
-    if (indexes.length > 0) await this.write([["createIndexes", name], ["indexes", indexes]]);
+    if (indexes.length > 0)
+      await this.write([
+        ["createIndexes", name],
+        ["indexes", indexes],
+      ]);
     if (!isDirect) await this.rename(name);
     const expires = [options, ...indexes].some((each) => each.has("expireAfterSeconds"));
     const warnings = [
       expires && "it has a TTL, so MongoDB will delete the documents that have expired since",
-      inexact > 0 && `${counted(inexact, "document")} held a deprecated BSON type or a duplicate key, and changed in the copy`,
+      inexact > 0 &&
+        `${counted(inexact, "document")} held a deprecated BSON type or a duplicate key, and changed in the copy`,
     ].filter((warning) => warning !== false);
     return { documents, indexes: all.map((index) => String(index.get("name"))), warnings };
   }
@@ -85,14 +96,20 @@ export class CollectionCopy {
 
   private async insert(name: string, documents: readonly object[]): Promise<void> {
     const options = Object.entries({ documents, ordered: false, bypassDocumentValidation: true });
-    const { writeErrors = [] } = await this.write<{ writeErrors?: { code: number; errmsg: string }[] }>([["insert", name], ...options]);
+    const { writeErrors = [] } = await this.write<{ writeErrors?: { code: number; errmsg: string }[] }>([
+      ["insert", name],
+      ...options,
+    ]);
     // After a change of primary the batch is sent again.
     const failure = writeErrors.find(({ code }) => code !== DUPLICATE_KEY);
     if (failure !== undefined) throw new Refusal(`the live set refused a document: ${failure.errmsg}`);
   }
 
   private async rename(name: string): Promise<void> {
-    const command = [["renameCollection", `${this.target.db}.${name}`], ["to", nameOf(this.target)]] as const;
+    const command = [
+      ["renameCollection", `${this.target.db}.${name}`],
+      ["to", nameOf(this.target)],
+    ] as const;
     await this.write(command, "admin").catch((error: unknown) => {
       throw serverCode(error) === NAMESPACE_EXISTS ? alreadyExists(this.target, error) : error;
     });
@@ -105,7 +122,9 @@ export class CollectionCopy {
 
   private run<Reply>(command: Document, db = this.target.db): Promise<Reply> {
     const { pool, hosts } = this.live;
-    return onPrimary(pool, hosts, TO_WRITE, (primary) => pool.command<Reply>(primary, command, { db, timeoutMs: LONGEST_COMMAND_MS }));
+    return onPrimary(pool, hosts, TO_WRITE, (primary) =>
+      pool.command<Reply>(primary, command, { db, timeoutMs: LONGEST_COMMAND_MS }),
+    );
   }
 }
 

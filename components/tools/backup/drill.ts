@@ -42,13 +42,18 @@ export async function drill(target: Target, report: (line: string) => void): Pro
     const { damage, ...rest } = await restoreAndCompare(pbm, scratch, point, listed, report);
     return { ...rest, damage: [...ofFiles, ...damage] };
   });
-  const damage = [...unreachable.map((gap) => `a slice is missing, so ${describeRange(gap)} cannot be restored`), ...found.damage];
+  const damage = [
+    ...unreachable.map((gap) => `a slice is missing, so ${describeRange(gap)} cannot be restored`),
+    ...found.damage,
+  ];
   return { ...found, passed: damage.length === 0, backup: point.backup, time: formatSecond(second), damage };
 }
 
 /** What the set listed both before and after the storage was read must be there. A clean-up may have run in between. */
 export function damageInStorage(before: Catalog, after: Catalog, stored: Catalog): string[] {
-  const [stillListed, storedBytes] = [after, stored].map(({ slices }) => new Map(slices.map(({ file, bytes }) => [file, bytes])));
+  const [stillListed, storedBytes] = [after, stored].map(
+    ({ slices }) => new Map(slices.map(({ file, bytes }) => [file, bytes])),
+  );
   const ofSlices = before.slices
     .filter(({ file, bytes }) => bytes > 0 && stillListed?.has(file))
     .flatMap(({ file }) => {
@@ -82,5 +87,8 @@ async function restoreAndCompare(
   }
   const restoreSeconds = Math.round((Date.now() - startedAt) / 100) / 10;
   report("comparing the data with the source");
-  return { restoreSeconds, ...(await compareWithSource(await source.primaryClient(), await scratch.primaryClient(), point, listed.slices)) };
+  return {
+    restoreSeconds,
+    ...(await compareWithSource(await source.primaryClient(), await scratch.primaryClient(), point, listed.slices)),
+  };
 }

@@ -35,7 +35,9 @@ function changesIn({ op, ns, o, o2 }: Entry, at: Position): Change[] {
   if (op !== "c") return [];
   if (Array.isArray(o.applyOps)) {
     const isUncommitted = Boolean(o.partialTxn ?? o.prepare);
-    return (o.applyOps as Entry[]).flatMap((entry) => changesIn(entry, at)).map((change) => ({ ...change, isUncommitted }));
+    return (o.applyOps as Entry[])
+      .flatMap((entry) => changesIn(entry, at))
+      .map((change) => ({ ...change, isUncommitted }));
   }
   const [subject] = Object.values(o) as unknown[];
   const own = typeof subject === "string" ? `${databaseOf(ns)}.${subject}` : databaseOf(ns);
@@ -49,17 +51,27 @@ const stamp = ({ t, i }: Position): Timestamp => new Timestamp({ t, i });
 export async function* changesBetween(client: MongoClient, from: Position, to: Position): AsyncGenerator<Change> {
   const projection = { ts: 1, op: 1, ns: 1, o2: 1, o: { $cond: [{ $eq: ["$op", "c"] }, "$o", { _id: "$o._id" }] } };
   const filter = { ts: { $gt: stamp(from), $lte: stamp(to) }, op: { $ne: "n" } };
-  const entries = client.db("local").collection("oplog.rs").find<Entry & { ts: Timestamp }>(filter, { projection, batchSize: 5000, ...EXACT, ...LOCAL });
+  const entries = client
+    .db("local")
+    .collection("oplog.rs")
+    .find<Entry & { ts: Timestamp }>(filter, { projection, batchSize: 5000, ...EXACT, ...LOCAL });
   for await (const entry of entries) yield* changesIn(entry, { t: entry.ts.t, i: entry.ts.i });
 }
 
 export async function oldestPosition(client: MongoClient): Promise<Position> {
-  const first = await client.db("local").collection("oplog.rs").findOne<{ ts: Timestamp }>({}, { sort: { $natural: 1 }, ...LOCAL });
+  const first = await client
+    .db("local")
+    .collection("oplog.rs")
+    .findOne<{ ts: Timestamp }>({}, { sort: { $natural: 1 }, ...LOCAL });
   return first?.ts ?? { t: Infinity, i: 0 };
 }
 
 /** Once a majority has this note, the oplog shows every write that a read before it could see. */
 export async function presentPosition(client: MongoClient): Promise<Position> {
-  const note = { appendOplogNote: 1, data: { msg: "replset backup drill" }, writeConcern: { w: "majority", wtimeout: 60_000 } };
+  const note = {
+    appendOplogNote: 1,
+    data: { msg: "replset backup drill" },
+    writeConcern: { w: "majority", wtimeout: 60_000 },
+  };
   return ((await client.db("admin").command(note)) as { operationTime: Timestamp }).operationTime;
 }

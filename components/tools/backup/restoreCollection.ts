@@ -35,7 +35,9 @@ export interface Restored extends Copied {
 function parseNamespace(text: string, argument: string): Namespace {
   const [, db, collection] = /^([^/\\. "$\0]{1,63})\.([^$\0]+)$/.exec(text) ?? [];
   if (db === undefined || collection === undefined || Buffer.byteLength(text) > 255)
-    throw new Refusal(`${argument}: ${JSON.stringify(text.slice(0, 300))} names no collection; write DB.COLLECTION, such as shop.orders`);
+    throw new Refusal(
+      `${argument}: ${JSON.stringify(text.slice(0, 300))} names no collection; write DB.COLLECTION, such as shop.orders`,
+    );
   if (["admin", "config", "local"].includes(db) || collection.startsWith("system."))
     throw new Refusal(`${argument}: ${text} belongs to MongoDB itself; name a collection of an app`);
   return { db, collection };
@@ -57,13 +59,18 @@ async function awaitPoint({ pbm, backup }: BackedUpSet, second: number, report: 
   for (let isFirstLook = true; ; isFirstLook = false, await sleep(1000)) {
     const catalog = await pbm.catalog();
     const newest = catalog.slices.at(-1)?.end.t ?? 0;
-    const isComing = newest < second && second <= catalog.now + 1 && catalog.now - newest < (backup.deadlines.sliceSeconds ?? 0);
+    const isComing =
+      newest < second && second <= catalog.now + 1 && catalog.now - newest < (backup.deadlines.sliceSeconds ?? 0);
     if (!isComing) return choosePoint(catalog, { second }, describeStorage(backup.storage));
     if (isFirstLook) report(`waiting for the slice that holds ${formatSecond(second)}`);
   }
 }
 
-export async function restoreCollection(set: Target, { source, target, second }: Request, report: Report): Promise<Restored> {
+export async function restoreCollection(
+  set: Target,
+  { source, target, second }: Request,
+  report: Report,
+): Promise<Restored> {
   const live = backedUp(set);
   const { kubernetes, backup, pbm } = live;
   const refuseTarget = async (): Promise<void> => {
@@ -76,7 +83,12 @@ export async function restoreCollection(set: Target, { source, target, second }:
     const copied = await withScratchSet(kubernetes, backup, report, async (scratch) => {
       refuseHoles(await scratch.catalog(), point);
       report(`restoring ${describePoint(point)}`);
-      await restore(scratch, point, { replicaSetName: SCRATCH_NAME, label: "collection" }, progressLines("restore", report));
+      await restore(
+        scratch,
+        point,
+        { replicaSetName: SCRATCH_NAME, label: "collection" },
+        progressLines("restore", report),
+      );
       const client = await scratch.primaryClient();
       requireSource(await typesIn(client, source.db), source, second);
       return new Leases("replset restore", report).holding({ kubernetes: kubernetes.set }, async () => {
@@ -87,13 +99,16 @@ export async function restoreCollection(set: Target, { source, target, second }:
     });
     return { source: nameOf(source), target: nameOf(target), time: formatSecond(second), ...copied };
   } finally {
-    await copy.discard().catch((error: unknown) => report(`warning: a part of the copy stays in ${target.db}: ${messageOf(error)}`));
+    await copy
+      .discard()
+      .catch((error: unknown) => report(`warning: a part of the copy stays in ${target.db}: ${messageOf(error)}`));
   }
 }
 
 /** PBM would report the restore of a collection that never existed as done. */
 function requireSource(types: ReadonlyMap<string, string | undefined>, source: Namespace, second: number): void {
-  if (types.get(source.collection) === "view") throw new Refusal(`${nameOf(source)} is a view; restore the collection that it reads`);
+  if (types.get(source.collection) === "view")
+    throw new Refusal(`${nameOf(source)} is a view; restore the collection that it reads`);
   if (types.has(source.collection)) return;
   const fix = suggestion(source.collection, [...types.keys()]) ?? "check its name, or choose another time";
   throw new Refusal(`${nameOf(source)} did not exist at ${formatSecond(second)}; ${fix}`);

@@ -25,7 +25,9 @@ export function outsideNames({ stack }: Examination): Finding[] {
 
 export function overdueBackups({ stack }: Examination): Finding[] {
   const { catalog, deadlines } = stack?.backups ?? {};
-  return catalog && deadlines ? ifEvident({ check: "backup", severity: "error", ...describeOverdue(catalog, deadlines) }) : [];
+  return catalog && deadlines
+    ? ifEvident({ check: "backup", severity: "error", ...describeOverdue(catalog, deadlines) })
+    : [];
 }
 
 export function sliceGaps({ stack }: Examination): Finding[] {
@@ -35,5 +37,7 @@ export function sliceGaps({ stack }: Examination): Finding[] {
 
 export function oplogForSlices({ stack, survey }: Examination): Finding[] {
   const deadlines = stack?.backups?.deadlines;
-  return deadlines ? ifEvident({ check: "backup-oplog", severity: "warning", ...describeShortOplog(survey.oplog, deadlines) }) : [];
+  return deadlines
+    ? ifEvident({ check: "backup-oplog", severity: "warning", ...describeShortOplog(survey.oplog, deadlines) })
+    : [];
 }

@@ -67,7 +67,9 @@ export class Claim {
 
   async confirm(): Promise<void> {
     const { _id } = this.record;
-    await this.pbm.admin((admin) => recordsIn(admin).updateOne({ _id }, { $set: { isOwned: true, known: [] } }, MAJORITY));
+    await this.pbm.admin((admin) =>
+      recordsIn(admin).updateOne({ _id }, { $set: { isOwned: true, known: [] } }, MAJORITY),
+    );
     await this.abandon();
   }
 

@@ -31,7 +31,9 @@ export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Repor
     await pbm.setConfig(configFor(storage));
     backup = await firstBackup(pbm, inputs, claim, report);
   } catch (error) {
-    await putBack(pbm, claim, before).catch((failure: unknown) => report(`warning: backups are stopped: ${messageOf(failure)}`));
+    await putBack(pbm, claim, before).catch((failure: unknown) =>
+      report(`warning: backups are stopped: ${messageOf(failure)}`),
+    );
     throw new Refusal(`backup.storage: ${describeStorage(storage)}: ${messageOf(error)}`, { cause: error });
   }
   report(`backup ${backup.name} is done (${size(backup.bytes)})`);
@@ -49,7 +51,12 @@ async function stopSlices(pbm: Pbm, config: PbmConfig | undefined): Promise<void
     throw new Refusal("an agent goes on saving slices; run pulumi up again");
 }
 
-async function firstBackup(pbm: Pbm, { timeoutSeconds }: BackupConfigInputs, claim: Claim, report: Report): Promise<Backup> {
+async function firstBackup(
+  pbm: Pbm,
+  { timeoutSeconds }: BackupConfigInputs,
+  claim: Claim,
+  report: Report,
+): Promise<Backup> {
   const taken = new Refusal(
     "it holds the backups of another set, and two sets cannot share it; choose another prefix or, with a volume, another name for the set",
   );
@@ -66,7 +73,11 @@ async function firstBackup(pbm: Pbm, { timeoutSeconds }: BackupConfigInputs, cla
   if (claim.isTaken(await pbm.catalog())) {
     await awaitIdle(pbm);
     await pbm.send({ cmd: "delete", delete: { backup: backup.name } });
-    await pollUntil(60_000, async () => !goodBackups(await pbm.catalog()).some(({ name }) => name === backup.name), 500);
+    await pollUntil(
+      60_000,
+      async () => !goodBackups(await pbm.catalog()).some(({ name }) => name === backup.name),
+      500,
+    );
     throw taken;
   }
   await claim.confirm();
@@ -92,7 +103,8 @@ async function awaitSlice(pbm: Pbm, backup: Backup, report: Report): Promise<voi
     reached = rangesOf(await pbm.catalog()).at(-1)?.to ?? 0;
     return reached > backup.lastWrite.t;
   };
-  if (await pollUntil(1000 * STALL_SECONDS, hasArrived, 1000)) return report(`slices arrive, and reach ${formatSecond(reached)}`);
+  if (await pollUntil(1000 * STALL_SECONDS, hasArrived, 1000))
+    return report(`slices arrive, and reach ${formatSecond(reached)}`);
   const lastError = (await pbm.log({ e: "pitr", s: { $lte: 1 } })).at(-1)?.text ?? "no agent gave a reason";
   throw new Refusal(`backup.pointInTime: the backup is done, but no slice has arrived: ${lastError}`);
 }

@@ -26,7 +26,11 @@ function claimProblems({ volume, storage }: BackupStorageInputs, claim?: Kube.V1
   const holder = `the claim ${storage.claimName}, which holds the backups,`;
   return problemsOf(
     [
-      parseQuantity(volume.size) < parseQuantity(sizeOf(claim)) && [["size"], `${holder} has ${sizeOf(claim)} and cannot shrink`, "change it back"],
+      parseQuantity(volume.size) < parseQuantity(sizeOf(claim)) && [
+        ["size"],
+        `${holder} has ${sizeOf(claim)} and cannot shrink`,
+        "change it back",
+      ],
       (volume.storageClassName ?? storageClassName) !== storageClassName && [
         ["storageClassName"],
         `${holder} is of the class ${storageClassName}`,
@@ -52,7 +56,9 @@ async function apply(inputs: BackupStorageInputs): Promise<State> {
     // A claim's class cannot be corrected later.
     const classes = await unlessForbidden(api.list<Kube.V1StorageClass>("/apis/storage.k8s.io/v1/storageclasses"));
     if (storageClassName !== undefined && classes?.every(({ metadata }) => metadata?.name !== storageClassName))
-      throw new Refusal(`backup.storage.volume.storageClassName: the cluster has no class ${storageClassName}; name one that it has`);
+      throw new Refusal(
+        `backup.storage.volume.storageClassName: the cluster has no class ${storageClassName}; name one that it has`,
+      );
     await api.create(namespaced(set.namespace, "persistentvolumeclaims"), {
       metadata: { name: storage.claimName, labels },
       spec: { accessModes: ["ReadWriteOnce"], storageClassName, resources },
@@ -85,8 +91,14 @@ export const createProvider: ProviderFactory = (run) => ({
   },
 
   async diff(_: string, olds: State, news: BackupStorageInputs) {
-    if (!same([olds.connection, olds.storage, olds.volume], [news.connection, news.storage, news.volume])) return { changes: true };
-    return { changes: await readClaim(news).then((claim) => (claim?.metadata?.uid ?? "") !== olds.uid, () => false) };
+    if (!same([olds.connection, olds.storage, olds.volume], [news.connection, news.storage, news.volume]))
+      return { changes: true };
+    return {
+      changes: await readClaim(news).then(
+        (claim) => (claim?.metadata?.uid ?? "") !== olds.uid,
+        () => false,
+      ),
+    };
   },
 
   async create(news: BackupStorageInputs) {

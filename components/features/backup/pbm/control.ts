@@ -41,7 +41,13 @@ export async function readCatalog(admin: Db): Promise<Catalog & { readonly now: 
     admin.collection<BackupDocument>("pbmBackups").find({ "store.profile": null }).toArray(),
     admin.collection<SliceDocument>("pbmPITRChunks").find().toArray(),
   ]);
-  return { now, ...catalogOf(backups.map((backup) => backupOf(backup, now)), slices.map(sliceOf)) };
+  return {
+    now,
+    ...catalogOf(
+      backups.map((backup) => backupOf(backup, now)),
+      slices.map(sliceOf),
+    ),
+  };
 }
 
 export class Pbm {
@@ -69,21 +75,27 @@ export class Pbm {
 
   async config(): Promise<PbmConfig | undefined> {
     const options = { projection: { _id: 0, epoch: 0 } };
-    return (await this.admin((admin) => admin.collection("pbmConfig").findOne<PbmConfig>({ profile: null }, options))) ?? undefined;
+    return (
+      (await this.admin((admin) => admin.collection("pbmConfig").findOne<PbmConfig>({ profile: null }, options))) ??
+      undefined
+    );
   }
 
   /** A new epoch tells the agents that the config has changed. */
   async setConfig(config: PbmConfig): Promise<void> {
     await this.admin(async (admin) => {
       const epoch = new Timestamp({ t: await serverTime(admin), i: 1 });
-      await admin.collection("pbmConfig").replaceOne({ profile: null }, { ...config, epoch }, { upsert: true, ...MAJORITY });
+      await admin
+        .collection("pbmConfig")
+        .replaceOne({ profile: null }, { ...config, epoch }, { upsert: true, ...MAJORITY });
     });
   }
 
   /** Takes the config, and the lists that were read from its storage, out of the database. The storage stays as it is. */
   async forgetStorage(): Promise<void> {
     await this.admin(async (admin) => {
-      for (const name of ["pbmConfig", "pbmBackups", "pbmPITRChunks"]) await admin.collection(name).deleteMany({}, MAJORITY);
+      for (const name of ["pbmConfig", "pbmBackups", "pbmPITRChunks"])
+        await admin.collection(name).deleteMany({}, MAJORITY);
     });
   }
 
@@ -104,9 +116,11 @@ export class Pbm {
       const last = await commands.findOne<{ ts: number }>({}, { sort: { $natural: -1 } });
       const wait = Math.min(COMMAND_GAP_SECONDS, (last?.ts ?? 0) + COMMAND_GAP_SECONDS - (await serverTime(admin)));
       await sleep(1000 * Math.max(0, wait));
-      await commands.insertOne({ _id, ...command, ts: Long.fromNumber(await serverTime(admin)) }, MAJORITY).catch((error: unknown) => {
-        if (serverCode(error) !== DUPLICATE_KEY) throw error;
-      });
+      await commands
+        .insertOne({ _id, ...command, ts: Long.fromNumber(await serverTime(admin)) }, MAJORITY)
+        .catch((error: unknown) => {
+          if (serverCode(error) !== DUPLICATE_KEY) throw error;
+        });
     });
     return _id.toHexString();
   }

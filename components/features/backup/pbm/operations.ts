@@ -7,7 +7,14 @@ import { Refusal } from "../../../shared/problem";
 import { type Backup, type RestorePoint } from "../catalog";
 import { mismatchOf } from "../images";
 import { type Pbm, serverTime } from "./control";
-import { type AgentDocument, type BackupDocument, FINAL_STATUSES, type OperationDocument, STALE_SECONDS, backupOf } from "./documents";
+import {
+  type AgentDocument,
+  type BackupDocument,
+  FINAL_STATUSES,
+  type OperationDocument,
+  STALE_SECONDS,
+  backupOf,
+} from "./documents";
 
 const POLL_MS = 500;
 /** An agent that has not taken a command up within this time never will. */
@@ -28,7 +35,10 @@ export interface Progress {
  * Waits for the agent of each member that is up or, without `needsAll`, for the primary's, without which nothing starts.
  * With `toStorage`, the agents must also have reached the storage.
  */
-export async function awaitAgents(pbm: Pbm, { toStorage = false, needsAll = true, seconds = AGENT_TIMEOUT_SECONDS } = {}): Promise<void> {
+export async function awaitAgents(
+  pbm: Pbm,
+  { toStorage = false, needsAll = true, seconds = AGENT_TIMEOUT_SECONDS } = {},
+): Promise<void> {
   let fault: string | undefined;
   const areReady = async (): Promise<boolean> => {
     const [now, agents, { members }] = await pbm.admin((admin) =>
@@ -41,10 +51,15 @@ export async function awaitAgents(pbm: Pbm, { toStorage = false, needsAll = true
     const fresh = agents.filter(({ hb }) => now - hb.t <= FRESH_SECONDS);
     const [mismatch] = fresh.flatMap(({ v, mv }) => mismatchOf(v.replace(/^v/, ""), mv) ?? []);
     if (mismatch !== undefined) throw new Refusal(`images.backup: ${mismatch.cause}; ${mismatch.fix}`);
-    const expected = members.filter(({ name, state }) => state === 1 || (needsAll && state === 2 && pbm.hosts.includes(name)));
+    const expected = members.filter(
+      ({ name, state }) => state === 1 || (needsAll && state === 2 && pbm.hosts.includes(name)),
+    );
     const absent = expected.map(({ name }) => name).filter((host) => !fresh.some(({ n }) => n === host));
     const cutOff = toStorage ? fresh.find(({ stors }) => !stors.ok) : undefined;
-    fault = absent.length > 0 ? `no backup agent reports for ${shortNames(absent)}` : cutOff && `the agents cannot reach the storage: ${cutOff.stors.e}`;
+    fault =
+      absent.length > 0
+        ? `no backup agent reports for ${shortNames(absent)}`
+        : cutOff && `the agents cannot reach the storage: ${cutOff.stors.e}`;
     return fault === undefined;
   };
   if (!(await pollUntil(1000 * seconds, areReady, POLL_MS))) throw new Refusal(`${fault}; ${SEE_AGENTS}`);
@@ -75,8 +90,14 @@ export async function resync(pbm: Pbm): Promise<void> {
 
 const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/NoSuchBucket/, "the bucket does not exist; create it, or correct its name"],
-  [/StatusCode: 301|PermanentRedirect|AuthorizationHeaderMalformed/, "the bucket is in another region; correct the region"],
-  [/StatusCode: 40[13]|credentials/, "the storage refuses the keys; check them, and that they may list, get, put and delete"],
+  [
+    /StatusCode: 301|PermanentRedirect|AuthorizationHeaderMalformed/,
+    "the bucket is in another region; correct the region",
+  ],
+  [
+    /StatusCode: 40[13]|credentials/,
+    "the storage refuses the keys; check them, and that they may list, get, put and delete",
+  ],
   [/no such host|dial tcp|tls: |x509: /, "the endpoint cannot be reached from the cluster; check its address"],
 ];
 
@@ -104,7 +125,9 @@ export async function follow<Found extends OperationDocument>(
       const lastError = lines.findLast(({ isError }) => isError)?.text;
       throw new Refusal(`the ${what} ${found === null ? "did not start" : "has stopped"}: ${lastError ?? SEE_AGENTS}`);
     }
-    const done = lines.filter(({ text }) => /^dump collection "(?!metadata\.json|admin\.|config\.).*" done/.test(text)).length;
+    const done = lines.filter(({ text }) =>
+      /^dump collection "(?!metadata\.json|admin\.|config\.).*" done/.test(text),
+    ).length;
     onProgress({ stage: found?.status ?? "starting", done });
   }
 }

@@ -29,7 +29,8 @@ export async function load(pbm: Pbm, inputs: RestoreInputs, report: Report): Pro
   const api = new KubernetesApi(set);
   const runtime = await readRuntime(api, set);
   const identity = runtime?.state.identity;
-  if (runtime === undefined || identity === undefined) throw new Refusal("the set's runtime Secret is missing or incomplete; run pulumi up again");
+  if (runtime === undefined || identity === undefined)
+    throw new Refusal("the set's runtime Secret is missing or incomplete; run pulumi up again");
   const mark = (restore: Identity["restore"]): Promise<void> =>
     changeRuntime(api, set, (state) => ({ ...state, identity: { ...(state.identity ?? identity), restore } }));
   const removeAgents = async (): Promise<void> => {
@@ -81,7 +82,9 @@ async function appDatabases(admin: Db): Promise<string[]> {
 }
 
 async function refuseData(pbm: Pbm): Promise<void> {
-  const [databases, users] = await pbm.admin((admin) => Promise.all([appDatabases(admin), admin.collection("system.users").countDocuments()]));
+  const [databases, users] = await pbm.admin((admin) =>
+    Promise.all([appDatabases(admin), admin.collection("system.users").countDocuments()]),
+  );
   if (databases.length === 0 && users === 0) return;
   throw new Refusal(
     `restoreFrom: the set came back with earlier data (${databases.join(", ") || "its users"}), and a restore never overwrites data; restore under another name, or take restoreFrom out to keep the data`,
@@ -93,7 +96,9 @@ const labelOf = ({ source }: RestoreInputs): string => digest(source);
 
 /** The agents go on when Pulumi is killed. True if their restore is still the one that is wanted, and ends well. */
 async function finishEarlierRun(pbm: Pbm, inputs: RestoreInputs, report: Report): Promise<boolean> {
-  const earlier = await pbm.admin((admin) => admin.collection("pbmRestores").findOne<OperationDocument>({}, { sort: { start_ts: -1 } }));
+  const earlier = await pbm.admin((admin) =>
+    admin.collection("pbmRestores").findOne<OperationDocument>({}, { sort: { start_ts: -1 } }),
+  );
   if (!earlier?.name.endsWith(labelOf(inputs))) return false;
   report("continuing the restore that an earlier update began");
   return follow(pbm, "pbmRestores", earlier.opid, progressLines("restore", report)).then(Boolean, (error: unknown) => {
@@ -102,7 +107,13 @@ async function finishEarlierRun(pbm: Pbm, inputs: RestoreInputs, report: Report)
   });
 }
 
-async function restoreAfresh(pbm: Pbm, inputs: RestoreInputs, isFirst: boolean, markUnfinished: () => Promise<void>, report: Report): Promise<void> {
+async function restoreAfresh(
+  pbm: Pbm,
+  inputs: RestoreInputs,
+  isFirst: boolean,
+  markUnfinished: () => Promise<void>,
+  report: Report,
+): Promise<void> {
   const { source, version, replicaSetName } = inputs;
   await awaitAgents(pbm);
   await pbm.setConfig(configFor(source.storage));
@@ -114,14 +125,20 @@ async function restoreAfresh(pbm: Pbm, inputs: RestoreInputs, isFirst: boolean, 
   // PBM drops only the collections of the backup, and those that an earlier run made from slices would stay.
   else for (const name of await pbm.admin(appDatabases)) await dropDatabase(pbm, name);
   report(`restoring ${describePoint(point)}`);
-  await restore(pbm, point, { replicaSetName, label: labelOf(inputs) }, progressLines("restore", report)).catch((cause: unknown) => {
-    throw new Refusal(
-      `restoreFrom: ${messageOf(cause)}. No app has a Secret for the set. Run pulumi up to try again, or choose another backup or time`,
-      { cause },
-    );
-  });
+  await restore(pbm, point, { replicaSetName, label: labelOf(inputs) }, progressLines("restore", report)).catch(
+    (cause: unknown) => {
+      throw new Refusal(
+        `restoreFrom: ${messageOf(cause)}. No app has a Secret for the set. Run pulumi up to try again, or choose another backup or time`,
+        { cause },
+      );
+    },
+  );
 }
 
 async function dropDatabase({ pool, hosts }: Pbm, db: string): Promise<void> {
-  await pool.command(await pool.primary(hosts), { dropDatabase: 1, writeConcern: { w: "majority" } }, { db, timeoutMs: DROP_TIMEOUT_MS });
+  await pool.command(
+    await pool.primary(hosts),
+    { dropDatabase: 1, writeConcern: { w: "majority" } },
+    { db, timeoutMs: DROP_TIMEOUT_MS },
+  );
 }

@@ -11,7 +11,9 @@ export const createProvider: ProviderFactory = (run) => ({
     const { connection, hosts } = inputs;
     const { name } = connection.kubernetes;
     const report = (line: string): void => console.log(`${name}: ${line}`);
-    await run.leases.holding(connection, () => withMembers(connection, (pool) => load(new Pbm(pool, hosts), inputs, report)));
+    await run.leases.holding(connection, () =>
+      withMembers(connection, (pool) => load(new Pbm(pool, hosts), inputs, report)),
+    );
     return { id: name, outs: { source: inputs.source } };
   },
 });

@@ -38,7 +38,8 @@ function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { ide
 
 async function readStorage({ connection: { kubernetes: set }, source }: RestoreSourceInputs): Promise<Catalog> {
   const { s3 } = source.storage;
-  if (s3?.secretName === undefined) throw new Error(s3 ? "only a pod has the identity for it" : "only a pod can mount it");
+  if (s3?.secretName === undefined)
+    throw new Error(s3 ? "only a pod has the identity for it" : "only a pod can mount it");
   const keys = await readKeys(new KubernetesApi(set), set.namespace, s3.secretName);
   return (await import("../bucket.js")).readBucket(s3, keys);
 }
@@ -48,7 +49,9 @@ async function preview({ warn }: ProviderRun, inputs: RestoreSourceInputs): Prom
   const [name, where] = [connection.kubernetes.name, describeStorage(source.storage)];
   const catalog = await readStorage(inputs).catch((error: unknown) => {
     const reason = messageOf(error instanceof TypeError ? (error.cause ?? error) : error);
-    warn(`${name}: ${where} cannot be read from here (${reason}), so the update chooses the backup, and checks the time before it loads any data`);
+    warn(
+      `${name}: ${where} cannot be read from here (${reason}), so the update chooses the backup, and checks the time before it loads any data`,
+    );
   });
   if (catalog === undefined) return;
   const point = pointFor(source, catalog, version);

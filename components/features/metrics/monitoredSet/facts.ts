@@ -37,11 +37,18 @@ export function factsOf(spec: MetricsSpec, backups?: BackupDeadlines): SetFacts 
     namespace,
     exporter: `${companionName(name, ROLE)}.${namespace}.svc.${clusterDomainOf(spec)}:${EXPORTER_PORT}`,
     members: resolveMembership(declaredMembers(spec), {}).config.members.map(
-      ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }) => ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }),
+      ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }) => ({
+        host,
+        votes,
+        priority,
+        arbiterOnly,
+        secondaryDelaySecs,
+      }),
     ),
     isPaused: spec.paused === true,
     // Renewal is due in the last third of a generated certificate's life, and late in the last sixth.
-    certificateSeconds: tls && Math.round(DAY * (tls.secretName === undefined ? Math.min(30, tls.validityDays / 6) : 7)),
+    certificateSeconds:
+      tls && Math.round(DAY * (tls.secretName === undefined ? Math.min(30, tls.validityDays / 6) : 7)),
     backups,
     runbookUrl: metricsOf(spec)?.runbookUrl ?? "docs/runbooks.md",
   };

@@ -135,4 +135,11 @@ const checkIdRange: Check = async (api, { footing: { namespace, runAsUser } }, o
   return [];
 };
 
-export const NEEDS_CHECKS = [checkNodeSelector, checkOtherNamespaces, checkCustomKinds, checkNodePorts, checkUserChange, checkIdRange];
+export const NEEDS_CHECKS = [
+  checkNodeSelector,
+  checkOtherNamespaces,
+  checkCustomKinds,
+  checkNodePorts,
+  checkUserChange,
+  checkIdRange,
+];

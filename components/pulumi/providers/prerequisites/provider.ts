@@ -36,7 +36,10 @@ async function clusterProblems(
   const collisions = await ask([checkNameIsFree]);
   if (collisions.length > 0) return collisions;
   const problems = (
-    await Promise.all([ask([checkEarlierSet, checkUnfinishedRestore, checkLeftoverClaims]), checkCluster(api, news, olds, warn)])
+    await Promise.all([
+      ask([checkEarlierSet, checkUnfinishedRestore, checkLeftoverClaims]),
+      checkCluster(api, news, olds, warn),
+    ])
   ).flat();
   // Once the template names a binary, any pod that restarts gets it, so this cannot wait for the plan.
   return [

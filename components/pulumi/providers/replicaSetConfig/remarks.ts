@@ -58,8 +58,12 @@ export async function describeBackups(
   { start }: Plan,
   basis: PlanDocument["basis"],
 ): Promise<string> {
-  const dataMembers = (start.config?.members ?? []).filter(({ host, arbiterOnly }) => !arbiterOnly && processAt(start, host).optime);
-  const hosts = dataMembers.map(({ host }) => host).sort((a, b) => Number(b === start.primary) - Number(a === start.primary));
+  const dataMembers = (start.config?.members ?? []).filter(
+    ({ host, arbiterOnly }) => !arbiterOnly && processAt(start, host).optime,
+  );
+  const hosts = dataMembers
+    .map(({ host }) => host)
+    .sort((a, b) => Number(b === start.primary) - Number(a === start.primary));
   const ask = (pool: MemberPool): Promise<string | undefined> => Promise.resolve(run.describeBackups?.(pool, hosts));
   const answer = basis === "live set" ? await withMembers(connection, ask).catch(() => undefined) : undefined;
   return answer ?? "the age of the newest backup could not be read";
