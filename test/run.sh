@@ -2,7 +2,7 @@
 # Sets up all that the tests need, and runs them.
 #
 #   run.sh [VITEST OPTIONS]   every tier but test/long and the benchmarks
-#   run.sh long               the changes and the faults with a DNS cache, a long walk, and test/long
+#   run.sh long               the long matrices, the faults with a DNS cache, and test/long
 #   run.sh bench [OPTIONS]    the benchmarks
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -23,21 +23,26 @@ case ${1:-} in
     tier bench 1 "${@:2}"
     ;;
   long)
+    export LONG_RUN=1
+    tier unit 2 plannerProperties
     WALK_TRANSITIONS=67 tier mongod 1 walk
     $lab ensure
     $lab dns-cache 30
     tier cluster 2 dayTwo upgrade storage
     tier faults 1
     $lab dns-cache 0
+    tier cluster 2 package tls
     tier long 1
     ;;
   *)
     tier unit 2 "$@"
-    tier mongod 1 "$@"
     $lab ensure
     tier cluster 2 "$@"
-    # These cut nodes and the API off, so nothing else may use the lab meanwhile.
+    # The faults cut nodes and the API off, so nothing else may use the lab meanwhile. They mostly wait, and the
+    # tests on plain mongods need no lab.
+    (tier mongod 1 "$@" && exit $status) &
     tier faults 1 "$@"
+    wait $! || status=1
     ;;
 esac
 exit $status

@@ -1,4 +1,5 @@
 import { counted } from "../../components/shared/problem";
+import { linkTo } from "../../components/shared/runbooks";
 import { duration, size } from "../../components/shared/units";
 import type { BackupList, ListedBackup } from "../../components/tools/backup/backups";
 import type { Drill } from "../../components/tools/backup/drill";
@@ -50,6 +51,7 @@ export function renderDrill(
     ...damage.flatMap((line) => wrap(terminal, line, "damage: ", "red")),
     ...wrap(terminal, amounts.join(", "), "compared: ", "dim"),
     ...notCompared.flatMap((line) => wrap(terminal, line, "not compared: ", "dim")),
+    ...(passed ? [] : [`See ${linkTo("a-drill-or-a-restore-fails")}`]),
   ];
 }
 

@@ -1,6 +1,8 @@
 import { counted } from "../../components/shared/problem";
+import { linkTo } from "../../components/shared/runbooks";
 import type { Diagnosis } from "../../components/tools/doctor/doctor";
 import type { Finding } from "../../components/tools/doctor/finding";
+import { RUNBOOK_OF_CHECK } from "../../components/tools/doctor/runbooks";
 import { type Terminal, paint, wrap } from "./terminal";
 
 export function renderDiagnosis({ name, findings, notChecked }: Diagnosis, terminal: Terminal): string[] {
@@ -17,9 +19,11 @@ export function renderDiagnosis({ name, findings, notChecked }: Diagnosis, termi
 }
 
 function renderFinding({ check, severity, summary, evidence, fix }: Finding, terminal: Terminal): string[] {
+  const runbook = RUNBOOK_OF_CHECK[check];
   return [
     ...wrap(terminal, `${summary} [${check}]`, `${severity}: `, severity === "error" ? "red" : "yellow"),
     ...evidence.flatMap((line) => wrap(terminal, line, "  - ")),
     ...wrap(terminal, fix, "  Fix: ", "bold"),
+    ...(runbook === undefined ? [] : wrap(terminal, linkTo(runbook), "  See: ", "dim")),
   ];
 }

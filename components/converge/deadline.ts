@@ -7,7 +7,9 @@ import type { Context } from "../observe/context";
 import { type Explanation, explainPods } from "../observe/kubernetes/explain";
 import type { Observation } from "../observe/observer";
 import { type Blocked, type Wait, describeStates } from "../plan/decision";
+import { runbookFor } from "../plan/runbook";
 import { Refusal, messageOf } from "../shared/problem";
+import { withRunbook } from "../shared/runbooks";
 import { DEFAULT_PROGRESS_TIMEOUT_SECONDS } from "../shared/units";
 
 /** A member that has only just failed may be back at once: a container restarts, a claim binds. */
@@ -89,10 +91,11 @@ export class ProgressDeadline {
     this.troubleSince = isTrouble ? (this.troubleSince ?? now) : undefined;
     const isFinal = stall.kind === "blocked" && stall.hosts.length === 0;
     const details = lines.map((line) => `\n  ${line}`).join("");
+    const failure = withRunbook(summary, runbookFor(stall, observation.observed)) + details;
     if (isFinal || now - (this.troubleSince ?? now) > GRACE_MS)
-      throw new Refusal(`${stall.kind === "wait" ? "gave up " : ""}${summary}${details}`);
+      throw new Refusal(`${stall.kind === "wait" ? "gave up " : ""}${failure}`);
     if (this.isExhausted)
-      throw new Refusal(`no progress for ${this.timeoutMs / 1000} s (progressTimeoutSeconds): ${summary}${details}`);
+      throw new Refusal(`no progress for ${this.timeoutMs / 1000} s (progressTimeoutSeconds): ${failure}`);
     if (now - this.reportedAt > REPORT_EVERY_MS) {
       this.report(stall.kind === "blocked" ? `waiting a moment: ${stall.cause}` : summary);
       this.reportedAt = now;

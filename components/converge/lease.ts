@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Kube, type KubernetesApi, hasStatus, namespaced } from "../clients/kubernetes/api";
 import { type SetName, selectorLabels } from "../shared/names";
 import { Refusal } from "../shared/problem";
+import { withRunbook } from "../shared/runbooks";
 import { hasDied } from "./leaseHolder";
 
 export interface LeaseTimes {
@@ -84,7 +85,12 @@ export class Lease {
       }
       const held = `the Lease ${this.set.namespace}/${this.set.name} is held by ${other} since ${String(acquireTime)}`;
       if (Date.now() - started > this.times.waitMs)
-        throw new Refusal(`${held}; wait until that has finished, and try again (invariant 12: one writer at a time)`);
+        throw new Refusal(
+          withRunbook(
+            `${held}; wait until that has finished, and try again (invariant 12: one writer at a time)`,
+            "another-writer-holds-the-lease",
+          ),
+        );
       if (isFirstLook) this.report(`${held}; waiting up to ${this.times.waitMs / 1000} s`);
       await sleep(POLL_MS);
     }

@@ -16,6 +16,7 @@ import { type Step, describeStep, kindOf } from "../plan/steps";
 import type { PodPlace } from "../schema/groups";
 import { TEMPLATE_ANNOTATION } from "../shared/names";
 import { Refusal } from "../shared/problem";
+import { withRunbook } from "../shared/runbooks";
 import { ProgressDeadline } from "./deadline";
 import type { Lease } from "./lease";
 import { closeRecords, keepRecords } from "./records";
@@ -176,7 +177,10 @@ function refuseOtherStatefulSets({ inputs, goal, cluster }: Context, statefulSet
   if (cluster && missing !== undefined && places.length > 0) throw missingFrom(cluster.set, `StatefulSet ${missing}`);
   if (statefulSetUid !== undefined && !statefulSets.all.some(({ metadata }) => metadata?.uid === statefulSetUid)) {
     throw new Refusal(
-      "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
+      withRunbook(
+        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
+        "the-statefulset-or-the-runtime-secret-is-missing",
+      ),
     );
   }
   // With another template, every restarted pod would be out of date again, and the loop would never end.

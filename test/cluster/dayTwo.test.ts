@@ -1,8 +1,9 @@
 import { existsSync, readdirSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { run } from "../support/cluster";
-import { ROOT } from "../support/lab";
+import { ROOT, eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longRows } from "../support/long";
 import { runProvidersAsOperator } from "../support/operator";
 
 let set, statefulSetUid;
@@ -95,15 +96,29 @@ test("replset resync sets a member's data aside and syncs it afresh", async () =
   await set.stack.preview("--expect-no-changes");
 });
 
+test("declared query settings reach every member, and go when they are taken out", async () => {
+  const find = (ordinal) =>
+    set.command(ordinal, { find: "orders", filter: { size: "xl" }, $readPreference: { mode: "nearest" } }, "shop");
+  await set.change({
+    querySettings: [{ db: "shop", query: "{ find: 'orders', filter: { size: 'm' } }", reject: true }],
+  });
+  for (const ordinal of set.ordinals) await eventually(() => expect(find(ordinal)).rejects.toThrow("rejected"));
+  await set.stack.preview("--refresh", "--expect-no-changes");
+  await set.change({ querySettings: undefined });
+  await expect(find(0)).resolves.toMatchObject({ ok: 1 });
+});
+
 // The operate Role cannot create a pod, so no scratch pod catches these.
 test.each([
-  ["an image that cannot be pulled", { image: "localhost/no-such-image" }, /ErrImagePull|ImagePullBackOff/],
   [
     "a value that only mongod can judge",
     { mongod: { setParameter: { scramIterationCount: 10 } } },
     /Bad value for parameter "scramIterationCount"/,
   ],
-  ["a pod that cannot be scheduled", { resources: { requests: { cpu: 500 } } }, /Insufficient cpu/],
+  ...longRows(
+    ["an image that cannot be pulled", { image: "localhost/no-such-image" }, /ErrImagePull|ImagePullBackOff/],
+    ["a pod that cannot be scheduled", { resources: { requests: { cpu: 500 } } }, /Insufficient cpu/],
+  ),
 ])("%s stops at the first member, and the revert repairs it", async (_, change, cause) => {
   const [good, pods, outputs] = [set.spec, await set.podUids(), await set.stack.outputs()];
   await set.failingNoWrite(async () => {

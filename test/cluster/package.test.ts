@@ -6,6 +6,7 @@ import { appCommand } from "../support/app";
 import { run } from "../support/cluster";
 import { ROOT, labEnv } from "../support/lab";
 import { LabSet, labSpec, onNodes } from "../support/labSet";
+import { longRows } from "../support/long";
 import { Stack } from "../support/stack";
 
 const PROGRAM = `import * as k8s from "@pulumi/kubernetes";
@@ -38,10 +39,7 @@ const INSTALL = {
   pnpm: ["npx", "--yes", "--prefer-offline", "pnpm@10", "add", "--prefer-offline"],
 };
 
-test.each([
-  ["a tarball", "pnpm", "20", tarball],
-  ["a git URL", "npm", "22", () => `git+file://${ROOT}`],
-])(
+test.each([["a tarball", "pnpm", "20", tarball], ...longRows(["a git URL", "npm", "22", () => `git+file://${ROOT}`])])(
   "from %s with %s on Node %s, a protected set with an explicit provider is previewed live, changed and destroyed",
   async (_, manager, node, source) => {
     const inProject = (stack, ...command) => run("env", ["-C", stack.directory, ...command], { env: stack.env });
@@ -63,8 +61,11 @@ test.each([
 
     const installed = stack.path("node_modules/pulumi-mongodb-replica-set");
     expect(readdirSync(installed).filter((name) => name !== "node_modules")).toEqual([
+      "CHANGELOG.md",
+      "LICENSE",
       "README.md",
       "dist",
+      "docs",
       "package.json",
       "schema.json",
     ]);

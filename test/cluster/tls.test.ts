@@ -4,6 +4,7 @@ import { createAuthority, issueCertificate } from "../../components/converge/sec
 import { appCommand } from "../support/app";
 import { apply } from "../support/cluster";
 import { LabSet } from "../support/labSet";
+import { longTest } from "../support/long";
 
 let set, plainUri;
 const privateKeys = [];
@@ -75,7 +76,7 @@ test("a certificate in the last third of its life is renewed with no edit and no
   expect(await set.podUids()).toEqual(pods);
 });
 
-test("a new CA fails no write of an app that knows only the old one, until that is retired", async () => {
+longTest("a new CA fails no write of an app that knows only the old one, until that is retired", async () => {
   const oldCa = await ca();
   await set.failingNoWrite(async () => {
     expect(stages(await set.change({ tls: { caGeneration: 2 } })).slice(0, 2)).toEqual([

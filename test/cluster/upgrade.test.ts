@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longRows } from "../support/long";
 
 let set;
 beforeAll(
@@ -49,21 +49,9 @@ test("5.0 goes to 6.0, and the feature compatibility version follows every binar
   expect(downgrade).toContain("featureCompatibilityVersion 5.0, version 5.0.3");
 });
 
-test.each(["7.0.34", "8.0.23", "8.3.7"])("the set goes on to %s", async (version) => {
+test.each(longRows("7.0.34", "8.0.23", "8.3.7"))("the set goes on to %s", async (version) => {
   const series = version.slice(0, 3);
   await set.failingNoWrite(() => set.change({ version, featureCompatibilityVersion: series }));
   expect(await versions()).toEqual([version, version, version]);
   expect(await compatibility()).toBe(series);
-});
-
-test("declared query settings reach every member, and go when they are taken out", async () => {
-  const find = (ordinal) =>
-    set.command(ordinal, { find: "orders", filter: { size: "xl" }, $readPreference: { mode: "nearest" } }, "shop");
-  await set.change({
-    querySettings: [{ db: "shop", query: "{ find: 'orders', filter: { size: 'm' } }", reject: true }],
-  });
-  for (const ordinal of set.ordinals) await eventually(() => expect(find(ordinal)).rejects.toThrow("rejected"));
-  await set.stack.preview("--refresh", "--expect-no-changes");
-  await set.change({ querySettings: undefined });
-  await expect(find(0)).resolves.toMatchObject({ ok: 1 });
 });

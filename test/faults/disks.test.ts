@@ -2,6 +2,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { get, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 const SMALL_DISK_MB = 600;
 
@@ -39,7 +40,7 @@ test("a claim is deleted, and its volume is left Released", () =>
     expect((await set.get("pvc", claim)).spec.volumeName).toBe(volume);
   }));
 
-test("the primary's disk is wiped", () =>
+longTest("the primary's disk is wiped", () =>
   set.losingNoWrite(async () => {
     const primary = await set.primary();
     await set.wipe(primary);
@@ -47,9 +48,10 @@ test("the primary's disk is wiped", () =>
       async () => expect(await set.kubectl("logs", set.pod(primary))).toContain("Initial sync done"),
       180,
     );
-  }));
+  }),
+);
 
-test("a disk fills up", () =>
+longTest("a disk fills up", () =>
   set.losingNoWrite(async () => {
     const restarts = async () => (await set.get("pod", "mongo-2")).status.containerStatuses[0].restartCount;
     const before = await restarts();
@@ -62,4 +64,5 @@ test("a disk fills up", () =>
     await eventually(async () => expect(await restarts()).toBeGreaterThan(before), 120);
     await onSmallDisk("rm ballast");
     await set.kubectl("delete", "pod", "mongo-2");
-  }));
+  }),
+);

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { cut, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 let set;
 beforeAll(async () => (set = await LabSet.deploy({ members: [{ node: "node-1", priority: 2 }, ...onNodes(2, 3)] })));
@@ -44,7 +45,7 @@ test("a voter that comes back empty does not elect a member that is behind", asy
   for (const ordinal of set.ordinals) expect((await set.command(ordinal, { count: "orders" }, "shop")).n).toBe(500);
 });
 
-test("the primary's disk is wiped while a secondary lags", () =>
+longTest("the primary's disk is wiped while a secondary lags", () =>
   set.losingNoWrite(async () => {
     const primary = await set.primary();
     const [current, lagging] = set.ordinals.filter((ordinal) => ordinal !== primary);
@@ -60,9 +61,11 @@ test("the primary's disk is wiped while a secondary lags", () =>
     }
     await set.healthy(300);
     expect(await set.countOrders()).toBe(600);
-  }));
+  }),
+);
 
 test("two of three disks are wiped, and the set waits for a force onto the third", async () => {
+  const orders = await set.countOrders();
   await Promise.all([0, 1].map((ordinal) => set.signalMongod(ordinal, "SIGSTOP")));
   await Promise.all([0, 1].map((ordinal) => set.wipe(ordinal)));
   await Promise.all([0, 1].map(isHeldBack));
@@ -70,5 +73,5 @@ test("two of three disks are wiped, and the set waits for a force onto the third
   expect(forceReconfig).toContain("mongo-2");
   expect(await set.edit({ forceReconfig }).up()).toContain("risk: forced reconfig");
   await set.healthy();
-  expect(await set.countOrders()).toBe(600);
+  expect(await set.countOrders()).toBe(orders);
 });

@@ -2,6 +2,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { cut, kubectl, lab, nodeIs, nodeNumber } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
+import { longRows, longTest } from "../support/long";
 
 const NODES = [1, 2, 3, 4];
 let set;
@@ -34,26 +35,28 @@ test("the primary's pod is deleted", () =>
     await set.primaryOtherThan(primary);
   }));
 
-test("the primary's node is powered off and on", () =>
+longTest("the primary's node is powered off and on", () =>
   set.losingNoWrite(async () => {
     const primary = await set.primary();
     await lab("kill-node", nodeNumber(nodeOf(primary)));
     await set.primaryOtherThan(primary);
     await lab("start-node", nodeNumber(nodeOf(primary)));
-  }));
+  }),
+);
 
-test("all nodes are powered off at once", () =>
+longTest("all nodes are powered off at once", () =>
   set.losingNoWrite(async () => {
     const before = await Promise.all(set.ordinals.map(processId));
     await Promise.all(NODES.map((number) => lab("kill-node", number)));
     await Promise.all(NODES.map((number) => lab("start-node", number)));
     await set.healthy();
     expect((await Promise.all(set.ordinals.map(processId))).filter((id) => before.includes(id))).toEqual([]);
-  }));
+  }),
+);
 
 test.each([
   ["in both directions", (primary, peer) => [cut(primary, peer), cut(peer, primary)]],
-  ["so that they cannot call it", (primary, peer) => [cut(peer, primary)]],
+  ...longRows(["so that they cannot call it", (primary, peer) => [cut(peer, primary)]]),
 ])("the primary is cut off from its peers %s", (_, cutsBetween) =>
   set.losingNoWrite(async () => {
     const primary = await set.primary();

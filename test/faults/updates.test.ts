@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { kubectl, lab } from "../support/cluster";
 import { LabSet, onNodes, takenSteps } from "../support/labSet";
+import { longTest } from "../support/long";
 
 let set;
 beforeAll(async () => (set = await LabSet.deploy()));
@@ -60,7 +61,7 @@ test("Pulumi is killed at each step of a restart, and the next update takes the 
     expect(await thresholds()).toEqual([60, 60, 60]);
   }));
 
-test("Pulumi is killed at each step of a move and a join, and the next update finishes the change", () =>
+longTest("Pulumi is killed at each step of a move and a join, and the next update finishes the change", () =>
   set.failingNoWrite(async () => {
     set.edit({
       members: [...onNodes(1, 2, 4), { node: "node-3", votes: 0 }],
@@ -86,4 +87,5 @@ test("Pulumi is killed at each step of a move and a join, and the next update fi
     await set.stack.up();
     expect(await set.pods()).toHaveLength(3);
     await set.stack.preview("--expect-no-changes");
-  }));
+  }),
+);

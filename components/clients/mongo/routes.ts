@@ -3,6 +3,7 @@ import { checkServerIdentity } from "node:tls";
 import type { MongoClientOptions } from "mongodb";
 import { type SetName, podOfHost, runtimeSecretName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
+import { withRunbook } from "../../shared/runbooks";
 import { keysIn, speaksTls } from "../../shared/security";
 import { splitHost } from "../../shared/setConfig";
 import type { DirectConnection } from "../connection";
@@ -45,7 +46,10 @@ export function kubernetesRouter(api: KubernetesApi, set: SetName): Router {
     const state = (await reading)?.state;
     if (state === undefined) {
       throw new Refusal(
-        `Secret ${set.namespace}/${runtimeSecretName(set.name)} is missing; check the kubeconfig and context, or run pulumi up`,
+        withRunbook(
+          `Secret ${set.namespace}/${runtimeSecretName(set.name)} is missing; check the kubeconfig and context, or run pulumi up`,
+          "the-statefulset-or-the-runtime-secret-is-missing",
+        ),
       );
     }
     const { hostname, port } = splitHost(host);

@@ -16,6 +16,7 @@ import {
   statefulSetOfPod,
 } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
+import { withRunbook } from "../../shared/runbooks";
 import { GENERATED, type TlsMode, keysIn } from "../../shared/security";
 
 const FILES = ["keyfile", "tls-mode", "tls.pem", "ca.crt", "oplog-size", "oplog-retention"] as const;
@@ -41,12 +42,10 @@ export async function recoverRuntime(
   // A WebSocket is opened with `get`, and from Kubernetes 1.35 it needs `create` as well.
   const request = { resource: "pods", subresource: "exec", namespace: set.namespace };
   const rights = await Promise.all(["get", "create"].map((verb) => isAllowed(api, { ...request, verb })));
-  throw new Refusal(
-    rights.every(Boolean)
-      ? `${missing}, which none of them gave back (${messageOf(failures[0])}); no new key was made; run pulumi up again once a member answers`
-      : `${missing}; no new key was made; to read the key back from a member, grant get and create on pods/exec and run pulumi up again`,
-    { cause: failures[0] },
-  );
+  const message = rights.every(Boolean)
+    ? `${missing}, which none of them gave back (${messageOf(failures[0])}); no new key was made; run pulumi up again once a member answers`
+    : `${missing}; no new key was made; to read the key back from a member, grant get and create on pods/exec and run pulumi up again`;
+  throw new Refusal(withRunbook(message, "the-statefulset-or-the-runtime-secret-is-missing"), { cause: failures[0] });
 }
 
 /** The latest stage that a StatefulSet carries. One that carries none was made after the stage began. */

@@ -11,7 +11,6 @@ import type { Deadlines } from "./schedule";
 const READ_TIMEOUT_MS = 5000;
 /** An outage of the storage lasts longer than one of PBM's own stalls. */
 const SHORTEST_OPLOG_SECONDS = 3600;
-const RUNBOOK = "docs/runbooks.md#backups-or-slices-have-stopped";
 
 export type TimedCatalog = Catalog & { readonly now: number };
 
@@ -78,7 +77,7 @@ export function describeOverdue(catalog: TimedCatalog, deadlines: Deadlines): Fi
   return {
     summary: "Backups are behind their schedule",
     evidence,
-    fix: `Read the log of the agents' pod, and see ${RUNBOOK}.`,
+    fix: "Read the log of the agents' pod and of the last Job, and run `replset backup now`.",
   };
 }
 

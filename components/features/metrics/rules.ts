@@ -1,4 +1,5 @@
 // The alerts for one set. An alert that could never clear on this set, or that needs a feature that is off, is left out.
+import type { Runbook } from "../../shared/runbooks";
 import { duration } from "../../shared/units";
 import type { SetFacts } from "./monitoredSet/facts";
 import { Queries, SERVING, jobOf, oneOf } from "./queries";
@@ -17,8 +18,7 @@ interface Alert {
   readonly wait: string;
   readonly severity: "critical" | "warning";
   readonly summary: string;
-  /** The anchor of its heading in docs/runbooks.md. */
-  readonly runbook: string;
+  readonly runbook: Runbook;
 }
 
 function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] {

@@ -12,6 +12,7 @@ import {
   statefulSetOfPod,
 } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
+import { withRunbook } from "../../shared/runbooks";
 import type { Cluster } from "../context";
 import { type MemberPods, named } from "./memberPods";
 
@@ -75,6 +76,9 @@ export async function readStatefulSets(
 
 export function missingFrom({ namespace }: SetName, object: string): Refusal {
   return new Refusal(
-    `${object} is missing from ${namespace}; check the kubeconfig and context, or run pulumi up --refresh`,
+    withRunbook(
+      `${object} is missing from ${namespace}; check the kubeconfig and context, or run pulumi up --refresh`,
+      "the-statefulset-or-the-runtime-secret-is-missing",
+    ),
   );
 }

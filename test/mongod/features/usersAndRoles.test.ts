@@ -239,6 +239,9 @@ test("a set that is away keeps its resources in a refresh, and blocks a deletion
     clusters: [{ name: "away", cluster: { server: `https://${nowhere}` } }],
   });
   const onKubernetes = { ...state, connection: { kubernetes: { name: "mongo", namespace: "db", kubeconfig } } };
-  await Promise.all([run.delete(state), expect(run.delete(onKubernetes)).rejects.toThrow("no primary was found")]);
+  await Promise.all([
+    run.delete(state),
+    expect(run.delete(onKubernetes)).rejects.toThrow("user app@shop: the Kubernetes API at"),
+  ]);
   expect(run.warnings()).toContain('run on its primary: db.getSiblingDB("shop").dropUser("app")');
 });

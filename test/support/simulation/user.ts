@@ -26,7 +26,9 @@ function namedEdits(state, members, position) {
     // A directory bears its pod's name, so a member whose ordinal shifts gets another directory.
     const hostBefore = (member) => withHosts(members)[members.indexOf(member)]?.host;
     const hosts = withHosts(edited).map(({ host }) => host);
-    return edited.map((member, i) => ((hostBefore(member) ?? hosts[i]) === hosts[i] ? member : { ...member, location: newLocation(state) }));
+    return edited.map((member, i) =>
+      (hostBefore(member) ?? hosts[i]) === hosts[i] ? member : { ...member, location: newLocation(state) },
+    );
   });
 }
 

@@ -6,6 +6,7 @@ import { documentOf } from "../../../components/plan/document";
 import { plan } from "../../../components/plan/plan";
 import { renderPlan } from "../../../components/plan/render";
 import { applyStep } from "../../../components/plan/steps";
+import { longRows } from "../../support/long";
 import { goalFor, observedOf, validArguments } from "../../support/randomSets";
 
 const hostsUpTo = (count) => Array.from({ length: count }, (_, i) => `db${i}:27017`);
@@ -102,7 +103,7 @@ function assertReaches(start, goal) {
   }
 }
 
-const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
+const SEEDS = [1, 2, 3, ...longRows(4, 5, 6, 7, 8, 9, 10)];
 
 test.each(SEEDS)("1,000 configs become others by safe steps, also when left after any step (seed %i)", async (seed) => {
   // The runner's own messages need a turn between long computations.

@@ -4,6 +4,7 @@ import { Timestamp } from "mongodb";
 import { pollUntil } from "../../../clients/poll";
 import { shortNames } from "../../../shared/names";
 import { Refusal } from "../../../shared/problem";
+import { linkTo } from "../../../shared/runbooks";
 import { type Backup, type RestorePoint } from "../catalog";
 import { mismatchOf } from "../images";
 import { type Pbm, serverTime } from "./control";
@@ -22,7 +23,7 @@ const START_SECONDS = 45;
 /** Agents report every 5 s, with the time of their member's last write, which may be 10 s old. */
 const FRESH_SECONDS = 16;
 export const AGENT_TIMEOUT_SECONDS = 120;
-const SEE_AGENTS = "see the log of the agents' pod, and docs/runbooks.md#backups-or-slices-have-stopped";
+const SEE_AGENTS = `see the log of the agents' pod, and ${linkTo("backups-or-slices-have-stopped")}`;
 
 export interface Progress {
   /** PBM's word for the stage, or `waiting` while another operation runs. */

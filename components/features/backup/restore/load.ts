@@ -7,6 +7,7 @@ import { type Kube, KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, changeRuntime, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { digest } from "../../../shared/digest";
 import { Refusal, messageOf } from "../../../shared/problem";
+import { withRunbook } from "../../../shared/runbooks";
 import { duration } from "../../../shared/units";
 import { requireAccess } from "../access";
 import { describePoint } from "../catalog";
@@ -128,7 +129,10 @@ async function restoreAfresh(
   await restore(pbm, point, { replicaSetName, label: labelOf(inputs) }, progressLines("restore", report)).catch(
     (cause: unknown) => {
       throw new Refusal(
-        `restoreFrom: ${messageOf(cause)}. No app has a Secret for the set. Run pulumi up to try again, or choose another backup or time`,
+        withRunbook(
+          `restoreFrom: ${messageOf(cause)}. No app has a Secret for the set. Run pulumi up to try again, or choose another backup or time`,
+          "a-drill-or-a-restore-fails",
+        ),
         { cause },
       );
     },

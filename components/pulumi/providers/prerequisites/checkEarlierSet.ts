@@ -5,6 +5,7 @@ import { tokenOf } from "../../../observe/earlierSet";
 import { refuseVersion } from "../../../plan/maintenance";
 import { replicaSetNameOf } from "../../../schema/deployment";
 import { isSameLocation } from "../../../shared/location";
+import { withRunbook } from "../../../shared/runbooks";
 import { hasUnknown } from "../../../shared/values";
 import type { Check } from "./check";
 
@@ -17,7 +18,10 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
   const { locations, clusterDomain = workload.clusterDomain, featureCompatibility = [] } = identity;
   const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
   const returns = workload.pods.some(({ pod, location }) => isSameLocation(locations[pod], location));
-  const orStartEmpty = `to found an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`;
+  const orStartEmpty = withRunbook(
+    `to found an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
+    "the-set-ran-before",
+  );
   const unreadable = returns ? refuseVersion(featureCompatibility, [], workload.version) : undefined;
   return [
     places.length > 0 &&

@@ -5,6 +5,7 @@ import { resolveEntries } from "../../../clients/kubernetes/kubeconfig";
 import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, runtimeSecretName } from "../../../shared/names";
 import type { Finding } from "../../../shared/problem";
+import { withRunbook } from "../../../shared/runbooks";
 import { hasUnknown, same } from "../../../shared/values";
 import type { Check } from "./check";
 import type { PrerequisitesInputs } from "./resource";
@@ -18,7 +19,9 @@ export const checkOwner: Check = async (api, news, olds) => {
   const { [OWNER_ANNOTATION]: other = owner, [OWNER_URN_ANNOTATION]: otherUrn } = annotations ?? {};
   const cause = `${footing.namespace} already has a set of this name, which belongs to ${other}`;
   if (other !== owner || (otherUrn ?? ownerUrn) !== ownerUrn)
-    return [[["name"], cause, wayToKeep(news, other, otherUrn)]];
+    return [
+      [["name"], cause, withRunbook(wayToKeep(news, other, otherUrn), "the-namespace-already-has-a-set-of-this-name")],
+    ];
 
   // Release 0.1 stored no URN, so a component with a parent may have been given that parent just now.
   const annotate = `kubectl annotate -n ${footing.namespace} secret ${runtimeSecretName(footing.name)} '${OWNER_URN_ANNOTATION}=${ownerUrn}'`;

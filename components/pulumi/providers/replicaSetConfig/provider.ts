@@ -7,8 +7,10 @@ import type { ConfigInputs } from "../../../observe/inputs";
 import { Observer } from "../../../observe/observer";
 import { withContext } from "../../../observe/session";
 import { plan } from "../../../plan/plan";
+import { runbookFor } from "../../../plan/runbook";
 import { describeStep } from "../../../plan/steps";
 import { type Problem, Refusal, messageOf, problemsOf } from "../../../shared/problem";
+import { withRunbook } from "../../../shared/runbooks";
 import { hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import { unlessClusterIsGone } from "../goneCluster";
@@ -24,7 +26,9 @@ async function validate(inputs: ConfigInputs): Promise<{ value: ConfigInputs; pr
 }
 
 function refusalOf({ plan }: Preview): Problem[] {
-  return plan?.blocked === undefined ? [] : [{ path: plan.goal.name, ...plan.blocked }];
+  if (plan?.blocked === undefined) return [];
+  const { blocked, goal, start } = plan;
+  return [{ path: goal.name, cause: blocked.cause, fix: withRunbook(blocked.fix, runbookFor(blocked, start)) }];
 }
 
 function converge(

@@ -1,0 +1,25 @@
+import { expect, onTestFinished, test } from "vitest";
+import { IMAGES, awaitSlice, replsetOf } from "../support/backups";
+import { LabSet, onNodes } from "../support/labSet";
+
+test("backups on a volume pass a drill, outlive a destroy, and found another set", async () => {
+  const backup = { storage: { volume: { size: "1Gi" } }, pointInTime: { everySeconds: 3 } };
+  const set = await LabSet.deploy({ images: IMAGES, members: onNodes(1), backup });
+  const restoreFrom = { storage: { volume: { claimName: "mongo-backup" } } };
+  const { namespace } = set.spec;
+  const copy = await LabSet.declare({ name: "copy", namespace, images: IMAGES, members: onNodes(2), restoreFrom });
+  onTestFinished(() => Promise.all([set.remove(), copy.remove()]));
+  await set.storeOrders(40);
+  await awaitSlice(set);
+  const { code, text } = await replsetOf(set, "backup", "drill");
+  expect(code, text).toBe(0);
+  expect(await set.edit({ backup: { storage: { volume: { size: "512Mi" } } } }).fail("preview")).toContain(
+    "cannot shrink",
+  );
+
+  await set.stack.destroy();
+  expect(await copy.stack.preview()).toContain("cannot be read from here (only a pod can mount it)");
+  expect((await set.pods()).length + (await copy.pods()).length).toBe(0);
+  await copy.stack.up();
+  expect(await copy.countOrders()).toBe(40);
+});

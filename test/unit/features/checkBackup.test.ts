@@ -1,0 +1,56 @@
+import { expect, test } from "vitest";
+import { backupImageOf } from "../../../components/features/backup/images";
+import { agentHosts, agentsPod } from "../../../components/features/backup/pods";
+import { storageOf } from "../../../components/features/backup/storage";
+import { checkSpec, specWarnings } from "../../../components/replicaSet/check";
+import { describeProblem } from "../../../components/shared/problem";
+
+const BASE = { name: "mongo", namespace: "db", version: "8.0.23", members: 3, storage: { size: "1Gi" } };
+const s3 = (changes = {}) => ({ s3: { bucket: "backups", prefix: "shop", secretName: "keys", ...changes } });
+const backup = { storage: s3() };
+const specOf = (changes) => checkSpec({ ...BASE, backup, ...changes }).value;
+
+test.each([
+  [{ backup: { storage: {} } }, "backup.storage: it needs one kind of storage"],
+  [{ backup: { storage: s3({ bucket: "s3://backups" }) } }, "with no s3:// and no path"],
+  [{ backup: { storage: s3({ prefix: "a/../b" }) } }, "backup.storage.s3.prefix"],
+  [{ backup: { storage: s3({ endpoint: "https://me:hunter2@s3.test" }) } }, "with no keys in it"],
+  [{ backup: { storage: s3({ secretAccessKey: "hunter2" }) } }, "put the keys into a Secret"],
+  [{ backup: { storage: s3({ serviceAccountName: "pbm" }) } }, "give only one of the two"],
+  [{ backup: { ...backup, schedule: "nightly" } }, "backup.schedule"],
+  [{ backup: { ...backup, keepDays: 0 } }, "backup.keepDays"],
+  [{ backup, images: { backup: "percona/percona-backup-mongodb:2.5.0" } }, "PBM 2.5 does not support MongoDB 8.0"],
+  [{ backup, restoreFrom: { storage: s3({ prefix: "/shop/" }) } }, "holds the backups of the source"],
+  [{ restoreFrom: { ...backup, time: "2026-03-01 10:00" } }, "restoreFrom.time: 2026-03-01 10:00 has no time zone"],
+  [{ restoreFrom: { ...backup, time: "2026-03-01T10:00Z", backup: "b" } }, "time is given too"],
+  [{ metrics: true, users: { "replset-metrics": { db: "a", roles: ["read"] } } }, "metrics uses this name"],
+  [{ metrics: { runbookUrl: "https://wiki.test/{{ x }}" } }, "metrics.runbookUrl"],
+])("%j is refused once: %s", (changes, text) => {
+  const problems = checkSpec({ ...BASE, ...changes }).problems.map(describeProblem);
+  expect(problems).toEqual([expect.stringContaining(text)]);
+  expect(problems[0]).not.toContain("hunter2");
+});
+
+test("PBM's image follows MongoDB's series, and a minor release draws a warning", () => {
+  const tags = ["4.4.2", "5.0.3", "6.0.16", "7.0.34"].map((version) => backupImageOf({ version }).split(":")[1]);
+  expect(tags).toEqual(["2.5.0", "2.7.0", "2.10.0", "2.15.0"]);
+  expect(specWarnings(specOf({ version: "8.3.7" })).join()).toContain("Percona does not test PBM");
+});
+
+test("arbiters, delayed members and members without indexes get no agent", () => {
+  const hidden = { hidden: true, votes: 0 };
+  const members = [{}, { arbiterOnly: true }, { ...hidden, secondaryDelaySecs: 9 }, { ...hidden, buildIndexes: false }];
+  expect(agentHosts(specOf({ members: [...members, hidden] })).map((host) => host.split(".")[0])).toEqual([
+    "mongo-0",
+    "mongo-4",
+  ]);
+});
+
+test("only an agent with no keys uses a ServiceAccount of yours, and may ask the cloud for its identity", () => {
+  const identityOf = (storage) => {
+    const { serviceAccountName, containers } = agentsPod(specOf({}), storageOf("mongo", storage)).spec;
+    return [serviceAccountName, containers[0].env.find(({ name }) => name === "AWS_EC2_METADATA_DISABLED").value];
+  };
+  expect(identityOf(s3())).toEqual(["mongo", "true"]);
+  expect(identityOf(s3({ secretName: undefined, serviceAccountName: "pbm" }))).toEqual(["pbm", "false"]);
+});
