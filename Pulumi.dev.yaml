@@ -10,6 +10,8 @@ config:
       - { node: node-2, tags: { dc: east } }
       - { node: node-3, tags: { dc: west } }
     settings:
+      electionTimeoutMillis: 3500
+      heartbeatIntervalMillis: 1000
       getLastErrorModes: { twoSites: { dc: 2 } }
     storage:
       size: 1Gi

@@ -1,4 +1,4 @@
-# A worked example. Put in your own context, nodes, disk and groups.
+# A worked example; see docs/production.md. Put in your own context, nodes, disk, bucket and groups.
 config:
   # Named, so that `pulumi up` never follows whatever context your shell has.
   kubernetes:context: prod
@@ -7,10 +7,12 @@ config:
     namespace: shop-db
     version: 8.0.23
     featureCompatibilityVersion: "8.0"
+    srv: true
     members:
-      - { node: db-a }
-      - { node: db-b }
-      - { node: db-c }
+      - { name: a, node: db-a }
+      - { name: b, node: db-b }
+      - { name: c, node: db-c }
+    settings: { electionTimeoutMillis: 3500, heartbeatIntervalMillis: 1000 }
     storage:
       size: 500Gi
       local: { path: /mnt/disks/ssd }
@@ -23,7 +25,10 @@ config:
     tls: true
     users:
       app: { db: shop, roles: [readWrite] }
-      monitor: { db: admin, roles: [clusterMonitor] }
+    backup:
+      storage:
+        s3: { bucket: backups, prefix: shop/prod, region: eu-west-1, secretName: bucket-keys }
+    metrics: true
     rbac:
       operators: [{ kind: Group, name: platform }]
       observers: [{ kind: Group, name: shop-developers }]

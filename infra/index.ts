@@ -9,18 +9,19 @@ if (replicaSet === undefined) {
   throw Object.assign(new pulumi.RunError(message), { stack: message });
 }
 
-export const {
-  replicaSetName,
-  hosts,
-  connectionString,
-  userConnectionStrings,
-  userSecrets,
-  externalHosts,
-  externalConnectionString,
-  userExternalConnectionStrings,
-  externalAddresses,
-  metricsUrls,
-} = new MongoReplicaSet("mongodb", {
+const set = new MongoReplicaSet("mongodb", {
   ...replicaSet,
   passwords: config.getSecretObject<Record<string, string>>("passwords"),
 });
+
+/** Pulumi warns of each output that has no value, so those of a feature that is off are left out. */
+function outputs(isOn: unknown, ...names: readonly (keyof MongoReplicaSet)[]): object {
+  return isOn ? Object.fromEntries(names.map((name) => [name, set[name]])) : {};
+}
+
+export = {
+  ...outputs(true, "replicaSetName", "hosts", "connectionString", "userConnectionStrings", "userSecrets"),
+  ...outputs(replicaSet.expose, "externalHosts", "externalConnectionString"),
+  ...outputs(replicaSet.expose, "userExternalConnectionStrings", "externalAddresses"),
+  ...outputs(replicaSet.metrics, "metricsUrls"),
+};

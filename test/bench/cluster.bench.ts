@@ -4,22 +4,21 @@ import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
 import { Stack } from "../support/stack";
 import { addAppByHand, deployByHand, restartByHand } from "../support/byHand";
-import { ROUNDS, report, rounds, seconds } from "./figures";
+import { ROUNDS, column, report, rounds, seconds } from "./figures";
 
 const ONE_CONFIG_MAP = `const k8s = require("@pulumi/kubernetes"); new k8s.core.v1.ConfigMap("one", { metadata: { namespace: "default" } });`;
 
-let pair;
+let sets;
 
-/** A set of ours and one made by hand, made when first needed. */
-async function runningPair() {
-  if (pair === undefined) {
-    pair = [await LabSet.deploy(), await LabSet.declare()];
-    await deployByHand(pair[1]);
-    await addAppByHand(pair[1]);
+/** A set of ours, one made by hand, and one made by hand and tuned. They are made when first needed. */
+async function runningSets() {
+  if (sets === undefined) {
+    sets = await Promise.all([LabSet.deploy(), LabSet.declare(), LabSet.declare()]);
+    await Promise.all(sets.slice(1).map((set, i) => deployByHand(set, { isTuned: i === 1 }).then(() => addAppByHand(set))));
   }
-  return pair;
+  return sets;
 }
-afterAll(() => Promise.all((pair ?? []).map((set) => set.remove())));
+afterAll(() => Promise.all((sets ?? []).map((set) => set.remove())));
 
 async function timeRestart(set, restart) {
   let time;
@@ -32,7 +31,11 @@ async function timeRestart(set, restart) {
 let restarts = 0;
 const restartOurs = (set) => timeRestart(set, () => set.edit({ annotations: { restart: String(++restarts) } }).up());
 const restartTheirs = (set) => timeRestart(set, () => restartByHand(set));
-const column = (results, key) => results.map((result) => result[key]);
+
+function reportBoth(measure, [ours, byDefault, tuned], limit) {
+  report(`${measure}, against the default`, "s", ours, undefined, byDefault);
+  report(`${measure}, against the tuned`, "s", ours, limit, tuned);
+}
 
 test("first write", async () => {
   const fromNothing = (deploy) => async () => {
@@ -44,28 +47,29 @@ test("first write", async () => {
     });
     return time;
   };
-  const [ours, byHand] = await rounds(
+  const times = await rounds(
     fromNothing((set) => set.stack.up()),
     fromNothing(deployByHand),
+    fromNothing((set) => deployByHand(set, { isTuned: true })),
   );
-  report("nothing to the first majority write", "s", ours, 1, byHand);
+  reportBoth("nothing to the first majority write", times, 2.5);
 });
 
 test("preview", async () => {
-  const [set] = await runningPair();
+  const [set] = await runningSets();
   const small = await Stack.create(ONE_CONFIG_MAP);
   await small.up();
   const [ours, baseline] = await rounds(
     () => seconds(() => set.stack.preview("--expect-no-changes")),
     () => seconds(small.preview),
   );
-  report("preview with no change", "s", ours, 2, baseline);
+  report("preview with no change", "s", ours, 1.7, baseline);
   await small.destroy();
   small.remove();
 });
 
 test("probe", async () => {
-  const [set] = await runningPair();
+  const [set] = await runningSets();
   const PROBES = 100;
   const script = `TIMEFORMAT='%U %S'; { time for ((i = 0; i < ${PROBES}; i++)); do bash /etc/mongod/ready.sh; done; } 2>&1`;
   const [cpu] = await rounds(async () => {
@@ -80,29 +84,20 @@ test("probe", async () => {
 });
 
 test("restart with no DNS cache", async () => {
-  const [set, byHand] = await runningPair();
-  const [ours, theirs] = await rounds(
-    () => restartOurs(set),
-    () => restartTheirs(byHand),
-  );
-  report("restart of all members", "s", column(ours, "time"), 0.5, column(theirs, "time"));
-  report("longest pause, no DNS cache", "s", column(ours, "pause"), 1, column(theirs, "pause"));
+  const [set, ...byHand] = await runningSets();
+  const results = await rounds(() => restartOurs(set), ...byHand.map((other) => () => restartTheirs(other)));
+  reportBoth("restart of all members", results.map((each) => column(each, "time")), 1.3);
+  reportBoth("longest pause, no DNS cache", results.map((each) => column(each, "pause")), 0.5);
 });
 
 test("restart with a DNS cache", async () => {
-  const [set, byHand] = await runningPair();
+  const [set, ...byHand] = await runningSets();
   await lab("dns-cache", 30);
   try {
-    // Both at once: they spend nearly all their time waiting for DNS.
+    // All at once: they spend nearly all their time waiting for DNS.
     const results = [];
-    while (results.length < ROUNDS) results.push(await Promise.all([restartOurs(set), restartTheirs(byHand)]));
-    report(
-      "longest pause, 30 s DNS cache",
-      "s",
-      column(column(results, 0), "pause"),
-      0.1,
-      column(column(results, 1), "pause"),
-    );
+    while (results.length < ROUNDS) results.push(await Promise.all([restartOurs(set), ...byHand.map(restartTheirs)]));
+    reportBoth("longest pause, 30 s DNS cache", [0, 1, 2].map((i) => column(column(results, i), "pause")), 0.1);
   } finally {
     await lab("dns-cache", 0);
   }

@@ -22,13 +22,12 @@ export async function rounds(...measures) {
 const spread = (values, unit) =>
   `${median(values).toFixed(2)} ${unit} (${Math.min(...values).toFixed(2)}-${Math.max(...values).toFixed(2)})`;
 
-/** The target is `limit` times the baseline's median, or `limit` itself where there is no baseline. */
-export function report(measure, unit, ours, limit, baseline = undefined) {
-  const target = baseline ? limit * median(baseline) : limit;
-  const verdict = median(ours) <= target ? "met" : "MISSED";
-  const against = baseline ? ` against ${spread(baseline, unit)}` : "";
-  appendFileSync(
-    1,
-    `BENCH ${measure}: ${spread(ours, unit)}${against}; target ${target.toFixed(2)} ${unit}: ${verdict}\n`,
-  );
+export const column = (results, key) => results.map((result) => result[key]);
+
+/** With a baseline, `limit` is for the median of each round's own ratio. With no `limit` there is no target. */
+export function report(measure, unit, ours, limit = undefined, baseline = undefined) {
+  const judged = baseline ? ours.map((value, round) => value / baseline[round]) : ours;
+  const against = baseline ? ` against ${spread(baseline, unit)}, ${spread(judged, "times")}` : "";
+  const verdict = limit === undefined ? "" : `; target ${limit}: ${median(judged) <= limit ? "met" : "MISSED"}`;
+  appendFileSync(1, `BENCH ${measure}: ${spread(ours, unit)}${against}${verdict}\n`);
 }

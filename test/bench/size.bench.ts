@@ -1,10 +1,14 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "vitest";
 import { plan } from "../../components/plan/plan";
+import { IMAGES } from "../support/backups";
 import { run } from "../support/cluster";
 import { ROOT } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { peakMemory } from "../support/processes";
+import { Prometheus } from "../support/prometheus";
 import { goalFor, observedOf } from "../support/randomSets";
-import { report, rounds, seconds } from "./figures";
+import { column, report, rounds, seconds } from "./figures";
 
 test("planning", async () => {
   const hosts = Array.from({ length: 100 }, (_, i) => `db${i}:27017`);
@@ -47,17 +51,37 @@ test("30 members", async () => {
     report(
       `${name} of 30 members against 3`,
       "s",
-      large.map(({ time }) => time),
+      column(large, "time"),
       3,
-      small.map(({ time }) => time),
+      column(small, "time"),
     );
     report(
       `memory of that ${name}`,
       "MB",
-      large.map(({ memory }) => memory),
+      column(large, "memory"),
       2,
-      small.map(({ memory }) => memory),
+      column(small, "memory"),
     );
   }
   await Promise.all(sets.map((set) => set.remove()));
+});
+
+test("100 users", async () => {
+  const usersOf = (count) =>
+    Object.fromEntries(Array.from({ length: count }, (_, i) => [`app${i}`, { db: "shop", roles: ["read"] }]));
+  const sets = [await LabSet.deploy({ users: usersOf(100) }), await LabSet.deploy({ users: usersOf(10) })];
+  const [large, small] = await rounds(...sets.map((set) => () => measure(set, "pulumi", "preview")));
+  report("preview of 100 users against 10", "s", column(large, "time"), 10, column(small, "time"));
+  report("memory of that preview", "MB", column(large, "memory"), 10, column(small, "memory"));
+  await Promise.all(sets.map((set) => set.remove()));
+});
+
+test("the exporter", async () => {
+  const set = await LabSet.deploy({ images: IMAGES, metrics: true });
+  const prometheus = await Prometheus.start(set);
+  report("memory of the exporter", "MB", [await peakMemory(/mongodb_exporter/, () => sleep(60_000))], 100);
+  const counts = await prometheus.query('count by (member) ({member!=""})');
+  report("series of a member", "", counts.map(({ value }) => Number(value[1])), 300);
+  await prometheus.stop();
+  await set.remove();
 });

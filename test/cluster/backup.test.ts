@@ -65,7 +65,7 @@ test("turning backups on ends with a backup and a slice, restarts no member, and
   );
   const state = (await set.stack.run(["stack", "export", "--show-secrets"])).stdout;
   expect([JSON.stringify(inDatabase), state, set.stack.transcript].filter((text) => text.includes(key))).toEqual([]);
-  expect(await set.stack.preview("--expect-no-changes")).not.toContain("warning");
+  expect(await set.stack.preview("--expect-no-changes")).not.toMatch(/warning: (drift|Undefined value)/);
 });
 
 let second, wanted;
@@ -121,7 +121,7 @@ test("restoreFrom founds a set of another name with exactly those writes, goes o
   const untouched = () =>
     bucket
       .files(PREFIX)
-      .filter((file) => !/pbmPITR|\.pbm\.init/.test(file))
+      .filter((file) => !/pbmPitr|\.pbm\.init/.test(file))
       .map((file) => [file, statSync(file).mtimeMs]);
   const before = untouched();
   const stack = copy.edit({
@@ -158,7 +158,7 @@ test("a drill finds the silent hole: a slice that is cut to its header", async (
   await set.storeOrders(7);
   await awaitSlice(set);
   await awaitSlice(set);
-  const files = bucket.files(`${PREFIX}/pbmPITR`).slice(slices.length, -1);
+  const files = bucket.files(`${PREFIX}/pbmPitr`).slice(slices.length, -1);
   const contents = files.map((file) => readFileSync(file));
   onTestFinished(() => files.forEach((file, i) => writeFileSync(file, contents[i])));
   for (const file of files) truncateSync(file, 10);

@@ -179,12 +179,13 @@ COREFILE
 dns_answers() { "${in_hub[@]}" getent ahostsv4 kubernetes.default.svc.cluster.local; }
 
 # A bucket is a folder in $state/s3. With its default ETags, rclone would read a whole object for each range of it.
+# Its cache of folders is short, since tests change the files; with none at all, rclone would spin.
 start_s3() {
   mkdir -p "$state/s3"
   [ -e "$state/s3.key" ] || openssl rand -hex 16 >"$state/s3.key"
   is_running s3 ||
     RCLONE_AUTH_KEY="\"lab,$(<"$state/s3.key")\"" daemon s3 "${in_hub[@]}" rclone serve s3 "$state/s3" \
-      --addr $hub_address:$s3_port --dir-cache-time 0s --etag-hash '' --config /dev/null
+      --addr $hub_address:$s3_port --dir-cache-time 200ms --etag-hash '' --config /dev/null
   wait_for "the S3 server" "${in_hub[@]}" curl --silent --noproxy '*' "http://$hub_address:$s3_port"
 }
 

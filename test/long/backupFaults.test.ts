@@ -88,7 +88,7 @@ test.each([
 ])("a drill fails when %s is %s", async (what, how) => {
   const file =
     what === "a slice"
-      ? bucket.files("shop/pbmPITR").at(3)
+      ? bucket.files("shop/pbmPitr").at(3)
       : bucket.files("shop").findLast((name) => name.includes("shop.orders"));
   const bytes = readFileSync(file);
   onTestFinished(() => writeFileSync(file, bytes));

@@ -1,6 +1,7 @@
 // The same three members by hand: one `kubectl apply`, one `replSetInitiate`, and Kubernetes' own RollingUpdate.
 import { chownSync, mkdirSync } from "node:fs";
 import { runtimeSecretData } from "../../components/clients/kubernetes/runtimeSecret";
+import { elect } from "../../components/converge/steps/elections";
 import { READY_SCRIPT } from "../../components/pulumi/pod/scripts";
 import { apply } from "./cluster";
 import { eventually } from "./lab";
@@ -9,8 +10,13 @@ import { KEY } from "./mongod";
 const START = `install -m 400 /key/keyfile /tmp/keyfile; echo disabled >/tmp/tls-mode
 exec mongod --replSet mongo --bind_ip_all --keyFile /tmp/keyfile --wiredTigerCacheSizeGB 0.25`;
 
-/** `set` is a LabSet whose stack is never updated; it lends its names and its connections. */
-export async function deployByHand(set) {
+const SHORT_QUIET_PERIOD = " --setParameter shutdownTimeoutMillisForSignaledShutdown=1000";
+
+/**
+ * `set` is a LabSet whose stack is never updated; it lends its names and its connections. `isTuned` gives it the two
+ * short cuts that we take: a quiet period of 1 s at shutdown, and an election called at once.
+ */
+export async function deployByHand(set, { isTuned = false } = {}) {
   const { namespace, members, resources, version } = set.spec;
   const metadata = { name: "mongo", namespace };
   const labels = { "app.kubernetes.io/instance": "mongo" };
@@ -37,7 +43,7 @@ export async function deployByHand(set) {
   const container = {
     name: "mongod",
     image: `localhost/mongod:${version}`,
-    command: ["bash", "-c", START],
+    command: ["bash", "-c", START + (isTuned ? SHORT_QUIET_PERIOD : "")],
     resources,
     readinessProbe: { exec: { command: ["bash", "-c", READY_SCRIPT] }, periodSeconds: 5, timeoutSeconds: 5 },
     volumeMounts: [
@@ -91,6 +97,7 @@ export async function deployByHand(set) {
       replSetInitiate: { _id: "mongo", members: set.ordinals.map((_id) => ({ _id, host: set.host(_id) })) },
     }),
   );
+  if (isTuned) await elect(set.pool, set.host(0));
   await set.onPrimary({ insert: "first", documents: [{}], writeConcern: { w: "majority" } }, "shop");
 }
 

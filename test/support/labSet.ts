@@ -153,9 +153,9 @@ export class LabSet {
 
   countOrders = async () => (await this.onPrimary({ count: "orders" }, "shop")).n;
 
-  /** Starts `replset` on this set's stack. */
+  /** Starts `replset` on this set's stack. With a `--` among the arguments, name the stack yourself. */
   replset = (...args) =>
-    startReplset([...args, "--stack", this.stack.name], { env: this.stack.env, cwd: this.stack.directory });
+    startReplset(args.includes("--") ? args : [...args, "--stack", this.stack.name], { env: this.stack.env, cwd: this.stack.directory });
 
   /** The primary's ordinal. */
   async primary() {

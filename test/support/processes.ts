@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, readdirSync } from "node:fs";
 
 export const childrenOf = (pid) =>
   spawnSync("pgrep", ["-P", String(pid)], { encoding: "utf8" })
@@ -19,4 +19,23 @@ export function killTree(pid) {
   } catch (error) {
     if (error.code !== "ESRCH") throw error;
   }
+}
+
+/** Runs `work`, and gives the most memory in MB that one process whose command line matches had resident meanwhile. */
+export async function peakMemory(pattern, work) {
+  let peak = 0;
+  const sample = () => {
+    for (const pid of readdirSync("/proc").filter(Number)) {
+      try {
+        if (!pattern.test(readFileSync(`/proc/${pid}/cmdline`, "utf8").replaceAll("\0", " "))) continue;
+        peak = Math.max(peak, Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024);
+      } catch {
+        // The process has ended.
+      }
+    }
+  };
+  const timer = setInterval(sample, 500);
+  await work().finally(() => clearInterval(timer));
+  sample();
+  return peak;
 }

@@ -115,9 +115,11 @@ export class MemberPool {
 
   command<Reply = Document>(host: string, command: Document, options: CommandOptions = {}): Promise<Reply> {
     const { db = "admin", bsonRegExp } = options;
-    const [name] = command instanceof Map ? (command as Map<string, unknown>).keys() : Object.keys(command);
+    // The driver takes a Map for any document but the command itself.
+    const fields = command instanceof Map ? Object.fromEntries(command as Map<string, unknown>) : command;
+    const [name] = Object.keys(fields);
     const run = (client: MongoClient): Promise<Document> =>
-      client.db(db).command(command, { readPreference: "primaryPreferred", bsonRegExp });
+      client.db(db).command(fields, { readPreference: "primaryPreferred", bsonRegExp });
     return this.withClient(host, `${db}.${name}`, run, options) as Promise<Reply>;
   }
 

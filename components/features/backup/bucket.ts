@@ -61,7 +61,7 @@ export async function readBucket({ bucket, prefix, region, endpoint }: Bucket, k
   const backups: Backup[] = [];
   while (descriptions.length > 0)
     backups.push(...(await Promise.all(descriptions.splice(0, READS_AT_ONCE).map(readBackup))).flat());
-  const slices = (await list({ prefix: `${folder}pbmPITR/` })).filter(({ bytes }) => bytes > 0);
+  const slices = (await list({ prefix: `${folder}pbmPitr/` })).filter(({ bytes }) => bytes > 0);
   return catalogOf(
     backups,
     slices.flatMap(({ file, bytes }) => sliceAt(file, bytes) ?? []),

@@ -39,7 +39,11 @@ export function withExporterAdmitted<Spec extends MetricsSpec>(spec: Spec): Spec
 
 /** The exporter connects anew for each scrape, and reads the CA's file each time, so a new CA needs no restart. */
 function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
-  const tls = tlsOf(spec) === undefined ? "" : `&tls=true&tlsCAFile=${RUNTIME_MOUNT}/ca.crt`;
+  const tls = tlsOf(spec) === undefined ? "" : `?tls=true&tlsCAFile=${RUNTIME_MOUNT}/ca.crt`;
+  // An arbiter has no users, and would read as down with any login. The kubelet fills in the variables, and a generated
+  // password needs no escaping.
+  const uriOf = ({ host, arbiterOnly }: SetFacts["members"][number]): string =>
+    `mongodb://${arbiterOnly ? "" : "$(LOGIN_NAME):$(LOGIN_PASSWORD)@"}${host}/${tls}`;
   const fromSecret = (name: string, key: string): Kube.V1EnvVar => ({
     name,
     valueFrom: { secretKeyRef: { name: secretName as string, key } },
@@ -56,9 +60,9 @@ function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretNa
       ...(backups ? ofBackups : []),
     ],
     env: [
-      { name: "MONGODB_URI", value: members.map(({ host }) => `mongodb://${host}/?authSource=admin${tls}`).join(",") },
-      fromSecret("MONGODB_USER", "username"),
-      fromSecret("MONGODB_PASSWORD", "password"),
+      fromSecret("LOGIN_NAME", "username"),
+      fromSecret("LOGIN_PASSWORD", "password"),
+      { name: "MONGODB_URI", value: members.map(uriOf).join(",") },
       // Each scrape builds thousands of series, and Go would keep that memory.
       { name: "GOMEMLIMIT", value: `${20 + 10 * members.length}MiB` },
     ],

@@ -22,7 +22,9 @@ export function privilegesOf(hasBackups: boolean): object[] {
       "getCmdLineOpts",
       "listDatabases",
     ),
-    privilege({ db: "local", collection: "" }, "dbStats", "collStats"),
+    // Only the disk's size is wanted, but the exporter asks each database and would log each refusal.
+    ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "dbStats")),
+    privilege({ db: "local", collection: "" }, "collStats"),
     // `getDiagnosticData` demands these two.
     privilege({ db: "local", collection: "oplog.rs" }, "collStats"),
     privilege({ db: "config", collection: "" }, "collStats"),
@@ -48,10 +50,10 @@ export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec, hasBackup
 
 export const METRICS_RULES: readonly SpecRule<MetricsSpec>[] = [
   [
-    ["metrics", "users", "roles"],
+    ["metrics", "users", "roles", "passwords"],
     (spec) =>
       problemsOf(
-        (["users", "roles"] as const).map(
+        (["users", "roles", "passwords"] as const).map(
           (key): Finding =>
             metricsOf(spec) !== undefined &&
             LOGIN_NAME in (spec[key] ?? {}) && [[key, LOGIN_NAME], "metrics uses this name", "choose another"],

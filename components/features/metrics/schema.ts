@@ -42,6 +42,7 @@ export type MetricsSpec = CoreSpec &
     images?: Static<TObject<typeof metricsImageFields>>;
     users?: Record<string, object>;
     roles?: Record<string, object>;
+    passwords?: Record<string, string>;
   };
 
 /** Undefined while metrics are off. */

@@ -42,6 +42,8 @@ function labelsOf(facts: SetFacts, { kind }: Scrape, host: string): Record<strin
 function keepRules({ series }: Scrape, sourceKey: string): object[] {
   return [
     { action: "keep", [sourceKey]: ["__name__"], regex: `mongodb_(${series.join("|")})` },
+    // Every database reports the same disk.
+    { action: "keep", [sourceKey]: ["database"], regex: "|local|admin" },
     { action: "labeldrop", regex: DROPPED_LABELS },
   ];
 }

@@ -77,7 +77,7 @@ test("a backup whose agent died, or that leaves collections out, is no good back
 });
 
 test("a slice's times are read from its name", () => {
-  expect(sliceAt("pbmPITR/rs/19700101/19700101000140-1.19700101000150-3.oplog.s2", 9)).toMatchObject({
+  expect(sliceAt("pbmPitr/rs/19700101/19700101000140-1.19700101000150-3.oplog.s2", 9)).toMatchObject({
     replicaSetName: "rs",
     start: at(100),
     end: { t: 110, i: 3 },

@@ -28,9 +28,9 @@ function flagsOf(command, parent) {
 
 // A line may be added to the fixture (with `vitest -u`), but never taken out: programs depend on each.
 test("the public names are those of the fixture", async () => {
-  const outputs = /export const \{([^}]*)\}/
+  const outputs = /export = \{([^}]*)\}/
     .exec(readFileSync(`${__dirname}/../../../infra/index.ts`, "utf8"))[1]
-    .match(/\w+/g);
+    .match(/(?<=")\w+(?=")/g);
   const modules = await Promise.all(
     readdirSync(`${__dirname}/../../../cli/commands`).map(
       (file) => import(`../../../cli/commands/${file.replace(".ts", "")}.ts`),

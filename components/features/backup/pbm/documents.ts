@@ -70,10 +70,10 @@ export function sliceOf({ rs, fname, start_ts, end_ts, size }: SliceDocument): S
   return { file: fname, replicaSetName: rs, start: positionOf(start_ts), end: positionOf(end_ts), bytes: size };
 }
 
-/** From a name such as pbmPITR/mongo/20260301/20260301100000-1.20260301100100-3.oplog.s2. */
+/** From a name such as pbmPitr/mongo/20260301/20260301100000-1.20260301100100-3.oplog.s2. */
 export function sliceAt(file: string, bytes: number): Slice | undefined {
   const [, replicaSetName, from = "", to = ""] =
-    /^pbmPITR\/([^/]+)\/\d+\/(\d{14}-\d+)\.(\d{14}-\d+)\.oplog/.exec(file) ?? [];
+    /^pbmPitr\/([^/]+)\/\d+\/(\d{14}-\d+)\.(\d{14}-\d+)\.oplog/.exec(file) ?? [];
   const position = (text: string): Position => ({
     t: Date.parse(text.replace(/^(....)(..)(..)(..)(..)(..)-.*/, "$1-$2-$3T$4:$5:$6Z")) / 1000,
     i: Number(text.slice(15)),

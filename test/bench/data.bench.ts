@@ -1,0 +1,130 @@
+// One set at 200 MB and at 2 GB: backups beside mongodump, a dump through `replset connect`, a restart and a replacement.
+import { readFileSync, writeFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { startWriter } from "../support/app";
+import { Bucket, IMAGES, replsetOf } from "../support/backups";
+import { addData } from "../support/bulkData";
+import { run } from "../support/cluster";
+import { labEnv } from "../support/lab";
+import { LabSet, onNodes } from "../support/labSet";
+import { peakMemory } from "../support/processes";
+import { mongoTools } from "../support/tools";
+import { column, report, rounds, seconds } from "./figures";
+
+const [AGENT, PROVIDER, CONNECT] = [/^pbm-agent/, /cmd\/dynamic-provider/, /^\S*node .*main\.js connect/];
+const BUSY_WRITERS = 3;
+const MEMBERS = [1, 2].map((number) => ({ name: `m${number}`, node: `node-${number}` }));
+
+let set, empty, bucket, tools, edits = 0;
+const third = () => ({ name: `r${++edits}`, node: "node-3" });
+
+beforeAll(async () => {
+  const shared = { images: IMAGES, storage: { size: "8Gi", local: { path: "/mnt/disks" } }, oplog: { sizeMB: 990 } };
+  [set, empty, tools] = await Promise.all([
+    LabSet.deploy({ ...shared, members: [...MEMBERS, third()] }),
+    // Like the scratch set of a drill.
+    LabSet.deploy({ ...shared, members: onNodes(4), resources: { limits: { memory: "2Gi" } } }),
+    mongoTools(),
+  ]);
+  bucket = await Bucket.create(set.spec.namespace);
+  await set.edit({ backup: { storage: bucket.storage("pbm"), pointInTime: false } }).up();
+});
+afterAll(async () => {
+  await Promise.all([set.remove(), empty.remove()]);
+  bucket.remove();
+});
+
+/** A pipe between one of MongoDB's tools and the same bucket, with as many collections at once as PBM has. */
+async function byHand(target, script) {
+  const { spec, stack, host, ordinals } = target;
+  const key = encodeURIComponent(JSON.parse((await target.secret("mongo-runtime"))["state.json"]).keys[0].value);
+  const uri = `mongodb://__system:${key}@${ordinals.map(host)}/?authSource=local&replicaSet=${spec.name}&readPreference=secondaryPreferred`;
+  writeFileSync(stack.path("tools.yaml"), `uri: ${uri}`);
+  const env = {
+    PATH: `${tools}:${labEnv.PATH}`,
+    TOOL: `--quiet --config=${stack.path("tools.yaml")} --numParallelCollections=2 --archive`,
+    ARCHIVE: `:s3:${bucket.s3.bucket}/by-hand.archive`,
+    RCLONE_CONFIG: "/dev/null",
+    RCLONE_S3_PROVIDER: "Rclone",
+    RCLONE_S3_ENDPOINT: bucket.s3.endpoint,
+    RCLONE_S3_ACCESS_KEY_ID: "lab",
+    RCLONE_S3_SECRET_ACCESS_KEY: readFileSync(`${labEnv.LAB_STATE}/s3.key`, "utf8").trim(),
+    AWS_EC2_METADATA_DISABLED: "true",
+  };
+  return seconds(() => run("test/lab/cluster.sh", ["run", "bash", "-eo", "pipefail", "-c", script], { env }));
+}
+
+async function succeed(...args) {
+  const result = await replsetOf(set, ...args);
+  expect(result.code, result.text).toBe(0);
+  return result.json;
+}
+
+async function measured(pattern, work) {
+  let time, result;
+  const memory = await peakMemory(pattern, async () => (time = await seconds(async () => (result = await work()))));
+  return { time, memory, ...result };
+}
+
+async function updateUnderWriters(changes) {
+  const uri = await set.uri();
+  const writers = await Promise.all(Array.from({ length: BUSY_WRITERS - 1 }, () => startWriter(uri)));
+  let result;
+  await set
+    .failingNoWrite(async () => (result = await measured(PROVIDER, async () => void (await set.edit(changes).up()))))
+    .finally(() => writers.forEach((writer) => writer.kill()));
+  return result;
+}
+
+describe.each([
+  ["200 MB", 200],
+  ["2 GB", 1800],
+])("at %s", (size, added) => {
+  beforeAll(() => addData(set, added));
+
+  test("backup", async () => {
+    const [ours, theirs] = await rounds(
+      () => measured(AGENT, () => succeed("backup", "now")),
+      () => byHand(set, 'mongodump $TOOL --oplog | rclone rcat "$ARCHIVE"'),
+    );
+    report(`backup of ${size}`, "s", column(ours, "time"), added > 200 ? 1.5 : undefined, theirs);
+    report("memory of an agent in it", "MB", column(ours, "memory"), 512);
+  });
+
+  test("restore", async () => {
+    const [ours, theirs] = await rounds(
+      () => measured(AGENT, () => succeed("backup", "drill", "--json")),
+      () => byHand(empty, 'rclone cat "$ARCHIVE" | mongorestore $TOOL --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4'),
+    );
+    report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 1.5 : undefined, theirs);
+    report("memory of an agent in it", "MB", column(ours, "memory"), 512);
+    report("memory of an idle agent", "MB", [await peakMemory(AGENT, () => sleep(1000))], 100);
+  });
+
+  test("connect", async () => {
+    const connect = (...command) => measured(CONNECT, () => succeed("connect", "-s", "test", "-u", "app", ...command));
+    const dump = `${tools}/mongodump --quiet --uri "$MONGODB_URI" --archive >/dev/null`;
+    const [ready] = await rounds(() => connect("--", "true"));
+    report("a command through connect", "s", column(ready, "time"), 3);
+    const { time, memory } = await connect("--direct", "--", "sh", "-c", dump);
+    report(`mongodump of ${size} through connect`, "s", [time]);
+    report("memory of connect in it", "MB", [memory]);
+  });
+
+  test("restart and replacement", async () => {
+    const results = await rounds(
+      () => updateUnderWriters({ annotations: { restart: String(++edits) } }),
+      async () => {
+        const leaving = set.directory(2);
+        const result = await updateUnderWriters({ members: [...MEMBERS, third()] });
+        await run("rm", ["-rf", leaving]);
+        return result;
+      },
+    );
+    for (const [i, change] of ["restart", "replacement"].entries()) {
+      report(`${change} with ${size}`, "s", column(results[i], "time"));
+      report("memory of the provider in it", "MB", column(results[i], "memory"));
+    }
+  });
+});
