@@ -14,7 +14,9 @@ let sets;
 async function runningSets() {
   if (sets === undefined) {
     sets = await Promise.all([LabSet.deploy(), LabSet.declare(), LabSet.declare()]);
-    await Promise.all(sets.slice(1).map((set, i) => deployByHand(set, { isTuned: i === 1 }).then(() => addAppByHand(set))));
+    await Promise.all(
+      sets.slice(1).map((set, i) => deployByHand(set, { isTuned: i === 1 }).then(() => addAppByHand(set))),
+    );
   }
   return sets;
 }
@@ -86,8 +88,16 @@ test("probe", async () => {
 test("restart with no DNS cache", async () => {
   const [set, ...byHand] = await runningSets();
   const results = await rounds(() => restartOurs(set), ...byHand.map((other) => () => restartTheirs(other)));
-  reportBoth("restart of all members", results.map((each) => column(each, "time")), 1.3);
-  reportBoth("longest pause, no DNS cache", results.map((each) => column(each, "pause")), 0.5);
+  reportBoth(
+    "restart of all members",
+    results.map((each) => column(each, "time")),
+    1.3,
+  );
+  reportBoth(
+    "longest pause, no DNS cache",
+    results.map((each) => column(each, "pause")),
+    0.5,
+  );
 });
 
 test("restart with a DNS cache", async () => {
@@ -97,7 +107,11 @@ test("restart with a DNS cache", async () => {
     // All at once: they spend nearly all their time waiting for DNS.
     const results = [];
     while (results.length < ROUNDS) results.push(await Promise.all([restartOurs(set), ...byHand.map(restartTheirs)]));
-    reportBoth("longest pause, 30 s DNS cache", [0, 1, 2].map((i) => column(column(results, i), "pause")), 0.1);
+    reportBoth(
+      "longest pause, 30 s DNS cache",
+      [0, 1, 2].map((i) => column(column(results, i), "pause")),
+      0.1,
+    );
   } finally {
     await lab("dns-cache", 0);
   }

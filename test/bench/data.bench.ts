@@ -1,5 +1,5 @@
 // One set at 200 MB and at 2 GB: backups beside mongodump, a dump through `replset connect`, a restart and a replacement.
-import { readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startWriter } from "../support/app";
@@ -16,7 +16,11 @@ const [AGENT, PROVIDER, CONNECT] = [/^pbm-agent/, /cmd\/dynamic-provider/, /^\S*
 const BUSY_WRITERS = 3;
 const MEMBERS = [1, 2].map((number) => ({ name: `m${number}`, node: `node-${number}` }));
 
-let set, empty, bucket, tools, edits = 0;
+let set,
+  empty,
+  bucket,
+  tools,
+  edits = 0;
 const third = () => ({ name: `r${++edits}`, node: "node-3" });
 
 beforeAll(async () => {
@@ -45,12 +49,7 @@ async function byHand(target, script) {
     PATH: `${tools}:${labEnv.PATH}`,
     TOOL: `--quiet --config=${stack.path("tools.yaml")} --numParallelCollections=2 --archive`,
     ARCHIVE: `:s3:${bucket.s3.bucket}/by-hand.archive`,
-    RCLONE_CONFIG: "/dev/null",
-    RCLONE_S3_PROVIDER: "Rclone",
-    RCLONE_S3_ENDPOINT: bucket.s3.endpoint,
-    RCLONE_S3_ACCESS_KEY_ID: "lab",
-    RCLONE_S3_SECRET_ACCESS_KEY: readFileSync(`${labEnv.LAB_STATE}/s3.key`, "utf8").trim(),
-    AWS_EC2_METADATA_DISABLED: "true",
+    ...bucket.rcloneEnv,
   };
   return seconds(() => run("test/lab/cluster.sh", ["run", "bash", "-eo", "pipefail", "-c", script], { env }));
 }
@@ -95,7 +94,11 @@ describe.each([
   test("restore", async () => {
     const [ours, theirs] = await rounds(
       () => measured(AGENT, () => succeed("backup", "drill", "--json")),
-      () => byHand(empty, 'rclone cat "$ARCHIVE" | mongorestore $TOOL --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4'),
+      () =>
+        byHand(
+          empty,
+          'rclone cat "$ARCHIVE" | mongorestore $TOOL --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4',
+        ),
     );
     report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 1.5 : undefined, theirs);
     report("memory of an agent in it", "MB", column(ours, "memory"), 512);

@@ -48,20 +48,8 @@ test("30 members", async () => {
     await sets[0].edit({ members: onNodes(...Array.from({ length: count }, (_, i) => 1 + (i % 4))) }).up();
   for (const [name, command] of Object.entries(commands)) {
     const [large, small] = await rounds(...sets.map((set) => () => measure(set, ...command)));
-    report(
-      `${name} of 30 members against 3`,
-      "s",
-      column(large, "time"),
-      3,
-      column(small, "time"),
-    );
-    report(
-      `memory of that ${name}`,
-      "MB",
-      column(large, "memory"),
-      2,
-      column(small, "memory"),
-    );
+    report(`${name} of 30 members against 3`, "s", column(large, "time"), 3, column(small, "time"));
+    report(`memory of that ${name}`, "MB", column(large, "memory"), 2, column(small, "memory"));
   }
   await Promise.all(sets.map((set) => set.remove()));
 });
@@ -81,7 +69,12 @@ test("the exporter", async () => {
   const prometheus = await Prometheus.start(set);
   report("memory of the exporter", "MB", [await peakMemory(/mongodb_exporter/, () => sleep(60_000))], 100);
   const counts = await prometheus.query('count by (member) ({member!=""})');
-  report("series of a member", "", counts.map(({ value }) => Number(value[1])), 300);
+  report(
+    "series of a member",
+    "",
+    counts.map(({ value }) => Number(value[1])),
+    300,
+  );
   await prometheus.stop();
   await set.remove();
 });

@@ -1,5 +1,5 @@
 // Three members with TLS, from turning backups on to turning them off. test/long has the faults and each kind of damage.
-import { readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
@@ -160,8 +160,8 @@ test("a drill finds the silent hole: a slice that is cut to its header", async (
   await awaitSlice(set);
   const files = bucket.files(`${PREFIX}/pbmPitr`).slice(slices.length, -1);
   const contents = files.map((file) => readFileSync(file));
-  onTestFinished(() => files.forEach((file, i) => writeFileSync(file, contents[i])));
-  for (const file of files) truncateSync(file, 10);
+  onTestFinished(() => Promise.all(files.map((file, i) => bucket.overwrite(file, contents[i]))));
+  await Promise.all(files.map((file, i) => bucket.overwrite(file, contents[i].subarray(0, 10))));
 
   const { code, text } = await replsetOf(set, "backup", "drill");
   expect([code, text]).toEqual([

@@ -139,6 +139,13 @@ test("a pod that nobody watches ends by itself, is no member, and goes with the 
   expect(await scratchPods()).toEqual([]);
 });
 
+test("a change of only an annotation restarts the member with no trial", async () => {
+  await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-0");
+  const output = await set.edit({ annotations: { note: "new" } }).up();
+  expect(output).toContain("restart mongo-0");
+  expect(output).not.toContain("scratch pod");
+});
+
 function asObject({ metadata, spec }) {
   return { apiVersion: "v1", kind: "Pod", metadata: { ...metadata, name: "left", namespace: good.namespace }, spec };
 }

@@ -1,5 +1,5 @@
 // Slices across faults and changes, each kind of damage, and a restore after the loss of everything but the bucket.
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
@@ -91,9 +91,9 @@ test.each([
       ? bucket.files("shop/pbmPitr").at(3)
       : bucket.files("shop").findLast((name) => name.includes("shop.orders"));
   const bytes = readFileSync(file);
-  onTestFinished(() => writeFileSync(file, bytes));
+  onTestFinished(() => bucket.overwrite(file, bytes));
   if (how === "deleted") rmSync(file);
-  else writeFileSync(file, DAMAGE[how](bytes));
+  else await bucket.overwrite(file, DAMAGE[how](bytes));
   const { code, text } = await replsetOf(set, "backup", "drill");
   expect([code, text]).toEqual([2, expect.stringContaining("damage: ")]);
 });

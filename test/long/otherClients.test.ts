@@ -34,11 +34,21 @@ test("they fail no write across a change of primary, a rolling restart and a new
   onTestFinished(() => set.remove());
   const [hosts, ca, STOP] = ["hosts", "ca.crt", "stop"].map((name) => set.stack.path(name));
   const { externalAddresses, userExternalConnectionStrings } = await set.stack.outputs();
-  writeFileSync(hosts, Object.entries(externalAddresses).map(([name, address]) => `${address} ${name}\n`).join(""));
+  writeFileSync(
+    hosts,
+    Object.entries(externalAddresses)
+      .map(([name, address]) => `${address} ${name}\n`)
+      .join(""),
+  );
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
   writeFileSync(ca, set.appOptions.ca);
 
-  const env = { ...labEnv, ...quietMongosh(set.stack.directory), STOP, URI: `${userExternalConnectionStrings.app}&tlsCAFile=${ca}` };
+  const env = {
+    ...labEnv,
+    ...quietMongosh(set.stack.directory),
+    STOP,
+    URI: `${userExternalConnectionStrings.app}&tlsCAFile=${ca}`,
+  };
   const clients = [
     [`${python}/python`, "-c", PYTHON],
     [`${shell}/mongosh`, "--nodb", "--quiet", "--eval", SHELL],
@@ -47,7 +57,9 @@ test("they fail no write across a change of primary, a rolling restart and a new
     onTestFinished(() => void (existsSync(STOP) || child.kill("SIGKILL")));
     return Promise.all([once(child, "close"), text(child.stdout), text(child.stderr)]);
   });
-  await eventually(async () => expect(await idsIn(set, "outside")).toEqual(expect.arrayContaining(["python-1", "shell-1"])));
+  await eventually(async () =>
+    expect(await idsIn(set, "outside")).toEqual(expect.arrayContaining(["python-1", "shell-1"])),
+  );
 
   await set.failingNoWrite(async () => {
     expect(await set.change({ tls: { caGeneration: 2 } })).toEqual(

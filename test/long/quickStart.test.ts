@@ -8,7 +8,8 @@ import { previewedSteps } from "../support/labSet";
 import { mongosh, quietMongosh } from "../support/tools";
 
 const PAGE = readFileSync(`${ROOT}/docs/quick-start.md`, "utf8");
-const blocksOf = (language) => [...PAGE.matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, "gm"))].map(([, text]) => text);
+const blocksOf = (language) =>
+  [...PAGE.matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, "gm"))].map(([, text]) => text);
 
 test("the commands of the quick start work as written, in a clone", async () => {
   const folder = mkdtempSync(join(tmpdir(), "replset-quick-start-"));
@@ -16,7 +17,8 @@ test("the commands of the quick start work as written, in a clone", async () => 
   await run("git", ["clone", "--quiet", ROOT, `${folder}/clone`]);
   // The lab has no registry, so its own image stands in for the official one.
   const names = ["localhost/mongod:8.0.23", "docker.io/library/mongo:8.0.23"];
-  for (const node of [1, 2, 3, 4]) await lab("in-node", node, "ctr", "-n", "k8s.io", "images", "tag", "--force", ...names);
+  for (const node of [1, 2, 3, 4])
+    await lab("in-node", node, "ctr", "-n", "k8s.io", "images", "tag", "--force", ...names);
   const env = { PATH: `${await mongosh()}:${labEnv.PATH}`, PULUMI_BACKEND_URL: `file://${folder}` };
 
   const outputs = [];

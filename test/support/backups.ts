@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { readdirSync, rmSync } from "node:fs";
+import { readFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
-import { lab } from "./cluster";
+import { lab, run } from "./cluster";
 import { eventually, labEnv } from "./lab";
 
 export const IMAGES = { backup: "localhost/pbm:lab", metrics: "localhost/mongodb-exporter:lab" };
@@ -22,6 +22,27 @@ export class Bucket {
       .filter((entry) => entry.isFile())
       .map((entry) => `${entry.parentPath}/${entry.name}`)
       .sort();
+  }
+
+  /** Points rclone's client at the lab's server, and nowhere else. */
+  get rcloneEnv() {
+    return {
+      RCLONE_CONFIG: "/dev/null",
+      RCLONE_IGNORE_CHECKSUM: "true",
+      RCLONE_S3_PROVIDER: "Rclone",
+      RCLONE_S3_ENDPOINT: this.s3.endpoint,
+      RCLONE_S3_ACCESS_KEY_ID: "lab",
+      RCLONE_S3_SECRET_ACCESS_KEY: readFileSync(`${labEnv.LAB_STATE}/s3.key`, "utf8").trim(),
+      RCLONE_S3_NO_CHECK_BUCKET: "true",
+      AWS_EC2_METADATA_DISABLED: "true",
+      no_proxy: "*",
+    };
+  }
+
+  /** Through the server, which would otherwise give the damage away by the checksum that it remembers. */
+  overwrite(file, bytes) {
+    const object = `:s3:${file.slice(`${labEnv.LAB_STATE}/s3/`.length)}`;
+    return run("test/lab/cluster.sh", ["run", "rclone", "rcat", object], { input: bytes, env: this.rcloneEnv });
   }
 
   remove() {

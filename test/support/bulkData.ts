@@ -19,7 +19,8 @@ export async function addData(set, megabytes) {
   if ((await set.onPrimary({ count: "seed" }, "shop")).n === 0) {
     for (let start = 0; start < SEED_DOCUMENTS; start += 1000)
       await command({ insert: "seed", documents: Array.from({ length: 1000 }, (_, i) => seedDocument(start + i)) });
-    for (let i = 0; i < COLLECTIONS; i++) await command({ createIndexes: `bulk${i}`, indexes: [{ key: { n: 1 }, name: "n" }] });
+    for (let i = 0; i < COLLECTIONS; i++)
+      await command({ createIndexes: `bulk${i}`, indexes: [{ key: { n: 1 }, name: "n" }] });
     megabytes -= MEGABYTES_PER_COPY;
   }
   for (let copy = 0; copy < megabytes / MEGABYTES_PER_COPY; copy++) {

@@ -155,7 +155,10 @@ export class LabSet {
 
   /** Starts `replset` on this set's stack. With a `--` among the arguments, name the stack yourself. */
   replset = (...args) =>
-    startReplset(args.includes("--") ? args : [...args, "--stack", this.stack.name], { env: this.stack.env, cwd: this.stack.directory });
+    startReplset(args.includes("--") ? args : [...args, "--stack", this.stack.name], {
+      env: this.stack.env,
+      cwd: this.stack.directory,
+    });
 
   /** The primary's ordinal. */
   async primary() {

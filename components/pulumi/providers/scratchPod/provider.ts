@@ -10,6 +10,7 @@ import {
 import { deleteScratchPods, tryInScratchPod } from "../../../converge/scratch/trial";
 import { isReady } from "../../../observe/kubernetes/podState";
 import { checkLayout } from "../../../schema/mongod/dataOptions";
+import { digest } from "../../../shared/digest";
 import { TEMPLATE_ANNOTATION } from "../../../shared/names";
 import { type Problem, Refusal, describeProblems } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
@@ -18,7 +19,8 @@ import type { ProviderFactory, ProviderRun } from "../run";
 import { standingOf } from "../target";
 import type { ScratchPodInputs } from "./resource";
 
-type State = Pick<ScratchPodInputs, "template" | "layout" | "mechanisms">;
+/** `podSpec` is the digest of the template without its labels and annotations. */
+type State = Pick<ScratchPodInputs, "template" | "layout" | "mechanisms"> & { readonly podSpec: string };
 
 interface LiveSet {
   readonly api: KubernetesApi;
@@ -89,15 +91,17 @@ function apply(run: ProviderRun, news: ScratchPodInputs, olds: Partial<State> = 
 
 async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<State> {
   const { statefulSet: name, template, layout, mechanisms } = news;
-  const state = { template, layout, mechanisms };
+  const state = { template, layout, mechanisms, podSpec: digest(news.pod.spec) };
   const live = await setToChange(news);
   if (live !== undefined) await deleteScratchPods(live.api, live.statefulSet);
   const problems = await problemsOn(live, news, olds);
   if (problems.length > 0) throw new Refusal(describeProblems(name, problems));
   if (live === undefined) return state;
 
-  // A member that runs this template has proved it, so nothing holds up the revert of a failed change.
-  if (live.pods.some((pod) => isReady(pod) && pod.metadata?.annotations?.[TEMPLATE_ANNOTATION] === template))
+  // A member that runs this image with these options has proved them. So no trial holds up the revert of a failed
+  // change, or a change of only labels and annotations.
+  const proofs = olds.podSpec === state.podSpec ? [template, olds.template] : [template];
+  if (live.pods.some((pod) => isReady(pod) && proofs.includes(pod.metadata?.annotations?.[TEMPLATE_ANNOTATION])))
     return state;
   console.log(`${name}: trying the new image and options in a scratch pod`);
   const outcome = await tryInScratchPod(live.api, news.pod, live.statefulSet);
