@@ -20,6 +20,8 @@ import {
 const POLL_MS = 500;
 /** An agent that has not taken a command up within this time never will. */
 const START_SECONDS = 45;
+/** An agent that listens looks for commands every second. */
+const TAKE_UP_MS = 8000;
 /** Agents report every 5 s, with the time of their member's last write, which may be 10 s old. */
 const FRESH_SECONDS = 16;
 export const AGENT_TIMEOUT_SECONDS = 120;
@@ -74,10 +76,22 @@ export async function awaitIdle(pbm: Pbm, onWait?: (progress: Progress) => void)
   }
 }
 
+/**
+ * An agent reports itself a moment before it listens, and never sees a command from before that. A resync does no harm
+ * twice, so it is sent until an agent takes it up. It comes first whenever agents are new.
+ */
+async function startResync(pbm: Pbm): Promise<string> {
+  for (const startedAt = Date.now(); Date.now() - startedAt < 1000 * START_SECONDS; ) {
+    await awaitIdle(pbm);
+    const opid = await pbm.send({ cmd: "resync" });
+    if (await pollUntil(TAKE_UP_MS, async () => (await pbm.log({ opid })).length > 0, POLL_MS)) return opid;
+  }
+  throw new Refusal(`no agent has listed the storage; ${SEE_AGENTS}`);
+}
+
 /** Lists the storage afresh, and proves that it can be read and written. */
 export async function resync(pbm: Pbm): Promise<void> {
-  await awaitIdle(pbm);
-  const opid = await pbm.send({ cmd: "resync" });
+  const opid = await startResync(pbm);
   for (let aliveAt = Date.now(); Date.now() - aliveAt < 1000 * START_SECONDS; await sleep(POLL_MS)) {
     const lines = await pbm.log({ opid });
     // One damaged backup must not hide the others. After any other error the lists are incomplete, though PBM says "succeed".
@@ -86,7 +100,7 @@ export async function resync(pbm: Pbm): Promise<void> {
     if (lines.some(({ text }) => text === "succeed")) return;
     if ((await pbm.lockIn("pbmLock"))?.opid === opid) aliveAt = Date.now();
   }
-  throw new Refusal(`no agent has listed the storage; ${SEE_AGENTS}`);
+  throw new Refusal(`the agent that was listing the storage has stopped; ${SEE_AGENTS}`);
 }
 
 const CAUSES: readonly (readonly [RegExp, string])[] = [
