@@ -15,7 +15,7 @@ const set = new MongoReplicaSet("mongodb", {
 });
 
 /** Pulumi warns of each output that has no value, so those of a feature that is off are left out. */
-function outputs(isOn: unknown, ...names: readonly (keyof MongoReplicaSet)[]): object {
+function outputs(isOn: unknown, ...names: readonly Exclude<keyof MongoReplicaSet, keyof pulumi.Resource>[]): object {
   return isOn ? Object.fromEntries(names.map((name) => [name, set[name]])) : {};
 }
 

@@ -56,6 +56,7 @@ export function connectCommand(): Command {
 
 /** mongosh would show a URI on its command line to every user of the machine. */
 const CONNECT_FROM_ENVIRONMENT = "db = connect(process.env.MONGODB_URI); undefined";
+const SCRIPT_ARGUMENT = /^(--eval|--file|-f)($|=)|\.(js|mongodb)$/;
 const INSTALL_MONGOSH =
   "mongosh was not found; install it with `npm install --global mongosh` or `brew install mongosh`";
 
@@ -74,13 +75,9 @@ export function shellCommand(): Command {
     );
   return withStackOptions(command).action((words: string[], options: ConnectOptions) =>
     withTunnel(options, async ({ uri }) => {
-      const mongosh = [
-        "mongosh",
-        "--nodb",
-        "--eval",
-        CONNECT_FROM_ENVIRONMENT,
-        ...(words.length > 0 ? words : ["--shell"]),
-      ];
+      // After an --eval, mongosh ends unless it is told to go on.
+      const prompt = words.some((word) => SCRIPT_ARGUMENT.test(word)) ? [] : ["--shell"];
+      const mongosh = ["mongosh", "--nodb", "--eval", CONNECT_FROM_ENVIRONMENT, ...words, ...prompt];
       process.exitCode = await runWithUri(mongosh, uri, INSTALL_MONGOSH);
     }),
   );

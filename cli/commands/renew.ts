@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import type { Renewal } from "../../components/converge/renew";
 import { Refusal } from "../../components/shared/problem";
+import { EXIT } from "../exitCodes";
 import { type CommonOptions, examples, withStack, withStackOptions } from "../options";
 import { printProgress } from "../print/progress";
 import { type Terminal, show, wrap } from "../print/terminal";
@@ -9,7 +10,7 @@ export function renewCommand(): Command {
   const command = new Command("renew")
     .summary("renew and reload certificates that are due, and nothing else")
     .description(
-      "Renews the members' certificate if it is due, or takes up your own once it has been replaced, and has the members reload it. It restarts no member, so it is safe on a schedule.",
+      "Renews the members' certificate if it is due, or takes up your own once it has been replaced, and has the members reload it. It restarts no member, so it is safe on a schedule. Exits with 2 if a member needs a restart or was not reached.",
     )
     .addHelpText("after", examples("replset renew --stack prod"));
   return withStackOptions(command).action((options: CommonOptions) =>
@@ -18,7 +19,10 @@ export function renewCommand(): Command {
       if (inputs === undefined || unfinished)
         throw new Refusal(`the ${unfinished} has not finished; run \`pulumi up\``);
       const { renewCertificates } = await import("../../components/converge/renew.js");
-      show(await renewCertificates(inputs, printProgress), options, render);
+      const renewal = await renewCertificates(inputs, printProgress);
+      // A scheduled job must not stay green while a member goes on serving the old certificate.
+      process.exitCode = renewal.needRestart.length + renewal.notReached.length > 0 ? EXIT.trouble : EXIT.fine;
+      show(renewal, options, render);
     }),
   );
 }
@@ -33,7 +37,7 @@ function render({ steps, expires, needRestart, notReached, isCaRenewed }: Renewa
   ].filter((warning) => warning !== false);
   return [
     ...steps.flatMap((step) => wrap(terminal, step, "done: ", "green")),
-    `${steps.length === 0 ? "Nothing is due. " : ""}The certificate expires at ${expires}.`,
+    `${steps.length + warnings.length === 0 ? "Nothing is due. " : ""}The newest certificate expires at ${expires}.`,
     ...warnings.flatMap((warning) => wrap(terminal, warning, "warning: ", "yellow")),
   ];
 }

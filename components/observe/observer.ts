@@ -52,7 +52,7 @@ export class Observer {
     const verdicts = new Map([...readings.keys()].map((host) => [host, judge(host, survey)]));
     const processes = [...verdicts].map(([host, { progress: _progress, ...verdict }]) => {
       const process = { ...factsOf(host, readings.get(host) ?? {}), ...verdict };
-      return [host, cluster?.withPod(host, process, readings.get(host)?.fingerprint) ?? process] as const;
+      return [host, cluster?.withPod(host, process, readings.get(host)) ?? process] as const;
     });
     const primary = readings.get(survey.primary ?? "");
     const witness =

@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { appCommand } from "../support/app";
 import { kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
@@ -71,15 +72,20 @@ describe("on local disks", () => {
 });
 
 test("a wiped set is founded again only by startEmpty, which works once, or by --replace", async () => {
-  const set = await LabSet.deploy({ ...noUsers, members: onNodes(4) });
+  const set = await LabSet.deploy({ members: onNodes(4) });
   onTestFinished(() => set.remove());
+  const expectLogin = async () =>
+    expect(await appCommand(await set.uri(), { count: "orders" })).toMatchObject({ n: 0 });
   const wipe = async () => {
     await set.wipe(0);
     await eventually(async () => expect((await set.pool.hello(set.host(0))).isreplicaset).toBe(true));
   };
   await wipe();
   const startEmpty = tokenIn(await set.stack.fail("preview"));
-  expect(await set.edit({ startEmpty }).up()).toContain("risk: apps get a new set");
+  const restoreFrom = { storage: { volume: { claimName: "backups" } } };
+  expect(await set.edit({ startEmpty, restoreFrom }).fail("preview")).toContain("run pulumi destroy first");
+  expect(await set.edit({ restoreFrom: undefined }).up()).toContain("risk: apps get a new set");
+  await expectLogin();
 
   await wipe();
   expect(await set.stack.failToUpdate()).toContain("the set ran before, but now every member is empty");
@@ -87,6 +93,7 @@ test("a wiped set is founded again only by startEmpty, which works once, or by -
     type.endsWith(":ReplicaSetConfig"),
   );
   await set.edit({ startEmpty: undefined }).up("--replace", urn);
+  await expectLogin();
 
   // The whole directory is gone, so a request to start empty must make it again.
   await set.stack.destroy();

@@ -168,6 +168,8 @@ test("a drill finds the silent hole: a slice that is cut to its header", async (
     2,
     expect.stringMatching(/FAILED.*holds only a header.*shop.orders: 7 documents missing/),
   ]);
+  // The slices hold the rename with which the collection came back.
+  expect(text).not.toMatch(/damage: shop\.(back|replset-restore)/);
 });
 
 test("the CronJob takes a backup and applies keepDays, and keeps the backup that the slices need", async () => {

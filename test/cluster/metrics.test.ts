@@ -98,6 +98,7 @@ test("renew reloads a certificate that is due under writes, restarts nothing, an
   let renewal;
   await set.failingNoWrite(async () => (renewal = await replsetOf(set, "renew", "--json")));
   expect(renewal.json, renewal.text).toMatchObject({ needRestart: ["mongo-arbiter-0"], isCaRenewed: false });
+  expect(renewal.code).toBe(2);
   expect((await served()).fingerprint256).not.toBe(before.fingerprint256);
   expect(await set.podUids()).toEqual(members);
   const { security } = await set.command(0, { serverStatus: 1 });

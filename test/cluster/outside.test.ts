@@ -158,13 +158,16 @@ test("a load balancer with no address fails with the cause; with one it serves; 
   const annotations = { "lab.test/load-balancer-failure": "no free address in the pool" };
   const failure = await set.edit({ expose: { ...expose, annotations }, progressTimeoutSeconds: 5 }).failToUpdate();
   expect(failure).toContain("the set serves only inside the cluster: SyncLoadBalancerFailed: no free address");
+  expect(failure).toContain("gets a new address, and outside clients cannot reach that member");
   expect(await appCommand(await set.uri(), { count: "orders" }, { options: set.appOptions })).toMatchObject({ n: 5 });
 
   await set.edit({ expose, progressTimeoutSeconds: undefined }).up();
   const { uri, where } = await outside();
   expect(await appCommand(uri, { count: "orders" }, { where, options: set.appOptions })).toMatchObject({ n: 5 });
 
-  await set.change({ expose: undefined });
+  expect(await set.edit({ expose: undefined }).up()).toMatch(
+    /risk: outside clients that use mongo-a-0\S+, .* are cut off/,
+  );
   expect((await set.get("services")).items).toHaveLength(1);
   expect(await set.stack.outputs()).not.toHaveProperty("externalHosts");
 });

@@ -98,9 +98,12 @@ test.each([
   expect([code, text]).toEqual([2, expect.stringContaining("damage: ")]);
 });
 
-test("a destroy keeps the backups, and a restore over the data that it left is refused", async () => {
+test("a destroy saves the last writes and keeps the backups, and a restore over the data that it left is refused", async () => {
   const writes = await idsIn(set, "writes");
-  await awaitSlice(set);
+  // With a slice every hour, only the destroy itself can save the last order.
+  await set.edit({ backup: { ...backup, pointInTime: { everySeconds: 3600 } } }).up();
+  await sleep(45_000);
+  await set.storeOrders(1);
   const files = bucket.files("shop");
   await set.stack.destroy();
   expect(files.filter((file) => !existsSync(file))).toEqual([]);
@@ -111,7 +114,7 @@ test("a destroy keeps the backups, and a restore over the data that it left is r
   await recovered.edit({ restoreFrom, backup: { storage: bucket.storage("shop-2") } }).up();
   expect(await idsIn(recovered, "writes")).toEqual(writes);
   const { uri, "ca.crt": ca } = await recovered.secret("mongo-user-app");
-  expect(await appCommand(uri, { count: "orders" }, { options: { ca } })).toMatchObject({ n: 3000 });
+  expect(await appCommand(uri, { count: "orders" }, { options: { ca } })).toMatchObject({ n: 3001 });
   const { code, text } = await replsetOf(recovered, "backup", "drill");
   expect(code, text).toBe(0);
 });

@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { IMAGES, awaitSlice, replsetOf } from "../support/backups";
 import { LabSet, onNodes } from "../support/labSet";
 
-test("backups on a volume pass a drill, outlive a destroy, and found another set", async () => {
+test("backups on a volume pass a drill, outlive a destroy, and found another set, with a warning of a rename", async () => {
   const backup = { storage: { volume: { size: "1Gi" } }, pointInTime: { everySeconds: 3 } };
   const set = await LabSet.deploy({ images: IMAGES, members: onNodes(1), backup });
   const restoreFrom = { storage: { volume: { claimName: "mongo-backup" } } };
@@ -17,9 +17,11 @@ test("backups on a volume pass a drill, outlive a destroy, and found another set
     "cannot shrink",
   );
 
+  await set.onPrimary({ createIndexes: "draft", indexes: [{ key: { n: 1 }, name: "n" }] }, "shop");
+  await set.onPrimary({ renameCollection: "shop.draft", to: "shop.final" });
   await set.stack.destroy();
   expect(await copy.stack.preview()).toContain("cannot be read from here (only a pod can mount it)");
   expect((await set.pods()).length + (await copy.pods()).length).toBe(0);
-  await copy.stack.up();
+  expect(await copy.stack.up()).toContain("warning: the slices rename shop.draft to shop.final");
   expect(await copy.countOrders()).toBe(40);
 });

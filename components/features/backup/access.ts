@@ -27,13 +27,13 @@ export async function requireAccess(
   { s3, claimName }: Storage,
   key: string,
 ): Promise<void> {
-  const require = async (kind: string, name: string): Promise<void> => {
+  const mustExist = async (kind: string, name: string): Promise<void> => {
     if ((await api.get(namespaced(namespace, `${kind.toLowerCase()}s`, name))) === undefined)
       throw new Refusal(`${kind} ${namespace}/${name} does not exist; correct the name`);
   };
   try {
-    if (claimName !== undefined) await require("PersistentVolumeClaim", claimName);
-    if (s3?.serviceAccountName !== undefined) await require("ServiceAccount", s3.serviceAccountName);
+    if (claimName !== undefined) await mustExist("PersistentVolumeClaim", claimName);
+    if (s3?.serviceAccountName !== undefined) await mustExist("ServiceAccount", s3.serviceAccountName);
     if (s3?.secretName !== undefined) await readKeys(api, namespace, s3.secretName);
   } catch (error) {
     if (error instanceof Refusal) throw new Refusal(`${key}.storage: ${error.message}`, { cause: error });

@@ -57,7 +57,7 @@ export function declareRestore(spec: BackupSpec, running: RunningSet): RunningSe
   return { ...running, ready: restore, scope: scope.alsoFollowing(restore) };
 }
 
-export function declareBackup(spec: BackupSpec, { early, scope, target: { connection }, opts }: RunningSet): void {
+export function declareBackup(spec: BackupSpec, { early, scope, target: { connection } }: RunningSet): void {
   const { name, backup, version, keyfile, tls, forceReconfig } = spec;
   if (backup === undefined) return;
   const storage = storageOf(name, backup.storage);
@@ -88,7 +88,7 @@ export function declareBackup(spec: BackupSpec, { early, scope, target: { connec
       deadlines: deadlinesOf(backup),
       scratchSet: scratchSetPod(spec, storage),
     },
-    { ...scope.removable, ...opts },
+    scope.removable,
   );
 
   const { metadata, spec: pod } = scheduledPod(spec, storage);

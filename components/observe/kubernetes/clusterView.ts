@@ -8,7 +8,14 @@ import { TEMPLATE_ANNOTATION, memberHost, runtimeSecretName, selectorLabels, sho
 import { parseQuantity } from "../../shared/quantity";
 import type { Cluster } from "../context";
 import { templateOf } from "../inputs";
-import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
+import type { Reading } from "../member";
+import {
+  certificateState,
+  isCaKeyLost,
+  securityOf,
+  servedFingerprint,
+  servesExpiredCertificate,
+} from "../security/state";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
 import { isRunning } from "./podState";
 import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
@@ -118,10 +125,10 @@ export class ClusterView {
   }
 
   /** Adds what Kubernetes knows to what mongod said. */
-  withPod(host: string, process: Process, fingerprint: string | undefined): Process {
+  withPod(host: string, process: Process, reading: Reading = {}): Process {
     if (!this.workload.hosts.includes(host)) return process;
     const pod = this.pod(host);
-    const known = { ...process, pod: this.podFacts(host, fingerprint) };
+    const known = { ...process, pod: this.podFacts(host, reading) };
     if (known.pod.waitsEmpty) return { ...known, note: this.describeEmptyStart(host) };
     if (process.health === "down" && process.upSeconds === undefined)
       return { ...known, ...this.objects.pods.outlook(host) };
@@ -132,7 +139,7 @@ export class ClusterView {
       : known;
   }
 
-  private podFacts(host: string, fingerprint: string | undefined): Pod {
+  private podFacts(host: string, { fingerprint, error }: Reading): Pod {
     const { workload } = this.cluster;
     const { state } = this.runtime;
     const [pod, claim] = [this.pod(host), this.claim(host)];
@@ -140,9 +147,11 @@ export class ClusterView {
     const volume = place?.volume;
     const { statefulSets } = this.objects;
     const statefulSet = statefulSets.of(host);
+    const missedRenewal = servesExpiredCertificate(state, error);
     const hasExpired =
-      statefulSets.subjectTo(state).some((each) => each === statefulSet) &&
-      stageOf(pod?.metadata) < (state.expiredBefore ?? 0);
+      missedRenewal ||
+      (statefulSets.subjectTo(state).some((each) => each === statefulSet) &&
+        stageOf(pod?.metadata) < (state.expiredBefore ?? 0));
     const boundTo = claim?.spec?.volumeName || undefined;
     const reservedFor = volume && named(this.objects.volumes, volume)?.spec?.claimRef?.uid;
     const isLive = pod !== undefined && pod.metadata?.deletionTimestamp === undefined;
@@ -152,7 +161,7 @@ export class ClusterView {
       (place !== undefined && pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== templateOf(workload, place)) ||
       (isClaimDeleted && volume !== undefined);
     return {
-      outdated: isLive && isStale,
+      outdated: isLive && (isStale || missedRenewal),
       waitsEmpty: this.waitsEmpty(host),
       broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || hasExpired),
       misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,

@@ -1,6 +1,6 @@
 // Steps on the replica set configuration, the primary and the default concerns.
 import { shortName, shortNames } from "../../shared/names";
-import { type Concerns, memberAt } from "../../shared/setConfig";
+import { type Concerns, type SetConfig, memberAt } from "../../shared/setConfig";
 import { canonicalJson, same } from "../../shared/values";
 import { seriesOf } from "../../shared/versions";
 import { configChanges, describeChange } from "../configChanges";
@@ -65,8 +65,19 @@ export const reconfig: StepKind<WithConfig & { readonly resync?: string }> = {
     before.config?.members.some(
       ({ host, horizons }) => !same(memberAt(config, host)?.horizons ?? horizons, horizons),
     ) && "MongoDB closes the connections of all apps when horizons change; drivers reconnect, and retry a write once",
+    withdrawnHorizons(config, before),
   ],
 };
+
+/** A member that leaves does not count, because clients go on with the other members. */
+function withdrawnHorizons(config: SetConfig, before: Observed): string | false {
+  const addresses = (before.config?.members ?? []).flatMap(({ host, horizons = {}, hidden, arbiterOnly }) => {
+    const after = memberAt(config, host);
+    if (after === undefined || hidden || arbiterOnly) return [];
+    return Object.values(horizons).filter((address) => !Object.values(after.horizons ?? {}).includes(address));
+  });
+  return addresses.length > 0 && `outside clients that use ${addresses.join(", ")} are cut off`;
+}
 
 export const stepDown: StepKind<OnHost & { readonly successor: string }> = {
   describe: ({ host, successor }) => `step down ${shortName(host)} for ${shortName(successor)}`,

@@ -34,6 +34,14 @@ export interface Subject<Declared extends Target, Found extends object = object>
   removalByHand(state: Declared & Found): string;
 }
 
+interface Bookkeeping {
+  readonly drift?: readonly string[];
+  /** It was declared while the set was paused, and the server has never had it. */
+  readonly isPending?: boolean;
+  /** The id of the set on Kubernetes that it was applied to. Release 0.1 stored none. */
+  readonly appliedTo?: string;
+}
+
 const WAITS = "waits until the set is resumed";
 
 function explainNewKubeconfig({ warn }: ProviderRun, connection: Connection | undefined): void {
@@ -48,8 +56,7 @@ export function providerOf<Declared extends Target, Found extends object>(
   run: ProviderRun,
   subject: Subject<Declared, Found>,
 ): dynamic.ResourceProvider {
-  /** With `isPending`, it was declared while the set was paused, and the server has never had it. */
-  type State = Declared & Found & { readonly drift?: readonly string[]; readonly isPending?: boolean };
+  type State = Declared & Found & Bookkeeping;
   const { warn, connections, leases } = run;
   const claims = run.claims<Declared>(subject.schema);
   const asSoleWriter = <Result>(
@@ -64,7 +71,8 @@ export function providerOf<Declared extends Target, Found extends object>(
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
-      if ((await standingOf(declared)).isPaused) {
+      const { isPaused, replicaSetId } = await standingOf(declared);
+      if (isPaused) {
         warn(`${subject.label(declared)} ${WAITS}`);
         const found = Object.entries(before ?? { isPending: true }).filter(
           ([key]) => !(key in subject.schema.properties),
@@ -73,7 +81,7 @@ export function providerOf<Declared extends Target, Found extends object>(
       }
       const applied = before?.isPending ? undefined : before;
       const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, applied));
-      return { ...declared, ...found, drift: [] };
+      return { ...declared, ...found, drift: [], appliedTo: replicaSetId };
     } catch (error) {
       throw failure(declared, error);
     }
@@ -89,6 +97,12 @@ export function providerOf<Declared extends Target, Found extends object>(
       warn(`${subject.label(state)} was not checked, so its stored state stands: ${messageOf(error)}`);
       return state.drift ?? [];
     }
+  }
+
+  /** A set that was founded again, as by `startEmpty`, has lost all that was applied to the set before it. */
+  async function isLost(state: State): Promise<boolean> {
+    const { replicaSetId } = await standingOf(state).catch(() => ({ replicaSetId: undefined }));
+    return replicaSetId !== undefined && replicaSetId !== state.appliedTo && (await look(state)) === undefined;
   }
 
   return {
@@ -120,7 +134,7 @@ export function providerOf<Declared extends Target, Found extends object>(
       }
       for (const difference of drift.filter((text) => text !== WAITS))
         warn(`drift: ${subject.label(olds)} ${difference}`);
-      return { changes: edits.length > 0 || drift.length > 0 };
+      return { changes: edits.length > 0 || drift.length > 0 || (await isLost(olds)) };
     },
 
     async create(declared: Declared) {

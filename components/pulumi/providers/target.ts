@@ -12,16 +12,16 @@ export interface Target {
   readonly connection?: Connection;
 }
 
-/** What the runtime Secret knows better than a resource's state: whether the set is paused, and who its members are now. */
+/** What the runtime Secret knows better than a resource's state: whether the set is paused, its members, and its id. */
 export async function standingOf({
   connection,
   hosts,
-}: Target): Promise<{ isPaused: boolean; hosts: readonly string[] }> {
+}: Target): Promise<{ isPaused: boolean; hosts: readonly string[]; replicaSetId?: string }> {
   if (!isKubernetes(connection) || hasUnknown(connection)) return { isPaused: false, hosts };
   const set = connection.kubernetes;
   const { paused = false, identity } = (await readRuntime(new KubernetesApi(set), set))?.state ?? {};
-  const { clusterDomain, locations = {} } = identity ?? {};
-  if (clusterDomain === undefined) return { isPaused: paused, hosts };
+  const { clusterDomain, locations = {}, replicaSetId } = identity ?? {};
+  if (clusterDomain === undefined) return { isPaused: paused, hosts, replicaSetId };
   const present = Object.keys(locations).map((pod) => memberHost(set, clusterDomain, pod));
-  return { isPaused: paused, hosts: [...new Set([...hosts, ...present])] };
+  return { isPaused: paused, hosts: [...new Set([...hosts, ...present])], replicaSetId };
 }

@@ -5,7 +5,7 @@ import type { OrderedDocument } from "../../clients/mongo/bson";
 import { serverCode } from "../../clients/mongo/memberPool";
 import { TO_WRITE, onPrimary } from "../../clients/mongo/retry";
 import type { Pbm } from "../../features/backup/pbm/control";
-import { Refusal, counted } from "../../shared/problem";
+import { Refusal, counted, messageOf } from "../../shared/problem";
 import { exactDocument, orderedDocument } from "./exactBson";
 
 const BATCH_BYTES = 4 * 1024 ** 2;
@@ -29,7 +29,7 @@ export const nameOf = ({ db, collection }: Namespace): string => `${db}.${collec
 export const alreadyExists = (target: Namespace, cause?: unknown): Refusal =>
   new Refusal(`${nameOf(target)} exists, and a restore never overwrites data; give --as another name`, { cause });
 
-/** The documents go into a collection of another name, so that the target appears whole or not at all. */
+/** The documents go into a collection of another name, so that the target appears with all of them or not at all. */
 export class CollectionCopy {
   private unfinished: string | undefined;
 
@@ -74,12 +74,17 @@ export class CollectionCopy {
 
     const all = await rawDocuments(original.listIndexes({ raw: true }));
     const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
+    // The indexes come after the rename: in a restore from slices, PBM would build them under the old name.
+    if (!isDirect) await this.rename(name);
     if (indexes.length > 0)
       await this.write([
-        ["createIndexes", name],
+        ["createIndexes", finalName],
         ["indexes", indexes],
-      ]);
-    if (!isDirect) await this.rename(name);
+      ]).catch((cause: unknown) => {
+        throw new Refusal(`${nameOf(this.target)} has all its documents, but not its indexes: ${messageOf(cause)}`, {
+          cause,
+        });
+      });
     const expires = [options, ...indexes].some((each) => each.has("expireAfterSeconds"));
     const warnings = [
       expires && "it has a TTL, so MongoDB will delete the documents that have expired since",

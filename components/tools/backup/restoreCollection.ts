@@ -9,10 +9,12 @@ import { type RestorePoint, choosePoint, describePoint, refuseHoles } from "../.
 import { restore } from "../../features/backup/pbm/operations";
 import { SCRATCH_NAME } from "../../features/backup/pods";
 import { progressLines } from "../../features/backup/progress";
+import { describeRenames, replayedRenames } from "../../features/backup/renames";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
 import { formatSecond, parseTime } from "../../features/backup/time";
 import { Refusal, messageOf } from "../../shared/problem";
+import { withRunbook } from "../../shared/runbooks";
 import { suggestion } from "../../shared/suggestion";
 import type { Target } from "../target";
 import { type BackedUpSet, backedUp } from "./backups";
@@ -88,7 +90,13 @@ export async function restoreCollection(
         point,
         { replicaSetName: SCRATCH_NAME, label: "collection" },
         progressLines("restore", report),
-      );
+      ).catch((cause: unknown) => {
+        throw new Refusal(withRunbook(`${messageOf(cause)}; try an earlier time`, "a-drill-or-a-restore-fails"), {
+          cause,
+        });
+      });
+      const doubt = describeRenames((await replayedRenames(scratch)).filter(({ to }) => to === nameOf(source)));
+      if (doubt) report(`warning: ${doubt}`);
       const client = await scratch.primaryClient();
       requireSource(await typesIn(client, source.db), source, second);
       return new Leases("replset restore", report).holding({ kubernetes: kubernetes.set }, async () => {

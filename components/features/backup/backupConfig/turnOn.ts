@@ -44,7 +44,7 @@ export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Repor
 }
 
 /** A slicer keeps the storage that it started with, and would list its slices as if they lay in the new storage. */
-async function stopSlices(pbm: Pbm, config: PbmConfig | undefined): Promise<void> {
+export async function stopSlices(pbm: Pbm, config: PbmConfig | undefined): Promise<void> {
   if (config === undefined) return;
   await pbm.setConfig({ ...config, pitr: { enabled: false } });
   if (!(await pollUntil(SLICER_STOP_MS, async () => (await pbm.lockIn("pbmLockOp")) === undefined, 500)))
@@ -58,7 +58,7 @@ async function firstBackup(
   report: Report,
 ): Promise<Backup> {
   const taken = new Refusal(
-    "it holds the backups of another set, and two sets cannot share it; choose another prefix or, with a volume, another name for the set",
+    "it holds the backups of another set, perhaps in a folder below, and two sets cannot share it; choose another prefix or, with a volume, another name for the set",
   );
   await resync(pbm);
   const catalog = await pbm.catalog();

@@ -15,6 +15,7 @@ import { MAJORITY, type Pbm, configFor } from "../pbm/control";
 import type { OperationDocument } from "../pbm/documents";
 import { awaitAgents, follow, restore, resync } from "../pbm/operations";
 import { progressLines } from "../progress";
+import { describeRenames, replayedRenames } from "../renames";
 import { pointFor } from "../source";
 import { describeStorage } from "../storage";
 import { TemporaryPod } from "../temporaryPod";
@@ -56,6 +57,8 @@ export async function load(pbm: Pbm, inputs: RestoreInputs, report: Report): Pro
       throw error;
     }
   }
+  const doubt = describeRenames(await replayedRenames(pbm));
+  if (doubt) report(`warning: ${doubt}`);
   // In this order, a kill at any point leaves either the proof that the restore is whole, or the mark.
   await pbm.forgetStorage();
   await mark("done");

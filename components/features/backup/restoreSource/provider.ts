@@ -25,6 +25,14 @@ async function readStanding({ connection: { kubernetes: set } }: RestoreSourceIn
   };
 }
 
+/** The restore of a deployed stack has run already, so the new set would stay empty. */
+function refuseNewStart({ startEmpty }: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
+  if (isDeployed && identity !== undefined && startEmpty === tokenOf(identity))
+    throw new Refusal(
+      "restoreFrom: with startEmpty on a deployed set, nothing would be restored; run pulumi destroy first, which deletes no data, or take restoreFrom out to start empty",
+    );
+}
+
 function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
   const { name, namespace } = connection.kubernetes;
   if (identity?.restore === "unfinished") return;
@@ -70,10 +78,12 @@ export const createProvider: ProviderFactory = (run) => ({
       if (olds.source === undefined) run.warn("restoreFrom is not known yet, so the update chooses the backup");
       return { inputs: news };
     }
-    if (same(olds.source, news.source)) return { inputs: news };
+    if (same([olds.source, olds.startEmpty], [news.source, news.startEmpty])) return { inputs: news };
     // A preview goes on without the cluster; `create` asks again.
     const standing = await readStanding(news).catch((): Standing => ({ isDeployed: false }));
     try {
+      refuseNewStart(news, standing);
+      if (same(olds.source, news.source)) return { inputs: news };
       if (olds.source === undefined) refuseEarlierSet(news, standing);
       if (olds.source !== undefined && standing.identity?.restore === "done")
         run.warn("restoreFrom has changed, but it is read only when a set is founded; nothing is restored");

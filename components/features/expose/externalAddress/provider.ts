@@ -60,15 +60,15 @@ async function awaitAddress(inputs: ExternalAddressInputs, before?: State): Prom
   );
 }
 
-export const createProvider: ProviderFactory = () => ({
+export const createProvider: ProviderFactory = ({ warn }) => ({
   async diff(_: string, olds: State, news: ExternalAddressInputs) {
     const { connection, type, service, pod, host, node } = news;
-    if (
-      !same(
-        [connection, type, service, pod, host, node],
-        [olds.connection, olds.type, olds.service, olds.pod, olds.host, olds.node],
-      )
-    )
+    // As a replacement, so that `replset report` counts it as a risk.
+    if (type !== olds.type || (type === "NodePort" && node !== olds.node)) {
+      warn(`${host} gets a new address, and outside clients cannot reach that member until its DNS record follows`);
+      return { changes: true, replaces: [type === olds.type ? "node" : "type"] };
+    }
+    if (!same([connection, service, pod, host, node], [olds.connection, olds.service, olds.pod, olds.host, olds.node]))
       return { changes: true };
     return { changes: ((await readAddress(news).catch(() => undefined)) ?? olds.address) !== olds.address };
   },
