@@ -8,7 +8,6 @@ import { lab } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 
 const named = (...numbers) => numbers.map((number) => ({ name: `m${number}`, node: `node-${number}` }));
-const STALL = 420;
 
 let set, recovered, bucket, backup;
 beforeAll(async () => {
@@ -59,7 +58,7 @@ describe("slices have no gap across", () => {
     ],
   ])("%s", async (_, fault) => {
     await set.losingNoWrite(fault);
-    await awaitSlice(set, STALL);
+    await awaitSlice(set);
     expect((await replsetOf(set, "backup", "list", "--json")).json).toMatchObject({ ranges: [{}], gaps: [] });
   });
 

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
+import { STALL_SECONDS } from "../../components/features/backup/schedule";
 import { lab, run } from "./cluster";
 import { eventually, labEnv } from "./lab";
 
@@ -64,8 +65,8 @@ export async function findAll(set, db, command) {
   return (await set.onPrimary({ ...command, batchSize: 1_000_000 }, db)).cursor.firstBatch;
 }
 
-/** Waits until a slice reaches the present, and gives that second. */
-export async function awaitSlice(set, seconds = 90) {
+/** Waits until a slice reaches the present, and gives that second. PBM may first have to choose a member to slice. */
+export async function awaitSlice(set, seconds = STALL_SECONDS + 60) {
   const second = Math.ceil(Date.now() / 1000);
   await eventually(async () => {
     const [newest] = await findAll(set, "admin", { find: "pbmPITRChunks", sort: { end_ts: -1 }, limit: 1 });
