@@ -81,7 +81,7 @@ export async function awaitIdle(pbm: Pbm, onWait?: (progress: Progress) => void)
  * twice, so it is sent until an agent takes it up. It comes first whenever agents are new.
  */
 async function startResync(pbm: Pbm): Promise<string> {
-  for (const startedAt = Date.now(); Date.now() - startedAt < 1000 * START_SECONDS; ) {
+  for (const startedAt = Date.now(); Date.now() - startedAt < 1000 * START_SECONDS;) {
     await awaitIdle(pbm);
     const opid = await pbm.send({ cmd: "resync" });
     if (await pollUntil(TAKE_UP_MS, async () => (await pbm.log({ opid })).length > 0, POLL_MS)) return opid;
