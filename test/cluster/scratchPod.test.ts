@@ -72,6 +72,7 @@ test.each([
     statefulSet: "mongo",
     hosts: hosts(),
     template: "another",
+    pod: template({}),
     layout: layoutOf({ "storage.wiredTiger.engineConfig.directoryForIndexes": "true" }),
     tlsOptions: [],
   };
