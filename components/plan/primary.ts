@@ -106,7 +106,9 @@ function wayOutIfLost(observed: Observed, token: string | undefined): string {
   if (observed.configToken === undefined) return `${ifLost} move or remove them in an update of their own`;
   if (token !== undefined)
     return `${ifLost} move or remove them and set forceReconfig: ${token}, which can lose writes`;
-  return observed.primary === undefined
+  // An earlier step of this plan may move a member back to its data, which the refusal then keeps from being read.
+  const hasUnreadMember = Object.values(observed.processes).some(({ health }) => health === "starting");
+  return observed.primary === undefined && !hasUnreadMember
     ? ""
     : `${ifLost} run pulumi destroy, which keeps all data, and then pulumi up, so that the others can be read`;
 }

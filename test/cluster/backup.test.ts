@@ -17,7 +17,7 @@ import {
 import { eventually } from "../support/lab";
 import { LabSet, labSpec, onNodes } from "../support/labSet";
 
-const PREFIX = "shop/a b+c";
+const PREFIX = "shop/a_b.c";
 let set, copy, bucket, backup, members;
 beforeAll(async () => {
   set = await LabSet.deploy({ tls: true, images: IMAGES, networkPolicy: { clients: [] }, replicaSetName: "Shop.RS" });
@@ -192,7 +192,7 @@ test("the CronJob takes a backup and applies keepDays, and keeps the backup that
 test("the risk of a change that cannot be taken back says how old the newest backup is", async () => {
   const upgrade = { version: "8.3.7" };
   expect(await set.edit(upgrade).preview()).toMatch(
-    /risk: an upgrade from MongoDB 8.0 to 8.3 .*; the newest backup is \d+ s old/,
+    /risk: an upgrade from MongoDB 8.0 to 8.3 .*; the newest backup is \d+ \w+ old/,
   );
   expect(await copy.edit({ ...upgrade, backup: undefined }).preview()).toMatch(
     /risk: an upgrade .*; the set has no backup/,

@@ -3,13 +3,14 @@ import type { SpecRule } from "../../schema/rules";
 import { type Finding, type Problem, problemsOf } from "../../shared/problem";
 import { seriesOf } from "../../shared/versions";
 import { mismatchOf, releaseOfImage } from "./images";
-import { longestInterval, scheduleOf } from "./schedule";
+import { longestInterval, scheduleOf, sliceSecondsOf } from "./schedule";
 import type { BackupSpec, S3Spec } from "./schema";
 import { describeStorage, storageOf } from "./storage";
 import { parseTime } from "./time";
 
 export const BACKUP_RULES: readonly SpecRule<BackupSpec>[] = [
   [["backup"], checkBackup],
+  [["backup", "replicaSetName"], checkSetName],
   [["restoreFrom", "externalMembers"], checkRestore],
   [["backup", "restoreFrom", "name"], checkSeparateStorage],
   [["backup", "restoreFrom", "images", "version"], checkImage],
@@ -50,6 +51,19 @@ function checkBackup({ backup }: BackupSpec): Problem[] {
     ],
     ["backup"],
   );
+}
+
+/** The set's name is part of the names of objects, as the prefix is. */
+function checkSetName({ backup, replicaSetName = "" }: BackupSpec): Problem[] {
+  const hasSlicesInBucket = backup?.storage.s3 !== undefined && sliceSecondsOf(backup) !== undefined;
+  return problemsOf([
+    hasSlicesInBucket &&
+      /[+%?]|[^ -~]/.test(replicaSetName) && [
+        ["backup", "storage"],
+        `PBM cannot keep slices in a bucket for a set named ${replicaSetName}`,
+        "use a volume, or set pointInTime: false",
+      ],
+  ]);
 }
 
 function checkRestore({ restoreFrom, externalMembers = [] }: BackupSpec): Problem[] {

@@ -13,8 +13,9 @@ const s3 = object(
     }),
     prefix: Optional(
       Type.String({
-        pattern: "^(?!(.*/)?\\.\\.?(/|$))[^\\x00-\\x1f]{0,512}$",
-        fix: "write a path such as shop/prod, with no . or .. in it",
+        // PBM does not escape the name of an object that it copies, so with a + slices stop after the second backup.
+        pattern: "^(?!(.*/)?\\.\\.?(/|$))[\\w./-]{0,512}$",
+        fix: "write a path such as shop/prod, of letters, digits, _, . and -, with no folder named . or ..",
         description: "The folder of this set's backups. Each set needs its own.",
       }),
     ),

@@ -47,6 +47,7 @@ export const force: StepKind<OnHost & WithConfig> = {
     const lastWrite = new Date((processAt(before, host).optime?.[1] ?? 0) * 1000).toISOString();
     return [
       `forced reconfig: writes after ${lastWrite}, the last that ${shortName(host)} holds, are lost even if a majority acknowledged them`,
+      `the lost members must stay off: if they elect a primary of their own, writes that ${shortName(host)} takes after the force can be lost too`,
     ];
   },
   isIrreversible: true,

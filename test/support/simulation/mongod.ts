@@ -1,5 +1,5 @@
 // MongoDB's replication protocol, as far as it decides whether a write survives. It shares no code with the planner.
-import { Harm, dataVoters, entryOf, holds, isAhead, majority, voters, writeMajority } from "./state";
+import { Harm, dataVoters, entryOf, holds, isAhead, keepOnly, majority, voters, writeMajority } from "./state";
 
 export const linked = (a, b) => a.side === b.side && b.phase === "running";
 
@@ -56,6 +56,14 @@ function append(state, { disk }) {
   disk.oplog = { term: disk.term, ts: ++state.clock, previous: disk.oplog };
 }
 
+/** The plan of a force says that its own side's writes can be lost too, once the other members have a primary. */
+function noteSplit(state, { disk: { config } }) {
+  if (state.isSplit || config.epoch === state.epoch || config.id !== state.newestConfig.id) return;
+  state.isSplit = true;
+  state.note("split");
+  keepOnly(state, state.forcedOplog);
+}
+
 export function standForElection(state, pod) {
   const { config, oplog } = pod.disk;
   if (!entryOf(config, pod.host)?.priority || !oplog) return;
@@ -71,6 +79,7 @@ export function standForElection(state, pod) {
   // `positions` and `configs` are what each member last reported. The primary remembers them when the member dies.
   pod.primary = { positions: new Map(), configs: new Map(), mustCommit: pod.disk.oplog, committed: undefined };
   state.note("election", `${pod.host} in term ${term} by ${ayes.map(({ host }) => host)}`);
+  noteSplit(state, pod);
 }
 
 /** The newest write of the primary's term that a majority of its config has reported. */
@@ -90,9 +99,11 @@ function acknowledge(state, pod, write) {
   const { config } = pod.disk;
   pod.primary.committed = write;
   // The plan of a force says that what the other members go on to acknowledge is lost.
+  noteSplit(state, pod);
   if (config.epoch < state.epoch) return;
   const lost = state.acknowledged.find((earlier) => earlier.term <= write.term && !holds(pod.disk.oplog, earlier));
   if (lost) throw new Harm("lost", `${pod.host} serves without write ${lost.ts} of term ${lost.term}`);
+  if (state.isSplit) return;
   state.acknowledged = [...state.acknowledged.filter((earlier) => !holds(write, earlier)), write];
   state.counts.acknowledged = (state.counts.acknowledged ?? 0) + 1;
 }
@@ -158,6 +169,7 @@ export function forceReconfigure(state, pod, wanted) {
   const version = config.version + 10_000 + state.random.below(90_000);
   state.newestConfig = { ...config, ...wanted, version, term: -1, epoch: ++state.epoch };
   state.committedConfig = state.newestConfig;
+  state.forcedOplog = pod.disk.oplog;
   install(pod, state.newestConfig);
   standForElection(state, pod);
 }

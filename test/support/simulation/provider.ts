@@ -9,7 +9,7 @@ import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
 import { createPod, removePod } from "./pods";
 import { recklessStep } from "./reckless";
-import { erase, halt, holds, hostAt, withHosts } from "./state";
+import { erase, halt, hostAt, keepOnly, withHosts } from "./state";
 
 const guardsOf = ({ options }) => Object.values(GUARDS).filter((guard) => guard !== GUARDS[options.without]);
 
@@ -42,12 +42,6 @@ function look(state, goal) {
   state.identity = id ?? state.identity;
   if (observed.primary) state.memory.id = id;
   return hasListed ? observe(state, goal).observed : observed;
-}
-
-/** The last acknowledged write in this oplog. What came after it is given up. */
-function keepOnly(state, oplog) {
-  const kept = (write) => (!write || holds(oplog, write) ? write : kept(write.previous));
-  state.acknowledged = state.acknowledged.flatMap((write) => kept(write) ?? []);
 }
 
 function execute(state, step, observed) {

@@ -28,6 +28,12 @@ export function holds(oplog, write) {
   return entry === write;
 }
 
+/** The last acknowledged write in this oplog. What came after it is given up. */
+export function keepOnly(state, oplog) {
+  const kept = (write) => (!write || holds(oplog, write) ? write : kept(write.previous));
+  state.acknowledged = state.acknowledged.flatMap((write) => kept(write) ?? []);
+}
+
 export const isAhead = (a, b) => Boolean(a) && (!b || (a.term === b.term ? a.ts > b.ts : a.term > b.term));
 
 export const entryOf = (config, host) => config?.members.find((member) => member.host === host);
@@ -69,6 +75,9 @@ export class State {
   /** The last config that a primary installed or committed a write under. */
   newestConfig;
   committedConfig;
+  /** What the survivor held at the last force, and whether the members that it left behind have had a primary since. */
+  forcedOplog;
+  isSplit = false;
   /** The faults have stopped. */
   isCalm = false;
   trace = [];

@@ -14,6 +14,8 @@ test.each([
   [{ backup: { storage: {} } }, "backup.storage: it needs one kind of storage"],
   [{ backup: { storage: s3({ bucket: "s3://backups" }) } }, "with no s3:// and no path"],
   [{ backup: { storage: s3({ prefix: "a/../b" }) } }, "backup.storage.s3.prefix"],
+  [{ backup: { storage: s3({ prefix: "a+b" }) } }, "of letters, digits"],
+  [{ backup, replicaSetName: "a+b" }, "PBM cannot keep slices in a bucket"],
   [{ backup: { storage: s3({ endpoint: "https://me:hunter2@s3.test" }) } }, "with no keys in it"],
   [{ backup: { storage: s3({ secretAccessKey: "hunter2" }) } }, "put the keys into a Secret"],
   [{ backup: { storage: s3({ serviceAccountName: "pbm" }) } }, "give only one of the two"],
