@@ -1,6 +1,6 @@
 // A seeded walk of edits and faults on the lab, under a writer whose every acknowledged write is read back at the end.
 import { expect, onTestFinished, test } from "vitest";
-import { cut, lab } from "../support/cluster";
+import { cut } from "../support/cluster";
 import { LabSet, takenSteps } from "../support/labSet";
 import { Random } from "../support/simulation/random";
 
@@ -49,16 +49,16 @@ const FAULTS = {
     // The update may have replaced the frozen pod meanwhile.
     return () => set.signalMongod(ordinal, "SIGCONT").catch(() => undefined);
   },
-  cutOff({ spec: { members } }, ordinal) {
-    const { node } = members[ordinal];
-    return cut(node, other(node, anyNode));
+  async cutOff(set, ordinal) {
+    const { node } = set.spec.members[ordinal];
+    return cut(node, other(node, anyNode), (await set.get("pod", set.pod(ordinal))).status.podIP);
   },
   killPulumi: () => undefined,
 };
 
 test(`${CHANGES} random changes, with faults, lose no acknowledged write`, { timeout: 2 * HOURS }, async () => {
   const set = await LabSet.deploy({ srv: true });
-  onTestFinished(() => lab("ensure").then(() => set.remove()));
+  onTestFinished(() => set.remove());
   const struck = new Set();
   await set.losingNoWrite(async () => {
     for (let count = 1; count <= CHANGES; count++) {

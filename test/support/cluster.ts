@@ -23,12 +23,12 @@ export function nodeIs(node, status) {
   }, 120);
 }
 
-/** Drops packets from one node's pods to another's. Returns the function that mends it. */
-export async function cut(fromNode, toNode) {
+/** Drops packets from one node's pods to another's; with `source`, only those from that address. Returns the function that mends it. */
+export async function cut(fromNode, toNode, source = undefined) {
   const [from, to] = [fromNode, toNode].map(nodeNumber);
   const nft = (script) => run("ip", ["netns", "exec", `lab-node-${to}`, "nft", "-f", "-"], { input: script });
   // By the port that is dialled, so that connections in the other direction keep working.
-  const rule = `ip saddr 10.78.${from}.0/24 tcp dport 27017 drop`;
+  const rule = `ip saddr ${source ?? `10.78.${from}.0/24`} tcp dport 27017 drop`;
   await nft(`table ip cut${from} { chain prerouting { type filter hook prerouting priority -300; ${rule}; }; }`);
   return () => nft(`delete table ip cut${from}`);
 }
