@@ -38,6 +38,17 @@ export function isSafeReconfig(observed: Running, next: SetConfig): boolean {
   );
 }
 
+/**
+ * One data member and an arbiter need no second member for a majority write. So until the arbiter has `next`, it can
+ * still elect the data member that `next` takes the vote from, which lacks those writes. This gives that member, unless
+ * it already has priority 0.
+ */
+export function candidateLeftBehind(current: SetConfig, next: SetConfig): string | undefined {
+  const voters = votersOf(next);
+  if (voters.length !== 2 || !voters.some(({ arbiterOnly }) => arbiterOnly)) return undefined;
+  return current.members.find(({ host, priority }) => priority > 0 && memberAt(next, host)?.votes !== 1)?.host;
+}
+
 /** A write concern that can be met now can be met under `next`. */
 export function keepsAcknowledging(observed: Running, next: SetConfig, w: number | string): boolean {
   const serving = servingIn(observed);

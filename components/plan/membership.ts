@@ -28,7 +28,7 @@ import {
 } from "../shared/setConfig";
 import { best, same } from "../shared/values";
 import { type DraftOptions, type Move, draft, isReplacing, joiners } from "./draft";
-import { alreadyDown, isSafeReconfig, keepsAcknowledging, servingIn } from "./invariants";
+import { alreadyDown, candidateLeftBehind, isSafeReconfig, keepsAcknowledging, servingIn } from "./invariants";
 import {
   type Goal,
   type Running,
@@ -201,6 +201,9 @@ function reconfig(
     if (sameConfig(config, observed.config) || !hasArbiter) continue;
     if (!isSafeReconfig(observed, config) || !modes.every((mode) => keepsAcknowledging(observed, config, mode)))
       continue;
+    // Without a member that is down, this set commits nothing, so it has only one reconfig. The plan shows that as a risk.
+    const candidate = candidateLeftBehind(observed.config, config);
+    if (candidate !== undefined && isHealthy(observed, candidate)) return withdrawCandidate(observed, candidate);
     const field = move?.kind === "remove" ? fixedFieldChanged(observed, goal, move.host) : undefined;
     return {
       kind: "reconfig",
@@ -210,6 +213,11 @@ function reconfig(
     };
   }
   return undefined;
+}
+
+function withdrawCandidate({ config }: Running, host: string): Step {
+  const members = config.members.map((member) => (member.host === host ? { ...member, priority: 0 } : member));
+  return { kind: "reconfig", config: { ...config, members }, reason: "the arbiter must not elect it as it leaves" };
 }
 
 function reasonFor(

@@ -4,6 +4,7 @@ import { type Concerns, type SetConfig, memberAt } from "../../shared/setConfig"
 import { canonicalJson, same } from "../../shared/values";
 import { seriesOf } from "../../shared/versions";
 import { configChanges, describeChange } from "../configChanges";
+import { candidateLeftBehind } from "../invariants";
 import { withConfig } from "../model";
 import { type Observed, addedBy, hostsOf, processAt, runsBefore5 } from "../observed";
 import type { OnHost, StepKind, WithConfig } from "./kind";
@@ -47,7 +48,7 @@ export const force: StepKind<OnHost & WithConfig> = {
     const lastWrite = new Date((processAt(before, host).optime?.[1] ?? 0) * 1000).toISOString();
     return [
       `forced reconfig: writes after ${lastWrite}, the last that ${shortName(host)} holds, are lost even if a majority acknowledged them`,
-      `the lost members must stay off: if they elect a primary of their own, writes that ${shortName(host)} takes after the force can be lost too`,
+      "the lost members must stay off: if they elect a primary of their own, any write that they lack can be lost",
     ];
   },
   isIrreversible: true,
@@ -67,8 +68,17 @@ export const reconfig: StepKind<WithConfig & { readonly resync?: string }> = {
       ({ host, horizons }) => !same(memberAt(config, host)?.horizons ?? horizons, horizons),
     ) && "MongoDB closes the connections of all apps when horizons change; drivers reconnect, and retry a write once",
     withdrawnHorizons(config, before),
+    electableLeaver(config, before),
   ],
 };
+
+function electableLeaver(config: SetConfig, before: Observed): string | false {
+  const host = before.config && candidateLeftBehind(before.config, config);
+  return (
+    host !== undefined &&
+    `${shortName(host)} must stay off until the arbiter has the new config: if the two elect it meanwhile, majority writes of that moment are lost`
+  );
+}
 
 /** A member that leaves does not count, because clients go on with the other members. */
 function withdrawnHorizons(config: SetConfig, before: Observed): string | false {

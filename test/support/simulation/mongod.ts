@@ -56,12 +56,12 @@ function append(state, { disk }) {
   disk.oplog = { term: disk.term, ts: ++state.clock, previous: disk.oplog };
 }
 
-/** The plan of a force says that its own side's writes can be lost too, once the other members have a primary. */
-function noteSplit(state, { disk: { config } }) {
-  if (state.isSplit || config.epoch === state.epoch || config.id !== state.newestConfig.id) return;
+/** The plan of a force says that, if the members it left behind elect a primary, any write that they lack can be lost. */
+function noteSplit(state, { disk: { config, oplog } }) {
+  if (config.epoch === state.epoch || config.id !== state.newestConfig.id) return;
+  if (!state.isSplit) state.note("split");
   state.isSplit = true;
-  state.note("split");
-  keepOnly(state, state.forcedOplog);
+  keepOnly(state, oplog);
 }
 
 export function standForElection(state, pod) {
@@ -103,7 +103,8 @@ function acknowledge(state, pod, write) {
   if (config.epoch < state.epoch) return;
   const lost = state.acknowledged.find((earlier) => earlier.term <= write.term && !holds(pod.disk.oplog, earlier));
   if (lost) throw new Harm("lost", `${pod.host} serves without write ${lost.ts} of term ${lost.term}`);
-  if (state.isSplit) return;
+  if (state.isSplit || (state.isAwaitingArbiter && !isConfigCommitted(pod))) return;
+  state.isAwaitingArbiter = false;
   state.acknowledged = [...state.acknowledged.filter((earlier) => !holds(write, earlier)), write];
   state.counts.acknowledged = (state.counts.acknowledged ?? 0) + 1;
 }
@@ -169,7 +170,6 @@ export function forceReconfigure(state, pod, wanted) {
   const version = config.version + 10_000 + state.random.below(90_000);
   state.newestConfig = { ...config, ...wanted, version, term: -1, epoch: ++state.epoch };
   state.committedConfig = state.newestConfig;
-  state.forcedOplog = pod.disk.oplog;
   install(pod, state.newestConfig);
   standForElection(state, pod);
 }

@@ -4,6 +4,7 @@ import { isStep } from "../../../components/plan/decision";
 import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";
 import { GUARDS, gate } from "../../../components/plan/gate";
 import { plan } from "../../../components/plan/plan";
+import { risksOfStep } from "../../../components/plan/steps";
 import { watchingAvailability } from "./availability";
 import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
@@ -63,6 +64,8 @@ function execute(state, step, observed) {
       return forceReconfigure(state, pod, step.config);
     case "reconfig":
       if (step.resync) secret.resync = [...secret.resync, step.resync];
+      if (risksOfStep(step, observed, state.update.goal).some((risk) => risk.includes("until the arbiter has")))
+        state.isAwaitingArbiter = true;
       return primary && reconfigure(state, primary, step.config);
     case "stepDown":
       return pod.primary && stepDown(state, pod, state.podOf(step.successor));

@@ -75,9 +75,10 @@ export class State {
   /** The last config that a primary installed or committed a write under. */
   newestConfig;
   committedConfig;
-  /** What the survivor held at the last force, and whether the members that it left behind have had a primary since. */
-  forcedOplog;
+  /** Members that a force left behind have had a primary since. */
   isSplit = false;
+  /** The plan has said that writes are at risk until the arbiter has the new config. */
+  isAwaitingArbiter = false;
   /** The faults have stopped. */
   isCalm = false;
   trace = [];
