@@ -1,5 +1,6 @@
 // A seeded walk of edits and faults on the lab, under a writer whose every acknowledged write is read back at the end.
 import { expect, onTestFinished, test } from "vitest";
+import { replsetOf } from "../support/backups";
 import { cut } from "../support/cluster";
 import { LabSet, takenSteps } from "../support/labSet";
 import { Random } from "../support/simulation/random";
@@ -56,6 +57,18 @@ const FAULTS = {
   killPulumi: () => undefined,
 };
 
+const TOO_STALE = /is too stale to catch up; run `replset resync (\S+)`/;
+
+/** A member that moves back to its old directory may be too stale, and then the update asks for a resync. */
+async function finish(set) {
+  const { code, output } = await set.stack.run(["up", "--yes", "--skip-preview"]);
+  const [, stale] = TOO_STALE.exec(output) ?? [];
+  if (code === 0 || stale === undefined) return expect(code, output).toBe(0);
+  const resync = await replsetOf(set, "resync", stale);
+  expect(resync.code, resync.text).toBe(0);
+  await set.stack.up();
+}
+
 test(`${CHANGES} random changes, with faults, lose no acknowledged write`, { timeout: 2 * HOURS }, async () => {
   const set = await LabSet.deploy({ srv: true });
   onTestFinished(() => set.remove());
@@ -73,9 +86,9 @@ test(`${CHANGES} random changes, with faults, lose no acknowledged write`, { tim
         if (takenSteps(text).length >= stepsUntilKill) kill();
       });
       await mended;
-      if (fault === "none") expect(code, output).toBe(0);
+      if (fault === "none" && !TOO_STALE.test(output)) expect(code, output).toBe(0);
       // Once the fault is over, one more update must finish the change.
-      if (code !== 0) await stack.up();
+      if (code !== 0) await finish(set);
       await set.healthy(300);
       struck.add(fault).add(edit);
     }

@@ -40,7 +40,7 @@ export class Bucket {
     };
   }
 
-  /** Through the server, which would otherwise give the damage away by the checksum that it remembers. */
+  /** Through the server, so that what it remembers of the file fits the new contents. */
   overwrite(file, bytes) {
     const object = `:s3:${file.slice(`${labEnv.LAB_STATE}/s3/`.length)}`;
     return run("test/lab/cluster.sh", ["run", "rclone", "rcat", object], { input: bytes, env: this.rcloneEnv });

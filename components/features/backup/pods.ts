@@ -43,7 +43,14 @@ function pbmPod(spec: BackupSpec, storage: Partial<Storage>, works: readonly Wor
   if (s3?.secretName !== undefined)
     mounted.push([KEYS_MOUNT, { name: "keys", secret: { secretName: s3.secretName, defaultMode: 0o440 } }]);
   const usesIdentity = s3 !== undefined && s3.secretName === undefined;
-  const shared = { LOG_LEVEL: "I", GOMEMLIMIT: SOFT_MEMORY_LIMIT, AWS_EC2_METADATA_DISABLED: String(!usesIdentity) };
+  const shared = {
+    LOG_LEVEL: "I",
+    GOMEMLIMIT: SOFT_MEMORY_LIMIT,
+    AWS_EC2_METADATA_DISABLED: String(!usesIdentity),
+    // Some other services send the checksum of a whole object with a part of it, and then no large object restores.
+    // PBM's compressed files carry checksums of their own.
+    ...(s3?.endpoint !== undefined && { AWS_RESPONSE_CHECKSUM_VALIDATION: "when_required" }),
+  };
   const base = companionPod(spec, ROLE);
   return {
     metadata: base.metadata,
