@@ -37,5 +37,6 @@ export async function peakMemory(pattern, work) {
   const timer = setInterval(sample, 500);
   await work().finally(() => clearInterval(timer));
   sample();
+  if (peak === 0) throw new Error(`no process matched ${pattern}`);
   return peak;
 }
