@@ -37,7 +37,7 @@ case ${1:-} in
   *)
     tier unit 2 "$@"
     $lab ensure
-    tier cluster 3 "$@"
+    tier cluster 2 "$@"
     # The faults cut nodes and the API off, so nothing else may use the lab meanwhile. They mostly wait, and the
     # tests on plain mongods need no lab.
     (tier mongod 1 "$@" && exit $status) &
