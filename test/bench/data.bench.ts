@@ -12,7 +12,11 @@ import { peakMemory } from "../support/processes";
 import { mongoTools } from "../support/tools";
 import { column, report, rounds, seconds } from "./figures";
 
-const [AGENT, PROVIDER, CONNECT] = [/^pbm-agent/, /dynamic-provider|pulumi-resource-pulumi-nodejs/, /^\S*node .*main\.js connect/];
+const [AGENT, PROVIDER, CONNECT] = [
+  /^pbm-agent/,
+  /dynamic-provider|pulumi-resource-pulumi-nodejs/,
+  /^\S*node .*main\.js connect/,
+];
 const BUSY_WRITERS = 3;
 const MEMBERS = [1, 2].map((number) => ({ name: `m${number}`, node: `node-${number}` }));
 
