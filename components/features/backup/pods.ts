@@ -1,8 +1,9 @@
 // The pods that run PBM: the agents, the scheduled backup, and a scratch set.
 import type { Kube } from "../../clients/kubernetes/api";
-import { CONFINED, type PodTemplate, companionPod, runtimeVolume } from "../../pulumi/pod/companion";
+import { type PodTemplate, companionPod } from "../../pulumi/pod/companion";
 import { KERNEL_CHECK, kernelCheckEnv } from "../../pulumi/pod/kernelCheck";
 import { envOf, resourcesOf } from "../../pulumi/pod/options";
+import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
 import { imageOf, isProvisioned, replicaSetNameOf } from "../../schema/deployment";
 import { declaredMembers, groupsOf } from "../../schema/groups";
 import { resolveMembership } from "../../schema/membership";

@@ -4,16 +4,9 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { Kube } from "../../clients/kubernetes/api";
 import { declareCompanion } from "../../pulumi/children/companion";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
-import {
-  CONFINED,
-  type PodTemplate,
-  admitting,
-  companionLabels,
-  companionName,
-  companionPod,
-  runtimeVolume,
-} from "../../pulumi/pod/companion";
+import { type PodTemplate, admitting, companionLabels, companionName, companionPod } from "../../pulumi/pod/companion";
 import { resourcesOf } from "../../pulumi/pod/options";
+import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
 import { tlsOf } from "../../schema/deployment";
 import { RUNTIME_MOUNT } from "../../shared/names";
 import { type BackupDeadlines, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./monitoredSet/facts";

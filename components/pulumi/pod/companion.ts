@@ -1,20 +1,14 @@
 // What the pods beside the members have in common, such as the backup agents and the exporter.
 import type { Kube } from "../../clients/kubernetes/api";
-import { userIdOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { digest } from "../../shared/digest";
-import { INSTANCE_LABEL, runtimeSecretName } from "../../shared/names";
+import { INSTANCE_LABEL } from "../../shared/names";
 import { unlessEmpty } from "./options";
+import { podSecurityContext } from "./security";
 
 /** By default a pod stays on a lost node for five minutes. These pods hold no data, so they move sooner. */
 const SECONDS_ON_LOST_NODE = 30;
 const LOST_NODE_TAINTS = ["node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable"];
-
-export const CONFINED: Kube.V1SecurityContext = {
-  allowPrivilegeEscalation: false,
-  readOnlyRootFilesystem: true,
-  capabilities: { drop: ["ALL"] },
-};
 
 export interface PodTemplate {
   readonly metadata: Pick<Kube.V1ObjectMeta, "labels" | "annotations">;
@@ -34,7 +28,6 @@ export function companionLabels(set: string, role: string): Record<string, strin
 
 /** A pod with no container yet. It runs as the members' user, and where they may run. */
 export function companionPod(spec: CoreSpec, role: string): PodTemplate {
-  const user = userIdOf(spec);
   const labels = Object.entries(spec.labels ?? {}).filter(([key]) => key !== INSTANCE_LABEL);
   const leavesLostNode = LOST_NODE_TAINTS.map((key) => ({
     key,
@@ -52,26 +45,13 @@ export function companionPod(spec: CoreSpec, role: string): PodTemplate {
       automountServiceAccountToken: false,
       enableServiceLinks: false,
       terminationGracePeriodSeconds: 10,
-      securityContext: {
-        runAsNonRoot: true,
-        runAsUser: user,
-        runAsGroup: user,
-        fsGroup: user,
-        fsGroupChangePolicy: "OnRootMismatch",
-        seccompProfile: { type: "RuntimeDefault" },
-      },
+      securityContext: podSecurityContext(spec),
       tolerations: [...leavesLostNode, ...(spec.tolerations ?? [])],
       nodeSelector: unlessEmpty(spec.nodeSelector),
       imagePullSecrets: unlessEmpty(spec.imagePullSecrets?.map((name) => ({ name }))),
       containers: [],
     },
   };
-}
-
-/** Only these files of the runtime Secret, which also holds the key of the CA. */
-export function runtimeVolume(set: string, files: readonly string[]): Kube.V1Volume {
-  const items = files.map((key) => ({ key, path: key }));
-  return { name: "runtime", secret: { secretName: runtimeSecretName(set), defaultMode: 0o440, items } };
 }
 
 /** Lets the pods of this role through the set's NetworkPolicy, if it has one. */

@@ -1,24 +1,17 @@
 import type * as k8s from "@pulumi/kubernetes";
-import { imageOf, isProvisioned, userIdOf } from "../../schema/deployment";
+import { imageOf, isProvisioned } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
-import {
-  CONTAINER,
-  DATA_VOLUME,
-  HOSTNAME_LABEL,
-  ZONE_LABEL,
-  runtimeSecretName,
-  selectorLabels,
-} from "../../shared/names";
+import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, ZONE_LABEL, selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
 import { kernelCheckEnv } from "./kernelCheck";
 import { envOf, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
 import { PATHS } from "./scripts";
+import { CONFINED, podSecurityContext, runtimeVolume } from "./security";
 
 type PodSpec = k8s.types.input.core.v1.PodSpec;
 
 /** Nothing in it depends on the number of members, so scaling restarts none. */
 export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
-  const user = userIdOf(spec);
   const fromField = (name: string, fieldPath: string): k8s.types.input.core.v1.EnvVar => ({
     name,
     valueFrom: { fieldRef: { fieldPath } },
@@ -29,14 +22,7 @@ export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
     enableServiceLinks: false,
     // Room for the last checkpoint of a large cache; a pod that stops sooner is not kept waiting.
     terminationGracePeriodSeconds: 120,
-    securityContext: {
-      runAsNonRoot: true,
-      runAsUser: user,
-      runAsGroup: user,
-      fsGroup: user,
-      fsGroupChangePolicy: "OnRootMismatch",
-      seccompProfile: { type: "RuntimeDefault" },
-    },
+    securityContext: podSecurityContext(spec),
     priorityClassName: spec.priorityClassName,
     tolerations: spec.tolerations,
     nodeSelector: unlessEmpty(spec.nodeSelector),
@@ -57,11 +43,7 @@ export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
         ],
         ports: [{ name: "mongodb", containerPort: PORT }],
         resources: resourcesOf(spec.resources),
-        securityContext: {
-          allowPrivilegeEscalation: false,
-          readOnlyRootFilesystem: true,
-          capabilities: { drop: ["ALL"] },
-        },
+        securityContext: CONFINED,
         // No liveness probe: it could kill a member in initial sync or recovery.
         readinessProbe: {
           exec: { command: ["bash", `${PATHS.config}/ready.sh`] },
@@ -81,15 +63,7 @@ export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
     ],
     volumes: [
       { name: "config", configMap: { name: configMapName } },
-      // Not state.json, which holds the key of the CA.
-      {
-        name: "runtime",
-        secret: {
-          secretName: runtimeSecretName(spec.name),
-          defaultMode: 0o440,
-          items: RUNTIME_FILES.map((key) => ({ key, path: key })),
-        },
-      },
+      runtimeVolume(spec.name, RUNTIME_FILES),
       { name: "scratch", emptyDir: { medium: "Memory" } },
       ...volumesOf(spec),
     ],

@@ -1,5 +1,6 @@
 // `replset backup list` and `now`.
 import type { Db } from "mongodb";
+import { appDatabases } from "../../clients/mongo/databases";
 import type { BackupConfigInputs } from "../../features/backup/backupConfig/resource";
 import { type Backup, gapsOf, rangesOf } from "../../features/backup/catalog";
 import { readFromAny } from "../../features/backup/findings";
@@ -59,9 +60,8 @@ export async function listBackups(target: Target): Promise<BackupList> {
 }
 
 async function countCollections(admin: Db): Promise<number> {
-  const { databases } = await admin.admin().listDatabases({ nameOnly: true });
   let count = 0;
-  for (const { name } of databases.filter(({ name }) => !["admin", "config", "local"].includes(name)))
+  for (const name of await appDatabases(admin.client))
     count += (await admin.client.db(name).listCollections({ type: "collection" }, { nameOnly: true }).toArray()).length;
   return count;
 }

@@ -5,6 +5,7 @@
 // each slice wrote, because PBM does not notice a slice that has lost its contents.
 import { createHash } from "node:crypto";
 import { BSON, type Document, type MongoClient } from "mongodb";
+import { appDatabases } from "../../clients/mongo/databases";
 import { type Position, type RestorePoint, type Slice, comparePositions } from "../../features/backup/catalog";
 import { formatSecond } from "../../features/backup/time";
 import { counted } from "../../shared/problem";
@@ -98,8 +99,7 @@ export async function compareWithSource(
 
 async function shapesOf(client: MongoClient): Promise<Map<string, Shape>> {
   const shapes = new Map<string, Shape>();
-  const { databases } = await client.db().admin().listDatabases({ nameOnly: true });
-  for (const { name: db } of databases.filter(({ name }) => !["admin", "config", "local"].includes(name))) {
+  for (const db of await appDatabases(client)) {
     for (const { name, type, options } of await client.db(db).listCollections({}, { nameOnly: false }).toArray()) {
       if (name.startsWith("system.")) continue;
       // It may have been dropped a moment ago, which the oplog will show.

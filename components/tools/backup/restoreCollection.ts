@@ -4,6 +4,7 @@
 // collection alone misses what a rename or `$out` put there. So the whole set is restored into a scratch set.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { MongoClient } from "mongodb";
+import { SYSTEM_DATABASES } from "../../clients/mongo/databases";
 import { Leases } from "../../converge/leases";
 import { type RestorePoint, choosePoint, describePoint, refuseHoles } from "../../features/backup/catalog";
 import { restore } from "../../features/backup/pbm/operations";
@@ -40,7 +41,7 @@ function parseNamespace(text: string, argument: string): Namespace {
     throw new Refusal(
       `${argument}: ${JSON.stringify(text.slice(0, 300))} names no collection; write DB.COLLECTION, such as shop.orders`,
     );
-  if (["admin", "config", "local"].includes(db) || collection.startsWith("system."))
+  if (SYSTEM_DATABASES.includes(db) || collection.startsWith("system."))
     throw new Refusal(`${argument}: ${text} belongs to MongoDB itself; name a collection of an app`);
   return { db, collection };
 }

@@ -2,9 +2,9 @@
 //
 // The set's identity says how far it is. With no word there, the set must be empty. From `unfinished` on, whatever the
 // set holds is this restore's own work, and no app has a Secret for it. After `done`, nothing is ever loaded again.
-import type { Db } from "mongodb";
 import { type Kube, KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, changeRuntime, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { appDatabases } from "../../../clients/mongo/databases";
 import { digest } from "../../../shared/digest";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { withRunbook } from "../../../shared/runbooks";
@@ -80,14 +80,9 @@ async function forgetAgents(pbm: Pbm): Promise<void> {
   });
 }
 
-async function appDatabases(admin: Db): Promise<string[]> {
-  const { databases } = await admin.admin().listDatabases({ nameOnly: true });
-  return databases.map(({ name }) => name).filter((name) => !["admin", "config", "local"].includes(name));
-}
-
 async function refuseData(pbm: Pbm): Promise<void> {
   const [databases, users] = await pbm.admin((admin) =>
-    Promise.all([appDatabases(admin), admin.collection("system.users").countDocuments()]),
+    Promise.all([appDatabases(admin.client), admin.collection("system.users").countDocuments()]),
   );
   if (databases.length === 0 && users === 0) return;
   throw new Refusal(
@@ -127,7 +122,7 @@ async function restoreAfresh(
   const point = pointFor(source, await pbm.catalog(), version);
   if (isFirst) await markUnfinished();
   // PBM drops only the collections of the backup, and those that an earlier run made from slices would stay.
-  else for (const name of await pbm.admin(appDatabases)) await dropDatabase(pbm, name);
+  else for (const name of await pbm.admin(({ client }) => appDatabases(client))) await dropDatabase(pbm, name);
   report(`restoring ${describePoint(point)}`);
   await restore(pbm, point, { replicaSetName, label: labelOf(inputs) }, progressLines("restore", report)).catch(
     (cause: unknown) => {
