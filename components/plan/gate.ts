@@ -101,7 +101,12 @@ const unknownIsNotEmpty: Guard = {
   invariant: 9,
   rule: "unknown is not empty",
   objection(step, observed) {
-    const unknown = joinedBy(step, observed).filter((host) => processAt(observed, host).holds === "unknown");
+    // The primary may well reach a member that we cannot. At a founding, invariant 1 speaks of such a member.
+    const isSilent = (host: string): boolean =>
+      step.kind === "reconfig" && ["down", "starting"].includes(processAt(observed, host).health);
+    const unknown = joinedBy(step, observed).filter(
+      (host) => processAt(observed, host).holds === "unknown" || isSilent(host),
+    );
     if (unknown.length === 0) return undefined;
     return blocked(
       `${shortNames(unknown)} did not say whether it holds databases, which joining would erase`,

@@ -53,6 +53,8 @@ function execute(state, step, observed) {
   switch (step.kind) {
     case "start":
       return step.hosts.forEach((host) => createPod(state, host));
+    case "pause":
+      return state.pods.forEach((each) => halt(each, "off"));
     case "stop":
       step.hosts.map(state.podOf).forEach(removePod);
       return void (state.pods = state.pods.filter(({ host }) => !step.hosts.includes(host)));

@@ -1,6 +1,8 @@
 // A proposer that knows no rules, so that only the gate stands between it and the data.
 import { declaredAt, entryOf } from "./state";
 
+const KINDS = ["initiate", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave", "pause"];
+
 function changedMembers(random, { members }, goal) {
   const target = random.pick(members);
   const joiner = random.pick(goal.config.members.filter(({ host }) => !entryOf({ members }, host)));
@@ -16,7 +18,7 @@ function changedMembers(random, { members }, goal) {
 
 export function recklessStep({ random, pods, applied }, { config, primary }, goal) {
   const { host } = random.pick(pods);
-  const kind = random.pick(["initiate", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave"]);
+  const kind = random.pick(KINDS);
   switch (kind) {
     case "initiate":
       return { kind, host, config: goal.config };
@@ -34,6 +36,8 @@ export function recklessStep({ random, pods, applied }, { config, primary }, goa
     case "leave":
       if (pods.length > 1 && host === pods.at(-1).host) return { kind: "stop", hosts: [host] };
       return { kind: declaredAt(applied, host) ? random.pick(["empty", "move"]) : "empty", host };
+    case "pause":
+      return { kind, hosts: pods.map((pod) => pod.host) };
     default:
       return { kind, host };
   }

@@ -4,7 +4,7 @@ import { runMongod } from "./mongod";
 import { runStartScript } from "./pods";
 import { runProvider, startUpdate } from "./provider";
 import { Harm, State, declaredAt, entryOf, holds } from "./state";
-import { declareFirst, follow, force } from "./user";
+import { declareFirst, declareThree, follow, force } from "./user";
 
 const STORM_ROUNDS = 120;
 const CALM_ROUNDS = 600;
@@ -20,17 +20,31 @@ function runMembers(state) {
   }
 }
 
+function runPulumi(state) {
+  if (!state.update && !(state.round < state.nextUpdate) && state.random.chance(0.5)) startUpdate(state);
+  return state.update && state.random.chance(0.8) ? runProvider(state) : undefined;
+}
+
+function ambush(state) {
+  const faults = state.options.ambush(state);
+  declareThree(state);
+  while (state.round < STORM_ROUNDS) {
+    runPulumi(state);
+    faults.next();
+    runMembers(state);
+  }
+}
+
 function storm(state) {
   const { random, options } = state;
   // Each seed has its own few kinds of fault: all kinds at once would mostly keep the set from doing anything.
   const kinds = options.faults ?? ["edit", ...Object.keys(FAULTS).filter(() => random.chance(0.5))];
   const [faultRate, mendRate] = [random.pick([0.1, 0.3, 0.6]), random.pick([0.03, 0.1])];
   const forceRate = options.faults && !options.forces ? 0 : random.pick([0, 0.2]);
-  state.ownDataRate = random.pick([0, 0, 0.2]);
+  state.ownDataRate = options.ownDataRate ?? random.pick([0, 0, 0.2]);
   declareFirst(state);
   while (state.round < STORM_ROUNDS) {
-    if (!state.update && !(state.round < state.nextUpdate) && random.chance(0.5)) startUpdate(state);
-    const decision = state.update && random.chance(0.8) ? runProvider(state) : undefined;
+    const decision = runPulumi(state);
     if (decision?.kind === "blocked" && random.chance(forceRate)) force(state, decision);
     if (decision?.cause?.includes("databases of its own") && random.chance(0.2)) follow(state, decision);
     // Most faults wait for a set that has something to lose.
@@ -80,12 +94,12 @@ function calm(state) {
 
 /**
  * `without` names a guard of the gate, or a part of the rule for empty voters, to switch off. `faults` narrows the
- * storm to some kinds. With `isReckless`, random steps are offered to the gate beside the planner's.
+ * storm to some kinds, and an `ambush` takes its place. With `isReckless`, random steps are offered to the gate beside the planner's.
  */
 export function simulate(seed, options = {}) {
   const state = new State(seed, options);
   try {
-    storm(state);
+    (options.ambush ? ambush : storm)(state);
     if (!options.without && !options.isReckless) calm(state);
     return { state };
   } catch (harm) {

@@ -47,6 +47,10 @@ export function declare(state, changes) {
   );
 }
 
+export function declareThree(state) {
+  declare(state, { members: [{}, {}, {}].map((role) => renamed(state, { role })), template: 0 });
+}
+
 export function declareFirst(state) {
   state.nameRate ??= state.random.pick([0, 0.5, 1]);
   const length = state.random.pick([1, 2, 3, 3, 3, 3, 4, 4, 5, 5, 6, 7, 8]);

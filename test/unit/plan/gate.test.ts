@@ -37,6 +37,7 @@ const CASES = [
     addD,
     running({ [D]: { ...blank, holds: "unknown" } }),
   ],
+  ["unknownIsNotEmpty", "the join of a silent member", addD, running({ [D]: down })],
   ["reviewedForce", "a force that nobody asked for", { kind: "force", host: A, config: configOf(A) }, running()],
   ["oneVoteAtATime", "two votes at once", reconfig(A), running()],
   ["oneVoteAtATime", "a reconfig before the last is committed", addD, running({}, { committed: false })],

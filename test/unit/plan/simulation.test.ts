@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { GUARDS } from "../../../components/plan/gate";
 import { simulate } from "../../support/simulation/run";
 import { SWITCHED_OFF, seeds } from "../../support/simulation/switchedOff";
 
@@ -10,6 +11,21 @@ test("in 200 storms no acknowledged write is lost, and the set ends as declared"
 
 test("the gate alone keeps random steps from doing harm", () => {
   const runs = seeds(100).map((seed) => simulate(seed, { isReckless: true }));
+  expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();
+});
+
+test("the gate alone keeps a silent member that holds databases out of the set", () => {
+  const options = { isReckless: true, faults: ["silence", "edit"], ownDataRate: 0.5 };
+  const runs = seeds(100, 150).map((seed) => simulate(seed, options));
+  expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();
+});
+
+test("every guard of the gate is switched off below", () => {
+  expect(SWITCHED_OFF.map(([name]) => name)).toEqual(expect.arrayContaining(Object.keys(GUARDS)));
+});
+
+test.each(SWITCHED_OFF.filter(([, { ambush }]) => ambush))("with %s on, its ambush does no harm", (_, options) => {
+  const runs = seeds(50).map((seed) => simulate(seed, options));
   expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();
 });
 
