@@ -1,7 +1,7 @@
 // Executors of the steps on the members' key and certificates.
 import { statefulSetPath } from "../../clients/kubernetes/paths";
 import { type RuntimeState, writeRuntime } from "../../clients/kubernetes/runtimeSecret";
-import type { MemberPool } from "../../clients/mongo/memberPool";
+import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
 import type { ClusterView } from "../../observe/kubernetes/clusterView";
@@ -51,11 +51,23 @@ export const reloadCertificate = onKubernetes<"reloadCertificate">(({ hosts }, c
 async function reloadOn(cluster: Cluster, view: ClusterView, pool: MemberPool, host: string): Promise<void> {
   await refreshMounts(cluster, host);
   const isServed = async (): Promise<boolean> => {
-    await pool.command(host, { rotateCertificates: 1 });
+    await rotateCertificates(pool, host);
     pool.forget(host);
     await pool.hello(host);
     return (await pool.fingerprint(host)) === servedFingerprint(view.runtime.state);
   };
   if (!(await pollUntil(RELOAD_TIMEOUT_MS, isServed, 1000)))
     throw new Error(`${shortName(host)} still serves its old certificate`);
+}
+
+/**
+ * mongod opens its file once for the certificate and again for the key. If the kubelet swaps the file in between, the
+ * two do not match, and mongod keeps what it had. The kubelet swaps it only once, so a second refusal is a real one.
+ */
+export async function rotateCertificates(pool: MemberPool, host: string): Promise<void> {
+  const rotate = (): Promise<unknown> => pool.command(host, { rotateCertificates: 1 });
+  await rotate().catch((error: unknown) => {
+    if (serverCode(error) === undefined) throw error;
+    return rotate();
+  });
 }
