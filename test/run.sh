@@ -12,9 +12,13 @@ test/lab/prepare.sh
 # A lab that was running before stays.
 if ! (. test/lab/env.sh && kubectl get --raw /readyz) >/dev/null 2>&1; then trap '$lab down' EXIT; fi
 
-status=0
+# A log is often kept only by its end, so what failed in any tier is repeated there.
+FAILURES=$(mktemp)
+export FAILURES
 tier() { # name, files at a time, options...
-  npx vitest run --project "$1" --maxWorkers "$2" "${@:3}" || status=1
+  local began=$SECONDS
+  npx vitest run --project "$1" --maxWorkers "$2" "${@:3}" || echo "The $1 tier failed." >>"$FAILURES"
+  echo "The $1 tier took $((SECONDS - began)) s."
 }
 
 case ${1:-} in
@@ -40,9 +44,11 @@ case ${1:-} in
     tier cluster 2 "$@"
     # The faults cut nodes and the API off, so nothing else may use the lab meanwhile. They mostly wait, and the
     # tests on plain mongods need no lab.
-    (tier mongod 1 "$@" && exit $status) &
+    tier mongod 1 "$@" &
     tier faults 1 "$@"
-    wait $! || status=1
+    wait $!
     ;;
 esac
-exit $status
+failures=$(cat "$FAILURES")
+rm "$FAILURES"
+[ -z "$failures" ] || { echo "$failures"; exit 1; }
