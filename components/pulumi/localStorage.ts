@@ -1,9 +1,8 @@
 import * as pulumi from "@pulumi/pulumi";
-import { type LocalStorageSpec, localStorageSchema } from "../schema/keys/core";
-import { checkShape } from "../schema/shape";
+import type { LocalStorageSpec } from "../schema/keys/core";
 import { podName, storageClassName, volumeName } from "../shared/names";
 import { UNKNOWN } from "../shared/values";
-import { declareStorageClass, declareVolumes } from "./children/volumes";
+import { AsyncComponent } from "./asyncComponent";
 import { clusterAccessOf } from "./clusterAccess";
 import { Inputs, refuse } from "./inputs";
 import type { Args } from "./providers/stub";
@@ -15,13 +14,15 @@ export type LocalStorageArgs = Args<LocalStorageSpec>;
  * Local volumes for a StatefulSet of your own, called `name`, whose claim template is called `data`: a class with
  * no provisioner, and for each of `nodes` a directory and a retained volume.
  */
-export class LocalStorage extends pulumi.ComponentResource {
+export class LocalStorage extends AsyncComponent {
   readonly storageClassName: pulumi.Output<string>;
   readonly volumeNames: pulumi.Output<string[]>;
 
   constructor(name: string, args: LocalStorageArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:LocalStorage", name, {}, opts);
-    const outputs = pulumi.output(this.declare(name, args, opts?.retainOnDelete));
+    const declared = this.declare(name, args, opts?.retainOnDelete);
+    this.declared = declared;
+    const outputs = pulumi.output(declared);
     this.storageClassName = outputs.storageClassName;
     this.volumeNames = outputs.volumeNames;
     this.registerOutputs({ storageClassName: this.storageClassName, volumeNames: this.volumeNames });
@@ -32,6 +33,10 @@ export class LocalStorage extends pulumi.ComponentResource {
     args: LocalStorageArgs,
     isRetained?: boolean,
   ): Promise<{ storageClassName: pulumi.Input<string>; volumeNames: string[] }> {
+    // Loading the package must stay quick: see startProviders.ts.
+    const { localStorageSchema } = await import("../schema/keys/core.js");
+    const { checkShape } = await import("../schema/shape.js");
+    const { declareStorageClass, declareVolumes } = await import("./children/volumes.js");
     const inputs = new Inputs();
     const { value: spec, problems, unknownKeys } = checkShape(localStorageSchema, await inputs.resolve(args));
     refuse(this, name, problems);

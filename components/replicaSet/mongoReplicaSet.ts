@@ -1,14 +1,12 @@
 import * as pulumi from "@pulumi/pulumi";
-import { externalHostsOf } from "../features/expose/endpoints";
+import { AsyncComponent } from "../pulumi/asyncComponent";
 import { clusterAccessOf, providerSetting } from "../pulumi/clusterAccess";
 import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
 import type { Args } from "../pulumi/providers/stub";
 import { Scope } from "../pulumi/scope";
+import { startProviders } from "../pulumi/startProviders";
 import { replicaSetNameOf } from "../schema/deployment";
-import { clientHosts, connectionString } from "../schema/uri";
 import { hasUnknown, mapValues } from "../shared/values";
-import { checkSpec, specWarnings } from "./check";
-import { declareChildren } from "./children";
 import type { ReplicaSetSpec } from "./schema";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
@@ -28,7 +26,7 @@ type Outputs = Pick<
 >;
 
 /** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
-export class MongoReplicaSet extends pulumi.ComponentResource {
+export class MongoReplicaSet extends AsyncComponent {
   readonly replicaSetName: pulumi.Output<string>;
   /** The members that clients may use, as `host:port`. */
   readonly hosts: pulumi.Output<string[]>;
@@ -52,6 +50,7 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
     const declared = this.declare(name, args, opts?.retainOnDelete);
+    this.declared = declared;
     const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
       pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
     this.replicaSetName = outputOf("replicaSetName");
@@ -78,6 +77,12 @@ export class MongoReplicaSet extends pulumi.ComponentResource {
     { passwords, ...args }: MongoReplicaSetArgs,
     isRetained?: boolean,
   ): Promise<Outputs | undefined> {
+    await startProviders(this);
+    // Loaded only now, so that the providers start meanwhile.
+    const { checkSpec, specWarnings } = await import("./check.js");
+    const { declareChildren } = await import("./children.js");
+    const { externalHostsOf } = await import("../features/expose/endpoints.js");
+    const { clientHosts, connectionString } = await import("../schema/uri.js");
     const inputs = new Inputs();
     // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
     const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
-import { MongoReplicaSet } from "../../../components";
+import { LocalStorage, MongoReplicaSet } from "../../../components";
 import { KERNEL_CHECK, kernelCheckEnv } from "../../../components/pulumi/pod/kernelCheck";
 import { START_SCRIPT } from "../../../components/pulumi/pod/scripts";
 import { STARTED, runStartScript } from "../../support/startScript";
@@ -134,4 +134,22 @@ test.each([
   const variables = { PATH: process.env.PATH, GLIBC_TUNABLES: tunables, ...marks };
   expect(execFileSync("bash", ["--norc", "-c", script], { env: variables, encoding: "utf8" }).trim()).toBe(expected);
   expect(START_SCRIPT).toContain(KERNEL_CHECK);
+});
+
+const ownVolumes = { name: "mongo", namespace: "db", path: "/mnt", size: "1Gi", nodes: ["db-a"] };
+test.each([
+  [MongoReplicaSet, { name: "mongo", namespace: "db", version: "8.0.23", ...provisioned }, "ReplicaSetConfig"],
+  [LocalStorage, ownVolumes, "PersistentVolume"],
+])("a resource that depends on a component waits for its children: %#", async (Component, args, child) => {
+  const kinds = [];
+  const newResource = ({ type, name, inputs }) => {
+    kinds.push(type.split(":").at(-1));
+    return { id: name, state: { ...inputs, known: [], granted: true } };
+  };
+  await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
+  // As from another stack or a new cluster.
+  const namespace = new Promise((resolve) => setTimeout(resolve, 20, args.namespace));
+  await new k8s.core.v1.Pod("app", {}, { dependsOn: [new Component("set", { ...args, namespace })] }).urn.promise();
+  expect(kinds).toContain(child);
+  await pulumi.runtime.waitForRPCs();
 });
