@@ -20,9 +20,7 @@ export class LocalStorage extends AsyncComponent {
 
   constructor(name: string, args: LocalStorageArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:LocalStorage", name, {}, opts);
-    const declared = this.declare(name, args, opts?.retainOnDelete);
-    this.declared = declared;
-    const outputs = pulumi.output(declared);
+    const outputs = pulumi.output(this.declaring(this.declare(name, args, opts?.retainOnDelete)));
     this.storageClassName = outputs.storageClassName;
     this.volumeNames = outputs.volumeNames;
     this.registerOutputs({ storageClassName: this.storageClassName, volumeNames: this.volumeNames });
@@ -42,7 +40,7 @@ export class LocalStorage extends AsyncComponent {
     refuse(this, name, problems);
     if (unknownKeys.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
 
-    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, this.withoutAncestors(inputs.sources));
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const storageClass = declareStorageClass(scope);
     const volumes = declareVolumes(

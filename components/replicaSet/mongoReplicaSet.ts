@@ -49,8 +49,7 @@ export class MongoReplicaSet extends AsyncComponent {
 
   constructor(name: string, args: MongoReplicaSetArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mongodb-replica-set:index:MongoReplicaSet", name, {}, opts);
-    const declared = this.declare(name, args, opts?.retainOnDelete);
-    this.declared = declared;
+    const declared = this.declaring(this.declare(name, args, opts?.retainOnDelete));
     const outputOf = <Key extends keyof Outputs>(key: Key): Outputs[Key] =>
       pulumi.output(declared.then((outputs) => outputs?.[key] ?? unknownOutput())) as Outputs[Key];
     this.replicaSetName = outputOf("replicaSetName");
@@ -109,7 +108,7 @@ export class MongoReplicaSet extends AsyncComponent {
       ownerUrn: (await resolveOptional(this.urn)) as string,
       clusterIdentifier: await providerSetting(this, "clusterIdentifier"),
     };
-    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, [...inputs.sources]);
+    const scope = new Scope({ component: this, isRetained }, name, spec, inputs, this.withoutAncestors(inputs.sources));
     const { ready, users, addresses, metricsUrls } = declareChildren(scope, spec, {
       connection,
       ownership,

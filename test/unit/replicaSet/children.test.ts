@@ -153,3 +153,11 @@ test.each([
   expect(kinds).toContain(child);
   await pulumi.runtime.waitForRPCs();
 });
+
+test("an argument may come from the component's own parent", async () => {
+  await pulumi.runtime.setMocks({ newResource: ({ name, inputs }) => ({ id: name, state: inputs }), call: () => ({}) });
+  const parent = new pulumi.ComponentResource("test:index:Shop", "shop");
+  const args = { name: "mongo", namespace: "db", version: "8.0.23", ...provisioned, env: { OWNER: parent.urn } };
+  expect(await new MongoReplicaSet("set", args, { parent }).replicaSetName.promise()).toBe("mongo");
+  await pulumi.runtime.waitForRPCs();
+});
