@@ -18,12 +18,9 @@ export function resyncCommand(): Command {
     if (stack === undefined) throw new Refusal("resync works through the member's pod, so it needs --stack NAME");
     const { declaredSetIn, exportStack } = await import("../../components/tools/stackInputs.js");
     const { resyncMember } = await import("../../components/converge/resync.js");
-    const { inputs, unfinished } = declaredSetIn(await exportStack(stack, cwd), set);
+    const { inputs, unfinished, nextHosts = [] } = declaredSetIn(await exportStack(stack, cwd), set);
     if (unfinished === "first update") throw new Refusal("the first update has not finished; run `pulumi up`");
-    const host = memberNamed(
-      inputs.members.map(({ host }) => withPort(host)),
-      member,
-    );
+    const host = memberNamed([...new Set([...inputs.members.map(({ host }) => withPort(host)), ...nextHosts])], member);
     const report = (line: string): void => {
       const lines = json ? [JSON.stringify({ member: host, progress: line })] : wrap(terminalOf(), line);
       process.stdout.write(`${lines.join("\n")}\n`);

@@ -4,8 +4,9 @@ import type { Context } from "../observe/context";
 import type { ConfigInputs } from "../observe/inputs";
 import { Observer } from "../observe/observer";
 import { withContext } from "../observe/session";
-import { type Goal, type Observed, hostsOf, processAt } from "../plan/observed";
+import { type Goal, type Observed, hostsOf, podHostsOf, processAt } from "../plan/observed";
 import { plan } from "../plan/plan";
+import { resolveMembership } from "../schema/membership";
 import { shortName, shortNames } from "../shared/names";
 import { Refusal } from "../shared/problem";
 import { type Member, memberAt } from "../shared/setConfig";
@@ -28,12 +29,14 @@ export function resyncMember(
 
 async function resync(context: Context, name: string, report: Report, writer: Writer): Promise<void> {
   const { goal, cluster } = context;
-  const declared = goal.config.members.find(({ host }) => name === host || name === shortName(host));
+  const { observed, cluster: view } = await new Observer(context).observe();
+  const begun = view?.runtime.state.resyncing ?? [];
+  const declared = [...goal.config.members, ...arrivals(observed, begun)].find(
+    ({ host }) => name === host || name === shortName(host),
+  );
   if (declared === undefined) throw new Refusal(`${name} is no member; use one of ${shortNames(hostsOf(goal.config))}`);
   const { host } = declared;
 
-  const { observed, cluster: view } = await new Observer(context).observe();
-  const begun = view?.runtime.state.resyncing ?? [];
   const [other] = [...begun, ...observed.resync].filter((each) => each !== host && memberAt(goal.config, each));
   if (other !== undefined)
     throw new Refusal(
@@ -43,15 +46,25 @@ async function resync(context: Context, name: string, report: Report, writer: Wr
   // An earlier run may have set the data aside already, and the sync that followed is then not thrown away.
   const resumes = begun.includes(host) && processAt(observed, host).health !== "stale";
   const onlyResync = goalForResync(observed, goal, declared);
-  const { blocked, steps } = plan(
-    { ...observed, resync: resumes ? observed.resync : [...observed.resync, host] },
-    onlyResync,
-  );
+  const { blocked } = plan({ ...observed, resync: resumes ? observed.resync : [...observed.resync, host] }, onlyResync);
   if (blocked !== undefined) throw new Refusal(`${blocked.cause}; ${blocked.fix}`);
-  if (steps.some(({ step }) => step.kind === "move")) throw new Refusal("a move is unfinished; run pulumi up first");
+  // A member that has moved back to an old directory may be too stale, and then the update cannot finish without us.
+  const { pod, health } = processAt(observed, host);
+  if (pod?.misplaced && health !== "stale" && !begun.includes(host))
+    throw new Refusal("a move is unfinished; run pulumi up first");
   if (!resumes) await markForResync(context, host, true);
   if (cluster) await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, resyncing: [host] }));
   await new Convergence({ ...context, goal: onlyResync }, report, writer).run();
+}
+
+/**
+ * The stored inputs lack a member that was added by an update that then failed, as it does where an old volume is too
+ * stale. Once a resync has taken such a member out, it comes back hidden, and the next update gives it its fields.
+ */
+function arrivals(observed: Observed, begun: readonly string[]): Member[] {
+  const standIns = begun.map((host) => ({ host, votes: 0 as const, hidden: true }));
+  const live = observed.config?.members.filter(({ host }) => podHostsOf(observed).includes(host)) ?? [];
+  return [...live, ...resolveMembership(standIns, {}).config.members];
 }
 
 /**

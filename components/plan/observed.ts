@@ -184,11 +184,16 @@ export function fixedFieldChanged(
   return now && wanted && (["arbiterOnly", "buildIndexes"] as const).find((field) => now[field] !== wanted[field]);
 }
 
+/** Only an update moves a member. A resync has no workload in its goal, and leaves every member where it runs. */
+export function mustMove(observed: Observed, goal: Goal, host: string): boolean {
+  return goal.workload !== undefined && processAt(observed, host).pod?.misplaced === true;
+}
+
 /** The member must leave the set and join it again. */
 export function needsRejoin(observed: Observed, goal: Goal, host: string): boolean {
   if (memberAt(goal.config, host) === undefined) return false;
   return (
-    processAt(observed, host).pod?.misplaced === true ||
+    mustMove(observed, goal, host) ||
     observed.resync.includes(host) ||
     fixedFieldChanged(observed, goal, host) !== undefined
   );

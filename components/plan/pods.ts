@@ -13,6 +13,7 @@ import {
   isEmpty,
   isHealthy,
   mayHoldSet,
+  mustMove,
   podHostsOf,
   processAt,
 } from "./observed";
@@ -102,8 +103,8 @@ export function prepareInitiation(observed: Observed, goal: Goal): Step | undefi
 export function prepareJoiners(observed: Observed, goal: Goal): Step | undefined {
   for (const { host, arbiterOnly } of goal.config.members) {
     if (observed.config !== undefined && memberAt(observed.config, host) !== undefined) continue;
-    const { pod, health, holds } = processAt(observed, host);
-    if (pod?.misplaced) return { kind: "move", host, reason: "the old directory stays" };
+    const { health, holds } = processAt(observed, host);
+    if (mustMove(observed, goal, host)) return { kind: "move", host, reason: "the old directory stays" };
     if (observed.resync.includes(host)) return { kind: "empty", host, reason: "it must sync afresh" };
     // mongod aborts when it is given the other role.
     if (health === "outside" && holds === (arbiterOnly ? "data" : "arbiter")) {

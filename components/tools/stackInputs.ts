@@ -61,6 +61,8 @@ export interface DeclaredSet {
   readonly inputs: ConfigInputs;
   /** Pulumi keeps nothing of an update that failed, so `inputs` are then older than the stack, or mere outlines. */
   readonly unfinished?: "first update" | "last update";
+  /** The hosts in our pods that such a last update declared. */
+  readonly nextHosts?: readonly string[];
 }
 
 /** `choice` is a set's name, or its resource's, or `NAMESPACE/NAME`. */
@@ -90,7 +92,11 @@ function setsIn(state: StackExport): (DeclaredSet & { resourceName?: string })[]
   const configs = resourcesOf<ConfigInputs>(state, "ReplicaSetConfig").map(({ name, inputs }) => {
     const outline = outlines.find((candidate) => qualifiedName(candidate) === qualifiedName(inputs));
     const isBehind = outline && !same(outline.workload, { ...inputs.workload, ...NOT_IN_PREREQUISITES });
-    return { resourceName: name, inputs, unfinished: isBehind ? ("last update" as const) : undefined };
+    const behind = isBehind && {
+      unfinished: "last update" as const,
+      nextHosts: outline.members.map(({ host }) => host),
+    };
+    return { resourceName: name, inputs, ...behind };
   });
   const unfounded = outlines.filter(
     (outline) => !configs.some(({ inputs }) => qualifiedName(inputs) === qualifiedName(outline)),
