@@ -24,7 +24,9 @@ beforeAll(async () => {
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
   copy = await LabSet.declare({ name: "copy", members: onNodes(4), images: IMAGES });
   bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace);
-  backup = { storage: bucket.storage(PREFIX), pointInTime: { everySeconds: 3 } };
+  // Half a day away: a scheduled backup in the middle of these tests would be one that they do not count on.
+  const schedule = `0 ${(new Date().getUTCHours() + 12) % 24} * * *`;
+  backup = { storage: bucket.storage(PREFIX), schedule, pointInTime: { everySeconds: 3 } };
   members = await set.podUids();
   await set.storeOrders(300);
   await set.onPrimary({ createIndexes: "writes", indexes: [{ key: { at: -1 }, name: "newest" }] }, "shop");
