@@ -24,14 +24,11 @@ function knownEntries<Value>(record: Readonly<Record<string, Value>>): [string, 
   return isRecord(record) ? Object.entries(record).filter((entry) => !hasUnknown(entry)) : [];
 }
 
-export const ACCESS_RULES: readonly SpecRule<AccessSpec>[] = [
-  [["mongod", "version", "image", "uncheckedMongodOptions", "users"], checkLoginMechanism],
-  [["users", "roles", "passwords"], checkAccess],
-];
+export const ACCESS_RULES: readonly SpecRule<AccessSpec>[] = [[["users", "roles", "passwords"], checkAccess]];
 
-function checkLoginMechanism(spec: AccessSpec): Problem[] {
+export function checkLoginMechanism(spec: AccessSpec): Problem[] {
   if (Object.keys(spec.users ?? {}).length === 0) return [];
-  const cause = "the declared users log in with SCRAM-SHA-256, which the list lacks";
+  const cause = "the declared users, and that of metrics, log in with SCRAM-SHA-256, which the list lacks";
   return (
     [...optionsByName(spec.mongod)]
       .filter(([name]) => MECHANISM_OPTIONS.includes(name) && !isUnchecked(name, spec))

@@ -5,7 +5,7 @@ import { seriesOf } from "../../shared/versions";
 import { mismatchOf, releaseOfImage } from "./images";
 import { longestInterval, scheduleOf, sliceSecondsOf } from "./schedule";
 import type { BackupSpec, S3Spec } from "./schema";
-import { describeStorage, storageOf } from "./storage";
+import { describeStorage, overlaps, storageOf } from "./storage";
 import { parseTime } from "./time";
 
 export const BACKUP_RULES: readonly SpecRule<BackupSpec>[] = [
@@ -83,12 +83,12 @@ function checkRestore({ restoreFrom, externalMembers = [] }: BackupSpec): Proble
 
 function checkSeparateStorage({ name, backup, restoreFrom }: BackupSpec): Problem[] {
   if (backup === undefined || restoreFrom === undefined) return [];
-  const [own, source] = [backup, restoreFrom].map(({ storage }) => describeStorage(storageOf(name, storage)));
+  const source = storageOf(name, restoreFrom.storage);
   return problemsOf([
-    own === source && [
+    overlaps(storageOf(name, backup.storage), source) && [
       ["backup", "storage"],
-      `${own} holds the backups of the source, and two sets cannot share it`,
-      "choose another prefix or, with a volume, another name for the set",
+      `${describeStorage(source)} holds the backups of the source, and two sets cannot share it`,
+      "choose a prefix that is neither above nor below it or, with a volume, another name for the set",
     ],
   ]);
 }

@@ -1,7 +1,7 @@
 // From `restoreFrom` to the point that a new set gets.
 import { Refusal, messageOf } from "../../shared/problem";
 import { canOpen, seriesOf } from "../../shared/versions";
-import { type Catalog, type RestorePoint, choosePoint, refuseHoles } from "./catalog";
+import { type Catalog, type RestorePoint, choosePoint, describeRange, gapsOf, refuseHoles } from "./catalog";
 import type { RestoreSettings } from "./schema";
 import { type Storage, describeStorage } from "./storage";
 import { parseTime } from "./time";
@@ -24,4 +24,16 @@ export function pointFor({ storage, time, ...wanted }: Source, catalog: Catalog,
   } catch (error) {
     throw new Refusal(`restoreFrom: ${messageOf(error)}`, { cause: error });
   }
+}
+
+/** The latest point that can be restored is not the newest write where a slice before that write is missing. */
+export function describeLostWrites(
+  { time, backup }: Source,
+  catalog: Catalog,
+  point: RestorePoint,
+): string | undefined {
+  const gap = time === undefined && backup === undefined ? gapsOf(catalog).at(-1) : undefined;
+  return gap !== undefined && gap.from > (point.second ?? point.lastWrite.t)
+    ? `a slice is missing, so the writes from ${describeRange(gap)} cannot be restored`
+    : undefined;
 }

@@ -34,3 +34,12 @@ export function pbmStorage({ s3 }: Storage): object {
   const service = endpoint === undefined ? { forcePathStyle: false } : { forcePathStyle: true, endpointUrl: endpoint };
   return { type: "s3", s3: { bucket, prefix, region, ...service } };
 }
+
+/** PBM lists the folders below its prefix too, and would take another set's backups there for its own. */
+export function overlaps(a: Storage, b: Storage): boolean {
+  if (a.s3 === undefined || b.s3 === undefined) return a.claimName === b.claimName;
+  const [one = "", other = ""] = [a.s3, b.s3].map(
+    ({ endpoint, bucket, prefix }) => `${[endpoint, bucket, prefix].filter(Boolean).join("/")}/`,
+  );
+  return one.startsWith(other) || other.startsWith(one);
+}

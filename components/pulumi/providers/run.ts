@@ -1,12 +1,10 @@
 // Everything that the providers of one process share. Pulumi starts that process anew for each preview and update.
 import type { dynamic } from "@pulumi/pulumi";
-import type { KubernetesConnection } from "../../clients/connection";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/loop";
 import { PLAN_MARKER, type PlanDocument } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
-import { same } from "../../shared/values";
 import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
 import { enginePrintsText } from "./engine";
@@ -23,7 +21,7 @@ export class ProviderRun {
   /** The sets whose ReplicaSetConfig the program declares. A refresh and a destroy declare none. */
   readonly declaredSets = new Set<string>();
   private readonly claimsByKey = new Map<unknown, Claims<Target>>();
-  private readonly soleUsers = new Map<string, KubernetesConnection>();
+  private readonly declaredByKey = new Map<string, readonly unknown[]>();
   private readonly said = new Set<string>();
 
   constructor(
@@ -31,11 +29,11 @@ export class ProviderRun {
     readonly describeBackups?: DescribeBackups,
   ) {}
 
-  /** For what only one set may use. Gives the set that asked before this one, if that was another. */
-  claimAlone(subject: string, connection: KubernetesConnection): KubernetesConnection | undefined {
-    const first = this.soleUsers.get(subject) ?? connection;
-    this.soleUsers.set(subject, first);
-    return same(first, connection) ? undefined : first;
+  /** Notes what one resource declares, and gives what others have declared under this key in this run. */
+  declaredBefore<Declared>(key: string, declared: Declared): readonly Declared[] {
+    const earlier = (this.declaredByKey.get(key) ?? []) as readonly Declared[];
+    this.declaredByKey.set(key, [...earlier, declared]);
+    return earlier;
   }
 
   /** The same object for every provider that asks with this key. */

@@ -45,12 +45,13 @@ interface Sampled {
 /** By namespace, and then by the key of the `_id`. */
 type Sample = Map<string, Map<string, Sampled>>;
 
+/** Undefined if the source's oplog no longer reaches back to the point, so that later writes cannot be told from damage. */
 export async function compareWithSource(
   source: MongoClient,
   restored: MongoClient,
   point: RestorePoint,
   allSlices: readonly Slice[],
-): Promise<Comparison> {
+): Promise<Comparison | undefined> {
   const cut = point.second === undefined ? point.lastWrite : { t: point.second, i: 0 };
   const slices = allSlices.filter(
     ({ start, end }) => comparePositions(end, point.lastWrite) > 0 && comparePositions(start, cut) < 0,
@@ -63,10 +64,7 @@ export async function compareWithSource(
   const restructured = await markLaterChanges(source, sample, cut);
 
   const oldest = await oldestPosition(source);
-  if (comparePositions(oldest, cut) > 0) {
-    const notCompared = ["any data, because the source's oplog no longer reaches back to the restored point"];
-    return { compared: { collections: 0, documents: 0, slices: 0 }, notCompared, damage: [] };
-  }
+  if (comparePositions(oldest, cut) > 0) return undefined;
   const all = [...new Set([...ours.keys(), ...theirs.keys()])];
   // The oplog shows a view only as a write to system.views.
   const hasChanged = (namespace: string): boolean =>

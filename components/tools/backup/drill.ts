@@ -10,13 +10,14 @@ import {
   goodBackups,
 } from "../../features/backup/catalog";
 import type { Pbm } from "../../features/backup/pbm/control";
-import { restore } from "../../features/backup/pbm/operations";
+import { RejectedFiles, restore } from "../../features/backup/pbm/operations";
 import { SCRATCH_NAME } from "../../features/backup/pods";
 import { progressLines } from "../../features/backup/progress";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
 import { formatSecond } from "../../features/backup/time";
-import { messageOf } from "../../shared/problem";
+import { Refusal } from "../../shared/problem";
+import { duration } from "../../shared/units";
 import type { Target } from "../target";
 import { backedUp } from "./backups";
 import { type Comparison, compareWithSource } from "./compare";
@@ -29,6 +30,9 @@ export interface Drill extends Comparison {
   /** Absent if the restore failed. */
   readonly restoreSeconds?: number;
 }
+
+const NOTHING = { collections: 0, documents: 0, slices: 0 };
+const TOO_OLD = "any data, because the source's oplog no longer reaches back to the restored point";
 
 export async function drill(target: Target, report: (line: string) => void): Promise<Drill> {
   const { kubernetes, backup, pbm } = backedUp(target);
@@ -46,6 +50,10 @@ export async function drill(target: Target, report: (line: string) => void): Pro
     ...unreachable.map((gap) => `a slice is missing, so ${describeRange(gap)} cannot be restored`),
     ...found.damage,
   ];
+  if (damage.length === 0 && found.notCompared.includes(TOO_OLD))
+    throw new Refusal(
+      `${formatSecond(second)} was restored in ${duration(found.restoreSeconds ?? 0)}, but the drill could not compare ${TOO_OLD}; run \`replset backup now\`, and then the drill again`,
+    );
   return { ...found, passed: damage.length === 0, backup: point.backup, time: formatSecond(second), damage };
 }
 
@@ -82,13 +90,12 @@ async function restoreAndCompare(
   try {
     await restore(scratch, point, { replicaSetName: SCRATCH_NAME, label: "drill" }, progressLines("restore", report));
   } catch (error) {
-    const compared = { collections: 0, documents: 0, slices: 0 };
-    return { compared, notCompared: ["any data, because the restore failed"], damage: [messageOf(error)] };
+    if (!(error instanceof RejectedFiles)) throw error;
+    return { compared: NOTHING, notCompared: ["any data, because the restore failed"], damage: [error.message] };
   }
   const restoreSeconds = Math.round((Date.now() - startedAt) / 100) / 10;
   report("comparing the data with the source");
-  return {
-    restoreSeconds,
-    ...(await compareWithSource(await source.primaryClient(), await scratch.primaryClient(), point, listed.slices)),
-  };
+  const clients = await Promise.all([source.primaryClient(), scratch.primaryClient()]);
+  const comparison = await compareWithSource(...clients, point, listed.slices);
+  return { restoreSeconds, ...(comparison ?? { compared: NOTHING, notCompared: [TOO_OLD], damage: [] }) };
 }

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { catalogOf, choosePoint, gapsOf, rangesOf, refuseHoles } from "../../../components/features/backup/catalog";
 import { describeGaps, describeOverdue, describeShortOplog } from "../../../components/features/backup/findings";
 import { backupOf, sliceAt } from "../../../components/features/backup/pbm/documents";
-import { pointFor } from "../../../components/features/backup/source";
+import { describeLostWrites, pointFor } from "../../../components/features/backup/source";
 import { exactDocument } from "../../../components/tools/backup/exactBson";
 
 const at = (t) => ({ t, i: 1 });
@@ -102,4 +102,10 @@ test.each([
 ])("a copied document keeps its bytes: %s", (_, original) => {
   const raw = BSON.serialize(original);
   expect(BSON.serialize(exactDocument(raw).document)).toEqual(raw);
+});
+
+test("a restore of the latest point names the writes that lie behind a missing slice", () => {
+  const catalog = { ...GAPPED, backups: [backup(100)] };
+  expect(describeLostWrites({}, catalog, choose({}, catalog))).toContain("00:02:01Z to 1970-01-01T00:02:30Z cannot");
+  expect(describeLostWrites({}, GAPPED, choose({}))).toBeUndefined();
 });

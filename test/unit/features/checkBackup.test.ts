@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
+import { createProvider } from "../../../components/features/backup/backupStorage/provider";
 import { backupImageOf } from "../../../components/features/backup/images";
 import { agentHosts, agentsPod } from "../../../components/features/backup/pods";
 import { storageOf } from "../../../components/features/backup/storage";
+import { ProviderRun } from "../../../components/pulumi/providers/run";
 import { checkSpec, specWarnings } from "../../../components/replicaSet/check";
 import { describeProblem } from "../../../components/shared/problem";
 
@@ -23,6 +25,10 @@ test.each([
   [{ backup: { ...backup, keepDays: 0 } }, "backup.keepDays"],
   [{ backup, images: { backup: "percona/percona-backup-mongodb:2.5.0" } }, "PBM 2.5 does not support MongoDB 8.0"],
   [{ backup, restoreFrom: { storage: s3({ prefix: "/shop/" }) } }, "holds the backups of the source"],
+  [{ backup, restoreFrom: { storage: s3({ prefix: "shop/old" }) } }, "neither above nor below"],
+  [{ backup, restoreFrom: { storage: s3({ prefix: undefined }) } }, "neither above nor below"],
+  [{ restoreFrom: backup, externalMembers: [{ host: "old" }] }, "with externalMembers the set is not new"],
+  [{ metrics: true, mongod: { setParameter: { authenticationMechanisms: "SCRAM-SHA-1" } } }, "add SCRAM-SHA-256"],
   [{ restoreFrom: { ...backup, time: "2026-03-01 10:00" } }, "restoreFrom.time: 2026-03-01 10:00 has no time zone"],
   [{ restoreFrom: { ...backup, time: "2026-03-01T10:00Z", backup: "b" } }, "time is given too"],
   [{ metrics: true, users: { "replset-metrics": { db: "a", roles: ["read"] } } }, "metrics uses this name"],
@@ -55,4 +61,19 @@ test("only an agent with no keys uses a ServiceAccount of yours, and may ask the
   };
   expect(identityOf(s3())).toEqual(["mongo", "true"]);
   expect(identityOf(s3({ secretName: undefined, serviceAccountName: "pbm" }))).toEqual(["pbm", "false"]);
+});
+
+test.each([
+  ["shop", 1],
+  ["shop/staging", 1],
+  ["", 1],
+  ["shop-2", 0],
+])("beside a set under shop, a second set of the program under %j has %i problems", async (prefix, count) => {
+  const provider = createProvider(new ProviderRun());
+  const check = (name, storage) =>
+    provider.check({}, { connection: { kubernetes: { name, namespace: "db" } }, storage: storageOf(name, storage) });
+  await check("first", s3());
+  expect((await check("first", s3())).failures).toEqual([]);
+  const { failures } = await check("second", s3({ prefix }));
+  expect(failures.map(({ reason }) => reason)).toEqual(Array(count).fill(expect.stringContaining("would both write")));
 });

@@ -1,8 +1,8 @@
 // Two sets under one prefix would mix their slices, and each would delete the other's backups.
 //
 // Names cannot tell sets apart: two clusters may both have a set of the same namespace and name. So a set keeps a record
-// in its own database, under its replicaSetId, of the storage that it has claimed. It claims only storage in which
-// every backup is its own. A restore copies the source's records along, but they bear the source's id.
+// in its own database, under its replicaSetId, of the backups that it has taken. It claims only storage that is empty
+// or holds one of those backups. A restore copies the source's record along, but that bears the source's id.
 import type { Collection, Db } from "mongodb";
 import type { ConfigDocument } from "../../../clients/mongo/configDocument";
 import type { Backup, Catalog } from "../catalog";
@@ -11,71 +11,80 @@ import { type Storage, describeStorage } from "../storage";
 import { formatSecond } from "../time";
 
 interface StorageRecord {
-  readonly _id: { readonly replicaSetId: string; readonly storage: string };
-  /** The set has finished a backup there, with no other set's beside it. */
-  readonly isOwned: boolean;
-  /** The ids of the set's backups when the claim began. By them it knows its storage under a new endpoint. */
+  /** The replicaSetId. */
+  readonly _id: string;
+  /** The last storage in which the set finished a backup with no other set's beside it. */
+  readonly owned?: string;
+  /** From the start of a claim to other storage until its end. Meanwhile PBM's config and lists may be a stranger's. */
+  readonly isMoving?: boolean;
+  /** The ids of the set's own backups. By them it knows its storage under a new endpoint, and when it returns. */
   readonly known: readonly string[];
 }
 
 const recordsIn = (admin: Db): Collection<StorageRecord> => admin.collection("replsetBackupStorage");
 
+/** A restore that was killed leaves the source's config and lists behind, in a set that has never owned any storage. */
+const usesOwnStorage = ({ owned, isMoving }: StorageRecord): boolean => owned !== undefined && !isMoving;
+
 export class Claim {
   private constructor(
     private readonly pbm: Pbm,
+    private readonly storage: string,
     private readonly record: StorageRecord,
-    /** An update was killed in a claim, so the config and the lists in the database may be a stranger's. */
-    readonly followsKilledClaim: boolean,
   ) {}
 
   /** Call it before PBM lists the storage: that list replaces the set's own. */
-  static open(pbm: Pbm, storage: Storage, { backups }: Catalog): Promise<Claim> {
-    return pbm.admin(async (admin) => {
+  static async open(pbm: Pbm, storage: Storage, { backups }: Catalog): Promise<Claim> {
+    const stored = await pbm.admin(async (admin): Promise<StorageRecord> => {
       const { config } = (await admin.command({ replSetGetConfig: 1 })) as { config: ConfigDocument };
-      const _id = { replicaSetId: String(config.settings?.replicaSetId), storage: describeStorage(storage) };
-      const records = await recordsIn(admin).find({ "_id.replicaSetId": _id.replicaSetId }).toArray();
-      const existing = records.find((record) => record._id.storage === _id.storage);
-      const killed = records.find(({ isOwned }) => !isOwned);
-      const record = existing ?? { _id, isOwned: false, known: killed?.known ?? backups.map(({ id }) => id) };
-      if (existing === undefined) await recordsIn(admin).insertOne(record, MAJORITY);
-      return new Claim(pbm, record, killed !== undefined);
+      const _id = String(config.settings?.replicaSetId);
+      return (await recordsIn(admin).findOne({ _id })) ?? { _id, known: [] };
     });
+    const known = [...new Set([...stored.known, ...(usesOwnStorage(stored) ? backups.map(({ id }) => id) : [])])];
+    const claim = new Claim(pbm, describeStorage(storage), { ...stored, known });
+    await claim.write({ isMoving: !usesOwnStorage(stored) || !claim.isOwned });
+    return claim;
   }
 
   get isOwned(): boolean {
-    return this.record.isOwned;
+    return this.record.owned === this.storage;
+  }
+
+  /** Whether the config that PBM had before this claim was for storage that the set owns. */
+  get followsOwnStorage(): boolean {
+    return usesOwnStorage(this.record);
   }
 
   private get mark(): string {
-    return `-${this.record._id.replicaSetId.slice(-6)}`;
+    return `-${this.record._id.slice(-6)}`;
   }
 
-  /** The first backup bears the set's mark, so that two sets that begin in the same second share no file. */
+  /** By the mark, two sets that begin in the same second share no file, and a killed claim knows its own backup. */
   backupName(now: number): string {
-    return formatSecond(now) + (this.isOwned ? "" : this.mark);
+    return formatSecond(now) + this.mark;
   }
 
-  /** Whether the storage holds what another set wrote. */
+  /** Whether the storage holds what another set wrote. Even owned storage may have been emptied and given to another set. */
   isTaken({ backups, slices }: Catalog): boolean {
-    if (this.isOwned || backups.some(({ id }) => this.record.known.includes(id))) return false;
-    return slices.length > 0 || backups.some((backup) => !this.isMarked(backup));
+    if (backups.some(({ id }) => this.record.known.includes(id))) return false;
+    return backups.some((backup) => !this.isMarked(backup)) || (slices.length > 0 && !this.isOwned);
   }
 
   private isMarked({ name }: Backup): boolean {
     return name.endsWith(this.mark);
   }
 
-  async confirm(): Promise<void> {
-    const { _id } = this.record;
-    await this.pbm.admin((admin) =>
-      recordsIn(admin).updateOne({ _id }, { $set: { isOwned: true, known: [] } }, MAJORITY),
-    );
-    await this.abandon();
+  confirm(): Promise<void> {
+    return this.write({ owned: this.storage, isMoving: false });
   }
 
-  /** Drops the claims that were never confirmed. Call it once the database lists no stranger's backups. */
-  async abandon(): Promise<void> {
-    const unconfirmed = { "_id.replicaSetId": this.record._id.replicaSetId, isOwned: false };
-    await this.pbm.admin((admin) => recordsIn(admin).deleteMany(unconfirmed, MAJORITY));
+  /** Call it once the database lists no stranger's backups. */
+  abandon(): Promise<void> {
+    return this.write({ isMoving: false });
+  }
+
+  private async write(changes: Partial<StorageRecord>): Promise<void> {
+    const { _id, ...record } = { ...this.record, ...changes };
+    await this.pbm.admin((admin) => recordsIn(admin).replaceOne({ _id }, record, { upsert: true, ...MAJORITY }));
   }
 }

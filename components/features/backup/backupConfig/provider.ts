@@ -4,13 +4,12 @@ import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run
 import { standingOf } from "../../../pulumi/providers/target";
 import { messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
-import { rangesOf } from "../catalog";
 import { Pbm, type PbmConfig, configFor } from "../pbm/control";
 import { awaitAgents } from "../pbm/operations";
 import { describeStorage } from "../storage";
-import { formatSecond } from "../time";
 import type { BackupConfigInputs } from "./resource";
-import { stopSlices, turnOn } from "./turnOn";
+import { saveLastSlice } from "./slices";
+import { turnOn } from "./turnOn";
 
 /** `proven` is what the last first backup was taken for. It is absent while that waits for a paused set. */
 type State = BackupConfigInputs & { readonly proven?: object };
@@ -57,18 +56,13 @@ async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Pr
   }
 }
 
-/** The agents go next, and a slicer saves what it holds only when it is stopped through the config. */
-async function saveLastSlice(run: ProviderRun, state: State): Promise<void> {
+/** The agents go next. */
+async function turnOff(run: ProviderRun, state: State): Promise<void> {
   const connection = run.connections.current(state.connection);
   const { isPaused, hosts } = await standingOf({ connection, hosts: state.hosts });
   if (isPaused || state.sliceSeconds === undefined) return;
   await run.leases.holding(connection, () =>
-    withMembers(connection, async (pool) => {
-      const pbm = new Pbm(pool, hosts);
-      await stopSlices(pbm, await pbm.config());
-      const reached = rangesOf(await pbm.catalog()).at(-1)?.to;
-      if (reached !== undefined) console.log(`the slices reach ${formatSecond(reached)}`);
-    }),
+    withMembers(connection, (pool) => saveLastSlice(new Pbm(pool, hosts), console.log)),
   );
 }
 
@@ -89,7 +83,7 @@ export const createProvider: ProviderFactory = (run) => ({
   // The lists stay, so that a preview can still say how old the newest backup is. So do the backups.
   async delete(_: string, state: State) {
     // A set that is down must not block its own destroy.
-    await saveLastSlice(run, state).catch((error: unknown) =>
+    await turnOff(run, state).catch((error: unknown) =>
       run.warn(`the backups may lack the last writes: ${messageOf(error)}`),
     );
     console.log(`backups are off; those in ${describeStorage(state.storage)} stay`);

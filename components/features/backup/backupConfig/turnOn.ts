@@ -2,20 +2,17 @@
 import { pollUntil } from "../../../clients/poll";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { size } from "../../../shared/units";
-import { type Backup, goodBackups, rangesOf } from "../catalog";
+import { type Backup, goodBackups } from "../catalog";
 import { type Pbm, type PbmConfig, configFor } from "../pbm/control";
 import { awaitAgents, awaitIdle, resync, takeBackup } from "../pbm/operations";
 import { progressLines } from "../progress";
-import { STALL_SECONDS } from "../schedule";
 import { describeStorage } from "../storage";
-import { formatSecond } from "../time";
 import { Claim } from "./ownership";
 import type { BackupConfigInputs } from "./resource";
+import { awaitSlice, stopSlices } from "./slices";
 
 type Report = (line: string) => void;
 
-/** Agents look at the config every 15 s, and a slicer saves a last slice as it stops. */
-const SLICER_STOP_MS = 60_000;
 const FIRST_SLICE_SECONDS = 3;
 
 export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Report): Promise<void> {
@@ -41,14 +38,6 @@ export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Repor
   // PBM saves the first slice one interval after it begins, and nobody wants an update to wait that long.
   await pbm.setConfig(configFor(storage, Math.min(sliceSeconds, FIRST_SLICE_SECONDS)));
   await awaitSlice(pbm, backup, report).finally(() => pbm.setConfig(configFor(storage, sliceSeconds)));
-}
-
-/** A slicer keeps the storage that it started with, and would list its slices as if they lay in the new storage. */
-export async function stopSlices(pbm: Pbm, config: PbmConfig | undefined): Promise<void> {
-  if (config === undefined) return;
-  await pbm.setConfig({ ...config, pitr: { enabled: false } });
-  if (!(await pollUntil(SLICER_STOP_MS, async () => (await pbm.lockIn("pbmLockOp")) === undefined, 500)))
-    throw new Refusal("an agent goes on saving slices; run pulumi up again");
 }
 
 async function firstBackup(
@@ -86,25 +75,11 @@ async function firstBackup(
 
 /** Backups go on in the earlier storage, if the agents can still reach it. Otherwise the CronJob must find no config. */
 async function putBack(pbm: Pbm, claim: Claim, before: PbmConfig | undefined): Promise<void> {
-  const mayResume = before !== undefined && !claim.followsKilledClaim;
+  const mayResume = before !== undefined && claim.followsOwnStorage;
   await pbm.forgetStorage();
   await claim.abandon();
   if (!mayResume) return;
   await pbm.setConfig({ ...before, pitr: { enabled: false } });
   await resync(pbm);
   await pbm.setConfig(before);
-}
-
-async function awaitSlice(pbm: Pbm, backup: Backup, report: Report): Promise<void> {
-  const onWait = progressLines("slices", report);
-  let reached = 0;
-  const hasArrived = async (): Promise<boolean> => {
-    onWait({ stage: "waiting for the first", done: 0 });
-    reached = rangesOf(await pbm.catalog()).at(-1)?.to ?? 0;
-    return reached > backup.lastWrite.t;
-  };
-  if (await pollUntil(1000 * STALL_SECONDS, hasArrived, 1000))
-    return report(`slices arrive, and reach ${formatSecond(reached)}`);
-  const lastError = (await pbm.log({ e: "pitr", s: { $lte: 1 } })).at(-1)?.text ?? "no agent gave a reason";
-  throw new Refusal(`backup.pointInTime: the backup is done, but no slice has arrived: ${lastError}`);
 }

@@ -5,7 +5,7 @@ import { type Problem, Refusal, describeProblem, messageOf, problemsOf } from ".
 import { parseQuantity } from "../../../shared/quantity";
 import { hasUnknown, same } from "../../../shared/values";
 import { requireAccess } from "../access";
-import { describeStorage } from "../storage";
+import { describeStorage, overlaps } from "../storage";
 import type { BackupStorageInputs } from "./resource";
 
 type State = BackupStorageInputs & { readonly uid: string };
@@ -76,13 +76,14 @@ export const createProvider: ProviderFactory = (run) => ({
     const { connection, storage, volume } = news;
     if (hasUnknown([connection, storage, volume])) return { inputs: news };
     const { name, namespace } = connection.kubernetes;
-    const place = describeStorage(storage);
-    const other = storage.s3 && run.claimAlone(`backups in ${place}`, connection);
+    const earlier = run.declaredBefore("backup storage", news);
+    const other =
+      storage.s3 && earlier.find((each) => !same(each.connection, connection) && overlaps(each.storage, storage));
     const shared = problemsOf([
       other !== undefined && [
         ["backup", "storage"],
-        `${namespace}/${name} and ${other.kubernetes.namespace}/${other.kubernetes.name} would both write to ${place}`,
-        "give each set its own prefix",
+        `${namespace}/${name} and ${other.connection.kubernetes.namespace}/${other.connection.kubernetes.name} would both write to ${describeStorage(storage)}`,
+        "give each set its own prefix, with neither below the other",
       ],
     ]);
     // A preview goes on without the cluster; `apply` asks again.

@@ -116,34 +116,43 @@ const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/no such host|dial tcp|tls: |x509: /, "the endpoint cannot be reached from the cluster; check its address"],
 ];
 
+const causeOf = (error: string): string | undefined => CAUSES.find(([pattern]) => pattern.test(error))?.[1];
+
+/** PBM reached the storage and gave up on what it found. Any other failure says nothing about the files. */
+export class RejectedFiles extends Refusal {}
+
 function explained(error: string): string {
-  const cause = CAUSES.find(([pattern]) => pattern.test(error))?.[1];
+  const cause = causeOf(error);
   return cause === undefined ? `PBM says: ${error}` : `${cause} (PBM says: ${error})`;
 }
 
 /** Follows a backup or a restore to its end, and throws unless that is `done`. */
-export async function follow<Found extends OperationDocument>(
+export async function follow<Operation extends OperationDocument>(
   pbm: Pbm,
   collection: "pbmBackups" | "pbmRestores",
   opid: string,
   onProgress: (progress: Progress) => void,
-): Promise<Found> {
+): Promise<Operation> {
   const what = collection === "pbmBackups" ? "backup" : "restore";
   for (let aliveAt = Date.now(), heartbeat = 0; ; await sleep(POLL_MS)) {
-    const found = await pbm.admin((admin) => admin.collection(collection).findOne<Found>({ opid }));
-    if (found?.status === "done") return found;
-    if (found !== null && FINAL_STATUSES.includes(found.status))
-      throw new Refusal(`the ${what} failed: ${explained(found.error || found.status)}`);
-    if ((found?.hb?.t ?? 0) > heartbeat) [aliveAt, heartbeat] = [Date.now(), found?.hb?.t ?? 0];
+    const operation = await pbm.admin((admin) => admin.collection(collection).findOne<Operation>({ opid }));
+    if (operation?.status === "done") return operation;
+    if (operation !== null && FINAL_STATUSES.includes(operation.status)) {
+      const error = operation.error || operation.status;
+      throw new (causeOf(error) === undefined ? RejectedFiles : Refusal)(`the ${what} failed: ${explained(error)}`);
+    }
+    if ((operation?.hb?.t ?? 0) > heartbeat) [aliveAt, heartbeat] = [Date.now(), operation?.hb?.t ?? 0];
     const lines = await pbm.log({ opid });
-    if (Date.now() - aliveAt > 1000 * (found === null ? START_SECONDS : STALE_SECONDS + 5)) {
+    if (Date.now() - aliveAt > 1000 * (operation === null ? START_SECONDS : STALE_SECONDS + 5)) {
       const lastError = lines.findLast(({ isError }) => isError)?.text;
-      throw new Refusal(`the ${what} ${found === null ? "did not start" : "has stopped"}: ${lastError ?? SEE_AGENTS}`);
+      throw new Refusal(
+        `the ${what} ${operation === null ? "did not start" : "has stopped"}: ${lastError ?? SEE_AGENTS}`,
+      );
     }
     const done = lines.filter(({ text }) =>
       /^dump collection "(?!metadata\.json|admin\.|config\.).*" done/.test(text),
     ).length;
-    onProgress({ stage: found?.status ?? "starting", done });
+    onProgress({ stage: operation?.status ?? "starting", done });
   }
 }
 

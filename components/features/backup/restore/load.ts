@@ -16,7 +16,7 @@ import type { OperationDocument } from "../pbm/documents";
 import { awaitAgents, follow, restore, resync } from "../pbm/operations";
 import { progressLines } from "../progress";
 import { describeRenames, replayedRenames } from "../renames";
-import { pointFor } from "../source";
+import { describeLostWrites, pointFor } from "../source";
 import { describeStorage } from "../storage";
 import { TemporaryPod } from "../temporaryPod";
 import type { RestoreInputs } from "./resource";
@@ -119,7 +119,10 @@ async function restoreAfresh(
   await resync(pbm).catch((cause: unknown) => {
     throw new Refusal(`restoreFrom.storage: ${describeStorage(source.storage)}: ${messageOf(cause)}`, { cause });
   });
-  const point = pointFor(source, await pbm.catalog(), version);
+  const catalog = await pbm.catalog();
+  const point = pointFor(source, catalog, version);
+  const lost = describeLostWrites(source, catalog, point);
+  if (lost !== undefined) report(`warning: ${lost}`);
   if (isFirst) await markUnfinished();
   // PBM drops only the collections of the backup, and those that an earlier run made from slices would stay.
   else for (const name of await pbm.admin(({ client }) => appDatabases(client))) await dropDatabase(pbm, name);

@@ -6,8 +6,8 @@ import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run
 import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import { readKeys } from "../access";
-import { type Catalog, describePoint, describeRange, gapsOf } from "../catalog";
-import { pointFor } from "../source";
+import { type Catalog, describePoint } from "../catalog";
+import { describeLostWrites, pointFor } from "../source";
 import { describeStorage } from "../storage";
 import type { RestoreSourceInputs } from "./resource";
 
@@ -67,9 +67,8 @@ async function preview({ warn }: ProviderRun, inputs: RestoreSourceInputs): Prom
   console.log(
     `${name}: restores ${point.replicaSetName} from ${where}: ${describePoint(point)}${isLatest ? ", or a later point if the source goes on" : ""}`,
   );
-  const gap = gapsOf(catalog).at(-1);
-  if (isLatest && gap !== undefined && gap.from > (point.second ?? point.lastWrite.t))
-    warn(`${name}: a slice is missing, so the writes from ${describeRange(gap)} cannot be restored`);
+  const lost = describeLostWrites(source, catalog, point);
+  if (lost !== undefined) warn(`${name}: ${lost}`);
 }
 
 export const createProvider: ProviderFactory = (run) => ({

@@ -1,0 +1,96 @@
+// One member with backups, through the edits and the states in which a backup or a restore could mislead.
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { appCommand } from "../support/app";
+import { Bucket, IMAGES, awaitSlice, isoSecond, replsetOf } from "../support/backups";
+import { addData } from "../support/bulkData";
+import { eventually } from "../support/lab";
+import { LabSet, onNodes } from "../support/labSet";
+
+let set, copy, bucket;
+const backupIn = (prefix, changes) => ({
+  storage: bucket.storage(prefix, changes),
+  pointInTime: { everySeconds: 3 },
+});
+const listed = async () => (await replsetOf(set, "backup", "list", "--json")).json;
+
+beforeAll(async () => {
+  set = await LabSet.declare({ images: IMAGES, members: onNodes(1) });
+  copy = await LabSet.declare({ images: IMAGES, members: onNodes(2) });
+  bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace);
+  await set.edit({ backup: backupIn("first") }).up();
+  await set.storeOrders(10);
+});
+afterAll(async () => {
+  await Promise.all([set.remove(), copy.remove()]);
+  bucket.remove();
+});
+
+test("backups go on in the old storage when a move fails, and a set returns to storage that it has left", async () => {
+  const [{ name }] = (await listed()).backups;
+  await set.edit({ backup: backupIn("second", { bucket: "no-such-bucket" }) }).failToUpdate();
+  await awaitSlice(set);
+  await set.edit({ backup: backupIn("second") }).up();
+  expect((await listed()).backups.map((backup) => backup.name)).not.toContain(name);
+  await set.edit({ backup: backupIn("first") }).up();
+  expect((await listed()).backups).toMatchObject([{ name }, { status: "done" }]);
+});
+
+test("slices catch up after a pause", async () => {
+  await set.change({ paused: true });
+  expect((await replsetOf(set, "backup", "drill")).text).toContain("the set is paused");
+  await set.edit({ paused: undefined }).up();
+  const before = (await listed()).ranges.length;
+  await awaitSlice(set);
+  expect((await listed()).ranges).toHaveLength(before);
+});
+
+test("a view and MongoDB's own collections are not restored", async () => {
+  await set.onPrimary({ create: "open", viewOn: "orders", pipeline: [] }, "shop");
+  await awaitSlice(set);
+  const time = isoSecond(await awaitSlice(set));
+  const refusalOf = async (source) => (await replsetOf(set, "restore", source, "--time", time, "--as", "a.b")).text;
+  expect(await refusalOf("shop.open")).toContain("shop.open is a view");
+  expect(await refusalOf("admin.system.users")).toContain("belongs to MongoDB itself");
+});
+
+test("a restore gives a user its declared password, and never passes for done over the data of an earlier restore", async () => {
+  const restoreFrom = { storage: bucket.storage("first") };
+  copy.stack.isInsideLab = true;
+  await copy.stack.succeed("config", "set", "--secret", "--path", "passwords.app", "a declared password");
+  await copy.edit({ restoreFrom }).up();
+  expect((await copy.secret("mongo-user-app")).password).toBe("a declared password");
+  expect(await appCommand(await copy.uri(), { count: "orders" })).toMatchObject({ n: 10 });
+
+  await copy.stack.destroy();
+  const [, startEmpty] = /startEmpty: (\w+)/.exec(await copy.stack.fail("preview"));
+  expect(await copy.edit({ startEmpty }).failToUpdate()).toContain("take startEmpty out");
+  expect(await copy.edit({ startEmpty: undefined }).failToUpdate()).toContain("came back with earlier data (shop)");
+  await copy.edit({ restoreFrom: undefined }).up();
+  expect(await copy.countOrders()).toBe(10);
+});
+
+test("turning backups off waits for a backup that runs, and warns where the last writes were not saved", async () => {
+  const backup = set.spec.backup;
+  await addData(set, 200);
+  const running = set.replset("backup", "now");
+  onTestFinished(() => void running.child.kill());
+  await eventually(() => expect(running.stderr).toContain("copying the collections"));
+  const output = await set.edit({ backup: undefined }).up();
+  expect([(await running.ended)[0], output]).toEqual([0, expect.stringContaining("the slices reach")]);
+
+  await set.edit({ backup }).up();
+  await set.kubectl("scale", "deployment/mongo-backup", "--replicas=0");
+  await set.kubectl("wait", "--for=delete", "pod", "-l", "app.kubernetes.io/name=mongodb-backup", "--timeout=60s");
+  expect(await set.edit({ backup: undefined }).up()).toMatch(/may lack the last writes: nothing after 20\S+ was saved/);
+});
+
+test("a drill that can compare nothing does not pass", async () => {
+  await set.edit({ backup: { ...backupIn("third"), pointInTime: false }, oplog: { sizeMB: 990 } }).up();
+  const oldest = async () => (await set.onPrimary({ find: "oplog.rs", limit: 1 }, "local")).cursor.firstBatch[0].ts.t;
+  const backedUpAt = Date.now() / 1000;
+  await addData(set, 1200);
+  await set.onPrimary({ fsync: 1 });
+  await eventually(async () => expect(await oldest()).toBeGreaterThan(backedUpAt), 180);
+  const { code, text } = await replsetOf(set, "backup", "drill");
+  expect([code, text]).toEqual([1, expect.stringContaining("the drill could not compare any data")]);
+});
