@@ -78,10 +78,7 @@ test("the exporter's user can read no data, not even through the oplog", async (
 
 test("every panel of the dashboard has data, a member has under 300 series, and the healthy set is silent", async () => {
   prometheus = await Prometheus.start(set);
-  const { panels } = JSON.parse((await replsetOf(set, "metrics", "dashboard")).stdout);
-  for (const { title, targets } of panels)
-    for (const { expr } of targets)
-      await eventually(async () => expect(await prometheus.query(expr), title).not.toEqual([]));
+  await prometheus.expectDataInEveryPanel(set);
   const counts = await prometheus.query('count by (member) ({member!=""})');
   expect(counts.map(({ value }) => value[1] < 300)).toEqual([true, true, true, true]);
   await eventually(async () => expect(await prometheus.alerts("pending|firing")).toEqual([]), 45);

@@ -23,8 +23,10 @@ const toFire = (...names) =>
 const toClear = () => eventually(async () => expect(await prometheus.alerts("pending|firing")).toEqual([]), 600);
 const agents = (count) => set.kubectl("scale", "deployment/mongo-backup", `--replicas=${count}`);
 
-test("a new set is silent, also through a rolling restart", async () => {
-  await eventually(async () => expect(await prometheus.query("mongodb_pbm_agent_status")).not.toEqual([]));
+test("a new set fills the panels of its backups too, and is silent through a rolling restart", async () => {
+  for (const series of ["mongodb_pbm_agent_status", 'mongodb_pbm_backup_duration_seconds{status="done"}'])
+    await eventually(async () => expect(await prometheus.query(series)).not.toEqual([]));
+  await prometheus.expectDataInEveryPanel(set);
   await set.edit({ annotations: { restart: "1" } }).up();
   await toClear();
   expect(await prometheus.alerts("firing", "1h")).toEqual([]);

@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import { expect } from "vitest";
 import { parse, stringify } from "yaml";
 import { replsetOf } from "./backups";
 import { run } from "./cluster";
@@ -38,6 +39,13 @@ export class Prometheus {
   async query(expr) {
     return JSON.parse(await fetchInside(`http://${this.address}/api/v1/query`, "--data-urlencode", `query=${expr}`))
       .data.result;
+  }
+
+  async expectDataInEveryPanel(set) {
+    const { panels } = JSON.parse((await replsetOf(set, "metrics", "dashboard")).stdout);
+    for (const { title, targets } of panels)
+      for (const { expr } of targets)
+        await eventually(async () => expect(await this.query(expr), title).not.toEqual([]));
   }
 
   /** The names of the alerts that are in this state, or were at any time in the last `during`. */

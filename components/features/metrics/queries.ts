@@ -26,7 +26,7 @@ export const MEMBER_SERIES = [
 ] as const;
 
 export const BACKUP_SERIES = [
-  "pbm_cluster_backup_configured",
+  "pbm_backup_duration_seconds",
   "pbm_backup_last_transition_ts",
   "pbm_agent_status",
   "collstats_storageStats_count",
@@ -58,6 +58,10 @@ export class Queries {
   /** What the primary says of each member. Its word counts, because it also knows of a member that is cut off. */
   byPrimary(name: "rs_members_health" | "rs_members_optimeDate", ...matchers: readonly string[]): string {
     return `max by (job, member_idx) (${this.series(name, ...matchers)} and on (instance) ${this.series("rs_myState")} == 1)`;
+  }
+
+  get primaries(): string {
+    return `count by (job) (${this.series("rs_myState")} == 1)`;
   }
 
   /** In seconds beyond the member's intended delay. */

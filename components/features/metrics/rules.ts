@@ -11,6 +11,7 @@ const MAX_LAG_SECONDS = 60;
 const SHORTEST_OPLOG_SECONDS = 3600;
 /** The alert on slices waits this long, and looks back over the rest of their deadline. */
 const SLICE_WAIT_SECONDS = 300;
+const BACKUP_SLACK_SECONDS = 600;
 
 interface Alert {
   readonly name: string;
@@ -40,7 +41,7 @@ function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] 
     },
     {
       name: "NoPrimary",
-      expr: `count by (job) (${query.series("up")}) unless count by (job) (${query.series("rs_myState")} == 1)`,
+      expr: `count by (job) (${query.series("up")}) unless ${query.primaries}`,
       wait: "1m",
       severity: "critical",
       summary: "there is no primary, so no write succeeds",
@@ -146,17 +147,22 @@ function backupAlerts({ backups }: SetFacts, query: Queries): (Alert | false)[] 
   if (backups === undefined) return [];
   const { backupSeconds, sliceSeconds } = backups;
   const runbook = "backups-or-slices-have-stopped";
-  // Slices pause during a backup. PBM leaves a backup `running` when its agent dies, so the agent must be well too.
-  const running = query.series("pbm_backup_last_transition_ts", oneOf("status", ["running", "dumpDone"]));
-  const isBackingUp = `(${running} and on (host) ${query.series("pbm_agent_status")} == 0)`;
+  // Slices pause during a backup. PBM leaves a backup `running` when its agent dies, even once the agent is back. So the
+  // agent must be well, and the backup must not have run for much longer than the earlier backups took.
+  const durationOf = (...statuses: string[]): string =>
+    query.series("pbm_backup_duration_seconds", oneOf("status", statuses));
+  const running = durationOf("running", "dumpDone");
+  const overdue = `${running} > on (job) group_left () (3 * max by (job) (${durationOf("done")}) + ${BACKUP_SLACK_SECONDS})`;
+  const isBackingUp = `((${running} unless (${overdue})) and on (host) ${query.series("pbm_agent_status")} == 0)`;
   const lookBack = (seconds: number): number => Math.max(seconds - SLICE_WAIT_SECONDS, 3 * BACKUP_INTERVAL_SECONDS);
   return [
     {
       name: "BackupStale",
-      expr: `max by (job) (${query.series("pbm_cluster_backup_configured")}) unless ${query.backupAge} < ${backupSeconds}`,
+      // It starts from the members' scrape, so that it also fires when the scrape of the backups fails.
+      expr: `${query.primaries} unless ${query.backupAge} < ${backupSeconds}`,
       wait: "5m",
       severity: "warning",
-      summary: `no backup has finished for ${duration(backupSeconds)}`,
+      summary: `no backup is known to have finished for ${duration(backupSeconds)}`,
       runbook,
     },
     sliceSeconds !== undefined && {

@@ -32,7 +32,8 @@ function samplesAt({ members }, story, t) {
     primary = 0,
     backupAge = 3600,
     slices = t / 60,
-    isBackingUp,
+    backingUpFor,
+    backupScrapeUp = true,
     ...byMember
   } = story(t) || {};
   const stateOf = (i) => {
@@ -69,13 +70,14 @@ function samplesAt({ members }, story, t) {
       ["mongodb_ss_security_SSLServerCertificateExpirationDate", at, 1000 * DAY * own.certificateDays],
     ];
   });
+  if (!backupScrapeUp) return [scraped, ...ofMembers];
   return [
     scraped,
     ...ofMembers,
-    ["mongodb_pbm_cluster_backup_configured", {}, 1],
+    ["mongodb_pbm_backup_duration_seconds", { host: "a", status: "done" }, 1000],
     ["mongodb_pbm_agent_status", { host: "a" }, 0],
     ["mongodb_pbm_backup_last_transition_ts", { host: "a", status: "done" }, t - backupAge],
-    ...(isBackingUp ? [["mongodb_pbm_backup_last_transition_ts", { host: "a", status: "running" }, 0]] : []),
+    ...(backingUpFor ? [["mongodb_pbm_backup_duration_seconds", { host: "a", status: "running" }, backingUpFor]] : []),
     ["mongodb_collstats_storageStats_count", {}, Math.floor(slices)],
   ];
 }
@@ -126,7 +128,9 @@ const STORIES = [
   [["ConnectionsHigh"], always({ 0: { connections: 0.81 } }), always({ 0: { connections: 0.79 } })],
   [["CertificateExpiring"], always({ 2: { certificateDays: 29 } }), always({ 2: { certificateDays: 31 } })],
   [["BackupStale"], always({ backupAge: 1.6 * DAY }), always({ backupAge: 1.4 * DAY })],
-  [["SlicesStale"], always({ slices: 5 }), always({ slices: 5, isBackingUp: true })],
+  [["BackupStale"], during(400, { backupScrapeUp: false }), during(200, { backupScrapeUp: false })],
+  [["SlicesStale"], always({ slices: 5 }), always({})],
+  [["SlicesStale"], always({ slices: 5, backingUpFor: 3700 }), always({ slices: 5, backingUpFor: 3500 })],
 ];
 
 test.each(STORIES)("%j fire, and not in a near miss", async (names, fault, nearMiss) => {
