@@ -36,7 +36,9 @@ const tlsRule: Rule = (value, spec, name) => {
   if (name in OWNED_OPTIONS || tableFor(spec.version)?.types.has(name) === false) return undefined;
   if (tlsOf(spec) === undefined)
     return needsTls(name, value) ? ["mongod refuses it while TLS is off", "set tls: true, or take it out"] : undefined;
-  const disablesAll = ["TLS1_2", "TLS1_3"].every((protocol) => itemsOf(value).includes(protocol));
+  // To mongod, noTLS1_2 means the same as TLS1_2.
+  const disabled = itemsOf(value).map((protocol) => protocol.replace(/^no/, ""));
+  const disablesAll = ["TLS1_2", "TLS1_3"].every((protocol) => disabled.includes(protocol));
   return name === "net.tls.disabledProtocols" && disablesAll
     ? ["no protocol is left that drivers speak", "leave TLS1_2 or TLS1_3 enabled"]
     : undefined;
@@ -83,7 +85,13 @@ const connectionsRule: Rule = (value, spec) => {
     : undefined;
 };
 
+const apiVersionRule: Rule = (value) =>
+  ["true", "1"].includes(String(value))
+    ? ["mongod would refuse the commands of the provider and of most apps, which name no API version", "take it out"]
+    : undefined;
+
 function ruleFor(name: string): Rule | undefined {
+  if (name === "setParameter.requireApiVersion") return apiVersionRule;
   if (name.startsWith("net.tls.")) return tlsRule;
   if (MECHANISM_OPTIONS.includes(name)) return mechanismRule;
   if (/^security\.clusterIpSource(Allow|White)list$/.test(name)) return allowlistRule;

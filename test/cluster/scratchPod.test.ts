@@ -1,12 +1,12 @@
 // On a set of one member, which any bad change would take down.
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { KubernetesApi } from "../../components/clients/kubernetes/api";
 import { SCRATCH_LABEL, scratchPod } from "../../components/converge/scratch/manifest";
 import { tryInScratchPod } from "../../components/converge/scratch/trial";
 import { ProviderRun } from "../../components/pulumi/providers/run";
 import { createProvider } from "../../components/pulumi/providers/scratchPod/provider";
 import { layoutOf } from "../../components/schema/mongod/dataOptions";
-import { apply } from "../support/cluster";
+import { apply, kubectl } from "../support/cluster";
 import { eventually, labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
@@ -109,6 +109,19 @@ describe("the trial", () => {
 
     changes.mongod.command = ["mongod", "--timeZoneInfo", "/mnt/host/zoneinfo"];
     expect(await outcomeOf(changes)).toEqual({ kind: "untried", reason: expect.stringContaining("needs /mnt/host") });
+  });
+
+  test("fails where a claim does not exist", async () => {
+    const volumes = [{ name: "claim", persistentVolumeClaim: { claimName: "misspelt" } }];
+    expect(await outcomeOf({ volumes })).toEqual({ kind: "failed", reason: "the claim misspelt does not exist" });
+  });
+
+  test("fails where admission denies the changed pod, and not the present one", async () => {
+    const label = (text) => kubectl("label", "namespace", good.namespace, `pod-security.kubernetes.io/enforce${text}`);
+    await label("=restricted");
+    onTestFinished(() => label("-"));
+    const sidecars = [{ name: "agent", image: "localhost/pause:1" }];
+    expect(await outcomeOf({ sidecars })).toEqual({ kind: "failed", reason: expect.stringContaining("PodSecurity") });
   });
 
   test("is left out where the pod cannot be scheduled", async () => {

@@ -19,7 +19,7 @@ import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scr
 /** `untried`: the cluster did not let the pod run, which says nothing of the change. */
 export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" | "untried"; readonly reason: string };
 
-/** The same update may still be making a node, or a Secret that the pod mounts. */
+/** The same update may still be making a node, or a claim or a Secret that the pod mounts. */
 const SCHEDULING_SECONDS = 10;
 const SETUP_SECONDS = 60;
 const DELETION_MS = 10_000;
@@ -41,19 +41,43 @@ export async function tryInScratchPod(
   template: MemberTemplate,
   statefulSet: Kube.V1StatefulSet,
 ): Promise<Outcome> {
-  const path = `${namespaced(statefulSet.metadata?.namespace ?? "", "pods")}?fieldManager=${FIELD_MANAGER}`;
+  const { namespace = "" } = statefulSet.metadata ?? {};
+  const missing = await missingClaim(api, namespace, template);
+  if (missing !== undefined) return failed(`the claim ${missing} does not exist`);
+  const path = `${namespaced(namespace, "pods")}?fieldManager=${FIELD_MANAGER}`;
   let pod: Kube.V1Pod;
   try {
     pod = JSON.parse(await api.request("POST", path, scratchPod(template, statefulSet))) as Kube.V1Pod;
   } catch (error) {
-    if (isDenial(error)) return untried(messageOf(error));
-    throw error;
+    if (!isDenial(error)) throw error;
+    // If the same pod is admitted with the live template, then the change is at fault, and a member's pod would be
+    // denied too. A quota is another matter, because a member that restarts gives its own share back.
+    const live = scratchPod(statefulSet.spec?.template as MemberTemplate, statefulSet);
+    const isLiveAdmitted = await api.request("POST", `${path}&dryRun=All`, live).then(
+      () => true,
+      () => false,
+    );
+    return (isLiveAdmitted && !messageOf(error).includes("quota") ? failed : untried)(messageOf(error));
   }
   try {
     return await awaitOutcome(api, pod, emptiedPaths(template));
   } finally {
     await deleteScratchPods(api, statefulSet);
   }
+}
+
+/** The scratch pod mounts no claim, so it would start where a member's pod cannot. */
+async function missingClaim(
+  api: KubernetesApi,
+  namespace: string,
+  { spec }: MemberTemplate,
+): Promise<string | undefined> {
+  for (const name of (spec.volumes ?? []).flatMap((volume) => volume.persistentVolumeClaim?.claimName ?? [])) {
+    const exists = async (): Promise<boolean> =>
+      (await api.get(namespaced(namespace, "persistentvolumeclaims", name))) !== undefined;
+    if (!(await pollUntil(1000 * SCHEDULING_SECONDS, exists))) return name;
+  }
+  return undefined;
 }
 
 /** Those of a killed update too. Each ends by itself, so a failure to delete one stops nothing. */

@@ -49,6 +49,8 @@ describe("options", () => {
     [{}, "net.tls.disabledProtocols", "TLS1_0,TLS1_1", "mongod refuses it while TLS is off; set tls: true"],
     [{}, "net.tls.CAFile", "/ca.pem", "use tls.secretName"],
     [{ tls: true }, "net.tls.disabledProtocols", "TLS1_2,TLS1_3", "no protocol is left"],
+    [{ tls: true }, "net.tls.disabledProtocols", "noTLS1_2,noTLS1_3", "no protocol is left"],
+    [{}, "setParameter.requireApiVersion", true, "name no API version"],
     [{ tls: true }, "net.tls.disabledProtocols", "TLS1.0", "did you mean TLS1_0?"],
     [{}, "security.clusterIpSourceAllowlist", ["127.0.0.1"], "the members could not log in to each other"],
     [{}, "net.maxIncomingConnections", 15, "allow well over 20"],
