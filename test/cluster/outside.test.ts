@@ -63,6 +63,12 @@ test("connect prints a URI with no password, leads nowhere but to the members, a
   connect.child.kill("SIGINT");
   expect((await connect.ended)[0]).toBe(0);
   expect(existsSync(options.get("tlsCAFile"))).toBe(false);
+
+  const { password } = await set.secret("mongo-user-app");
+  const shown = set.replset("connect", "--user", "app", "--show-password");
+  onTestFinished(() => void shown.child.kill());
+  await eventually(() => expect(shown.stdout).toContain(`mongodb://app:${password}@`));
+  expect(connect.stdout + connect.stderr).not.toContain(password);
 });
 
 test("a command gets the user's own login, directly too, and its exit status and signals are passed on", async () => {
@@ -161,7 +167,11 @@ test("a load balancer with no address fails with the cause; with one it serves; 
   expect(failure).toContain("gets a new address, and outside clients cannot reach that member");
   expect(await appCommand(await set.uri(), { count: "orders" }, { options: set.appOptions })).toMatchObject({ n: 5 });
 
-  await set.edit({ expose, progressTimeoutSeconds: undefined }).up();
+  await set.edit({ expose: { ...expose, sourceRanges: ["0.0.0.0/0"] }, progressTimeoutSeconds: undefined }).up();
+  expect(await set.get("service", "mongo-a-0-external")).toMatchObject({
+    metadata: { annotations: { "external-dns.alpha.kubernetes.io/hostname": `mongo-a-0.${DOMAIN}` } },
+    spec: { loadBalancerSourceRanges: ["0.0.0.0/0"], externalTrafficPolicy: "Local" },
+  });
   const { uri, where } = await outside();
   expect(await appCommand(uri, { count: "orders" }, { where, options: set.appOptions })).toMatchObject({ n: 5 });
 

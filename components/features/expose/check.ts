@@ -14,15 +14,22 @@ export const EXPOSE_RULES: readonly SpecRule<ExposeSpec>[] = [
   [["expose", "members"], checkPorts],
 ];
 
-/** A warning, because a cluster may have another range, and its API does not tell which. */
 export function exposeWarnings(spec: ExposeSpec): string[] {
   if (spec.expose?.type !== "NodePort") return [];
-  return endpointsOf(spec)
-    .filter(({ servesClients, port }) => servesClients && (port < FIRST_NODE_PORT || port > LAST_NODE_PORT))
+  const serving = endpointsOf(spec).filter(({ servesClients }) => servesClients);
+  // Only a warning, because a cluster may have another range, and its API does not tell which.
+  const ofPorts = serving
+    .filter(({ port }) => port < FIRST_NODE_PORT || port > LAST_NODE_PORT)
     .map(
       ({ position, port }) =>
         `members[${position}].externalPort: ${port} is outside Kubernetes' default range of node ports; unless the cluster has another, choose one ${NODE_PORT_RANGE}`,
     );
+  const unpinned = serving.filter(({ position }) => memberSpecs(spec)[position]?.node === undefined);
+  if (spec.expose.sourceRanges === undefined || unpinned.length === 0) return ofPorts;
+  return [
+    ...ofPorts,
+    `expose.sourceRanges: a node port then works only on the member's own node, and any restart can move ${unpinned.map(({ pod }) => pod).join(", ")} to another; use ExternalDNS, or type: LoadBalancer`,
+  ];
 }
 
 function checkExpose(spec: ExposeSpec): Problem[] {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { externalHostsOf, withExposure } from "../../../components/features/expose/endpoints";
-import { checkSpec } from "../../../components/replicaSet/check";
+import { checkSpec, specWarnings } from "../../../components/replicaSet/check";
 import { describeProblem } from "../../../components/shared/problem";
 
 const EXPOSE = { type: "LoadBalancer", domain: "db.example.com" };
@@ -49,4 +49,11 @@ test("every member gets a horizon, only those that serve clients are listed, and
   ]);
   expect(externalHostsOf(spec)).toEqual(["mongo-0.db.example.com:27017", "mongo-a-0.db.example.com:443"]);
   expect(withExposure(spec).networkPolicy.clients).toEqual([{ cidr: "192.0.2.7/32" }]);
+});
+
+test("a node port that works only on a member's own node draws a warning for the members that can move", () => {
+  const members = [{ externalPort: 30001, node: "a" }, { externalPort: 30002 }];
+  const warningsWith = (sourceRanges) => specWarnings({ ...BASE, members, expose: { ...NODE_PORTS, sourceRanges } });
+  expect(warningsWith(["192.0.2.0/24"])).toEqual([expect.stringContaining("any restart can move mongo-1 to another")]);
+  expect(warningsWith(undefined)).toEqual([]);
 });

@@ -29,12 +29,15 @@ export function replacementNotes({ start, goal }: Plan, locations: Readonly<Reco
 
 /** An app that keeps running follows the members, but one that restarts needs a host that is still there. */
 export function uriWarnings({ start, goal }: Plan, state: ConfigState | undefined): string[] {
-  if (start.config === undefined || state?.workload === undefined || state.workload.srv) return [];
-  return clientHostsOf(start.config).some((host) => memberAt(goal.config, host))
-    ? []
-    : [
-        "no host of the old URI is left, so apps must read the new one before they restart; with srv: true it stays the same from then on",
-      ];
+  if (start.config === undefined || state?.workload === undefined) return [];
+  const clientHosts = clientHostsOf(start.config);
+  if (clientHosts.some((host) => memberAt(goal.config, host))) return [];
+  const isExposed = start.config.members.some(({ horizons = {} }) => Object.keys(horizons).length > 0);
+  return [
+    !state.workload.srv &&
+      "no host of the old URI is left, so apps must read the new one before they restart; with srv: true it stays the same from then on",
+    isExposed && "no host of the old outside URI is left, so outside apps must read the new one before they restart",
+  ].filter((warning) => warning !== false);
 }
 
 /** The steps that an update would take once the set is resumed. */
