@@ -6,7 +6,7 @@ import { POLL_MS } from "../clients/poll";
 import type { Context } from "../observe/context";
 import { type Explanation, explainPods } from "../observe/kubernetes/explain";
 import type { Observation } from "../observe/observer";
-import { type Blocked, type Wait, describeStates } from "../plan/decision";
+import { type Blocked, type Wait, describeStates, wayToDropOldOptions } from "../plan/decision";
 import { runbookFor } from "../plan/runbook";
 import { Refusal, messageOf } from "../shared/problem";
 import { withRunbook } from "../shared/runbooks";
@@ -91,7 +91,8 @@ export class ProgressDeadline {
     this.troubleSince = isTrouble ? (this.troubleSince ?? now) : undefined;
     const isFinal = stall.kind === "blocked" && stall.hosts.length === 0;
     const details = lines.map((line) => `\n  ${line}`).join("");
-    const failure = withRunbook(summary, runbookFor(stall, observation.observed)) + details;
+    const advice = stall.kind === "wait" ? wayToDropOldOptions(observation.observed, stall.hosts) : "";
+    const failure = withRunbook(summary + advice, runbookFor(stall, observation.observed)) + details;
     if (isFinal || now - (this.troubleSince ?? now) > GRACE_MS)
       throw new Refusal(`${stall.kind === "wait" ? "gave up " : ""}${failure}`);
     if (this.isExhausted)

@@ -98,8 +98,10 @@ export async function removePrerequisites(api: KubernetesApi, set: SetName, pods
   const stored = await readRuntime(api, set);
   const mayHaveRun = stored === undefined || predatesVoterList(stored) || Boolean(stored.state.voters?.length);
   const identity = stored?.state.identity ?? (await readRecord(api, set)) ?? (mayHaveRun ? declared : undefined);
+  // A finished restore belongs to this deployment. A later one that meets the data must refuse, and not pass for done.
+  const restore = identity?.restore === "done" ? undefined : identity?.restore;
   try {
-    if (identity !== undefined) await writeRecord(api, set, identity);
+    if (identity !== undefined) await writeRecord(api, set, { ...identity, restore });
   } catch (error) {
     // A namespace that is being deleted takes no new object, and one that is gone took the Secret along.
     if (!hasStatus(error, 403, 404)) throw error;
@@ -136,7 +138,7 @@ async function createNamespace(api: KubernetesApi, name: string): Promise<void> 
   });
 }
 
-/** Where no member answers, the feature compatibility version that was last seen decides. */
+/** Where no member answers, the versions that were last seen decide. */
 export function refuseLiveVersion(
   connection: KubernetesConnection,
   { pods, version }: Pick<WorkloadInputs, "pods" | "version">,
@@ -146,11 +148,12 @@ export function refuseLiveVersion(
     const serving = readings.filter(({ hello }) => hello?.ismaster || hello?.secondary);
     const authority = serving.find(({ hello }) => hello?.ismaster) ?? serving[0];
     const set = connection.kubernetes;
-    const lastSeen = async (): Promise<readonly string[] | undefined> =>
-      (await readRuntime(new KubernetesApi(set), set))?.state.identity?.featureCompatibility;
+    const lastSeen = authority?.featureCompatibility
+      ? undefined
+      : (await readRuntime(new KubernetesApi(set), set))?.state.identity;
     const refusal = refuseVersion(
-      authority?.featureCompatibility ?? (await lastSeen()) ?? [],
-      serving.flatMap((reading) => reading.version ?? []),
+      authority?.featureCompatibility ?? lastSeen?.featureCompatibility ?? [],
+      [...serving, lastSeen].flatMap((seen) => seen?.version ?? []),
       version,
     );
     return refusal === undefined ? [] : [{ path: "", ...refusal }];

@@ -3,9 +3,11 @@ import { hasStatus } from "../clients/kubernetes/api";
 import { podPath } from "../clients/kubernetes/paths";
 import { type Identity, type RuntimeState, changeRuntime } from "../clients/kubernetes/runtimeSecret";
 import type { Cluster, Context } from "../observe/context";
+import type { WorkloadInputs } from "../observe/inputs";
 import type { Observation } from "../observe/observer";
 import { votersToList } from "../plan/emptyVoters";
 import { hostsOf, isRunning, processAt } from "../plan/observed";
+import { isSameLocation } from "../shared/location";
 import { REFRESH_ANNOTATION, shortName } from "../shared/names";
 import { same } from "../shared/values";
 import { deleteRecord } from "./identity";
@@ -54,6 +56,7 @@ function identityNow(
     replicaSetName: goal.name,
     clusterDomain: cluster.workload.clusterDomain,
     featureCompatibility: observed.featureCompatibility ?? recorded?.featureCompatibility,
+    version: own?.version,
     restore: own?.restore,
     locations: isRunning(observed)
       ? Object.fromEntries([...kept, ...seen])
@@ -77,13 +80,27 @@ export function isVoterListDue({ goal }: Context, { observed }: Observation): bo
   return observed.workload !== undefined && !same(votersToList(observed, goal), observed.workload.voters);
 }
 
+/**
+ * An update that was killed and then taken back leaves Pulumi's state as declared, and only the runtime Secret tells.
+ * With no update, the set would pass for paused, or Pulumi would delete the objects of members that are in the config.
+ * `workload` is from Pulumi's state, where release 0.1 stored no locations.
+ */
+export function showsUnfinishedChange({ paused, identity }: RuntimeState, workload: WorkloadInputs): boolean {
+  const isDeclared = ([pod, location]: [string, string]): boolean =>
+    workload.pods.some((place) => place.pod === pod && isSameLocation(place.location ?? location, location));
+  return Boolean(paused) !== Boolean(workload.paused) || !Object.entries(identity?.locations ?? {}).every(isDeclared);
+}
+
 /** At the end of an update or a resync, which leave nothing half done. */
-export async function closeRecords({ cluster, goal, isCreating }: Context): Promise<void> {
+export async function closeRecords({ cluster, goal: { workload }, isCreating }: Context): Promise<void> {
   if (cluster === undefined) return;
   const close = (state: RuntimeState): RuntimeState => ({
     ...state,
     resyncing: undefined,
-    ...(goal.workload && { hasConfigResource: true, paused: goal.workload.paused }),
+    ...(workload && { hasConfigResource: true, paused: workload.paused }),
+    ...(workload &&
+      !workload.paused &&
+      state.identity && { identity: { ...state.identity, version: workload.version } }),
   });
   if (isCreating) await deleteRecord(cluster.api, cluster.set);
   await changeRuntime(cluster.api, cluster.set, close);

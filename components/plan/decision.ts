@@ -52,7 +52,22 @@ export function blockedBy(observed: Observed, change: string, hosts: readonly st
   const stale = hosts.find((host) => processAt(observed, host).health === "stale");
   const fix =
     stale === undefined
-      ? "bring it back, move it or take it out of members"
+      ? `bring it back, move it or take it out of members${wayToDropOldOptions(observed, hosts)}`
       : `run \`replset resync ${shortName(stale)}\``;
   return blocked(`cannot ${change} while ${describeStates(observed, hosts)}`, fix, hosts);
+}
+
+/**
+ * An option can leave mongod running and yet cut off, and then a revert cannot repair it: a member that runs may be
+ * serving someone, so only a person may end it.
+ */
+export function wayToDropOldOptions(observed: Observed, hosts: readonly string[]): string {
+  const cutOff = hosts.find((host) => {
+    const { health, pod, upSeconds } = processAt(observed, host);
+    const mongodRuns = health === "starting" || upSeconds !== undefined;
+    return mongodRuns && health !== "healthy" && pod?.outdated && !pod.broken;
+  });
+  return cutOff === undefined
+    ? ""
+    : `; if an edit that you have taken back cut it off, delete the pod ${shortName(cutOff)}`;
 }

@@ -14,6 +14,7 @@ import {
   type Observed,
   addedBy,
   hostsOf,
+  isAbandonedArbiter,
   isEmpty,
   isHealthy,
   isRunning,
@@ -175,7 +176,7 @@ const majorityStays: Guard = {
 const leavesConfigFirst: Guard = {
   invariant: 4,
   rule: "a member leaves the config before its pod or its data goes",
-  objection(step, observed) {
+  objection(step, observed, goal) {
     const hosts = step.kind === "stop" ? step.hosts : step.kind === "move" || step.kind === "empty" ? [step.host] : [];
     // An empty directory holds nothing that could be left behind.
     const holding = hosts.filter((host) => !processAt(observed, host).pod?.waitsEmpty);
@@ -183,7 +184,7 @@ const leavesConfigFirst: Guard = {
     const { config } = observed;
     if (config === undefined) {
       const unread = holding.filter(
-        (host) => mayHoldSet(observed, host) && processAt(observed, host).health !== "blank",
+        (host) => mayHoldSet(observed, host) && !isEmpty(observed, host) && !isAbandonedArbiter(observed, goal, host),
       );
       return unread.length > 0 ? blockedBy(observed, "read the set", unread) : undefined;
     }

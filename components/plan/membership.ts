@@ -33,6 +33,7 @@ import {
   type Goal,
   type Running,
   fixedFieldChanged,
+  hostsOf,
   isHealthy,
   leavingPods,
   needsRejoin,
@@ -204,15 +205,24 @@ function reconfig(
     // Without a member that is down, this set commits nothing, so it has only one reconfig. The plan shows that as a risk.
     const candidate = candidateLeftBehind(observed.config, config);
     if (candidate !== undefined && isHealthy(observed, candidate)) return withdrawCandidate(observed, candidate);
-    const field = move?.kind === "remove" ? fixedFieldChanged(observed, goal, move.host) : undefined;
+    const resync = hostsOf(observed.config).filter(
+      (host) => !memberAt(config, host) && mustReturnEmpty(observed, goal, host),
+    );
     return {
       kind: "reconfig",
       config,
       reason: reasonFor(observed, goal, config, move, priorities),
-      ...(field && { resync: move?.host }),
+      ...(resync.length > 0 && { resync }),
     };
   }
   return undefined;
+}
+
+/** Once a member has left, nothing shows that its volume lacks the indexes, and it might come back as one that has them. */
+function mustReturnEmpty(observed: Running, goal: Goal, host: string): boolean {
+  const leavesWithoutIndexes =
+    goal.workload !== undefined && !memberAt(goal.config, host) && !memberAt(observed.config, host)?.buildIndexes;
+  return leavesWithoutIndexes || fixedFieldChanged(observed, goal, host) !== undefined;
 }
 
 function withdrawCandidate({ config }: Running, host: string): Step {

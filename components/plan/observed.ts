@@ -239,6 +239,18 @@ export function leavingPods(observed: Observed, goal: Goal): Member[] {
   );
 }
 
+/** An arbiter holds no data, so once the user has given the earlier set up, only its config is in the way of a new set. */
+export function isAbandonedArbiter(observed: Observed, goal: Goal, host: string): boolean {
+  const { health, holds } = processAt(observed, host);
+  return (
+    health === "outside" &&
+    holds === "arbiter" &&
+    goal.startEmpty !== undefined &&
+    goal.startEmpty === observed.earlierSet?.token &&
+    hostsOf(goal.config).every((other) => other === host || isEmpty(observed, other))
+  );
+}
+
 /** A set has run, or an update may have initiated it on this member and been killed before it recorded the set. */
 export function mayHoldSet({ earlierSet, workload }: Observed, host: string): boolean {
   return earlierSet !== undefined || workload?.voters?.includes(host) === true;

@@ -10,6 +10,7 @@ import {
   type Observed,
   type Pod,
   type Running,
+  isAbandonedArbiter,
   isEmpty,
   isHealthy,
   mayHoldSet,
@@ -92,6 +93,8 @@ export function moveEmptyMembers(observed: Observed, goal: Goal): Step | undefin
 
 /** No member that answers has a config. One that is still starting may have, so nothing moves until it has been read. */
 export function prepareInitiation(observed: Observed, goal: Goal): Step | undefined {
+  const arbiter = goal.workload?.hosts.find((host) => isAbandonedArbiter(observed, goal, host));
+  if (arbiter !== undefined) return { kind: "empty", host: arbiter, reason: "it is the arbiter of the earlier set" };
   const isUnread = (host: string): boolean =>
     processAt(observed, host).health === "starting" && !isEmpty(observed, host);
   const misplaced = podsWhere(observed, goal, (pod) => pod.misplaced);

@@ -95,9 +95,18 @@ function forceIfAsked(
   const token = step && forceToken(observed, step.host);
   return blocked(
     `${cause}${lost.length > 0 ? ` (${describeStates(observed, lost)})` : ""}`,
-    `bring them back${wayOutIfLost(observed, token)}`,
+    `bring them back${wayToDeclareAgain(observed, goal, lost)}${wayOutIfLost(observed, token)}`,
     lost,
   );
+}
+
+/** After a destroy, an edit can leave out members whose data is whole. Declaring them again loses nothing, unlike a force. */
+function wayToDeclareAgain(observed: Observed, goal: Goal, lost: readonly string[]): string {
+  const undeclared = lost.filter((host) => !memberAt(goal.config, host) && !podHostsOf(observed).includes(host));
+  const { locations = [] } = observed.earlierSet ?? {};
+  return undeclared.length > 0 && locations.length > 0
+    ? `: declare ${shortNames(undeclared)} again, since the set's data lies in ${locations.join(", ")}`
+    : "";
 }
 
 /** A token needs a config and a survivor that were really read. Earlier steps of the same plan only predict them. */

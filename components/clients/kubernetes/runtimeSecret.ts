@@ -28,6 +28,8 @@ export interface Identity {
   readonly replicaSetName?: string;
   readonly clusterDomain?: string;
   readonly featureCompatibility?: readonly string[];
+  /** Of mongod, at the end of the last update that left the set running. */
+  readonly version?: string;
   /** For a set that is filled from a backup: from just before the first data is loaded. */
   readonly restore?: "unfinished" | "done";
 }

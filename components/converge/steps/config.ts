@@ -16,7 +16,7 @@ export const force: Executor<"force"> = async ({ host, config }, { pool }, { doc
 };
 
 export const reconfig: Executor<"reconfig"> = async ({ config, resync }, context, { observed, document }) => {
-  if (resync !== undefined) await markForResync(context, resync, true);
+  for (const host of resync ?? []) await markForResync(context, host, true);
   await context.pool.command(observed.primary ?? "", {
     replSetReconfig: document && nextDocument(config, document),
     maxTimeMS: SERVER_TIMEOUT_MS,

@@ -54,12 +54,12 @@ export const force: StepKind<OnHost & WithConfig> = {
   isIrreversible: true,
 };
 
-/** `resync` is a member that the step removes, and that must come back empty. */
-export const reconfig: StepKind<WithConfig & { readonly resync?: string }> = {
+/** `resync` are members that the step removes, and that must come back empty. */
+export const reconfig: StepKind<WithConfig & { readonly resync?: readonly string[] }> = {
   describe: ({ config }, before) => configChanges(before.config ?? config, config).join("; "),
-  apply: ({ config, resync }, before) => ({
+  apply: ({ config, resync = [] }, before) => ({
     ...withConfig(before, config),
-    resync: [...new Set([...before.resync, ...(resync === undefined ? [] : [resync])])],
+    resync: [...new Set([...before.resync, ...resync])],
   }),
   starts: ({ config }, before) => addedBy(config, before),
   risks: ({ config }, before) => [

@@ -13,7 +13,7 @@ import { checkFailures } from "./failures";
 import type { ProviderRun } from "./run";
 import { type Target, standingOf } from "./target";
 
-export interface Subject<Declared extends Target, Found extends object = object> {
+export interface Subject<Declared extends Target, Outputs extends object = object> {
   readonly schema: TObject;
   /** The inputs from which `identity` follows. */
   readonly identityKeys: readonly (keyof Declared & string)[];
@@ -26,12 +26,12 @@ export interface Subject<Declared extends Target, Found extends object = object>
   /** How messages call it. */
   label(declared: Declared): string;
   /** Makes it as declared, whether it exists or not. The result joins the outputs. */
-  apply(pool: MemberPool, declared: Declared, before?: Declared & Found): Promise<Found | void>;
+  apply(pool: MemberPool, declared: Declared, before?: Declared & Outputs): Promise<Outputs | void>;
   /** How the server differs from the state; undefined if it is gone. */
-  drift(pool: MemberPool, state: Declared & Found): Promise<string[] | undefined>;
-  remove(pool: MemberPool, state: Declared & Found, claims: Claims<Declared>): Promise<void>;
+  drift(pool: MemberPool, state: Declared & Outputs): Promise<string[] | undefined>;
+  remove(pool: MemberPool, state: Declared & Outputs, claims: Claims<Declared>): Promise<void>;
   /** What to do in the shell in place of `remove`. */
-  removalByHand(state: Declared & Found): string;
+  removalByHand(state: Declared & Outputs): string;
 }
 
 interface Bookkeeping {
@@ -52,11 +52,11 @@ function explainNewKubeconfig({ warn }: ProviderRun, connection: Connection | un
   );
 }
 
-export function providerOf<Declared extends Target, Found extends object>(
+export function providerOf<Declared extends Target, Outputs extends object>(
   run: ProviderRun,
-  subject: Subject<Declared, Found>,
+  subject: Subject<Declared, Outputs>,
 ): dynamic.ResourceProvider {
-  type State = Declared & Found & Bookkeeping;
+  type State = Declared & Outputs & Bookkeeping;
   const { warn, connections, leases } = run;
   const claims = run.claims<Declared>(subject.schema);
   const asSoleWriter = <Result>(
@@ -74,14 +74,14 @@ export function providerOf<Declared extends Target, Found extends object>(
       const { isPaused, replicaSetId } = await standingOf(declared);
       if (isPaused) {
         warn(`${subject.label(declared)} ${WAITS}`);
-        const found = Object.entries(before ?? { isPending: true }).filter(
+        const outputs = Object.entries(before ?? { isPending: true }).filter(
           ([key]) => !(key in subject.schema.properties),
         );
-        return { ...Object.fromEntries(found), ...declared, drift: [WAITS] };
+        return { ...Object.fromEntries(outputs), ...declared, drift: [WAITS] };
       }
       const applied = before?.isPending ? undefined : before;
-      const found = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, applied));
-      return { ...declared, ...found, drift: [], appliedTo: replicaSetId };
+      const outputs = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, applied));
+      return { ...declared, ...outputs, drift: [], appliedTo: replicaSetId };
     } catch (error) {
       throw failure(declared, error);
     }

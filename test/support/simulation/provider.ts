@@ -65,7 +65,7 @@ function execute(state, step, observed) {
       if (review?.token === applied.force && review) keepOnly(state, review.oplog);
       return forceReconfigure(state, pod, step.config);
     case "reconfig":
-      if (step.resync) secret.resync = [...secret.resync, step.resync];
+      if (step.resync) secret.resync = [...secret.resync, ...step.resync];
       if (risksOfStep(step, observed, state.update.goal).some((risk) => risk.includes("until the arbiter has")))
         state.isAwaitingArbiter = true;
       return primary && reconfigure(state, primary, step.config);

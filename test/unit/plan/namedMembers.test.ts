@@ -6,6 +6,7 @@ import { emptySet, settle } from "../../../components/plan/model";
 import { addedBy, firstPodsOf } from "../../../components/plan/observed";
 import { plan } from "../../../components/plan/plan";
 import { risksOf } from "../../../components/plan/risks";
+import { uriWarnings } from "../../../components/pulumi/providers/replicaSetConfig/remarks";
 import { checkMembership } from "../../../components/schema/checkMembership";
 import { declaredMembers, podPlaces } from "../../../components/schema/groups";
 import { shortName } from "../../../components/shared/names";
@@ -99,6 +100,21 @@ test.each([
   ],
 ])("%s the lower tolerance is a risk", (_, before, after, tolerance) => {
   expect(risksOf(planOf(before, after))).toEqual([expect.stringContaining(`the set survives ${tolerance}`)]);
+});
+
+test("a member that left with no indexes comes back empty", () => {
+  const reader = { name: "x", votes: 0, priority: 0, buildIndexes: false };
+  const { resync } = planOf(named("a", reader), named("a")).steps.at(-1).before;
+  const { start, goal } = planOf(named("a"), named("a", "x"));
+  expect(stepsOf(plan({ ...start, resync }, goal))[0]).toBe("set the data of mongo-x-0 aside");
+  expect(planOf(named("a", "x"), named("a")).steps.at(-1).before.resync).toEqual([]);
+});
+
+test("an exposed set whose members are all replaced warns outside apps, with srv too", () => {
+  const exposed = (name) => [{ name, horizons: { external: `${name}.example.com:27017` } }];
+  const warningsOf = (before, after) => uriWarnings(planOf(before, after), { workload: { srv: true } });
+  expect(warningsOf(exposed("a"), exposed("b"))).toEqual([expect.stringContaining("old outside URI")]);
+  expect(warningsOf(named("a"), named("b"))).toEqual([]);
 });
 
 describe("a pause", () => {

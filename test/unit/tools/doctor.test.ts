@@ -148,3 +148,9 @@ test("a check that could not be made is a finding, until it is skipped", () => {
   ]);
   expect(findingsOf(surveyOf(plain(3)), facts, ["disk"])).toEqual([]);
 });
+
+test("a voter that builds no indexes is a finding, and one with no vote is not", () => {
+  const withMember = (votes) => surveyOf([...plain(3), { priority: 0, buildIndexes: false, votes }]);
+  expect(checksOf(withMember(1))).toContain("index-builds");
+  expect(checksOf(withMember(0))).toEqual([]);
+});

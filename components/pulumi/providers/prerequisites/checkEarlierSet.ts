@@ -22,7 +22,8 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
     `to found an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
     "the-set-ran-before",
   );
-  const unreadable = returns ? refuseVersion(featureCompatibility, [], workload.version) : undefined;
+  const lastVersions = identity.version === undefined ? [] : [identity.version];
+  const unreadable = returns ? refuseVersion(featureCompatibility, lastVersions, workload.version) : undefined;
   return [
     places.length > 0 &&
       !returns && [

@@ -14,7 +14,7 @@ import {
   statefulSetOfPod,
   storageClassName,
 } from "../../../shared/names";
-import { type Finding, type Problem, problem, problemsOf } from "../../../shared/problem";
+import { type Finding, type Problem, messageOf, problem, problemsOf } from "../../../shared/problem";
 import { MEBIBYTE, parseQuantity } from "../../../shared/quantity";
 import { size } from "../../../shared/units";
 import { hasUnknown } from "../../../shared/values";
@@ -80,15 +80,19 @@ export const checkLeftoverClaims: Check = async (api, news, olds) => {
   });
 };
 
-/** Only for members with names, since the size of a local volume is otherwise only a label. */
-export const checkDataFits: Check = async (_, news, olds) => {
-  const added = statefulSetChanges(news, olds).flatMap(({ next, old }) =>
-    old || next.member === undefined || next.isArbiter ? [] : [next],
-  );
+/** For the volumes that are about to get the data. Without a name, the size of a local volume is only a label. */
+export const checkDataFits: Check = async (_, news, olds, warn) => {
+  const added = statefulSetChanges(news, olds).flatMap(({ next, old }) => {
+    const getsData = !next.isArbiter && (old === undefined || old.isArbiter === true);
+    return getsData && (next.member !== undefined || isClass(next.storage)) ? [next] : [];
+  });
   if (olds === undefined || olds.workload.paused || added.length === 0) return [];
   const hosts = [...olds.workload.pods, ...news.workload.pods].map(({ host }) => host);
-  // A set with no primary takes no new member anyway, and the plan says why.
-  const bytes = await withMembers(news.connection, (pool) => readDataSize(pool, hosts)).catch(() => 0);
+  // No refusal: a set with no primary may need this very update, and a sync that runs out of room removes no member.
+  const bytes = await withMembers(news.connection, (pool) => readDataSize(pool, hosts)).catch((error: unknown) => {
+    warn(`${news.footing.name}: it was not checked that the data fits the new volumes: ${messageOf(error)}`);
+    return 0;
+  });
   const oplogBytes = (news.workload.oplog.sizeMB ?? 0) * MEBIBYTE;
   const contents = `${size(bytes)} of data and indexes${oplogBytes > 0 ? `, and an oplog of ${size(oplogBytes)}` : ""}`;
   return added.map(

@@ -1,9 +1,9 @@
 // The plan for a preview: from the live set where it can be read, else from the stored state.
 import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
-import { type Identity, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { type Identity, type RuntimeState, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { readRecord } from "../../../converge/identity";
-import { isVoterListDue } from "../../../converge/records";
+import { isVoterListDue, showsUnfinishedChange } from "../../../converge/records";
 import type { Context } from "../../../observe/context";
 import { tokenOf } from "../../../observe/earlierSet";
 import { type ConfigInputs, goalOf } from "../../../observe/inputs";
@@ -49,6 +49,8 @@ interface Basis {
   readonly isTentative?: boolean;
   readonly isUpkeepDue?: boolean;
 }
+
+const UNFINISHED = "an earlier update did not finish";
 
 export async function preview(
   run: ProviderRun,
@@ -117,7 +119,15 @@ async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): 
   try {
     return await liveBasis(inputs, state);
   } catch (error) {
-    return offlineBasis(inputs, state, `${source}, because the set cannot be reached: ${messageOf(error)}`);
+    const basis = await offlineBasis(
+      inputs,
+      state,
+      `${source}, because the set cannot be reached: ${messageOf(error)}`,
+    );
+    const runtime = await readRuntimeState(inputs).catch(() => undefined);
+    return isLeftUnfinished(runtime, state)
+      ? { ...basis, isUpkeepDue: true, notes: [...basis.notes, UNFINISHED] }
+      : basis;
   }
 }
 
@@ -137,6 +147,15 @@ async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined
     ),
     notes: [note],
   };
+}
+
+function isLeftUnfinished(runtime: RuntimeState | undefined, state: ConfigState | undefined): boolean {
+  return runtime !== undefined && state?.workload !== undefined && showsUnfinishedChange(runtime, state.workload);
+}
+
+async function readRuntimeState({ connection }: ConfigInputs): Promise<RuntimeState | undefined> {
+  if (!isKubernetes(connection)) return undefined;
+  return (await readRuntime(new KubernetesApi(connection.kubernetes), connection.kubernetes))?.state;
 }
 
 async function readIdentity({ connection }: ConfigInputs): Promise<Identity | undefined> {
@@ -198,7 +217,8 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       ([...readings.values()].every(({ hello }) => hello === undefined) &&
         !hostsOf(goal.config).every((host) => isEmpty(live, host))) ||
       (live.config === undefined && state !== undefined && hostsOf(state.config).some(isAwaited));
-    const isUpkeepDue = isVoterListDue(context, observation);
+    const isListDue = isVoterListDue(context, observation);
+    const isUnfinished = isLeftUnfinished(cluster?.runtime.state, state);
     const known = {
       ...live,
       featureCompatibility: live.featureCompatibility ?? state?.featureCompatibility,
@@ -226,10 +246,11 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       },
       placements: await placementsOf(state?.workload, inputs.workload, cluster),
       locations: await locationsOfLeavers(context, cluster, known),
-      isUpkeepDue,
+      isUpkeepDue: isListDue || isUnfinished,
       notes: [
         awaited.length > 0 && `${shortNames(awaited)} must be running and empty by the time of the update`,
-        isUpkeepDue && "the update writes the list of voters into the runtime Secret",
+        isListDue && "the update writes the list of voters into the runtime Secret",
+        isUnfinished && UNFINISHED,
       ].filter((note) => note !== false),
     };
   });
