@@ -7,7 +7,7 @@ import { promptOf, withoutContinuationPrompts } from "../input/prompts";
 
 export interface PastedQuery {
   readonly source: string;
-  /** The database that a `use` line chose. */
+  /** The database that the last `use` line before the query chose. */
   readonly database?: string;
 }
 
@@ -18,17 +18,28 @@ const LOG_LINE = /^\s*\{\s*"t": ?\{|^[^{]*\bcommand: (?:\w+ )?\{/;
 
 export function queryIn(pasted: string): PastedQuery {
   if (LOG_LINE.test(pasted)) return { source: commandInLog(pasted) };
-  let database: string | undefined;
+  const databases: (string | undefined)[] = [];
   const lines = withoutContinuationPrompts(pasted)
     .split("\n")
     .map((line) => {
       const prompt = promptOf(line);
       const typed = prompt?.of === "mongosh" ? line.slice(prompt.length) : line;
       const use = USE.exec(typed);
-      database = use?.[1] ?? use?.[2] ?? database;
+      databases.push(use?.[1] ?? use?.[2]);
       return use !== null || /^(?:switched to db |already on db |```\w*$)/.test(typed) ? "" : typed;
     });
-  return { source: lines.join("\n"), database };
+  const source = lines.join("\n");
+  const leading = linesBeforeQuery(source);
+  // A `use` line is empty by now, unless it lies within a comment.
+  return { source, database: databases.findLast((name, i) => name !== undefined && leading[i] === "") };
+}
+
+/** Each line of a comment comes back as a star. */
+function linesBeforeQuery(source: string): string[] {
+  const pieces = Array.from(source.matchAll(/\s+|\/\/.*|\/\*[^]*?\*\//gy), ([text]) =>
+    text.startsWith("/") ? text.replace(/^.*$/gm, "*") : text,
+  );
+  return pieces.join("").split("\n").slice(0, -1);
 }
 
 function commandInLog(text: string): string {

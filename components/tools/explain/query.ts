@@ -23,6 +23,14 @@ interface Call {
   readonly args: readonly unknown[];
 }
 
+interface Chain {
+  readonly database?: string;
+  readonly collection: string;
+  readonly calls: readonly Call[];
+  /** Only the Node.js driver has `.collection()`, and its find takes other arguments than the shell's. */
+  readonly isDriver: boolean;
+}
+
 const KINDS = ["find", "aggregate", "distinct"] as const;
 const WRITING_STAGES = ["$out", "$merge"];
 const FIND_MODIFIERS = ["sort", "projection", "limit", "skip", "hint", "collation", "min", "max", "comment"];
@@ -37,6 +45,9 @@ const DISPLAY_METHODS = [
   "readPref",
   "readConcern",
 ];
+const FIND_OPTIONS = [...FIND_MODIFIERS, "allowDiskUse", "let", "returnKey", "showRecordId", "singleBatch"];
+/** The driver's options that leave the plan as it is. */
+const CURSOR_OPTIONS = ["batchSize", "maxTimeMS", "timeoutMS", "noCursorTimeout", "readPreference", "readConcern"];
 const DATABASE_METHODS = ["getSiblingDB", "getSisterDB", "getDB"];
 const COLLECTION_METHODS = ["getCollection", "collection"];
 /** A command copied from a log has these, and the server refuses them inside an explain. */
@@ -86,14 +97,14 @@ function writingStageIn(value: unknown): string | undefined {
 }
 
 function commandOfCall(text: string, now: number): { given: OrderedDocument; database?: string } {
-  const { database, collection, calls } = readChain(text, now);
+  const { database, collection, calls, isDriver } = readChain(text, now);
   const [first, ...modifiers] = calls.filter(({ method }) => !DISPLAY_METHODS.includes(method));
   if (first === undefined) throw new Refusal(`there is no query in this text; ${USAGE}`);
   if (collection === "") {
     if (first.method !== "runCommand" || modifiers.length > 0) throw new Refusal(`this is not a query; ${USAGE}`);
     return { given: asDocument(first.args[0], "the command"), database };
   }
-  const command = baseCommand(collection, first);
+  const command = baseCommand(collection, isDriver ? asShellCall(first) : first);
   for (const { method, args } of modifiers) {
     if (!command.has("find") || !FIND_MODIFIERS.includes(method)) {
       throw new Refusal(`.${method}() cannot follow .${first.method}(); a find takes ${FIND_MODIFIERS.join(", ")}`);
@@ -102,6 +113,22 @@ function commandOfCall(text: string, now: number): { given: OrderedDocument; dat
     command.set(method, args[0]);
   }
   return { given: command, database };
+}
+
+/** The driver's find takes its options second, where the shell's find takes a projection. */
+function asShellCall(call: Call): Call {
+  const { method, args } = call;
+  if (!["find", "findOne"].includes(method) || args.length < 2) return call;
+  const subject = `after .collection(), ${method} takes a filter and options`;
+  if (args.length > 2) throw new Refusal(`${subject}, and no third argument`);
+  const options = [...asDocument(args[1], `the options of ${method}`)].filter(([key]) => !CURSOR_OPTIONS.includes(key));
+  const unknown = options.find(([key]) => !FIND_OPTIONS.includes(key))?.[0];
+  if (unknown !== undefined) {
+    throw new Refusal(
+      `${subject}, and ${unknown} is not a known option; take it out, or for a field write { projection: { ${unknown}: ... } }`,
+    );
+  }
+  return { method, args: [args[0], undefined, new Map(options)] };
 }
 
 function baseCommand(collection: string, { method, args }: Call): OrderedDocument {
@@ -132,8 +159,9 @@ function baseCommand(collection: string, { method, args }: Call): OrderedDocumen
 }
 
 /** Splits `db.a.b.find(x).sort(y)` into the collection `a.b` and its calls. */
-function readChain(text: string, now: number): { database?: string; collection: string; calls: Call[] } {
+function readChain(text: string, now: number): Chain {
   const links: (string | Call)[] = [];
+  let isDriver = false;
   let node = onlyExpression(text);
   while (node.type !== "Identifier") {
     const access = node.type === "CallExpression" ? node.callee : node;
@@ -145,6 +173,7 @@ function readChain(text: string, now: number): { database?: string; collection: 
       const args = node.arguments.map((argument) => valueOf(source(argument), now));
       // The Node.js driver says project where the shell says projection.
       const method = name === "project" ? "projection" : name;
+      isDriver ||= name === "collection";
       links.unshift(COLLECTION_METHODS.includes(name) ? nameIn({ method, args }) : { method, args });
     }
     node = access.object;
@@ -159,7 +188,7 @@ function readChain(text: string, now: number): { database?: string; collection: 
   if (node.name !== "db" || names.length + calls.length < links.length) {
     throw new Refusal(`this is not a query; ${USAGE}`);
   }
-  return { database, collection: names.join("."), calls };
+  return { database, collection: names.join("."), calls, isDriver };
 }
 
 function nameIn({ method, args: [name] }: Call): string {

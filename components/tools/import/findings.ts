@@ -18,7 +18,7 @@ export interface MongodOption {
 }
 
 /** The options that one mongod.conf or one command line holds. */
-export interface FoundOptions {
+export interface PastedOptions {
   readonly file?: string;
   readonly line: number;
   readonly options: readonly MongodOption[];

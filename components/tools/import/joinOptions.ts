@@ -1,18 +1,18 @@
 // Makes one list of mongod's options from the several that a file may hold, such as one for each member.
 import { Refusal, keyPath } from "../../shared/problem";
 import { same } from "../../shared/values";
-import type { Findings, FoundOptions, MongodOption } from "./findings";
+import type { Findings, PastedOptions, MongodOption } from "./findings";
 import { placeholderIn } from "./placeholders";
 
 /** These differ between the members of any set, and the component sets them anyway. */
 const OF_ONE_MEMBER =
   /^(?:net\.(?:port|bindIp|(?:tls|ssl)\.\w+File)|storage\.dbPath|systemLog\.path|processManagement\.pidFilePath|security\.keyFile|replication\.replSet\w*)$/;
 
-const placeOf = ({ file, line }: FoundOptions): string => `line ${line}${file === undefined ? "" : ` of ${file}`}`;
+const placeOf = ({ file, line }: PastedOptions): string => `line ${line}${file === undefined ? "" : ` of ${file}`}`;
 
-export function joinOptions(lists: readonly FoundOptions[]): Pick<Findings, "options" | "notes"> {
+export function joinOptions(lists: readonly PastedOptions[]): Pick<Findings, "options" | "notes"> {
   if (lists.length === 0) return { notes: [] };
-  const byPath = new Map<string, (FoundOptions & { option: MongodOption })[]>();
+  const byPath = new Map<string, (PastedOptions & { option: MongodOption })[]>();
   for (const list of lists) {
     for (const option of list.options) {
       const path = keyPath(...option.keys);

@@ -17,11 +17,13 @@ const EMBEDS =
 const ONE_VARIABLE = /^[A-Z_\d]+=[^\s(]*$/;
 /** Descriptions, and kubectl's copy of an earlier manifest. */
 const PROSE_KEYS = /^(?:name|description|msg)$|last-applied/;
+/** mongod as a command, and not as a host's name or in a message. */
+const STARTS_MONGOD = /(?:^|[;&\n]|\s-\w*c|\bexec|entrypoint\.\w+)[ \t"']*(?:[\w./-]*\/)?mongod(?![^\s"';])/;
 const MAX_NODES = 200_000;
 
 /** Reads the piece if the whole of it is a YAML mapping, be it mongod.conf or a manifest. */
 export function readYaml(piece: Piece, parts: Parts): boolean {
-  if (!FIRST_LINE.test(piece.text.replace(/^\s*#.*/gm, "").trimStart())) return false;
+  if (!FIRST_LINE.test(piece.text.replace(/^[ \t]*#.*/gm, "").trimStart())) return false;
   refuseDeepNesting(piece.text);
   const documents = parseAllDocuments(piece.text, { prettyErrors: false, uniqueKeys: false }) as Document[];
   if (documents.some(({ errors }) => errors.length > 0)) return false;
@@ -50,6 +52,8 @@ export function readYaml(piece: Piece, parts: Parts): boolean {
 const isScalarText = (node: unknown): boolean => isScalar(node) && node.value !== null;
 const textOf = (node: unknown): string => (isScalar(node) ? String(node.value) : "");
 const keysOf = (map: YAMLMap): string[] => map.items.map(({ key }) => textOf(key));
+const commandNodesOf = (container: YAMLMap): unknown[] =>
+  ["entrypoint", "command", "args"].map((key) => container.get(key, true)).filter(isNode);
 
 class Manifest {
   private budget = MAX_NODES;
@@ -82,11 +86,13 @@ class Manifest {
     this.readValue(node, key, keys.length === 1 || /mongo/i.test(String(keys.at(-2))));
     if (this.parts.count > count) return [];
 
+    const listsBefore = this.parts.optionLists.length;
     if (isMap(node)) this.readContainer(node);
     const children: [string | number, unknown][] = isMap(node)
       ? node.items.map((pair) => [textOf(pair.key), pair.value])
       : [...(isSeq(node) ? node.items : []).entries()];
     const unread = children.flatMap(([childKey, child]) => this.unreadIn(child, [...keys, childKey]));
+    if (isMap(node)) this.readImage(node, this.parts.optionLists.length > listsBefore);
     return this.parts.count > count ? unread : [keys];
   }
 
@@ -124,7 +130,7 @@ class Manifest {
 
   /** A container's command line is spread over several keys, and the image may supply the word mongod. */
   private readContainer(map: YAMLMap): void {
-    const nodes = ["entrypoint", "command", "args"].map((key) => map.get(key, true)).filter(isNode);
+    const nodes = commandNodesOf(map);
     const words = nodes.flatMap((node) => this.wordsOf(node));
     const image = textOf(map.get("image", true));
     const { count } = this.parts;
@@ -137,7 +143,18 @@ class Manifest {
     } else if (isOnlyFlags && words.some(({ text }) => isMongodFlag(text))) readFlags(words, this.parts);
     else readCommand({ words, inputs: [], isCaptured: false }, this.parts);
     if (this.parts.count > count) for (const node of nodes) this.seen.add(node);
-    if (MONGO_IMAGE.test(image)) this.parts.version ??= /:(\d+\.\d+\.\d+)/.exec(image)?.[1];
+  }
+
+  /** The same image serves as a client, often in another version than the server's. */
+  private readImage(container: YAMLMap, hasOptions: boolean): void {
+    const [image] = this.wordsOf(container.get("image", true));
+    if (image === undefined || !MONGO_IMAGE.test(image.text)) return;
+    const words = commandNodesOf(container).flatMap((node) => this.wordsOf(node));
+    const command = words.map(({ text }) => text).join(" ");
+    // With no command, or with only flags, the image starts mongod itself.
+    const runsMongod = hasOptions || /^(?:-|$)/.test(command) || STARTS_MONGOD.test(command);
+    const tag = /:([^/]+)$/.exec(image.text.replace(/@.*/, ""))?.[1] ?? "latest";
+    this.parts.imageTags.push({ tag, line: image.line, runsMongod });
   }
 
   private wordsOf(given: unknown): Piece[] {

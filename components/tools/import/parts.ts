@@ -1,6 +1,6 @@
-// What the readers of one pasted file have found in it, and what they have left out.
+// What the readers of one pasted file have taken from it, and what they have left out.
 import { Refusal } from "../../shared/problem";
-import type { FoundOptions } from "./findings";
+import type { PastedOptions } from "./findings";
 
 /** A stretch of the file, or a text that the file embeds, with the line of the file on which it starts. */
 export interface Piece {
@@ -8,30 +8,43 @@ export interface Piece {
   readonly line: number;
 }
 
-export interface FoundConfig {
+export interface PastedConfig {
   readonly line: number;
   readonly document: unknown;
   /** A log holds every configuration that the member has had, and the last is the current one. */
   readonly isLogged?: boolean;
 }
 
+/** The tag of a container's MongoDB image. */
+export interface ImageTag {
+  readonly tag: string;
+  readonly line: number;
+  readonly runsMongod: boolean;
+}
+
 const MAX_PARTS = 100;
 const MAX_EMBEDDING = 10;
+const NOT_IMPORTED = "as neither a replica-set configuration nor mongod's options";
 const HOLDS_CONFIG = /\brs\.(?:initiate|reconfig|add|addArb|remove)\s*\(\s*[^\s)]|\bmembers\\?["']?\s*:\s*\[/;
 
 export class Parts {
-  readonly configs: FoundConfig[] = [];
-  readonly optionLists: FoundOptions[] = [];
+  readonly configs: PastedConfig[] = [];
+  readonly optionLists: PastedOptions[] = [];
   readonly notes: string[] = [];
   /** Lines that change a configuration which the file does not print afterwards. */
-  readonly edits: number[] = [];
+  edits: number[] = [];
   /** JavaScript variables that hold a configuration. */
   readonly configVariables = new Set<string>();
   /** Shell variables that the script sets. The value is undefined where it cannot be told. */
   readonly shellVariables = new Map<string, string | undefined>();
+  /** Shell variables whose value depends on how the script runs. */
+  readonly uncertainVariables = new Set<string>();
+  readonly imageTags: ImageTag[] = [];
+  /** The version that a banner or a log reports. */
   version: string | undefined;
   private readonly unread: [first: number, last: number][] = [];
   private readonly commented: [first: number, last: number][] = [];
+  private settledEdits = 0;
   private depth = 0;
   private unclosed = 0;
 
@@ -39,7 +52,7 @@ export class Parts {
 
   /** Grows whenever a reader takes something or says something, so a caller can tell that a stretch was ignored. */
   get count(): number {
-    return this.configs.length + this.optionLists.length + this.notes.length + this.edits.length;
+    return this.configs.length + this.optionLists.length + this.notes.length + this.edits.length + this.settledEdits;
   }
 
   /** Reads the file, or a text within it such as a heredoc. */
@@ -49,15 +62,22 @@ export class Parts {
     this.depth--;
   }
 
-  addConfig(config: FoundConfig): void {
+  addConfig(config: PastedConfig): void {
     if (this.configs.push(config) > MAX_PARTS) throw new Refusal(`it holds over ${MAX_PARTS} configurations; keep one`);
   }
 
-  addOptions(found: FoundOptions, notes: readonly string[] = []): void {
-    if (this.optionLists.push(found) > MAX_PARTS) {
+  addOptions(list: PastedOptions, notes: readonly string[] = []): void {
+    if (this.optionLists.push(list) > MAX_PARTS) {
       throw new Refusal(`it holds over ${MAX_PARTS} lists of mongod's options; keep one`);
     }
     this.notes.push(...notes);
+  }
+
+  /** Forgets the edits up to this line, on which the set was asked for its configuration. */
+  settleEdits(line: number): void {
+    const later = this.edits.filter((edit) => edit > line);
+    this.settledEdits += this.edits.length - later.length;
+    this.edits = later;
   }
 
   /** Each search for a missing bracket or quote runs to the end of the file, so their number has a limit. */
@@ -69,6 +89,11 @@ export class Parts {
 
   leaveOut(first: number, last = first): void {
     this.unread.push([first, last]);
+  }
+
+  /** Names a statement or a command whose line is not left out as a whole. */
+  leaveOutStatement({ text: name, line }: Piece): void {
+    this.notes.push(`line ${line}: ${name} was left out, ${NOT_IMPORTED}`);
   }
 
   /** A comment is never read. The user hears of it only if it looks like a configuration. */
@@ -85,7 +110,7 @@ export class Parts {
       ...named(this.commented, "left out, as a comment or a printed message; if a # there is a root prompt, delete it"),
       ...notes.slice(0, MAX_PARTS),
       ...(notes.length > MAX_PARTS ? [`${notes.length - MAX_PARTS} more parts were left out`] : []),
-      ...named(this.unread, "left out, as neither a replica-set configuration nor mongod's options"),
+      ...named(this.unread, `left out, ${NOT_IMPORTED}`),
     ];
   }
 }

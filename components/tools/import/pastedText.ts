@@ -1,13 +1,14 @@
 // Tells what a file holds, and joins what several files tell.
 import { Refusal } from "../../shared/problem";
 import { same } from "../../shared/values";
-import type { Findings, FoundOptions } from "./findings";
+import type { Findings, PastedOptions } from "./findings";
 import { joinOptions, refuseSeveralSets } from "./joinOptions";
 import { NOT_RECOGNISED } from "./mongodConf";
 import { setNameIn, valueIn } from "./mongodFields";
 import { Parts } from "./parts";
 import { NO_SHARDING, importSet } from "./replicaSetDocument";
 import { scan } from "./scanner";
+import { chooseVersion } from "./version";
 
 const CONCERNS_NOT_SHOWN =
   "rs.conf() does not show the cluster-wide default concerns, and writes that name none will wait for a majority; " +
@@ -15,7 +16,7 @@ const CONCERNS_NOT_SHOWN =
 
 /** What one file tells, with its lists of options still apart. */
 export interface FileFindings extends Findings {
-  readonly optionLists?: readonly FoundOptions[];
+  readonly optionLists?: readonly PastedOptions[];
 }
 
 export function importText(text: string): Findings {
@@ -25,10 +26,11 @@ export function importText(text: string): Findings {
 export function readPasted(text: string): FileFindings {
   const parts = new Parts(scan);
   parts.read({ text, line: 1 });
-  const { optionLists, version } = parts;
+  const { optionLists } = parts;
   for (const { options } of optionLists) refuseSharding({ options, notes: [] });
   const { set, notes: setNotes } = chooseSet(parts);
-  const notes = [...parts.allNotes(), ...setNotes];
+  const { version, notes: versionNotes } = chooseVersion(parts);
+  const notes = [...parts.allNotes(), ...versionNotes, ...setNotes];
   if (set === undefined && optionLists.length === 0) {
     const cause = /^[ \t]*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
     throw new Refusal([cause, ...notes.map((note) => `  - ${note}`)].join("\n"));
@@ -82,11 +84,15 @@ export function joinFindings(all: readonly FileFindings[]): Findings {
   refuseSeveralSets(names, "the files are");
   if (moreSets.length > 0) throw new Refusal("give at most one rs.conf()");
   const { options, notes } = joinOptions(lists);
+  const versions = [...new Set(all.flatMap(({ version }) => version ?? []))];
+  const version = withSet?.version ?? versions[0];
+  const versionNotes =
+    versions.length > 1 ? [`the files tell the versions ${versions.join(" and ")}; ${version} was taken`] : [];
   return {
     set: withSet?.set,
     options,
-    version: withSet?.version ?? all.find(({ version }) => version !== undefined)?.version,
+    version,
     featureCompatibilityVersion: withSet?.featureCompatibilityVersion,
-    notes: [...all.flatMap((findings) => findings.notes), ...notes],
+    notes: [...all.flatMap((findings) => findings.notes), ...versionNotes, ...notes],
   };
 }

@@ -5,8 +5,9 @@ import { importMongodConf, isLegacyName, isSection } from "./mongodConf";
 import { Cursor, type Parts, type Piece, lineBreaksIn, padded } from "./parts";
 import { isLogLine, readLogLine } from "./serverLog";
 import { readShellLine } from "./shellScript";
+import { uncertainVariablesIn } from "./shellVariables";
 import { tidied } from "./terminalText";
-import { readScriptLine } from "./transcript";
+import { TRIPLE_QUOTED, readScriptLine } from "./transcript";
 
 const FENCE = /^\s*(?:```|~~~)[\w-]*\s*$|^\{(?:code|noformat)(?::\w+)?\}$/;
 const COMMENTS = [
@@ -16,6 +17,7 @@ const COMMENTS = [
   /\/\*[^]*?(?:\*\/|$)|<!--[^]*?(?:-->|$)|<#[^]*?(?:#>|$)/,
   // Jinja and Helm
   /\{#[^]*?(?:#\}|$)|\{\{-? *\/\*[^]*?(?:\*\/ *-?\}\}|$)/,
+  TRIPLE_QUOTED,
   // A shell has no block comment, and scripts write this in its place.
   /if false\b[^]*?(?:\s(?:fi|else)\b|$)/,
 ];
@@ -36,7 +38,9 @@ const NO_CONTENT =
   /^(?:[\s{}()[\];,=*-]*|rs\.(?:conf|config|status)\(\);?|rs\.initiate\(\w*\);?|exit|quit\(\)|bye|try \{|fi|done|(?:Current Mongosh Log ID|Connecting to|Using Mongo\w+|Implicit session|MongoDB \w+ version)\b.*)$/i;
 
 export function scan(piece: Piece, parts: Parts): void {
-  new Scanner(new Cursor({ ...piece, text: tidied(piece.text) }), parts).run();
+  const text = tidied(piece.text);
+  for (const name of uncertainVariablesIn(text)) parts.uncertainVariables.add(name);
+  new Scanner(new Cursor({ ...piece, text }), parts).run();
 }
 
 class Scanner {
@@ -77,7 +81,7 @@ class Scanner {
       cursor.offset += prompt?.length ?? text.length;
       const typed = cursor.restOfLine();
       const isCommand = prompt?.of === "shell" || this.isCommand(typed);
-      if (!(isCommand && readShellLine(cursor, parts))) readScriptLine(cursor, this.endOfSection(), parts);
+      if (!(isCommand && readShellLine(cursor, parts))) this.readStatements(this.endOfSection());
       return prompt?.of === "mongosh" && !isCommand && !NO_CONTENT.test(typed.trim());
     }
     if (cursor.offset > this.sectionEnd) {
@@ -94,7 +98,7 @@ class Scanner {
       this.isShellScript ||= SHELL_SHEBANG.test(comment);
       parts.skipComment({ text: comment, line });
       // A statement may follow a block comment on its line.
-      readScriptLine(cursor, this.sectionEnd, parts);
+      for (const ignored of readScriptLine(cursor, this.sectionEnd, parts)) parts.leaveOutStatement(ignored);
       return false;
     }
     parts.version ??= BANNER.exec(text)?.[1];
@@ -104,9 +108,17 @@ class Scanner {
       parts.addOptions({ line, options }, notes);
     } else if (isLogLine(text)) readLogLine(cursor.take(cursor.lineEnd()), parts);
     else if (!((this.isShellScript || this.isCommand(text)) && readShellLine(cursor, parts))) {
-      readScriptLine(cursor, this.sectionEnd, parts);
+      this.readStatements(this.sectionEnd);
     }
     return !this.isVariable(text);
+  }
+
+  /** A line from which nothing is taken is named as a whole, so its statements need no notes. */
+  private readStatements(limit: number): void {
+    const { cursor, parts } = this;
+    const { count } = parts;
+    const ignored = readScriptLine(cursor, limit, parts);
+    if (parts.count > count) for (const statement of ignored) parts.leaveOutStatement(statement);
   }
 
   private isVariable(text: string): boolean {

@@ -8,6 +8,7 @@ const KEYWORD =
   /^(?:if|then|else|elif|do|while|until|[!{]|export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
 const ASSIGNMENT = /^(\w+)=([^]*)$/;
 const DOES_NOTHING = ["", ":", "true", "false"];
+const CONTROL_FLOW = /^(?:fi|done|esac|\}|\[\[?|test|break|exit|sleep|wait)$/;
 const PRINTS = /^(?:@?echo|printf|cat|Write-(?:Host|Output)|log\w*|info|warn\w*|error|die|usage)$/i;
 /** These name mongod or a script without running it. */
 const ONLY_NAMES = /^(?:[efp]?grep|sed|awk|yq|systemctl|service|journalctl|pkill|killall|chown)$/;
@@ -26,13 +27,31 @@ export function readShellLine(cursor: Cursor, parts: Parts): boolean {
     return false;
   }
   for (const comment of commandLine.comments) parts.skipComment(comment);
-  for (const [i, command] of commandLine.commands.entries()) readCommand(command, parts, isUnconditional && i === 0);
+  const { commands } = commandLine;
+  const countBefore = parts.count;
+  const ignored = commands.filter((command, i) => {
+    const { count } = parts;
+    readCommand(command, parts, isUnconditional && i === 0);
+    // What a pipe carries is read at the command that prints it.
+    return parts.count === count && !command.isCaptured && commands[i - 1]?.isCaptured !== true;
+  });
+  // A line from which nothing is taken is named as a whole, so its commands need no notes.
+  if (parts.count > countBefore) for (const command of ignored) leaveOutCommand(command, parts);
   return true;
+}
+
+function leaveOutCommand({ words }: Command, parts: Parts): void {
+  const program = words.find(({ text }) => !KEYWORD.test(text) && !ASSIGNMENT.test(text));
+  if (program === undefined) return;
+  const { text, line } = program;
+  if (DOES_NOTHING.includes(text) || PRINTS.test(text) || CONTROL_FLOW.test(text)) return;
+  parts.leaveOutStatement({ text: /^[\w./-]+$/.test(text) ? `the command ${text}` : "a command", line });
 }
 
 export function readCommand({ words: all, inputs, isCaptured }: Command, parts: Parts, isUnconditional = false): void {
   const start = all.findIndex(({ text }) => !KEYWORD.test(text) && (!ASSIGNMENT.test(text) || MONGOD.test(text)));
-  for (const word of start < 0 ? all : all.slice(0, start)) readAssignment(word, parts, isUnconditional);
+  // An assignment in front of a command lasts only for that command.
+  for (const word of start < 0 ? all : all.slice(0, start)) readAssignment(word, parts, isUnconditional && start < 0);
   const words = start < 0 ? [] : all.slice(start);
   const [first, ...args] = words;
   const name = first?.text ?? "";
@@ -63,8 +82,8 @@ function readAssignment({ text, line }: Piece, parts: Parts, isUnconditional: bo
   // A script is read where it is assigned, and so must not be read again where it is used.
   const isScript = SCRIPT.test(value) && /[ (]/.test(value);
   const isKnown = isUnconditional && !isScript && value.length < 1000 && placeholderIn(value) === undefined;
-  const isFirst = !parts.shellVariables.has(name);
-  parts.shellVariables.set(name, isKnown && isFirst ? value : undefined);
+  const isOnlyValue = !parts.shellVariables.has(name) && !parts.uncertainVariables.has(name);
+  parts.shellVariables.set(name, isKnown && isOnlyValue ? value : undefined);
   if (isScript) parts.read({ text: value, line });
   else readEnvironment(name, { text: value, line }, parts);
 }

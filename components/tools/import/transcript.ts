@@ -3,12 +3,31 @@ import { tokenizer } from "acorn";
 import { Refusal } from "../../shared/problem";
 import { MAX_NESTING, depthChange, parseShellValue } from "../../shared/shell/syntax";
 import { isRecord } from "../../shared/values";
+import { promptOf } from "../input/prompts";
 import { importParsedOptions } from "./mongodConf";
 import { type Cursor, type Parts, type Piece, padded } from "./parts";
 import { unescaped } from "./shellWords";
 
-// A # is no JavaScript, so it starts a comment of the shell, YAML or Python around it.
-const COMMENT = /(?<![:\w])\/\/.*|(?<!\S)#.*|(?<![^\s;,(){}])\/\*[^]*?(?:\*\/|$)|<!--[^]*?(?:-->|$)/y;
+/** Python has no block comment, and programs write a string in triple quotes in its place. */
+export const TRIPLE_QUOTED = /[rRuUfFbB]{0,2}(?:"""[^]*?(?:"""|$)|'{3}[^]*?(?:'{3}|$))/;
+const COMMENTS = [
+  // After a colon, the slashes usually belong to a URL.
+  /(?<!:)\/\/.*|\/\/(?=\s|rs\.).*/,
+  // A # is no JavaScript, so it starts a comment of the shell, YAML or Python around it.
+  /(?<![^\s;)])#.*/,
+  /(?<![^\s;,(){}[=:?+&|!])\/\*[^]*?(?:\*\/|$)/,
+  // After a name or a quote it may be a glob, as in data/*, so there it is a comment only if it closes.
+  /\/\*(?!\/)(?:(?!\/\*)[^])*?\*\//,
+  /<!--[^]*?(?:-->|$)/,
+  TRIPLE_QUOTED,
+];
+const COMMENT = new RegExp(COMMENTS.map(({ source }) => source).join("|"), "y");
+const STATEMENT_END = /[;{}]|&&|\|\|/y;
+/** Control flow, and calls that only look or wait. */
+const NO_EFFECT =
+  /^(?:[\s()[\],]*$|(?:try|catch|finally|else$|(?:else )?if|while|function)\b|(?:rs\.(?:conf|config|status)|rs\.initiate|quit|exit|sleep)\(\w*\)$)/;
+/** A statement that prints the set's present configuration, as the last on its line. */
+const ASKS_FOR_CONFIG = /(?:\brs\.conf(?:ig)?\(\)(?![.[])|\breplSetGetConfig\b)[^;]*;?["'\s]*$/;
 const STRING = /(?<!\w)(?:"((?:[^"\\\n]|\\.){0,20000})"|'((?:[^'\\\n]|\\.){0,20000})')/y;
 // A brace that no key follows opens a block of code.
 const DOCUMENT_START =
@@ -38,21 +57,48 @@ const OTHER_CALLS: readonly (readonly [RegExp, string])[] = [
   [/^load$/, "it loads another script; import that file"],
 ];
 
-/** Reads to the end of the line, or of a document or comment that starts on it. No document passes `limit`. */
-export function readScriptLine(cursor: Cursor, limit: number, parts: Parts): void {
-  while (cursor.offset < cursor.text.length && cursor.text[cursor.offset] !== "\n") {
+/**
+ * Reads to the end of the line, or of a document or comment that starts on it. No document passes `limit`.
+ * Returns the names of the statements from which nothing was taken.
+ */
+export function readScriptLine(cursor: Cursor, limit: number, parts: Parts): Piece[] {
+  const ignored: Piece[] = [];
+  while (!isAtLineEnd(cursor)) {
+    const { line } = cursor;
+    const { count } = parts;
+    const code = readStatement(cursor, limit, parts).trim();
+    if (parts.count > count || NO_EFFECT.test(code)) continue;
+    // Only the function is named, because its arguments may hold a password.
+    const call = /^(?:await )?([\w$.]+)\(/.exec(code)?.[1];
+    ignored.push({ text: call === undefined ? "a statement" : `${call}()`, line });
+  }
+  return ignored;
+}
+
+const isAtLineEnd = ({ text, offset }: Cursor): boolean => offset >= text.length || text[offset] === "\n";
+
+/** Returns the statement without its comments. */
+function readStatement(cursor: Cursor, limit: number, parts: Parts): string {
+  let code = "";
+  while (!isAtLineEnd(cursor)) {
     const { line, offset } = cursor;
     const before = (): string => cursor.text.slice(Math.max(0, offset - 200), offset);
-    let match;
-    if ((match = cursor.match(COMMENT))) parts.skipComment({ text: match[0], line });
-    else if ((match = cursor.match(STRING))) readString({ text: match[1] ?? match[2] ?? "", line }, before(), parts);
+    let match = cursor.match(COMMENT);
+    if (match !== undefined) {
+      parts.skipComment({ text: match[0], line });
+      continue;
+    }
+    if ((match = cursor.match(STRING))) readString({ text: match[1] ?? match[2] ?? "", line }, before(), parts);
     else if (cursor.match(DOCUMENT_START)) readDocument(cursor, limit, before(), parts);
     else if (cursor.match(MEMBERSHIP_CALL) ?? cursor.match(FIELD_EDIT)) parts.edits.push(line);
     else if ((match = cursor.match(CONFIG_CALL))) readConfigCall(match[1] ?? "", match[2] ?? "", line, parts);
     else if (cursor.match(/rs\.conf(?:ig)?\(\)/y)) holdConfig(before(), parts);
     else if ((match = cursor.match(/[\w$]+/y))) readName(match[0], before(), cursor, parts);
+    else if (cursor.match(STATEMENT_END)) break;
     else cursor.offset++;
+    code += cursor.text.slice(offset, cursor.offset);
   }
+  return code;
 }
 
 /** Another language may hand a script to a shell as a string. */
@@ -110,8 +156,7 @@ function readDocument(cursor: Cursor, limit: number, before: string, parts: Part
     (/\bhost\b/.test(source) || /rs\.\w+\(\s*$|\[(?:Object|Array)\]/.test(before + source))
   ) {
     if (/(?:Object\.assign\(|\.\.\.\(?|\?)\s*$/.test(before)) throw computed(line);
-    // A printed configuration shows the result of every edit before it.
-    if (/(?:^|\n)\s*$/.test(before) && !/[(=]\s*$/.test(before)) parts.edits.length = 0;
+    if (/(?:^|\n)\s*$/.test(before) && !/[(=]\s*$/.test(before)) settleEditsBefore(offset, cursor, parts);
     holdConfig(before, parts);
     parts.addConfig({ line, document: parse() });
   } else if (closed !== undefined && OPTIONS_KEY.test(source)) {
@@ -126,6 +171,15 @@ function readDocument(cursor: Cursor, limit: number, before: string, parts: Part
   } else if (closed === undefined || /\breplSetReconfig\b|\.\.\.\w|\brs\./.test(source)) {
     // It may be code, or hide a configuration, so the reading goes on within it.
     cursor.offset = offset + 1;
+  }
+}
+
+/** What rs.conf() prints is the result of every earlier edit. What a variable prints may be older than the edits. */
+function settleEditsBefore(offset: number, cursor: Cursor, parts: Parts): void {
+  const lines = cursor.text.slice(Math.max(0, offset - 2000), offset).split("\n");
+  for (const [distance, text] of lines.toReversed().entries()) {
+    if (ASKS_FOR_CONFIG.test(text)) return parts.settleEdits(cursor.lineAt(offset) - distance);
+    if (promptOf(text) !== undefined) return;
   }
 }
 

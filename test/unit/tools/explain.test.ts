@@ -25,6 +25,13 @@ describe("a query", () => {
       'db.o.aggregate([{ $limit: 1 }], { hint: "a_1" })',
       '{"aggregate":"o","pipeline":[{"$limit":1}],"hint":"a_1","cursor":{}}',
     ],
+    [
+      'db.collection("o").find({ a: 1 }, { projection: { b: 1 }, sort: { c: 1 }, limit: 5, readPreference: "nearest" })',
+      '{"find":"o","filter":{"a":1},"projection":{"b":1},"sort":{"c":1},"limit":5}',
+    ],
+    ['db.collection("o").findOne({}, { sort: { c: -1 } })', '{"find":"o","filter":{},"limit":1,"sort":{"c":-1}}'],
+    ["db.collection.find({}, { sort: 1 })", '{"find":"collection","filter":{},"projection":{"sort":1}}'],
+    ['db.getCollection("o").find({}, { sort: 1 })', '{"find":"o","filter":{},"projection":{"sort":1}}'],
     ['{ "find": "o", "filter": {}, "lsid": {}, "$db": "x", "maxTimeMS": 0 }', '{"find":"o","filter":{}}'],
   ])("%s", (text, command) => expect(sent(text)).toBe(command));
 
@@ -58,6 +65,8 @@ describe("a query", () => {
     'db.getMongo().getDB("shop").getCollection("orders").find()',
     'db.getSiblingDB("shop").runCommand({ find: "orders" })',
     "test> use shop\nswitched to db shop\nshop> db.orders.find()",
+    "use shop\ndb.orders.find()\nuse other",
+    "use other\n// the slow query\nuse shop\n/*\nuse old\n*/\ndb.orders.find()",
     'use("shop");\ndb.orders.find()',
   ])("chooses its database: %j", (text) => {
     expect(parseQuery(text)).toMatchObject({ database: "shop", collection: "orders", kind: "find" });
@@ -97,6 +106,8 @@ describe("a query", () => {
     ['command a.o command: find { find: "o", filter: { a: "long..." } }', "cut this command short"],
     ['command a.o command: find { find: "o" }\ncommand a.o command: find { find: "p" }', "several lines"],
     ['{"t":{"$date":"2024-01-01T00:00:00Z"},"msg":"Connection accepted"}', "holds no command"],
+    ['db.collection("o").find({}, { b: 1 })', "write { projection: { b: ... } }"],
+    ['db.collection("o").find({}, {}, { limit: 1 })', "takes a filter and options"],
     ["db.o.distinct({})", "needs a field"],
     ["", "give one query"],
   ])("%j is refused", (text, message) => expect(() => parseQuery(text)).toThrow(message));

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parse } from "yaml";
 import { declareReplicaSet, declareStandalone, importFiles } from "../../../components/tools/import";
-import { importText } from "../../../components/tools/import/pastedText";
+import { importText, joinFindings, readPasted } from "../../../components/tools/import/pastedText";
 import { Refusal } from "../../../components/shared/problem";
 
 function imported(text, declare = declareReplicaSet) {
@@ -230,6 +230,19 @@ describe.each([
 });
 
 test.each([
+  ["a block comment after an operator", `var a =/* ${OLD} */ 1`],
+  ["a block comment after a value", `var a = 1/*\n${OLD}\n*/`],
+  ["a JavaScript comment after a value", `var a = 1//${OLD}`],
+  ["a JavaScript comment after a label", `switch (a) {\ncase 1://${OLD}\n}`],
+  ["a Python docstring", `"""\nOld:\n${OLD}\n"""`],
+  ["a raw Python docstring", `r'''mongosh --eval "${OLD}"\n'''`],
+  ["a Python block with a name", `print(1); old = """\n${OLD}\n"""`],
+])("%s is no command", (_, comment) => {
+  expect(() => importText(comment)).toThrow(/lines? \d[\d-]*: left out, as a comment/);
+  expect(imported(`${comment}\n${INITIATE}`).spec).toMatchObject(SET);
+});
+
+test.each([
   'cfg["members"][0]["priority"] = 0',
   "cfg.writeConcernMajorityJournalDefault = false",
   "cfg._id = 'other'",
@@ -254,6 +267,61 @@ test.each([
   expect(() => importText(`let cfg = ${CONFIG};\n${edit}\nrs.initiate(cfg)`)).toThrow(
     /line 2 (changes|computes) the configuration/,
   );
+});
+
+describe("a printed configuration", () => {
+  const session = `> config = ${CONFIG}\n> rs.initiate(config)\n> rs.add("b")\n{ ok: 1 }`;
+
+  test.each(["config", "printjson(config)", "rs.conf().version\n2\n> config", "c = rs.conf(); config"])(
+    "hides no edit when %j printed it",
+    (typed) =>
+      expect(() => importText(`${session}\n> ${typed}\n${CONFIG}`)).toThrow("line 3 changes the configuration"),
+  );
+
+  test.each(["> rs.conf()", "> c = rs.config();", "$ mongosh --eval 'printjson(rs.conf())'\nUsing MongoDB: 7.0.14"])(
+    "holds the earlier edits when %j printed it",
+    (typed) => expect(imported(`> rs.remove("b")\n${typed}\n${CONFIG}`).notes).not.toMatch(/changes the|lines? [134]/),
+  );
+});
+
+describe("the version", () => {
+  const service = (name, tag, command) => `  ${name}:\n    image: mongo:${tag}\n    command: ${command}\n`;
+  const init = service("init", "8.0.4", `>\n      mongosh --host mongod --eval "${INITIATE}"`);
+
+  test.each(["--replSet shop", "[mongod]", "sh -c 'sleep 1; exec mongod -f /etc/mongod.conf'", ""])(
+    "is the tag of the container that runs %j",
+    (command) => {
+      const { spec, notes } = imported(`services:\n${init}${service("db", "5.0.30", command)}`);
+      expect(spec.version).toBe("5.0.30");
+      expect(notes).toContain("line 3: the image's tag 8.0.4 was left out");
+    },
+  );
+
+  test.each([
+    ["only a client has a tag", init, "tag 8.0.4 was left out"],
+    ["the server's tag names a series", init + service("db", "6.0", FLAGS), "tag 8.0.4 was left out"],
+    [
+      "servers differ",
+      service("a", "7.0.14", FLAGS) + service("b", "6.0", FLAGS),
+      "7.0.14 on line 3 and 6.0 on line 6",
+    ],
+  ])("is a marked example when %s", (_, services, note) => {
+    const { yaml, notes } = imported(`services:\n${services}`);
+    expect(yaml).toMatch(/version: .* # an example/);
+    expect(notes).toContain(note);
+  });
+
+  test("of a running server wins over a tag", () => {
+    const compose = `services:\n${service("db", "6.0.16", FLAGS)}`;
+    const { spec, notes } = imported(`${compose}$ mongosh\nUsing MongoDB: 7.0.14\n> rs.conf()\n${CONFIG}`);
+    expect(spec.version).toBe("7.0.14");
+    expect(notes).toContain("tag 6.0.16 was left out");
+  });
+
+  test("that another file contradicts is named", () => {
+    const files = ["6.0.16", "7.0.14"].map((tag) => readPasted(`services:\n${service("db", tag, FLAGS)}`));
+    expect(joinFindings(files).notes).toContain("the files tell the versions 6.0.16 and 7.0.14; 6.0.16 was taken");
+  });
 });
 
 describe("a variable", () => {
@@ -290,6 +358,37 @@ describe("a variable", () => {
     }
   });
 
+  test.each([
+    'if [ "$ENV" = test ]; then\nRS=trial\nfi',
+    "if a\nthen\nif b; then c; fi\nRS=trial\nfi",
+    "case $1 in\ntest)\nRS=trial\n;;\nesac",
+    "while a; do\nRS=trial\ndone",
+    "setup() {\nRS=trial\n}",
+    "(\nRS=trial\n)",
+    "test -f a &&\nRS=trial",
+    "RS=trial true",
+    "RS=trial\nread RS",
+    'RS=trial\nread -r -p "Name: " RS',
+    "RS=trial\nRS+=-prod",
+    'RS=trial\n[ -n "$1" ] && RS=$1',
+    "RS=trial\nfor RS in a b; do :; done",
+    "RS=trial\nprintf -v RS %s a",
+    "RS=trial\nunset RS",
+    "RS=trial\n. ./env.sh",
+  ])("has no value after %j", (before) => {
+    for (const shebang of ["", "#!/bin/bash\n"]) {
+      expect(imported(`${shebang}${before}\nmongod --replSet $RS`).yaml).toContain("name: mongo # an example");
+    }
+  });
+
+  test.each([
+    "if a; then\nb\nelif c; then\nd\nfi\nRS=shop",
+    "case $1 in\na) b ;;\nesac\nf() {\necho '{'\n}\nRS=shop",
+    'source env.sh\nRS=shop\nexport RS\necho "RS=$RS" # read RS\nread -p "$RS" answer',
+  ])("keeps its value after %j", (before) => {
+    expect(imported(`#!/bin/bash\n${before}\nmongod --replSet $RS`).spec.name).toBe("shop");
+  });
+
   test("as an option's value is left out", () => {
     const { spec, notes } = imported("operationProfiling:\n  slowOpThresholdMs: {{ ms }}\nnet.tls.mode: ${MODE}");
     expect([spec.mongod, spec.tls]).toEqual([undefined, undefined]);
@@ -306,6 +405,15 @@ test.each([
     `mongod ${FLAGS} --smallfiles\nmongosh --file start.js`,
     /smallfiles on line 1 was left out[^]*line 2 runs start.js/,
   ],
+  [
+    `mongosh --eval "${INITIATE}; db.adminCommand({ replSetResizeOplog: 1, size: 16000 })"`,
+    "line 1: db.adminCommand() was left out",
+  ],
+  [`> db.auth("a", "hunter2"); ${INITIATE}`, "line 1: db.auth() was left out"],
+  [`rs.initiate(\n${CONFIG.replace("members", "\nmembers")}); pwd = "hunter2"`, "line 3: a statement was left out"],
+  [`if (a) { ${INITIATE} } else { db.fsyncLock() }`, "line 1: db.fsyncLock() was left out"],
+  [`${INITIATE}\n/* then */ db.fsyncLock()`, "line 2: db.fsyncLock() was left out"],
+  [`mongod ${FLAGS} --fork && mongorestore -p hunter2`, "line 1: the command mongorestore was left out"],
   [`mongod --slowms 1\nmongod --slowms 2`, "the options at line 1 and line 2 give it different values"],
   [`mongod ${FLAGS}; sed -i s/a/b/ /etc/mongod.conf`, "line 1: the edit by sed was left out"],
   [
@@ -317,6 +425,13 @@ test.each([
   expect(notes).toMatch(note);
   expect(notes).not.toContain("hunter2");
 });
+
+test.each([
+  `${INITIATE}; // start`,
+  `config = ${CONFIG}; rs.initiate(config); rs.status();`,
+  `try { rs.status() } catch (e) { ${INITIATE} }`,
+  `echo "${INITIATE}" | docker exec -i db mongosh`,
+])("%j is read whole", (text) => expect(imported(text).notes).not.toContain("left out"));
 
 test.each([
   [`${CONF}\n${OLD}`, 'different sets, "trial" and "shop"'],
@@ -337,6 +452,10 @@ test.each([
 ])("refusal %#", (text, message) => {
   expect(() => importText(text)).toThrow(message);
   expect(() => importText(text)).toThrow(Refusal);
+});
+
+test("a long run of blank lines is read in time", () => {
+  expect(imported(`${INITIATE}${"\n".repeat(100_000)}`).spec).toMatchObject(SET);
 });
 
 test("options that mongod lacks are left out by name, and its time zones are kept", () => {
