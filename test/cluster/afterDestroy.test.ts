@@ -6,6 +6,7 @@ import { appCommand } from "../support/app";
 import { kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 const tokenIn = (refusal) => /startEmpty: (\w+)/.exec(refusal)[1];
 const noUsers = { users: undefined };
@@ -71,7 +72,7 @@ describe("on local disks", () => {
   });
 });
 
-test("a wiped set is founded again only by startEmpty, which works once, or by --replace", async () => {
+longTest("a wiped set is founded again only by startEmpty, which works once, or by --replace", async () => {
   const set = await LabSet.deploy({ members: onNodes(4) });
   onTestFinished(() => set.remove());
   const expectLogin = async () =>
@@ -107,7 +108,7 @@ test("a wiped set is founded again only by startEmpty, which works once, or by -
   expect(readdirSync(set.directory(0))).toContain("WiredTiger");
 });
 
-test("with no record, a provisioner's leftover claim or retained volume shows that a set has run", async () => {
+longTest("with no record, a provisioner's leftover claim or retained volume shows that a set has run", async () => {
   const set = await LabSet.deploy({
     ...noUsers,
     members: 1,

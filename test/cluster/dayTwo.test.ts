@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { run } from "../support/cluster";
 import { ROOT, eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
-import { longRows } from "../support/long";
+import { longRows, longTest } from "../support/long";
 import { runProvidersAsOperator } from "../support/operator";
 
 let set, statefulSetUid;
@@ -88,7 +88,7 @@ test("the primary moves to another node, and its old directory stays", async () 
   expect(existsSync(`${set.directory(1, "node-2")}/WiredTiger`)).toBe(true);
 });
 
-test("replset resync sets a member's data aside and syncs it afresh", async () => {
+longTest("replset resync sets a member's data aside and syncs it afresh", async () => {
   const resync = `cd '${set.stack.directory}' && node '${ROOT}/dist/cli/main.js' resync mongo-2 --stack test`;
   await set.failingNoWrite(() => run("sh", ["-c", resync], { env: set.stack.env }));
   const folders = readdirSync(set.directory(2)).filter((name) => name.startsWith(".set-aside-"));

@@ -6,6 +6,7 @@ import { appCommand, startWriter } from "../support/app";
 import { run } from "../support/cluster";
 import { ROOT, eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
+import { longRows } from "../support/long";
 import { startReplset } from "../support/replset";
 
 const DOMAIN = "db.example.test";
@@ -117,7 +118,10 @@ test("node ports open the set to an app that knows only the outside names", asyn
   expect(await appCommand(uri, { count: "orders" }, { where, options: set.appOptions })).toMatchObject({ n: 5 });
 });
 
-test("apps outside, on a laptop and inside lose no write across a rolling restart with a new certificate", async () => {
+test.each([
+  ["a rolling restart", { annotations: { restart: "1" } }, "restart mongo-a-0"],
+  ...longRows(["a new CA and certificate", { tls: { caGeneration: 2 } }, "give the members a new certificate"]),
+])("apps outside, on a laptop and inside lose no write across %s", async (_, change, step) => {
   const { uri, where } = await outside();
   const writers = await Promise.all([
     startWriter(uri, set.appOptions, where),
@@ -125,9 +129,7 @@ test("apps outside, on a laptop and inside lose no write across a rolling restar
   ]);
   onTestFinished(() => writers.forEach((writer) => writer.kill()));
   await set.failingNoWrite(async () => {
-    expect(await set.change({ tls: { caGeneration: 2 } })).toEqual(
-      expect.arrayContaining([expect.stringMatching(/^step down/), "give the members a new certificate"]),
-    );
+    expect(await set.change(change)).toEqual(expect.arrayContaining([expect.stringMatching(/^step down/), step]));
   });
   for (const writer of writers) await expectNoWriteLost(writer);
 });

@@ -115,7 +115,7 @@ test("a Secret of the user's own is checked, and then rolled out", async () => {
   expect(await ca()).toContain(authority.certificate);
 });
 
-test("the set goes back to no TLS in one update, and no private key was ever shown or stored", async () => {
+longTest("the set goes back to no TLS in one update", async () => {
   expect(stages(await set.change({ tls: false }))).toEqual([
     "TLS requireTLS -> preferTLS",
     "TLS preferTLS -> allowTLS",
@@ -123,6 +123,9 @@ test("the set goes back to no TLS in one update, and no private key was ever sho
   ]);
   expect(await set.uri()).toBe(plainUri);
   expect(await canRead(plainUri)).toBe(true);
+});
+
+test("no private key was ever shown or stored", async () => {
   const visible = set.stack.transcript + (await set.stack.exportState());
   expect(privateKeys.filter((pem) => visible.includes(pem.split("\n")[2]))).toEqual([]);
 });
