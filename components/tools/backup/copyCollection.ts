@@ -49,7 +49,8 @@ export class CollectionCopy {
     const isDirect = options.has("timeseries");
     const name = isDirect ? finalName : `replset-restore-${randomBytes(4).toString("hex")}`;
     if (!isDirect) this.unfinished = name;
-    await this.write([["create", name], ...options]);
+    await this.create(name, options);
+    this.unfinished = name;
 
     let [documents, inexact, bytes, batch] = [0, 0, 0, [] as object[]];
     const flush = async (): Promise<void> => {
@@ -57,10 +58,12 @@ export class CollectionCopy {
       onProgress((documents += batch.length));
       [bytes, batch] = [0, []];
     };
-    for await (const raw of original.find(
+    // A time series is read by an aggregation, which refuses noCursorTimeout.
+    const cursor: AsyncIterable<unknown> = original.find(
       {},
-      { raw: true, noCursorTimeout: true },
-    ) as AsyncIterable<unknown> as AsyncIterable<Buffer>) {
+      { raw: true, ...(!isDirect && { noCursorTimeout: true }) },
+    );
+    for await (const raw of cursor as AsyncIterable<Buffer>) {
       if (bytes + raw.length > BATCH_BYTES || batch.length === BATCH_DOCUMENTS) await flush();
       const { document, isExact } = exactDocument(raw);
       batch.push(document);
@@ -68,14 +71,18 @@ export class CollectionCopy {
       inexact += Number(!isExact);
     }
     await flush();
-    const { n: stored } = await this.run<{ n: number }>({ count: name, query: { $nor: [{ $expr: false }] } });
+    const stored = await this.count(name);
     if (stored !== documents)
-      throw new Refusal(`${stored} of ${documents} documents reached ${db}.${name}; run the restore again`);
+      throw new Refusal(`${db}.${name} has ${stored} documents, and not ${documents}; run the restore again`);
 
     const all = await rawDocuments(original.listIndexes({ raw: true }));
     const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
+    // An index is listed with no collation if it has the simple one, and would then take the collection's.
+    for (const index of options.has("collation") ? indexes : [])
+      if (!index.has("collation")) index.set("collation", { locale: "simple" });
     // The indexes come after the rename: in a restore from slices, PBM would build them under the old name.
-    if (!isDirect) await this.rename(name);
+    if (isDirect) this.unfinished = undefined;
+    else await this.rename(name);
     if (indexes.length > 0)
       await this.write([
         ["createIndexes", finalName],
@@ -96,7 +103,23 @@ export class CollectionCopy {
 
   /** Drops the collection that this copy made for itself, if the copy did not finish. */
   async discard(): Promise<void> {
+    // An app may have written to it by now.
+    if (this.unfinished === this.target.collection)
+      throw new Refusal(`drop ${nameOf(this.target)} before you restore to that name again`);
     if (this.unfinished !== undefined) await this.write([["drop", this.unfinished]]);
+  }
+
+  /** From MongoDB 7.0, `create` also succeeds where a collection with the same options exists. */
+  private async create(name: string, options: OrderedDocument): Promise<void> {
+    await this.write([["create", name], ...options]).catch((error: unknown) => {
+      throw serverCode(error) === NAMESPACE_EXISTS ? alreadyExists({ ...this.target, collection: name }, error) : error;
+    });
+    if ((await this.count(name)) > 0) throw alreadyExists(this.target);
+  }
+
+  /** With a filter, the server counts the documents and does not trust its statistics. */
+  private async count(name: string): Promise<number> {
+    return (await this.run<{ n: number }>({ count: name, query: { $nor: [{ $expr: false }] } })).n;
   }
 
   private async insert(name: string, documents: readonly object[]): Promise<void> {
