@@ -121,14 +121,18 @@ test.each([
   ),
 ])("%s stops at the first member, and the revert repairs it", async (_, change, cause) => {
   const [good, pods, outputs] = [set.spec, await set.podUids(), await set.stack.outputs()];
+  // Restarts follow the order of the live config, in which a member that has joined again comes last.
+  const { hosts, primary } = await set.onPrimary({ hello: 1 });
+  const first = set.ordinals.map(set.host).indexOf(hosts.find((host) => host !== primary));
   await set.failingNoWrite(async () => {
     const output = await set.edit(change).failToUpdate();
     expect(output).toMatch(/without a trial in a scratch pod: .*cannot create resource "pods"/);
     expect(output).toMatch(cause);
     expect(await set.stack.outputs()).toEqual(outputs);
-    expect(await set.change(good)).toEqual(["restart mongo-1"]);
+    expect(await set.change(good)).toEqual([`restart mongo-${first}`]);
   });
-  expect((await set.podUids()).map((uid, ordinal) => uid === pods[ordinal])).toEqual([true, false, true]);
+  const kept = (await set.podUids()).map((uid, ordinal) => uid === pods[ordinal]);
+  expect(kept).toEqual(set.ordinals.map((ordinal) => ordinal !== first));
 });
 
 test("the StatefulSet was never replaced, and the observe Role reads pods but no Secret", async () => {

@@ -3,7 +3,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { MongoClient } from "mongodb";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { appCommand, startWriter } from "../support/app";
-import { run } from "../support/cluster";
+import { nodeNumber, run } from "../support/cluster";
 import { ROOT, eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
 import { longRows } from "../support/long";
@@ -40,6 +40,17 @@ async function outside() {
   const records = Object.entries(externalAddresses).map(([name, address]) => `${address} ${name}\n`);
   writeFileSync(set.stack.path("hosts"), records.join(""));
   return { uri: userExternalConnectionStrings.app, where: ["test/lab/cluster.sh", "outside", set.stack.path("hosts")] };
+}
+
+/** With source ranges only a member's own node forwards to it. A real load balancer finds that node by a health check. */
+async function routeToMembersNodes() {
+  const { externalAddresses } = await set.stack.outputs();
+  for (const { name, node } of [A, B, C]) {
+    const route = (verb, ...rest) =>
+      run("ip", ["-netns", "lab-outside", "route", verb, externalAddresses[`mongo-${name}-0.${DOMAIN}`], ...rest]);
+    await route("replace", "via", `10.77.0.1${nodeNumber(node)}`);
+    onTestFinished(() => route("delete"));
+  }
 }
 
 async function expectNoWriteLost(writer) {
@@ -169,12 +180,13 @@ test("a load balancer with no address fails with the cause; with one it serves; 
   expect(failure).toContain("gets a new address, and outside clients cannot reach that member");
   expect(await appCommand(await set.uri(), { count: "orders" }, { options: set.appOptions })).toMatchObject({ n: 5 });
 
-  await set.edit({ expose: { ...expose, sourceRanges: ["0.0.0.0/0"] }, progressTimeoutSeconds: undefined }).up();
+  await set.edit({ expose: { ...expose, sourceRanges: ["10.77.0.2/32"] }, progressTimeoutSeconds: undefined }).up();
   expect(await set.get("service", "mongo-a-0-external")).toMatchObject({
     metadata: { annotations: { "external-dns.alpha.kubernetes.io/hostname": `mongo-a-0.${DOMAIN}` } },
-    spec: { loadBalancerSourceRanges: ["0.0.0.0/0"], externalTrafficPolicy: "Local" },
+    spec: { loadBalancerSourceRanges: ["10.77.0.2/32"], externalTrafficPolicy: "Local" },
   });
   const { uri, where } = await outside();
+  await routeToMembersNodes();
   expect(await appCommand(uri, { count: "orders" }, { where, options: set.appOptions })).toMatchObject({ n: 5 });
 
   expect(await set.edit({ expose: undefined }).up()).toMatch(
