@@ -51,7 +51,7 @@ async function byHand(target, script) {
   writeFileSync(stack.path("tools.yaml"), `uri: ${uri}`);
   const env = {
     PATH: `${tools}:${labEnv.PATH}`,
-    TOOL: `--quiet --config=${stack.path("tools.yaml")} --numParallelCollections=2 --archive`,
+    TOOL: `--quiet --config=${stack.path("tools.yaml")} --archive`,
     ARCHIVE: `:s3:${bucket.s3.bucket}/by-hand.archive`,
     ...bucket.rcloneEnv,
   };
@@ -89,7 +89,7 @@ describe.each([
   test("backup", async () => {
     const [ours, theirs] = await rounds(
       () => measured(AGENT, () => succeed("backup", "now")),
-      () => byHand(set, 'mongodump $TOOL --oplog | rclone rcat "$ARCHIVE"'),
+      () => byHand(set, 'mongodump $TOOL -j 2 --oplog | rclone rcat "$ARCHIVE"'),
     );
     report(`backup of ${size}`, "s", column(ours, "time"), added > 200 ? 1.5 : undefined, theirs);
     report("memory of an agent in it", "MB", column(ours, "memory"), 512);
@@ -101,7 +101,7 @@ describe.each([
       () =>
         byHand(
           empty,
-          'rclone cat "$ARCHIVE" | mongorestore $TOOL --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4',
+          'rclone cat "$ARCHIVE" | mongorestore $TOOL -j 1 --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4',
         ),
     );
     report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 1.5 : undefined, theirs);

@@ -26,7 +26,8 @@ export function configFor(storage: Storage, sliceSeconds?: number): PbmConfig {
     storage: pbmStorage(storage),
     pitr: sliceSeconds === undefined ? { enabled: false } : { enabled: true, oplogSpanMin: sliceSeconds / 60 },
     backup: { numParallelCollections: 2 },
-    restore: { ...RESTORE_LIMITS, numParallelCollections: 2 },
+    // PBM's download keeps a core busy for each collection while it waits, so two at once are slower on a small node.
+    restore: { ...RESTORE_LIMITS, numParallelCollections: 1 },
   };
 }
 
