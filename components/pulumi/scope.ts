@@ -55,7 +55,7 @@ export class Scope {
   }
 
   /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
-  declare<Args, Child extends pulumi.Resource>(
+  declare<Args extends object, Child extends pulumi.Resource>(
     Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
     suffix: string,
     args: NoInfer<Args>,
@@ -65,6 +65,8 @@ export class Scope {
     const child = new Resource(name, this.inputs.restore(args), {
       parent: this.parent.component,
       dependsOn: [...this.after],
+      // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
+      deleteBeforeReplace: "metadata" in args || undefined,
       ...(suffix !== "" && this.removable),
       ...opts,
     });

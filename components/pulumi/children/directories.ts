@@ -62,8 +62,9 @@ export function declareDirectories(
     scope.removable,
   );
   return places.map((place, position) => {
-    const novelty = known.apply((locations) =>
-      locations.includes(directories[position]?.location ?? "") ? "known" : "new",
+    // A resource that `--target` keeps from being created has no outputs.
+    const novelty = known.apply((locations?: readonly string[]) =>
+      (locations?.includes(directories[position]?.location ?? "") ?? true) ? "known" : "new",
     );
     return (createWith === "job" ? declareJob : declareCommand)(scope, spec, place, novelty);
   });
