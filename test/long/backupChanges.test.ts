@@ -6,7 +6,7 @@ import { addData } from "../support/bulkData";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
-let set, copy, bucket;
+let set, copy, again, bucket;
 const backupIn = (prefix, changes) => ({
   storage: bucket.storage(prefix, changes),
   pointInTime: { everySeconds: 3 },
@@ -16,12 +16,13 @@ const listed = async () => (await replsetOf(set, "backup", "list", "--json")).js
 beforeAll(async () => {
   set = await LabSet.declare({ images: IMAGES, members: onNodes(1) });
   copy = await LabSet.declare({ images: IMAGES, members: onNodes(2) });
-  bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace);
+  again = await LabSet.declare({ images: IMAGES, members: onNodes(3) });
+  bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace, again.spec.namespace);
   await set.edit({ backup: backupIn("first") }).up();
   await set.storeOrders(10);
 });
 afterAll(async () => {
-  await Promise.all([set.remove(), copy.remove()]);
+  await Promise.all([set.remove(), copy.remove(), again.remove()]);
   bucket.remove();
 });
 
@@ -67,6 +68,18 @@ test("a restore gives a user its declared password, and never passes for done ov
   expect(await copy.edit({ startEmpty: undefined }).failToUpdate()).toContain("came back with earlier data (shop)");
   await copy.edit({ restoreFrom: undefined }).up();
   expect(await copy.countOrders()).toBe(10);
+});
+
+test("a restore whose agents are lost with the update begins again, and is whole", async () => {
+  await addData(set, 200);
+  expect((await replsetOf(set, "backup", "now")).code).toBe(0);
+  again.stack.isInsideLab = true;
+  await again.edit({ restoreFrom: { storage: bucket.storage("first") } }).killUpdateAt(/restore: copying/);
+  await again.kubectl("delete", "pod", "-l", "mongodb-replica-set/temporary", "--grace-period=1");
+
+  expect(await again.stack.up()).toMatch(/beginning again.*the restore is whole/s);
+  const [restored, source] = await Promise.all([again, set].map((each) => each.onPrimary({ dbHash: 1 }, "shop")));
+  expect(restored.collections).toEqual(source.collections);
 });
 
 test("turning backups off waits for a backup that runs, and warns where the last writes were not saved", async () => {

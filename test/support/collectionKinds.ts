@@ -14,7 +14,7 @@ const TYPES = new Map([
 const INDEXES = [
   { key: { n: 1 }, unique: true, partialFilterExpression: { n: { $gt: 1 } } },
   { key: { words: "text" }, weights: { words: 3 } },
-  { key: { place: "2dsphere" }, hidden: true },
+  { key: { place: "2dsphere" } },
   { key: { "$**": 1 } },
 ];
 
@@ -23,7 +23,7 @@ export const KINDS = [
   ["empty", []],
   ["types", [TYPES]],
   ["indexed", NUMBERED, {}, INDEXES],
-  ["validated", NUMBERED, { validator: { n: { $gt: 2 } } }],
+  ["validated", NUMBERED, { validator: { n: { $gt: 2 } }, validationLevel: "moderate", validationAction: "error" }],
   ["collated", NUMBERED, { collation: { locale: "de", strength: 2 } }, [{ key: { n: 1 } }]],
   ["binaryIndex", NUMBERED, { collation: { locale: "de" } }, [{ key: { n: 1 }, collation: { locale: "simple" } }]],
   ["capped", NUMBERED, { capped: true, size: 4096, max: 3 }],
@@ -32,8 +32,10 @@ export const KINDS = [
 ];
 
 export async function storeCollection(db, name, documents, options = {}, indexes = []) {
-  const collection = await db.createCollection(name, options);
-  if (documents.length > 0) await collection.insertMany(documents, { bypassDocumentValidation: true });
+  // A validator comes later, so that some documents break it.
+  const collection = await db.createCollection(name, options.validator ? {} : options);
+  if (documents.length > 0) await collection.insertMany(documents);
+  if (options.validator) await db.command({ collMod: name, ...options });
   if (indexes.length > 0) await collection.createIndexes(indexes);
 }
 

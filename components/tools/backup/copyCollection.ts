@@ -11,6 +11,7 @@ import { exactDocument, orderedDocument } from "./exactBson";
 const BATCH_BYTES = 4 * 1024 ** 2;
 const BATCH_DOCUMENTS = 10_000;
 const [NAMESPACE_EXISTS, DUPLICATE_KEY] = [48, 11000];
+const VALIDATION_OPTIONS = ["validator", "validationLevel", "validationAction"];
 const LONGEST_COMMAND_MS = 24 * 3600_000;
 
 export interface Namespace {
@@ -49,7 +50,9 @@ export class CollectionCopy {
     const isDirect = options.has("timeseries");
     const name = isDirect ? finalName : `replset-restore-${randomBytes(4).toString("hex")}`;
     if (!isDirect) this.unfinished = name;
-    await this.create(name, options);
+    // PBM cannot replay a write that went round a validator, so the validator comes after the documents.
+    const validation = [...options].filter(([key]) => VALIDATION_OPTIONS.includes(key));
+    await this.create(name, new Map([...options].filter(([key]) => !VALIDATION_OPTIONS.includes(key))));
     this.unfinished = name;
 
     let [documents, inexact, bytes, batch] = [0, 0, 0, [] as object[]];
@@ -74,6 +77,8 @@ export class CollectionCopy {
     const stored = await this.count(name);
     if (stored !== documents)
       throw new Refusal(`${db}.${name} has ${stored} documents, and not ${documents}; run the restore again`);
+
+    if (validation.length > 0) await this.write([["collMod", name], ...validation]);
 
     const all = await rawDocuments(original.listIndexes({ raw: true }));
     const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
@@ -123,7 +128,7 @@ export class CollectionCopy {
   }
 
   private async insert(name: string, documents: readonly object[]): Promise<void> {
-    const options = Object.entries({ documents, ordered: false, bypassDocumentValidation: true });
+    const options = Object.entries({ documents, ordered: false });
     const { writeErrors = [] } = await this.write<{ writeErrors?: { code: number; errmsg: string }[] }>([
       ["insert", name],
       ...options,

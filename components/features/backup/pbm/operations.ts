@@ -121,8 +121,11 @@ const causeOf = (error: string): string | undefined => CAUSES.find(([pattern]) =
 /** PBM reached the storage and gave up on what it found. Any other failure says nothing about the files. */
 export class RejectedFiles extends Refusal {}
 
+const REFUSED_WRITE =
+  "MongoDB refuses a write in the slices, as it does one that was made with bypassDocumentValidation";
+
 function explained(error: string): string {
-  const cause = causeOf(error);
+  const cause = causeOf(error) ?? (error.includes("applyOps had one or more errors") ? REFUSED_WRITE : undefined);
   return cause === undefined ? `PBM says: ${error}` : `${cause} (PBM says: ${error})`;
 }
 
