@@ -25,6 +25,7 @@ export interface Hello {
   readonly ismaster: boolean;
   readonly secondary?: boolean;
   readonly arbiterOnly?: boolean;
+  readonly hidden?: boolean;
   readonly setName?: string;
   readonly setVersion?: number;
   readonly isreplicaset?: boolean;

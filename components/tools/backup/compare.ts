@@ -7,10 +7,11 @@ import { createHash } from "node:crypto";
 import { BSON, type Document, type MongoClient } from "mongodb";
 import { appDatabases } from "../../clients/mongo/databases";
 import { type Position, type RestorePoint, type Slice, comparePositions } from "../../features/backup/catalog";
+import { oldestPosition } from "../../features/backup/oplogStart";
 import { formatSecond } from "../../features/backup/time";
 import { counted } from "../../shared/problem";
 import { canonicalJson, same } from "../../shared/values";
-import { type Change, EXACT, changesBetween, databaseOf, keyOf, oldestPosition, presentPosition } from "./oplog";
+import { type Change, EXACT, changesBetween, databaseOf, keyOf, presentPosition } from "./oplog";
 
 /** From each side. */
 const PER_COLLECTION = 100;

@@ -58,14 +58,6 @@ export async function* changesBetween(client: MongoClient, from: Position, to: P
   for await (const entry of entries) yield* changesIn(entry, { t: entry.ts.t, i: entry.ts.i });
 }
 
-export async function oldestPosition(client: MongoClient): Promise<Position> {
-  const first = await client
-    .db("local")
-    .collection("oplog.rs")
-    .findOne<{ ts: Timestamp }>({}, { sort: { $natural: 1 }, ...LOCAL });
-  return first?.ts ?? { t: Infinity, i: 0 };
-}
-
 /** Once a majority has this note, the oplog shows every write that a read before it could see. */
 export async function presentPosition(client: MongoClient): Promise<Position> {
   const note = {

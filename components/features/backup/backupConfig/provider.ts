@@ -9,10 +9,14 @@ import { awaitAgents } from "../pbm/operations";
 import { describeStorage } from "../storage";
 import type { BackupConfigInputs } from "./resource";
 import { saveLastSlice } from "./slices";
+import { areSlicesStranded } from "./stranded";
 import { turnOn } from "./turnOn";
 
 /** `proven` is what the last first backup was taken for. It is absent while that waits for a paused set. */
 type State = BackupConfigInputs & { readonly proven?: object };
+
+const STRANDED =
+  "the members' oplogs begin after the last slice, so the update takes a backup; times between the two may not be restorable";
 
 const needsOf = ({ storage, era, sliceSeconds }: BackupConfigInputs): object => ({
   storage: describeStorage(storage),
@@ -32,6 +36,10 @@ async function apply(run: ProviderRun, news: BackupConfigInputs, olds?: State): 
       const [live, declared] = [await pbm.config(), declaredConfig(news)];
       const isRunning = same(live?.storage, declared.storage) && live?.pitr?.enabled === declared.pitr?.enabled;
       if (!isRunning || !same(olds?.proven, needsOf(news))) return turnOn(pbm, news, report);
+      if (declared.pitr?.enabled && (await areSlicesStranded(pbm))) {
+        run.warn(STRANDED);
+        return turnOn(pbm, news, report);
+      }
       if (!same(live, declared)) await pbm.setConfig(declared);
       // New keys or a new image must fail here, and not at night. An outage of the storage must hold up no other change.
       if (!same([olds?.storage, olds?.scratchSet], [news.storage, news.scratchSet]))
@@ -46,10 +54,14 @@ async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Pr
   const { connection, hosts, isPaused } = inputs;
   if (isPaused) return false;
   try {
-    const live = await withMembers(connection, (pool) => new Pbm(pool, hosts, TO_READ).config());
-    if (same(live, declaredConfig(inputs))) return false;
-    warn(`drift: PBM's config in ${connection.kubernetes.name} is not as declared`);
-    return true;
+    const drift = await withMembers(connection, async (pool) => {
+      const [pbm, declared] = [new Pbm(pool, hosts, TO_READ), declaredConfig(inputs)];
+      if (!same(await pbm.config(), declared))
+        return `drift: PBM's config in ${connection.kubernetes.name} is not as declared`;
+      return declared.pitr?.enabled && (await areSlicesStranded(pbm)) ? STRANDED : undefined;
+    });
+    if (drift !== undefined) warn(drift);
+    return drift !== undefined;
   } catch (error) {
     warn(`PBM's config was not checked, so its stored state stands: ${messageOf(error)}`);
     return false;
