@@ -1,6 +1,7 @@
 import type * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { type SetName, selectorLabels } from "../shared/names";
+import { isRecord } from "../shared/values";
 import type { Inputs } from "./inputs";
 
 /** The component, and whether its own options say `retainOnDelete`. */
@@ -55,7 +56,7 @@ export class Scope {
   }
 
   /** A child with a suffix is one of several that come and go with the arguments, so it is `removable`. */
-  declare<Args extends object, Child extends pulumi.Resource>(
+  declare<Args, Child extends pulumi.Resource>(
     Resource: new (name: string, args: Args, opts: pulumi.CustomResourceOptions) => Child,
     suffix: string,
     args: NoInfer<Args>,
@@ -66,7 +67,7 @@ export class Scope {
       parent: this.parent.component,
       dependsOn: [...this.after],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
-      deleteBeforeReplace: "metadata" in args || undefined,
+      deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
       ...(suffix !== "" && this.removable),
       ...opts,
     });

@@ -41,9 +41,11 @@ export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omi
     withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
     { ...options, needs },
   );
-  const running = declareRestore(spec, core);
+  const restored = declareRestore(spec, core);
+  const { logins, secrets } = declareAccess(withLogins, restored);
+  // A failure in another feature ends the update, and must not leave apps with the Secrets of the set as it was.
+  const running = { ...restored, scope: restored.scope.alsoFollowing(...secrets) };
   declareQueryControls(spec, running);
-  const logins = declareAccess(withLogins, running);
   const addresses = declareExpose(spec, running);
   declareBackup(spec, running);
   const metricsUrls = declareMetrics(

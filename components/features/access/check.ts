@@ -76,7 +76,23 @@ export function rolesInOrder(roles: Roles = {}): string[] {
   return walkInheritance(roles).order;
 }
 
-function inherits(heir: RoleSpec, name: string, { db }: RoleSpec): boolean {
+/** The roles that a user holds, itself or through another role. */
+export function heldRoles({ users = {}, roles = {} }: AccessSpec): Set<string> {
+  const holders: Holder[] = Object.values(users);
+  const held = new Set<string>();
+  // Each role comes before those that it inherits from.
+  for (const name of rolesInOrder(roles).reverse()) {
+    const role = roles[name];
+    if (role === undefined || !holders.some((holder) => inherits(holder, name, role))) continue;
+    held.add(name);
+    holders.push(role);
+  }
+  return held;
+}
+
+type Holder = Pick<RoleSpec, "db" | "roles">;
+
+function inherits(heir: Holder, name: string, { db }: RoleSpec): boolean {
   return (Array.isArray(heir.roles) ? heir.roles : [])
     .map((reference) => resolveRole(reference, heir.db))
     .some((parent) => parent.role === name && parent.db === db);

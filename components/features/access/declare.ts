@@ -10,10 +10,10 @@ import { tlsOf } from "../../schema/deployment";
 import { connectionString } from "../../schema/uri";
 import { slug } from "../../shared/digest";
 import { hasUnknown, mapValues } from "../../shared/values";
-import { rolesInOrder } from "./check";
+import { heldRoles, rolesInOrder } from "./check";
 import { KeptPasswords } from "./keptPasswords/resource";
 import { Role } from "./role/resource";
-import type { AccessSpec } from "./schema";
+import type { AccessSpec, UserSpec } from "./schema";
 import { SecretData, type SecretDataInputs } from "./secretData/resource";
 import { TrustBundle } from "./trustBundle/resource";
 import { User } from "./user/resource";
@@ -48,20 +48,40 @@ export function accessNeeds({ name, users = {}, rbac }: AccessSpec): CoreNeeds {
   };
 }
 
-export function declareAccess(
-  spec: AccessSpec,
-  { early, scope, target, opts }: RunningSet,
-): Record<string, UserAccess> {
-  // Each role waits for the role before it, so that a role exists before another inherits from it.
-  let afterRoles = scope;
-  for (const roleName of rolesInOrder(spec.roles)) {
+export interface Access {
+  readonly logins: Record<string, UserAccess>;
+  /** Once they exist, every app's Secret fits the running set. */
+  readonly secrets: readonly pulumi.Resource[];
+}
+
+/**
+ * Pulumi starts nothing after a failure, and apps need their Secrets as soon as the hosts or TLS have changed. So the
+ * Secrets wait for no role that their users do not hold.
+ */
+export function declareAccess(spec: AccessSpec, running: RunningSet): Access {
+  // A role that is not known yet may be any of them.
+  const held = hasUnknown([spec.users, spec.roles]) ? undefined : heldRoles(spec);
+  const [first, last] = [true, false].map((isHeld) =>
+    rolesInOrder(spec.roles).filter((name) => (held?.has(name) ?? true) === isHeld),
+  );
+  const afterRoles = declareRoles(spec, running, running.scope, first);
+  const access = declareUsers(spec, running, afterRoles);
+  declareRoles(spec, running, afterRoles.alsoFollowing(...access.secrets), last);
+  return access;
+}
+
+/** Each role waits for the role before it, so that a role exists before another inherits from it. */
+function declareRoles(spec: AccessSpec, { target, opts }: RunningSet, start: Scope, names: string[] = []): Scope {
+  let scope = start;
+  for (const roleName of names) {
     const role = spec.roles?.[roleName];
     if (role)
-      afterRoles = scope.following(
-        afterRoles.declare(Role, `role-${slug(roleName)}`, { ...target, ...role, roleName }, opts),
-      );
+      scope = scope.following(scope.declare(Role, `role-${slug(roleName)}`, { ...target, ...role, roleName }, opts));
   }
+  return scope;
+}
 
+function declareUsers(spec: AccessSpec, { early, scope, target, opts }: RunningSet, afterRoles: Scope): Access {
   const tls = tlsOf(spec);
   const follows = tls && {
     secretName: tls.secretName,
@@ -72,32 +92,38 @@ export function declareAccess(
 
   const kept = declareKeptPasswords(early, spec, target.connection);
 
-  return mapValues(spec.users ?? {}, ({ passwordGeneration: _, secretNamespaces = [], ...fields }, username) => {
-    const suffix = `user-${slug(username)}`;
-    const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
-    const password =
-      given === undefined
-        ? generatePassword(scope, passwordName(spec, username), kept)
-        : pulumi.secret(scope.inputs.restore(given));
-    const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
-    const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
-      password.apply((password) =>
-        scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
+  const allSecrets: pulumi.Resource[] = [];
+  const logins = mapValues<UserSpec, UserAccess>(
+    spec.users ?? {},
+    ({ passwordGeneration: _, secretNamespaces = [], ...fields }, username) => {
+      const suffix = `user-${slug(username)}`;
+      const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+      const password =
+        given === undefined
+          ? generatePassword(scope, passwordName(spec, username), kept)
+          : pulumi.secret(scope.inputs.restore(given));
+      const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+      const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
+        password.apply((password) =>
+          scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
+        );
+      const name = userSecretName(spec.name, username);
+      const stringData = { uri: uriOn(), username, password, ...(trust && { "ca.crt": trust.certificates }) };
+      const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
+        declareSecret(
+          // After the user, so that the server has a new password before any app reads it.
+          scope.following(user),
+          // A slug holds no dot, so no other user's child has this name.
+          namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+          { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+        ),
       );
-    const name = userSecretName(spec.name, username);
-    const stringData = { uri: uriOn(), username, password, ...(trust && { "ca.crt": trust.certificates }) };
-    const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
-      declareSecret(
-        // After the user, so that the server has a new password before any app reads it.
-        scope.following(user),
-        // A slug holds no dot, so no other user's child has this name.
-        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
-        { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
-      ),
-    );
-    const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
-    return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
-  });
+      allSecrets.push(...secrets);
+      const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
+      return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
+    },
+  );
+  return { logins, secrets: allSecrets };
 }
 
 function passwordName({ users }: AccessSpec, username: string): string {

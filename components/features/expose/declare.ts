@@ -29,7 +29,7 @@ export function exposeNeeds(spec: ExposeSpec): CoreNeeds {
 export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<string, pulumi.Output<string>> {
   const { expose } = spec;
   if (expose === undefined) return {};
-  const { early, ready, target } = running;
+  const { early, scope, target } = running;
   const declare = (endpoint: OutsideEndpoint): [string, pulumi.Output<string>] => {
     const { pod, hostname, port } = endpoint;
     const [name, isBalancer] = [serviceNameOf(endpoint), expose.type === "LoadBalancer"];
@@ -52,7 +52,7 @@ export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<str
         ports: [{ name: "mongodb", targetPort: PORT, ...(isBalancer ? { port } : { port: PORT, nodePort: port }) }],
       },
     });
-    const { address } = early.following(service, ready).declare(ExternalAddress, name, {
+    const { address } = scope.alsoFollowing(service).declare(ExternalAddress, name, {
       connection: target.connection,
       type: expose.type,
       service: name,
