@@ -118,7 +118,7 @@ function wayOutIfLost(observed: Observed, token: string | undefined): string {
   // An earlier step of this plan may move a member back to its data, which the refusal then keeps from being read.
   const hasUnreadMember = Object.values(observed.processes).some(({ health }) => health === "starting");
   return observed.primary === undefined && !hasUnreadMember
-    ? ""
+    ? `${ifLost} restore a backup into a new set`
     : `${ifLost} run pulumi destroy, which keeps all data, and then pulumi up, so that the others can be read`;
 }
 

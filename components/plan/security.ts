@@ -61,7 +61,13 @@ export function repairSecurity(observed: Observed, goal: Goal): Step | undefined
   const hasFailed = workload.hosts.some(
     (host) => processAt(observed, host).pod?.broken && !processAt(observed, host).pod?.outdated,
   );
-  const goesBack = hasFailed && same(security, workload.previousSecurity) && !same(security, workload.security);
+  // To finish the roll-out of requireTLS first would cut off the very clients that the edit is taken back for.
+  const wouldCutOff =
+    workload.security.tlsMode === "requireTLS" &&
+    security.tlsMode !== "requireTLS" &&
+    workload.hosts.some((host) => processAt(observed, host).pod?.outdated);
+  const goesBack =
+    (hasFailed || wouldCutOff) && same(security, workload.previousSecurity) && !same(security, workload.security);
   return goesBack ? { kind: "stage", security, isRevert: true, reason: "the edit was reverted" } : undefined;
 }
 

@@ -1,10 +1,10 @@
 // Refusals that need a cluster in a rare state, on one small set.
 import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { createAuthority, issueCertificate } from "../../components/converge/security/authority";
 import { replsetOf } from "../support/backups";
 import { apply } from "../support/cluster";
-import { LabSet } from "../support/labSet";
+import { LabSet, onNodes } from "../support/labSet";
 
 const A = { name: "a", node: "node-1" };
 const APP = { db: "shop", roles: ["readWrite"] };
@@ -79,6 +79,20 @@ test("renew reloads a user's own certificate with no change left for a preview, 
   await putOwnCertificate(await createAuthority("other"));
   expect((await replsetOf(set, "renew")).text).toContain("nothing was renewed: the certificate has another CA");
   await apply(inNamespace("Secret", "own", { stringData: served }));
+});
+
+test("a volume that is not retained stops a move", async () => {
+  const other = await LabSet.deploy({ members: onNodes(1, 2, 3) });
+  onTestFinished(() => other.remove());
+  const { volumeName } = (await other.get("pvc", "data-mongo-2")).spec;
+  const reclaim = (persistentVolumeReclaimPolicy) =>
+    other.kubectl("patch", "pv", volumeName, "-p", JSON.stringify({ spec: { persistentVolumeReclaimPolicy } }));
+  await reclaim("Delete");
+  expect(await other.edit({ members: onNodes(1, 2, 4) }).failToUpdate()).toContain(`would delete volume ${volumeName}`);
+  expect((await other.get("pvc", "data-mongo-2")).metadata.deletionTimestamp).toBeUndefined();
+  await reclaim("Retain");
+  await other.stack.up();
+  await other.healthy();
 });
 
 test("a deleted StatefulSet stops an update, and a refresh brings it back", async () => {

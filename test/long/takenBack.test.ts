@@ -1,7 +1,7 @@
 // Edits that are taken back, or that meet what an earlier edit has left.
+import { readdirSync, rmSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { appCommand } from "../support/app";
-import { eventually } from "../support/lab";
+import { appCommand, startWriter } from "../support/app";
 import { LabSet, takenSteps } from "../support/labSet";
 
 const [A, B, C, D] = [..."abcd"].map((name, i) => ({ name, node: `node-${i + 1}` }));
@@ -59,9 +59,11 @@ test("an option that cuts a running member off is taken back, and the error name
 
 test("startEmpty founds a set whose arbiter has outlived both data members", async () => {
   const set = await deploy({ members: [A, B, { ...C, arbiterOnly: true }] });
-  await Promise.all([0, 1].map((ordinal) => set.signalMongod(ordinal, "SIGSTOP")));
-  await Promise.all([0, 1].map((ordinal) => set.wipe(ordinal)));
-  const startEmpty = await eventually(async () => /startEmpty: (\w+)/.exec(await set.stack.fail("preview"))[1]);
+  await set.stack.destroy();
+  for (const ordinal of [0, 1])
+    for (const file of readdirSync(set.directory(ordinal)))
+      rmSync(`${set.directory(ordinal)}/${file}`, { recursive: true });
+  const [, startEmpty] = /startEmpty: (\w+)/.exec(await set.edit({ progressTimeoutSeconds: 60 }).failToUpdate());
   expect(await set.edit({ startEmpty }).up()).toContain("set the data of mongo-c-0 aside");
   await set.healthy();
   expect(await set.countOrders()).toBe(0);
@@ -84,4 +86,15 @@ test("a downgrade that MongoDB does not support is refused in a pause and after 
   expect(await set.edit({ version: "7.0.34" }).fail("preview")).toContain(refusal);
   await set.stack.destroy();
   expect(await set.edit({ paused: undefined }).fail("preview")).toContain(refusal);
+});
+
+test("requireTLS is taken back before a member has it, and no write without TLS fails", async () => {
+  const set = await deploy({ members: [A, B, C], tls: { mode: "preferTLS" } });
+  const plain = (await set.uri()).replace("tls=true", "tls=false");
+  // The second step is announced once the first is done, and before its member stops.
+  await set.edit({ tls: true }).killUpdateAt(/: 2\. restart/);
+  const writer = await startWriter(plain);
+  onTestFinished(writer.kill);
+  const steps = takenSteps(await set.edit({ tls: { mode: "preferTLS" } }).up());
+  expect([steps[0], (await writer.stop()).failures]).toEqual(["TLS requireTLS -> preferTLS", []]);
 });

@@ -25,7 +25,7 @@ function clientsCutOff(from: Security, to: Security): string | false {
   return losesIssuer && "clients that trust only a retired CA are cut off";
 }
 
-/** With `isRevert`, the step takes back a stage that no client can have come to rely on, because its roll-out failed. */
+/** With `isRevert`, the step takes back a stage that no client can have come to rely on, because its roll-out did not end. */
 export const stage: StepKind<{ readonly security: Security; readonly isRevert?: boolean }> = {
   describe: ({ security }, { workload }) =>
     securityChanges(workload?.security ?? security, security).join("; ") || "finish the change of keys or TLS",
