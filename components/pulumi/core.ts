@@ -32,6 +32,7 @@ import {
   Prerequisites,
   type PrerequisitesInputs,
 } from "./providers/prerequisites/resource";
+import { ProviderGuard } from "./providers/providerGuard/resource";
 import { ReplicaSetConfig, type ReplicaSetConfigArgs } from "./providers/replicaSetConfig/resource";
 import type { Args } from "./providers/stub";
 import type { Scope } from "./scope";
@@ -54,6 +55,7 @@ export interface CoreNeeds {
 export interface CoreOptions {
   readonly connection: KubernetesConnection;
   readonly ownership: Pick<Args<PrerequisitesInputs>, "owner" | "ownerUrn" | "clusterIdentifier">;
+  readonly explicitProvider?: pulumi.ProviderResource;
   /** Keys that were left out of the spec, because a preview does not know them yet. */
   readonly unknownKeys: readonly string[];
   readonly needs: readonly CoreNeeds[];
@@ -76,7 +78,7 @@ export interface RunningSet {
 export function declareCore(
   outer: Scope,
   spec: CoreSpec,
-  { connection, ownership, unknownKeys, needs }: CoreOptions,
+  { connection, ownership, explicitProvider, unknownKeys, needs }: CoreOptions,
 ): RunningSet {
   const { storage } = spec;
   const groups = groupsOf(spec);
@@ -105,7 +107,11 @@ export function declareCore(
     customKinds: unlessEmpty(needs.flatMap(({ customKinds = [] }) => customKinds)),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
   });
-  const scope = outer.following(prerequisites);
+  const checked = outer.following(prerequisites);
+  const provider = explicitProvider && { providerUrn: explicitProvider.urn, providerId: explicitProvider.id };
+  const scope = provider
+    ? checked.alsoFollowing(checked.declare(ProviderGuard, "", { connection, ...provider }, checked.removable))
+    : checked;
 
   const isLocal = groups.some((group) => !isProvisioned(group.spec.storage));
   const storageClass = isLocal ? [declareStorageClass(scope, scope.removable)] : [];

@@ -1,6 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
 import { AsyncComponent } from "../pulumi/asyncComponent";
-import { clusterAccessOf, providerSetting } from "../pulumi/clusterAccess";
+import { clusterAccessOf, explicitProviderOf, providerSetting } from "../pulumi/clusterAccess";
 import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
 import type { Args } from "../pulumi/providers/stub";
 import { Scope } from "../pulumi/scope";
@@ -112,6 +112,7 @@ export class MongoReplicaSet extends AsyncComponent {
     const { ready, users, addresses, metricsUrls } = declareChildren(scope, spec, {
       connection,
       ownership,
+      explicitProvider: explicitProviderOf(this),
       unknownKeys,
     });
     const outside = spec.expose && externalHostsOf(spec);

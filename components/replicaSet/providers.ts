@@ -11,6 +11,7 @@ export const PROVIDER_MODULES = {
   Groundwork: "../pulumi/providers/prerequisites/provider",
   KnownDirectories: "../pulumi/providers/knownDirectories/provider",
   LeaseRight: "../pulumi/providers/leaseRight/provider",
+  ProviderGuard: "../pulumi/providers/providerGuard/provider",
   DefaultStorageClass: "../pulumi/providers/defaultStorageClass/provider",
   ScratchPod: "../pulumi/providers/scratchPod/provider",
   User: "../features/access/user/provider",
