@@ -9,6 +9,7 @@ import { layoutOf } from "../../components/schema/mongod/dataOptions";
 import { apply, kubectl } from "../support/cluster";
 import { eventually, labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 const provider = createProvider(new ProviderRun());
 
@@ -124,10 +125,39 @@ describe("the trial", () => {
     expect(await outcomeOf({ sidecars })).toEqual({ kind: "failed", reason: expect.stringContaining("PodSecurity") });
   });
 
-  test("is left out where the pod cannot be scheduled", async () => {
-    expect(await outcomeOf({ nodeSelector: { pool: "none" } })).toEqual({
-      kind: "untried",
-      reason: expect.stringContaining("cannot be scheduled"),
+  const nowhere = { nodeSelector: { pool: "none" } };
+  const unscheduled = { kind: "untried", reason: expect.stringContaining("cannot be scheduled") };
+
+  test("fails where a new placement suits no node", async () => {
+    expect(await outcomeOf(nowhere)).toEqual({
+      kind: "failed",
+      reason: expect.stringMatching(/^no node suits the new nodeSelector.*didn't match.*add such a node first$/),
+    });
+  });
+
+  test("is left out where the pod cannot be scheduled with the placement that the members have", async () => {
+    const placedSo = { ...statefulSet, spec: { ...statefulSet.spec, template: template(nowhere) } };
+    expect(await tryInScratchPod(api, template(nowhere), placedSo)).toEqual(unscheduled);
+  });
+
+  longTest("is left out where an autoscaler is adding a node for the new placement", async () => {
+    const outcome = outcomeOf(nowhere);
+    const { name, namespace, uid } = await eventually(async () => (await scratchPods())[0].metadata);
+    const involvedObject = { kind: "Pod", name, namespace, uid };
+    await apply({
+      apiVersion: "v1",
+      kind: "Event",
+      metadata: { name, namespace },
+      involvedObject,
+      reason: "TriggeredScaleUp",
+    });
+    expect(await outcome).toEqual(unscheduled);
+  });
+
+  longTest("fails where mongod neither listens nor ends", async () => {
+    expect(await outcomeOf({ mongod: { command: ["sleep", "600"] } })).toEqual({
+      kind: "failed",
+      reason: expect.stringContaining("mongod did not listen within 180 s"),
     });
   });
 

@@ -15,6 +15,7 @@ import { isReady } from "../../observe/kubernetes/podState";
 import { CONTAINER } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
 import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";
+import { SCALE_UP_SECONDS, isNodeComing, isSamePlacement, suitsNoNode } from "./placement";
 
 /** `untried`: the cluster did not let the pod run, which says nothing of the change. */
 export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" | "untried"; readonly reason: string };
@@ -44,6 +45,7 @@ export async function tryInScratchPod(
   const { namespace = "" } = statefulSet.metadata ?? {};
   const missing = await missingClaim(api, namespace, template);
   if (missing !== undefined) return failed(`the claim ${missing} does not exist`);
+  const liveTemplate = statefulSet.spec?.template as MemberTemplate;
   const path = `${namespaced(namespace, "pods")}?fieldManager=${FIELD_MANAGER}`;
   let pod: Kube.V1Pod;
   try {
@@ -52,7 +54,7 @@ export async function tryInScratchPod(
     if (!isDenial(error)) throw error;
     // If the same pod is admitted with the live template, then the change is at fault, and a member's pod would be
     // denied too. A quota is another matter, because a member that restarts gives its own share back.
-    const live = scratchPod(statefulSet.spec?.template as MemberTemplate, statefulSet);
+    const live = scratchPod(liveTemplate, statefulSet);
     const isLiveAdmitted = await api.request("POST", `${path}&dryRun=All`, live).then(
       () => true,
       () => false,
@@ -60,7 +62,7 @@ export async function tryInScratchPod(
     return (isLiveAdmitted && !messageOf(error).includes("quota") ? failed : untried)(messageOf(error));
   }
   try {
-    return await awaitOutcome(api, pod, emptiedPaths(template));
+    return await awaitOutcome(api, pod, emptiedPaths(template), !isSamePlacement(template.spec, liveTemplate.spec));
   } finally {
     await deleteScratchPods(api, statefulSet);
   }
@@ -99,14 +101,19 @@ function pathOf({ metadata }: Kube.V1Pod): string {
   return namespaced(metadata?.namespace ?? "", "pods", metadata?.name);
 }
 
-async function awaitOutcome(api: KubernetesApi, created: Kube.V1Pod, emptied: readonly string[]): Promise<Outcome> {
+async function awaitOutcome(
+  api: KubernetesApi,
+  created: Kube.V1Pod,
+  emptied: readonly string[],
+  isPlacementNew: boolean,
+): Promise<Outcome> {
   const startedAt = Date.now();
   for (let answeredAt = startedAt; ;) {
     const seconds = (Date.now() - startedAt) / 1000;
     try {
       const pod = await api.get<Kube.V1Pod>(pathOf(created));
       if (pod === undefined || pod.metadata?.deletionTimestamp) return untried("something deleted the pod");
-      const outcome = (await ending(api, pod, emptied)) ?? (await obstacle(api, pod, seconds));
+      const outcome = (await ending(api, pod, emptied)) ?? (await obstacle(api, pod, seconds, isPlacementNew));
       if (outcome !== undefined) return outcome;
       answeredAt = Date.now();
     } catch (error) {
@@ -142,12 +149,30 @@ async function ending(api: KubernetesApi, pod: Kube.V1Pod, emptied: readonly str
   return failed(`mongod exited with code ${exit.exitCode} (${exit.reason}): ${words || exit.message || "no message"}`);
 }
 
+function eventsOf(api: KubernetesApi, { metadata }: Kube.V1Pod): Promise<Kube.CoreV1Event[]> {
+  return api.list<Kube.CoreV1Event>(namespaced(metadata?.namespace ?? "", "events"), {
+    fieldSelector: `involvedObject.uid=${metadata?.uid}`,
+  });
+}
+
 /** Why to stop waiting for a pod whose containers have not ended. */
-async function obstacle(api: KubernetesApi, pod: Kube.V1Pod, seconds: number): Promise<Outcome | undefined> {
+async function obstacle(
+  api: KubernetesApi,
+  pod: Kube.V1Pod,
+  seconds: number,
+  isPlacementNew: boolean,
+): Promise<Outcome | undefined> {
   const { conditions = [], containerStatuses = [] } = pod.status ?? {};
   const unscheduled = conditions.find(({ type, status }) => type === "PodScheduled" && status === "False");
-  if (unscheduled !== undefined && seconds > SCHEDULING_SECONDS)
-    return untried(`it cannot be scheduled (${unscheduled.message})`);
+  if (unscheduled !== undefined && seconds > SCHEDULING_SECONDS) {
+    const { message = "" } = unscheduled;
+    if (!isPlacementNew || !suitsNoNode(message) || isNodeComing(await eventsOf(api, pod)))
+      return untried(`it cannot be scheduled (${message})`);
+    if (seconds < SCALE_UP_SECONDS) return undefined;
+    return failed(
+      `no node suits the new nodeSelector, affinity and tolerations (${message}); correct them, or add such a node first`,
+    );
+  }
   if (seconds < SETUP_SECONDS) return undefined;
   if (seconds > DEADLINE_SECONDS) return failed(`the pod did not start within ${DEADLINE_SECONDS / 60} minutes`);
 
@@ -159,9 +184,7 @@ async function obstacle(api: KubernetesApi, pod: Kube.V1Pod, seconds: number): P
   if (state.waiting.reason?.startsWith("CreateContainer"))
     return failed(`mongod's container cannot be made (${state.waiting.reason}: ${state.waiting.message})`);
 
-  const events = await api.list<Kube.CoreV1Event>(namespaced(pod.metadata?.namespace ?? "", "events"), {
-    fieldSelector: `involvedObject.uid=${pod.metadata?.uid}`,
-  });
+  const events = await eventsOf(api, pod);
   // The kubelet pulls only once the volumes and the sandbox stand, so earlier warnings are over.
   if (events.some(({ reason }) => reason === "Pulling" || reason === "Pulled")) return undefined;
   const warning = events.findLast(({ type, reason }) => type === "Warning" && reason !== "FailedScheduling");
