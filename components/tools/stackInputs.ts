@@ -27,12 +27,14 @@ interface ResourceState {
   readonly delete?: boolean;
   readonly inputs?: unknown;
   readonly outputs?: unknown;
+  /** Not in the state: the operation that still runs on the resource, or was cut short. */
+  readonly pending?: string;
 }
 
 export interface StackExport {
   readonly deployment?: {
     readonly resources?: readonly ResourceState[];
-    readonly pending_operations?: readonly { readonly resource: ResourceState }[];
+    readonly pending_operations?: readonly { readonly type: string; readonly resource: ResourceState }[];
   };
 }
 
@@ -86,18 +88,27 @@ export function declaredSetIn(state: StackExport, choice?: string): DeclaredSet 
   throw new Refusal(`${cause}; give --set one of: ${choices}`);
 }
 
-function setsIn(state: StackExport): (DeclaredSet & { resourceName?: string })[] {
+type NamedSet = DeclaredSet & { readonly resourceName?: string };
+
+function setsIn(state: StackExport): NamedSet[] {
   // A set's Prerequisites is stored before anything else of an update, so it shows where that update was heading.
   const outlines = resourcesOf<Prerequisites>(state, "Groundwork").map(({ inputs }) => outlineOf(inputs));
-  const configs = resourcesOf<ConfigInputs>(state, "ReplicaSetConfig").map(({ name, inputs }) => {
-    const outline = outlines.find((candidate) => qualifiedName(candidate) === qualifiedName(inputs));
-    const isBehind = outline && !same(outline.workload, { ...inputs.workload, ...NOT_IN_PREREQUISITES });
-    const behind = isBehind && {
-      unfinished: "last update" as const,
-      nextHosts: outline.members.map(({ host }) => host),
-    };
-    return { resourceName: name, inputs, ...behind };
-  });
+  const configs = resourcesOf<ConfigInputs>(state, "ReplicaSetConfig").flatMap(
+    ({ name, inputs, pending }): NamedSet[] => {
+      const outline = outlines.find((candidate) => qualifiedName(candidate) === qualifiedName(inputs));
+      const set = { resourceName: name, inputs };
+      // With no Prerequisites, such a set has been destroyed or renamed since.
+      if (pending === "creating" && inputs.workload !== undefined)
+        return outline === undefined ? [] : [{ ...set, unfinished: "first update" }];
+      const isBehind =
+        outline && (pending === "updating" || !same(outline.workload, { ...inputs.workload, ...NOT_IN_PREREQUISITES }));
+      const behind = isBehind && {
+        unfinished: "last update" as const,
+        nextHosts: outline.members.map(({ host }) => host),
+      };
+      return [{ ...set, ...behind }];
+    },
+  );
   const unfounded = outlines.filter(
     (outline) => !configs.some(({ inputs }) => qualifiedName(inputs) === qualifiedName(outline)),
   );
@@ -117,16 +128,32 @@ function qualifiedName({ connection }: ConfigInputs): string | undefined {
   return isKubernetes(connection) ? `${connection.kubernetes.namespace}/${connection.kubernetes.name}` : undefined;
 }
 
-/** An update that is running, or was cut short, has newer inputs than the state. */
-function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): { name?: string; inputs: Inputs }[] {
-  const pending = deployment?.pending_operations?.map(({ resource }) => resource) ?? [];
-  const resources = [...(deployment?.resources ?? []), ...pending].filter(
+interface Declared<Inputs> {
+  readonly name?: string;
+  readonly inputs: Inputs;
+  readonly pending?: string;
+}
+
+/**
+ * A pending update has newer inputs than the state. A pending create may be of any age, because Pulumi keeps it through
+ * every later update, so it counts only where nothing is stored. Pulumi lists the newest operation first.
+ */
+function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): Declared<Inputs>[] {
+  const pendingAs = (pending: string): ResourceState[] =>
+    (deployment?.pending_operations ?? [])
+      .filter(({ type }) => type === pending)
+      .map(({ resource }) => ({ ...resource, pending }))
+      .reverse();
+  const resources = [...pendingAs("creating"), ...(deployment?.resources ?? []), ...pendingAs("updating")].filter(
     (resource) => resource.type === `pulumi-nodejs:dynamic/mongodb:${kind}` && !resource.delete,
   );
-  return [...new Map(resources.map(({ urn, inputs }) => [urn, inputs]))].map(([urn, inputs]) => ({
-    name: urn.split("::").at(-1),
-    inputs: revealed(inputs) as Inputs,
-  }));
+  return [...new Map(resources.map((resource) => [resource.urn, resource])).values()].map(
+    ({ urn, inputs, pending }) => ({
+      name: urn.split("::").at(-1),
+      inputs: revealed(inputs) as Inputs,
+      pending,
+    }),
+  );
 }
 
 /** The stored outputs of the resources of this kind that belong to the set. A resource that failed has none. */
@@ -142,6 +169,7 @@ export function indexFiltersIn(state: StackExport, { members, workload }: Config
   const { indexFilters = [] } = { ...workload } as Pick<QueryControlsSpec, "indexFilters">;
   const ours = members.map(({ host }) => withPort(host));
   const separate = resourcesOf<IndexFilterSpec & { hosts: readonly string[] }>(state, "IndexFilter")
+    .filter(({ pending }) => pending !== "creating")
     .map(({ inputs }) => inputs)
     .filter(({ hosts }) => hosts.some((host) => ours.includes(withPort(host))));
   const all = [...separate, ...indexFilters];

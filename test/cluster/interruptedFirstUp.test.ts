@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { appCommand } from "../support/app";
+import { replsetOf } from "../support/backups";
 import { kubectl } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 
@@ -48,4 +49,7 @@ test("once it is corrected, an update that is killed at each later stage is comp
     await appCommand(await set.uri(), { insert: "orders", documents: [{}], writeConcern: { w: 3 } }),
   ).toMatchObject({ n: 1 });
   await set.stack.preview("--expect-no-changes");
+  // Pulumi keeps each interrupted create in the state, where it must not pass for an unfinished update.
+  const renewal = await replsetOf(set, "renew");
+  expect(renewal.code, renewal.text).toBe(0);
 });

@@ -134,11 +134,11 @@ export class LabSet {
     await this.signalMongod(ordinal, "SIGKILL");
   }
 
-  /** Gives the runtime Secret a certificate that is in the last third of its life. */
-  async ageCertificate() {
+  /** Gives the runtime Secret a certificate for 30 days; by default it is in the last third of its life. */
+  async ageCertificate(ageDays = 25) {
     const state = JSON.parse((await this.secret("mongo-runtime"))["state.json"]);
     const names = [`*.mongo.${this.spec.namespace}.svc.cluster.local`];
-    const ageing = await issueCertificate(state.issuers[0], undefined, names, 30, Date.now() - 25 * 86_400_000);
+    const ageing = await issueCertificate(state.issuers[0], undefined, names, 30, Date.now() - ageDays * 86_400_000);
     const stringData = { "state.json": JSON.stringify({ ...state, served: { ...state.served, ...ageing } }) };
     await this.kubectl("patch", "secret", "mongo-runtime", "-p", JSON.stringify({ stringData }));
     return ageing;

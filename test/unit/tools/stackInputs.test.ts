@@ -35,9 +35,8 @@ test("among several sets one must be chosen, by a name that only it has", () => 
 });
 
 test("a first update that is still running, or was cut short, is enough", () => {
-  expect(configInputsIn({ deployment: { pending_operations: [{ resource: setIn("east") }] } }).replicaSetName).toBe(
-    "mongo",
-  );
+  const pending_operations = [{ type: "creating", resource: setIn("east") }];
+  expect(configInputsIn({ deployment: { pending_operations } }).replicaSetName).toBe("mongo");
   expect(() => configInputsIn({})).toThrow("holds no replica set");
 });
 
@@ -57,6 +56,24 @@ test("an update that failed shows in the groundwork, which is all that a failed 
   });
   expect(declaredSetIn(stackOf(groundwork, configOn("5.0.4"))).unfinished).toBe("last update");
   expect(declaredSetIn(stackOf(groundwork, configOn("6.0.27"))).unfinished).toBeUndefined();
+});
+
+test("a create that was cut short stays in the state, and counts only while nothing else is stored", () => {
+  const connection = { kubernetes: { name: "mongo", namespace: "east" } };
+  const groundwork = resource("Groundwork", "mongo", { connection, workload: { version: "8.0.23", pods: [] } });
+  const configOn = (version) =>
+    resource("ReplicaSetConfig", "config", { connection, members: [{ host: "a" }], workload: { version, pods: [] } });
+  const filter = resource("IndexFilter", "gone", { namespace: "shop.orders", query: "{}", hosts: ["a"] });
+  const creates = [configOn("7.0.34"), configOn("6.0.16"), filter].map((resource) => ({ type: "creating", resource }));
+  const stack = (resources, ...newer) => ({ deployment: { resources, pending_operations: [...newer, ...creates] } });
+  const found = (state) => [configInputsIn(state).workload.version, declaredSetIn(state).unfinished];
+
+  expect(found(stack([groundwork]))).toEqual(["7.0.34", "first update"]);
+  expect(found(stack([groundwork, configOn("8.0.23")]))).toEqual(["8.0.23", undefined]);
+  const update = { type: "updating", resource: configOn("8.0.23") };
+  expect(found(stack([groundwork, configOn("7.0.34")], update))).toEqual(["8.0.23", "last update"]);
+  expect(() => declaredSetIn(stack([]))).toThrow("holds no replica set");
+  expect(indexFiltersIn(stack([]), configOn("8.0.23").inputs)).toEqual([]);
 });
 
 test("index filters count once, and only those of this set", () => {
