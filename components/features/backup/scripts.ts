@@ -1,6 +1,6 @@
 // The scripts that run in PBM's image. They need only bash and sleep beside PBM.
 import { RUNTIME_MOUNT } from "../../shared/names";
-import { KEY_NAMES } from "./storage";
+import { KEY_NAMES, UNCHECKED_MARK, UNCHECKED_STORAGE } from "./storage";
 
 export const KEYS_MOUNT = "/etc/bucket-keys";
 
@@ -52,11 +52,16 @@ done`;
 
 /**
  * PBM deletes by age alone, and can delete the last backup. So nothing is deleted unless this run's backup is done,
- * and the cut-off is taken before that backup begins.
+ * and the cut-off is taken before that backup begins. An update may point PBM at other storage between the two.
  */
 export const SCHEDULED_SCRIPT = String.raw`set -euo pipefail
 ${LOGIN}
+check_storage() {
+  config=$(pbm config --list)
+  [[ $config != *${UNCHECKED_MARK}* ]] || { echo "${UNCHECKED_STORAGE}"; exit 1; }
+}
 login
+check_storage
 printf -v now '%(%s)T' -1
 TZ=UTC printf -v cutoff '%(%Y-%m-%dT%H:%M:%S)T' $((now - KEEP_SECONDS))
 reply=$(pbm backup --wait --out json) || { echo "the backup failed, so nothing was deleted: $reply"; exit 1; }
@@ -65,4 +70,5 @@ outcome=$(pbm describe-backup "${"$"}{BASH_REMATCH[1]}")
 echo "$outcome"
 [[ $outcome == *$'\nstatus: done\n'* ]] || { echo "the backup failed, so nothing was deleted"; exit 1; }
 sleep 3
+check_storage
 pbm cleanup --yes --wait --older-than "$cutoff"`;

@@ -43,3 +43,11 @@ export function overlaps(a: Storage, b: Storage): boolean {
   );
   return one.startsWith(other) || other.startsWith(one);
 }
+
+/**
+ * Stands in PBM's config until an update has seen that the storage holds no other set's backups. It is the priority of
+ * a member that does not exist, because a script can see only those fields of the config that PBM knows.
+ */
+export const UNCHECKED_MARK = "unchecked-storage";
+export const UNCHECKED_STORAGE =
+  "an update has not finished checking that the storage belongs to this set; run pulumi up";

@@ -2,7 +2,7 @@ import { withMembers } from "../../../clients/mongo/memberPool";
 import { TO_READ } from "../../../clients/mongo/retry";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import { standingOf } from "../../../pulumi/providers/target";
-import { messageOf } from "../../../shared/problem";
+import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import { Pbm, type PbmConfig, configFor } from "../pbm/control";
 import { awaitAgents } from "../pbm/operations";
@@ -72,7 +72,8 @@ async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Pr
 async function turnOff(run: ProviderRun, state: State): Promise<void> {
   const connection = run.connections.current(state.connection);
   const { isPaused, hosts } = await standingOf({ connection, hosts: state.hosts });
-  if (isPaused || state.sliceSeconds === undefined) return;
+  if (state.sliceSeconds === undefined) return;
+  if (isPaused) throw new Refusal("a paused set saves no last slice");
   await run.leases.holding(connection, () =>
     withMembers(connection, (pool) => saveLastSlice(new Pbm(pool, hosts), console.log)),
   );

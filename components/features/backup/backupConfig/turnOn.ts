@@ -3,7 +3,7 @@ import { pollUntil } from "../../../clients/poll";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { size } from "../../../shared/units";
 import { type Backup, goodBackups } from "../catalog";
-import { type Pbm, type PbmConfig, configFor } from "../pbm/control";
+import { type Pbm, type PbmConfig, configFor, uncheckedConfigFor } from "../pbm/control";
 import { awaitAgents, awaitIdle, resync, takeBackup } from "../pbm/operations";
 import { progressLines } from "../progress";
 import { describeStorage } from "../storage";
@@ -25,7 +25,7 @@ export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Repor
   let backup: Backup;
   try {
     await stopSlices(pbm, before);
-    await pbm.setConfig(configFor(storage));
+    await pbm.setConfig(claim.isOwned ? configFor(storage) : uncheckedConfigFor(storage));
     backup = await firstBackup(pbm, inputs, claim, report);
   } catch (error) {
     await putBack(pbm, claim, before).catch((failure: unknown) =>
@@ -42,7 +42,7 @@ export async function turnOn(pbm: Pbm, inputs: BackupConfigInputs, report: Repor
 
 async function firstBackup(
   pbm: Pbm,
-  { timeoutSeconds }: BackupConfigInputs,
+  { storage, timeoutSeconds }: BackupConfigInputs,
   claim: Claim,
   report: Report,
 ): Promise<Backup> {
@@ -52,6 +52,7 @@ async function firstBackup(
   await resync(pbm);
   const catalog = await pbm.catalog();
   if (claim.isTaken(catalog)) throw taken;
+  if (!claim.isOwned) await pbm.setConfig(configFor(storage));
   await awaitAgents(pbm, { toStorage: true, seconds: timeoutSeconds });
   report("taking a backup");
   const backup = await takeBackup(pbm, claim.backupName(catalog.now), progressLines("backup", report));

@@ -5,7 +5,7 @@ import { type Db, type Document, Long, type MongoClient, ObjectId, Timestamp } f
 import { type Hello, type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
 import { TO_WRITE, onPrimary } from "../../../clients/mongo/retry";
 import { type Catalog, catalogOf } from "../catalog";
-import { type Storage, pbmStorage } from "../storage";
+import { type Storage, UNCHECKED_MARK, pbmStorage } from "../storage";
 import { type BackupDocument, STALE_SECONDS, type SliceDocument, backupOf, sliceOf } from "./documents";
 
 const DUPLICATE_KEY = 11000;
@@ -18,6 +18,7 @@ const RESTORE_LIMITS = { maxDownloadBufferMb: 64, downloadChunkMb: 16, numDownlo
 export interface PbmConfig extends Document {
   readonly storage: object;
   readonly pitr?: { readonly enabled: boolean; readonly oplogSpanMin?: number };
+  readonly backup?: { readonly numParallelCollections?: number; readonly priority?: Readonly<Record<string, number>> };
 }
 
 /** With no `sliceSeconds`, no slices are saved. */
@@ -29,6 +30,11 @@ export function configFor(storage: Storage, sliceSeconds?: number): PbmConfig {
     // PBM's download keeps a core busy for each collection while it waits, so two at once are slower on a small node.
     restore: { ...RESTORE_LIMITS, numParallelCollections: 1 },
   };
+}
+
+/** For PBM to list a storage that may turn out to be another set's. No backup is taken under this config. */
+export function uncheckedConfigFor(storage: Storage): PbmConfig {
+  return { ...configFor(storage), backup: { priority: { [UNCHECKED_MARK]: 1 } } };
 }
 
 /** By the server's clock, in seconds. */

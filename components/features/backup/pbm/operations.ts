@@ -7,6 +7,7 @@ import { Refusal } from "../../../shared/problem";
 import { linkTo } from "../../../shared/runbooks";
 import { type Backup, type RestorePoint } from "../catalog";
 import { mismatchOf } from "../images";
+import { UNCHECKED_MARK, UNCHECKED_STORAGE } from "../storage";
 import { type Pbm, serverTime } from "./control";
 import {
   type AgentDocument,
@@ -161,6 +162,7 @@ export async function follow<Operation extends OperationDocument>(
 
 export async function takeBackup(pbm: Pbm, name: string, onProgress: (progress: Progress) => void): Promise<Backup> {
   await awaitIdle(pbm, onProgress);
+  if ((await pbm.config())?.backup?.priority?.[UNCHECKED_MARK] !== undefined) throw new Refusal(UNCHECKED_STORAGE);
   const opid = await pbm.send({ cmd: "backup", backup: { type: "logical", name, compression: "s2" } });
   return backupOf(await follow<BackupDocument>(pbm, "pbmBackups", opid, onProgress));
 }

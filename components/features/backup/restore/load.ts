@@ -24,6 +24,8 @@ import type { RestoreInputs } from "./resource";
 type Report = (line: string) => void;
 
 const PURPOSE = "restore";
+/** The format of users since MongoDB 3.0. */
+const AUTH_SCHEMA = 5;
 const DROP_TIMEOUT_MS = 600_000;
 
 export async function load(pbm: Pbm, inputs: RestoreInputs, report: Report): Promise<void> {
@@ -126,6 +128,7 @@ async function restoreAfresh(
   if (isFirst) await markUnfinished();
   // PBM drops only the collections of the backup, and those that an earlier run made from slices would stay.
   else for (const name of await pbm.admin(({ client }) => appDatabases(client))) await dropDatabase(pbm, name);
+  await writeAuthSchema(pbm);
   report(`restoring ${describePoint(point)}`);
   await restore(pbm, point, { replicaSetName, label: labelOf(inputs) }, progressLines("restore", report)).catch(
     (cause: unknown) => {
@@ -137,6 +140,22 @@ async function restoreAfresh(
         { cause },
       );
     },
+  );
+}
+
+/**
+ * MongoDB writes this document with its first user, and PBM loads the users without it. A member that then syncs, and
+ * finds users but no such document, crashes.
+ */
+async function writeAuthSchema(pbm: Pbm): Promise<void> {
+  await pbm.admin((admin) =>
+    admin
+      .collection<{ _id: string }>("system.version")
+      .updateOne(
+        { _id: "authSchema" },
+        { $setOnInsert: { currentVersion: AUTH_SCHEMA } },
+        { upsert: true, ...MAJORITY },
+      ),
   );
 }
 
