@@ -153,6 +153,12 @@ function checkResources({ resources: { requests = {}, limits = {} } = {} }: Core
       `${limits.memory} leaves no room beside mongod's smallest cache of 256Mi`,
       "use 384Mi or more",
     ],
+    // The scratch pod cannot try this limit, because its data would count against it.
+    parseQuantity(limits["ephemeral-storage"] ?? "") < 10 * MEBIBYTE && [
+      ["resources", "limits", "ephemeral-storage"],
+      `${limits["ephemeral-storage"]} is less than one file of mongod's log, so the kubelet would evict every member`,
+      "use 100Mi or more",
+    ],
     ...(["cpu", "memory", "ephemeral-storage"] as const).flatMap((name): Finding[] => [
       parseQuantity(requests[name] ?? "") > parseQuantity(limits[name] ?? "") && [
         ["resources", "requests", name],

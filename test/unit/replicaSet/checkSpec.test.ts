@@ -122,6 +122,7 @@ test.each([
   [{ storage: { size: "1Gi", hostPath: { path: "/mnt/../etc" } } }, "storage.hostPath.path"],
   [second({ node: "a" }), "members[1].node: a provisioner chooses the node"],
   [{ resources: { limits: { memory: "512m" } } }, "resources.limits.memory: 512m leaves no room"],
+  [{ resources: { limits: { "ephemeral-storage": "500m" } } }, "ephemeral-storage: 500m is less than one file"],
   [
     { resources: { limits: { memory: "1Gi" } }, mongod: { "storage.wiredTiger.engineConfig.cacheSizeGB": "2" } },
     "a cache of 2 GB does not fit in the memory limit of 1Gi",
