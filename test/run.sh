@@ -35,7 +35,7 @@ case ${1:-} in
     tier cluster 2 dayTwo upgrade storage
     tier faults 1
     $lab dns-cache 0
-    tier cluster 2 package tls afterDestroy outside scratchPod
+    tier cluster 2 package tls afterDestroy outside scratchPod podOptions
     tier long 1
     ;;
   *)

@@ -1,8 +1,11 @@
 // What managed clusters demand of a pod, on one member whose namespace assigns ids as OpenShift does.
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { parseQuantity } from "../../components/shared/quantity";
+import { replsetOf } from "../support/backups";
 import { run } from "../support/cluster";
+import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 import { FIRST_ID, namespaceWithAssignedIds } from "../support/openShift";
 import { STORED_QUANTITIES } from "../support/quantities";
 
@@ -63,6 +66,17 @@ test("what the API server rewrites shows as no change, and the id of a running m
   expect(await set.edit({ runAsUser: FIRST_ID + 1 }).fail("preview")).toContain(
     "runAsUser: the data files belong to the old user",
   );
+});
+
+longTest("doctor names a sidecar that does not run", async () => {
+  const sidecars = [{ name: "logs", image: "localhost/pause:1", command: ["misspelt"] }];
+  await set.edit({ runAsUser: "auto", sidecars }).up();
+  await eventually(async () => {
+    const { json } = await replsetOf(set, "doctor", "--json");
+    expect(json.findings).toContainEqual(
+      expect.objectContaining({ check: "pod", evidence: [expect.stringContaining("logs in mongo-0")] }),
+    );
+  });
 });
 
 test("the API server stores each quantity as we send it, and reads the same amount from what was written", async () => {

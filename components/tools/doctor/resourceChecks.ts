@@ -37,7 +37,21 @@ export function placement({ status, survey, cluster }: Examination): Finding[] {
   return onOneNode.length > 0 || !cluster?.hasSeveralZones ? onOneNode : crowded("zone", ({ zone }) => zone);
 }
 
-export function pods({ status }: Examination): Finding[] {
+export function pods(examination: Examination): Finding[] {
+  return [...stuckPods(examination), ...failingSidecars(examination)];
+}
+
+function failingSidecars({ cluster }: Examination): Finding[] {
+  return ifEvident({
+    check: "pod",
+    severity: "warning",
+    summary: "A sidecar does not run, so its pod is not ready and can hold up a drain",
+    evidence: [...(cluster?.sidecarTroubles ?? [])],
+    fix: "Correct the sidecar in the stack, then run `pulumi up`. `kubectl logs --container` shows what it said.",
+  });
+}
+
+function stuckPods({ status }: Examination): Finding[] {
   const stuck = [...status.members, ...status.outside].filter(({ podTrouble }) => podTrouble !== undefined);
   return ifEvident({
     check: "pod",

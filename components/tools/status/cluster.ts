@@ -3,6 +3,7 @@ import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../.
 import { NODES } from "../../clients/kubernetes/paths";
 import { terminationLog } from "../../observe/kubernetes/explain";
 import { readMemberPods } from "../../observe/kubernetes/memberPods";
+import { sidecarTroublesOf } from "../../observe/kubernetes/podState";
 import { WAITS_EMPTY } from "../../shared/emptyStart";
 import { ZONE_LABEL, memberHost } from "../../shared/names";
 import type { Target } from "../target";
@@ -12,6 +13,7 @@ export interface ClusterFacts {
   /** By host, for each pod that is declared or exists. */
   readonly placements: Readonly<Record<string, Placement>>;
   readonly unboundClaims: readonly { readonly claim: string; readonly reason: string }[];
+  readonly sidecarTroubles?: readonly string[];
   /** Whether the cluster's nodes lie in more than one zone. Absent for an identity that may not read nodes. */
   readonly hasSeveralZones?: boolean;
 }
@@ -62,6 +64,7 @@ export async function observePods({ inputs, kubernetes }: Target): Promise<Clust
   return {
     placements,
     unboundClaims,
+    sidecarTroubles: pods.all.filter(({ metadata }) => !metadata?.deletionTimestamp).flatMap(sidecarTroublesOf),
     hasSeveralZones: mayReadNodes ? await hasSeveralZones(api, [...zones]) : undefined,
   };
 }
