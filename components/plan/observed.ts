@@ -73,6 +73,8 @@ export interface Workload {
   readonly hosts: readonly string[];
   /** The members in our pods, from the start of a pause until an update has resumed the set. */
   readonly paused?: readonly string[];
+  /** Those of them that will start on another volume than is declared. */
+  readonly pausedMisplaced?: readonly string[];
   readonly security: Security;
   readonly previousSecurity?: Security;
   /** The pod template does not carry the current stage yet. */

@@ -164,7 +164,10 @@ export function restartMembers(observed: Running, goal: Goal): Decision | undefi
 export function refuseLeavingInPause(observed: Observed, goal: Goal): Blocked | undefined {
   const running = podHostsOf(observed).filter((host) => observed.config && memberAt(observed.config, host));
   const leaving = [...new Set([...running, ...(observed.workload?.paused ?? [])])].filter(
-    (host) => !memberAt(goal.config, host) || processAt(observed, host).pod?.misplaced,
+    (host) =>
+      !memberAt(goal.config, host) ||
+      processAt(observed, host).pod?.misplaced ||
+      observed.workload?.pausedMisplaced?.includes(host),
   );
   return leaving.length === 0
     ? undefined

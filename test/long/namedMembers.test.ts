@@ -46,3 +46,15 @@ test("a rename that locks a user out is refused, and a paused set resumes straig
   const mongod = { setParameter: { authenticationMechanisms: "SCRAM-SHA-256" } };
   expect(await set.edit({ members: [{ name: "c", node: "node-3" }], mongod }).fail("preview")).toContain("legacy");
 });
+
+test("a member of a paused set does not move, and the preview that resumes the set shows the move", async () => {
+  const on = (...nodes) => nodes.map((node, i) => ({ name: "abc"[i], node: `node-${node}` }));
+  const set = await LabSet.deploy({ members: on(1, 2, 3) });
+  onTestFinished(() => set.remove());
+  await set.storeOrders(3);
+  await set.change({ paused: true });
+  expect(await set.edit({ members: on(1, 2, 4) }).fail("preview")).toContain("mongo-c-0 cannot leave or move");
+  expect(await set.edit({ paused: undefined }).preview()).toMatch(/move mongo-c-0 .*risk: .*survives no member loss/s);
+  await set.stack.up();
+  expect([await set.countOrders(), (await set.get("pod", "mongo-c-0")).spec.nodeName]).toEqual([3, "node-4"]);
+});

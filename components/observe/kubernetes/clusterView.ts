@@ -61,9 +61,11 @@ export class ClusterView {
     const { state } = objects.runtime;
     const hostOf = (pod: string): string => memberHost(cluster.set, cluster.workload.clusterDomain, pod);
     this.runtime = objects.runtime;
+    const paused = state.paused ? Object.keys(state.identity?.locations ?? {}).map(hostOf) : undefined;
     this.workload = {
       hosts: statefulSets.pods.map(hostOf),
-      paused: state.paused ? Object.keys(state.identity?.locations ?? {}).map(hostOf) : undefined,
+      paused,
+      pausedMisplaced: paused?.filter((host) => this.isMisplaced(host)),
       security: securityOf(state),
       previousSecurity: state.previous,
       stageUnpublished: statefulSets
@@ -108,6 +110,12 @@ export class ClusterView {
 
   claim(host: string): Kube.V1PersistentVolumeClaim | undefined {
     return this.objects.pods.claim(host);
+  }
+
+  private isMisplaced(host: string): boolean {
+    const volume = this.cluster.workload.pods.find((place) => place.host === host)?.volume;
+    const boundTo = this.claim(host)?.spec?.volumeName;
+    return volume !== undefined && Boolean(boundTo) && boundTo !== volume;
   }
 
   private waitsEmpty(host: string): boolean {
@@ -164,7 +172,7 @@ export class ClusterView {
       outdated: isLive && (isStale || missedRenewal),
       waitsEmpty: this.waitsEmpty(host),
       broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || hasExpired),
-      misplaced: volume !== undefined && boundTo !== undefined && boundTo !== volume,
+      misplaced: this.isMisplaced(host),
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:
         isLive &&

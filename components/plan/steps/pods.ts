@@ -14,7 +14,10 @@ export const start: StepKind<OnHosts> = {
   apply({ hosts }, before, goal) {
     const started = withProcesses(before, hosts, (_, host) => ({
       ...starting(goal),
-      pod: { volumeTooSmall: before.workload?.newClaimsTooSmall && goal.workload?.volumeSizes?.[host] === undefined },
+      pod: {
+        volumeTooSmall: before.workload?.newClaimsTooSmall && goal.workload?.volumeSizes?.[host] === undefined,
+        misplaced: before.workload?.pausedMisplaced?.includes(host),
+      },
     }));
     return withWorkload(started, { hosts: [...podHostsOf(before), ...hosts] });
   },

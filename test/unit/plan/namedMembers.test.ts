@@ -144,6 +144,18 @@ describe("a pause", () => {
     );
   });
 
+  test("holds a move back, and the plan that resumes the set shows it with its risk", () => {
+    const members = named("a", "b", "c");
+    const { start } = planOf(members, members);
+    const { hosts } = start.workload;
+    const workload = { ...start.workload, hosts: [], paused: hosts, pausedMisplaced: [hosts[2]] };
+    const stopped = { ...start, primary: undefined, processes: {}, workload };
+    expect(plan(stopped, goalFor(members, { paused: true })).blocked.cause).toBe("mongo-c-0 has yet to leave or move");
+    const resumed = plan(stopped, goalFor(members));
+    expect(stepsOf(resumed)).toContain("move mongo-c-0 to its new volume");
+    expect(risksOf(resumed)).toEqual([expect.stringContaining("survives no member loss")]);
+  });
+
   test("ends by starting every member, even one that is no longer declared", () => {
     const { start } = planOf(named("a", "b", "c"), named("a", "b", "c"));
     const goal = goalFor(named("a"));

@@ -91,6 +91,7 @@ export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
       ...workload,
       hosts: [...(before?.paused ? [] : declared), ...created],
       paused: before?.paused ? declared : undefined,
+      pausedMisplaced: before?.paused ? members.flatMap(([host, { pod }]) => (pod?.misplaced ? host : [])) : undefined,
     },
   });
 }
