@@ -5,10 +5,7 @@ import { same } from "../../shared/values";
 /** The scheduler's reasons that would turn a member's pod away too, each with its number of nodes. */
 const UNSUITED_NODES = /(\d+) node\(s\) (?:didn't match Pod's node affinity|had untolerated taint|were unschedulable)/g;
 
-/** What Cluster Autoscaler and Karpenter report on a pod for which they add a node. */
-const SCALE_UP_EVENTS = ["TriggeredScaleUp", "Nominated"];
-
-/** By default, both autoscalers act on a waiting pod within about 10 seconds. */
+/** By default, Cluster Autoscaler and Karpenter act on a waiting pod within about 10 seconds. */
 export const SCALE_UP_SECONDS = 30;
 
 export function isSamePlacement(one: Kube.V1PodSpec, other: Kube.V1PodSpec): boolean {
@@ -25,8 +22,4 @@ export function suitsNoNode(schedulerMessage: string): boolean {
   const [filtering = ""] = schedulerMessage.split("preemption:");
   const nodes = /^0\/(\d+) nodes are available/.exec(filtering)?.[1];
   return Number(nodes) === [...filtering.matchAll(UNSUITED_NODES)].reduce((sum, [, count]) => sum + Number(count), 0);
-}
-
-export function isNodeComing(events: readonly Kube.CoreV1Event[]): boolean {
-  return events.some(({ reason = "" }) => SCALE_UP_EVENTS.includes(reason));
 }

@@ -10,12 +10,13 @@ import {
 } from "../../clients/kubernetes/api";
 import { NODES } from "../../clients/kubernetes/paths";
 import { POLL_MS, pollUntil } from "../../clients/poll";
-import { fatalLines } from "../../observe/kubernetes/explain";
-import { isReady } from "../../observe/kubernetes/podState";
+import { eventsOf, fatalLines } from "../../observe/kubernetes/explain";
+import { isReady, schedulingFailureOf } from "../../observe/kubernetes/podState";
+import { isNodeComing } from "../../observe/kubernetes/scheduling";
 import { CONTAINER } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
 import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";
-import { SCALE_UP_SECONDS, isNodeComing, isSamePlacement, suitsNoNode } from "./placement";
+import { SCALE_UP_SECONDS, isSamePlacement, suitsNoNode } from "./placement";
 
 /** `untried`: the cluster did not let the pod run, which says nothing of the change. */
 export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" | "untried"; readonly reason: string };
@@ -149,12 +150,6 @@ async function ending(api: KubernetesApi, pod: Kube.V1Pod, emptied: readonly str
   return failed(`mongod exited with code ${exit.exitCode} (${exit.reason}): ${words || exit.message || "no message"}`);
 }
 
-function eventsOf(api: KubernetesApi, { metadata }: Kube.V1Pod): Promise<Kube.CoreV1Event[]> {
-  return api.list<Kube.CoreV1Event>(namespaced(metadata?.namespace ?? "", "events"), {
-    fieldSelector: `involvedObject.uid=${metadata?.uid}`,
-  });
-}
-
 /** Why to stop waiting for a pod whose containers have not ended. */
 async function obstacle(
   api: KubernetesApi,
@@ -162,11 +157,11 @@ async function obstacle(
   seconds: number,
   isPlacementNew: boolean,
 ): Promise<Outcome | undefined> {
-  const { conditions = [], containerStatuses = [] } = pod.status ?? {};
-  const unscheduled = conditions.find(({ type, status }) => type === "PodScheduled" && status === "False");
+  const { containerStatuses = [] } = pod.status ?? {};
+  const unscheduled = schedulingFailureOf(pod);
   if (unscheduled !== undefined && seconds > SCHEDULING_SECONDS) {
     const { message = "" } = unscheduled;
-    if (!isPlacementNew || !suitsNoNode(message) || isNodeComing(await eventsOf(api, pod)))
+    if (!isPlacementNew || !suitsNoNode(message) || isNodeComing(await eventsOf({ api }, pod.metadata)))
       return untried(`it cannot be scheduled (${message})`);
     if (seconds < SCALE_UP_SECONDS) return undefined;
     return failed(
@@ -184,7 +179,7 @@ async function obstacle(
   if (state.waiting.reason?.startsWith("CreateContainer"))
     return failed(`mongod's container cannot be made (${state.waiting.reason}: ${state.waiting.message})`);
 
-  const events = await eventsOf(api, pod);
+  const events = await eventsOf({ api }, pod.metadata);
   // The kubelet pulls only once the volumes and the sandbox stand, so earlier warnings are over.
   if (events.some(({ reason }) => reason === "Pulling" || reason === "Pulled")) return undefined;
   const warning = events.findLast(({ type, reason }) => type === "Warning" && reason !== "FailedScheduling");

@@ -107,7 +107,10 @@ async function explainJob(cluster: Cluster, pod: Kube.V1Pod): Promise<Explanatio
   return { lines: [summary.trim(), ...warningsIn(events)], outlook: isStuck ? "hopeless" : "hopeful" };
 }
 
-async function eventsOf({ api }: Cluster, metadata: Kube.V1ObjectMeta | undefined): Promise<Kube.CoreV1Event[]> {
+export async function eventsOf(
+  { api }: Pick<Cluster, "api">,
+  metadata: Kube.V1ObjectMeta | undefined,
+): Promise<Kube.CoreV1Event[]> {
   return metadata === undefined
     ? []
     : api.list(namespaced(metadata.namespace ?? "", "events"), { fieldSelector: `involvedObject.uid=${metadata.uid}` });

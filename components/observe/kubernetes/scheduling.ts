@@ -22,11 +22,15 @@ export async function mayBeScheduledSoon(
   if (failure === undefined) return false;
   const { reason, message = "" } = failure;
   if (reason === "SchedulingGated" || AWAITED.test(message)) return true;
-  if (events.some((event) => SCALE_UP_EVENTS.includes(event.reason ?? ""))) return true;
+  if (isNodeComing(events)) return true;
   if (!message.includes("untolerated taint")) return false;
   // The scheduler no longer says which taint. If we may not look either, it may well be one that passes.
   const nodes = await unlessForbidden(api.list<Kube.V1Node>(NODES));
   return nodes === undefined || nodes.some(isJoining) || nodes.every(isControlPlane);
+}
+
+export function isNodeComing(events: readonly Kube.CoreV1Event[]): boolean {
+  return events.some(({ reason = "" }) => SCALE_UP_EVENTS.includes(reason));
 }
 
 function isJoining({ metadata, spec }: Kube.V1Node): boolean {
