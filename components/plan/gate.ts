@@ -56,14 +56,14 @@ const identity: Guard = {
     return blocked(
       `the set ran before, but now ${holdsData ? "no member holds its config" : "every member is empty"}` +
         (locations.length > 0 ? `, and its data was last in ${locations.join(", ")}` : ""),
-      `declare the members where the data lies, and check that the disks are mounted; to found a new set all the same, set startEmpty: ${token}`,
+      `declare the members where the data lies, and check that the disks are mounted; to initiate a new set all the same, set startEmpty: ${token}`,
     );
   },
 };
 
 const everyMemberRead: Guard = {
   invariant: 1,
-  rule: "a set is founded only when every member has been read and has no config",
+  rule: "a set is initiated only when every member has been read and has no config",
   objection(step, observed) {
     if (step.kind !== "initiate") return undefined;
     // A listed voter counts even if it is no longer declared.
@@ -75,7 +75,7 @@ const everyMemberRead: Guard = {
     const { earlierSet } = observed;
     const lostForGood = earlierSet && `; if its data is lost for good, set startEmpty: ${earlierSet.token}`;
     return {
-      ...blockedBy(observed, earlierSet ? "read the set" : "found the set", unread),
+      ...blockedBy(observed, earlierSet ? "read the set" : "initiate the set", unread),
       fix: `mend the cause and run pulumi up again${lostForGood ?? ""}`,
     };
   },
@@ -102,7 +102,7 @@ const unknownIsNotEmpty: Guard = {
   invariant: 9,
   rule: "unknown is not empty",
   objection(step, observed) {
-    // The primary may well reach a member that we cannot. At a founding, invariant 1 speaks of such a member.
+    // The primary may well reach a member that we cannot. At an initiation, invariant 1 speaks of such a member.
     const isSilent = (host: string): boolean =>
       step.kind === "reconfig" && ["down", "starting"].includes(processAt(observed, host).health);
     const unknown = joinedBy(step, observed).filter(

@@ -58,7 +58,7 @@ describe("on local disks", () => {
     expect([await set.healthy(), await set.countOrders()]).toEqual([setId, 100]);
   });
 
-  test("with the record lost too, the disks tell; and startEmpty founds an empty set beside the data", async () => {
+  test("with the record lost too, the disks tell; and startEmpty initiates an empty set beside the data", async () => {
     await set.stack.destroy();
     await set.kubectl("delete", "configmap", "mongo-identity");
     const refusal = await set.edit({ members: onNodes(2, 3, 1) }).failToUpdate();
@@ -72,7 +72,7 @@ describe("on local disks", () => {
   });
 });
 
-longTest("a wiped set is founded again only by startEmpty, which works once, or by --replace", async () => {
+longTest("a wiped set is initiated again only by startEmpty, which works once, or by --replace", async () => {
   const set = await LabSet.deploy({ members: onNodes(4) });
   onTestFinished(() => set.remove());
   const expectLogin = async () =>

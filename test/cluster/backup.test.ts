@@ -119,7 +119,7 @@ test("restoreFrom refuses a time that it cannot restore, and a set that has data
   set.edit({ restoreFrom: undefined });
 });
 
-test("restoreFrom founds a set of another name with exactly those writes, goes on after a kill, and never restores again", async () => {
+test("restoreFrom initiates a set of another name with exactly those writes, goes on after a kill, and never restores again", async () => {
   const untouched = () =>
     bucket
       .files(PREFIX)

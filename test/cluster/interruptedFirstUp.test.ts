@@ -37,7 +37,7 @@ test("once it is corrected, an update that is killed at each later stage is comp
   set.edit({ image: "localhost/mongod" });
   for (const stage of [
     /mongo: \d+\. restart/,
-    /mongo: \d+\. found the set/,
+    /mongo: \d+\. initiate the set/,
     /ReplicaSetConfig \S+ created/,
     /User \S+ created/,
   ]) {

@@ -21,7 +21,7 @@ test("the members of a stack join a set that was made by hand, and then retire i
     { apiVersion: "v1", kind: "Secret", metadata: { name: "old-key", namespace }, stringData: { keyfile: `${KEY}\n` } },
   );
 
-  expect(await set.stack.up()).not.toMatch(/found the set/);
+  expect(await set.stack.up()).not.toMatch(/initiate the set/);
   await set.failingNoWrite(() => set.change({ externalMembers: undefined }));
   expect(await set.healthy()).toBe(setId);
   expect((await set.command(0, { count: "first" }, "shop")).n).toBe(1);

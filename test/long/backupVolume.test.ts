@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { IMAGES, awaitSlice, replsetOf } from "../support/backups";
 import { LabSet, onNodes } from "../support/labSet";
 
-test("backups on a volume pass a drill, outlive a destroy, and found another set, with a warning of a rename", async () => {
+test("backups on a volume pass a drill, outlive a destroy, and fill another set, with a warning of a rename", async () => {
   const backup = { storage: { volume: { size: "1Gi" } }, pointInTime: { everySeconds: 3 } };
   const set = await LabSet.deploy({ images: IMAGES, members: onNodes(1), backup });
   const restoreFrom = { storage: { volume: { claimName: "mongo-backup" } } };

@@ -57,7 +57,7 @@ test("an option that cuts a running member off is taken back, and the error name
   });
 });
 
-test("startEmpty founds a set whose arbiter has outlived both data members", async () => {
+test("startEmpty initiates a set whose arbiter has outlived both data members", async () => {
   const set = await deploy({ members: [A, B, { ...C, arbiterOnly: true }] });
   await set.stack.destroy();
   for (const ordinal of [0, 1])

@@ -91,7 +91,7 @@ const restoreFrom = object(
     time: Optional(text("With a zone, such as `2026-03-01T10:00:00Z`. The set gets the writes before that second.")),
     backup: Optional(text("A backup's name, in place of `time`. With neither, the latest point is restored.")),
   },
-  { description: "Fills a new set from backups. It is read once, when the set is founded." },
+  { description: "Fills a new set from backups. It is read once, when the set is initiated." },
 );
 
 export const backupFields = { backup: Optional(backup), restoreFrom: Optional(restoreFrom) };

@@ -19,7 +19,7 @@ function uncheckedJoin(joining: readonly string[], before: Observed): string | f
 }
 
 export const initiate: StepKind<OnHost & WithConfig> = {
-  describe: ({ config }) => `found the set with ${shortNames(hostsOf(config))}`,
+  describe: ({ config }) => `initiate the set with ${shortNames(hostsOf(config))}`,
   apply: ({ host, config }, before, { workload }) => ({
     ...withConfig(before, config),
     earlierSet: undefined,

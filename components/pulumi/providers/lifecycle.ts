@@ -99,7 +99,7 @@ export function providerOf<Declared extends Target, Outputs extends object>(
     }
   }
 
-  /** A set that was founded again, as by `startEmpty`, has lost all that was applied to the set before it. */
+  /** A set that was initiated again, as by `startEmpty`, has lost all that was applied to the set before it. */
   async function isLost(state: State): Promise<boolean> {
     const { replicaSetId } = await standingOf(state).catch(() => ({ replicaSetId: undefined }));
     return replicaSetId !== undefined && replicaSetId !== state.appliedTo && (await look(state)) === undefined;

@@ -30,7 +30,7 @@ export function noPrimary({ status, survey: { config } }: Examination): Finding[
     ...(up.length > 0 && electable.length === 0 ? ["no member that is up can be elected"] : []),
   ];
   const fix = status.members.every(({ state }) => state === "DOWN" || state === "NO CONFIG")
-    ? "Deal with the findings below. If the set has not been founded yet, `pulumi up` then founds it."
+    ? "Deal with the findings below. If the set has not been initiated yet, `pulumi up` then initiates it."
     : up.length < majorityOf(config)
       ? `Bring back ${majorityOf(config) - up.length} of: ${shortNames(missing)}. If they are gone for good, take them out of the stack; \`pulumi up\` then offers a forced reconfig and says what it may lose.`
       : electable.length === 0

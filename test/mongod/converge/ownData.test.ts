@@ -31,7 +31,7 @@ async function formerStandalone(version, beforeStop = async (_pool, _host) => un
 const ordersOn = async (host) => (await openPool().command(host, { count: "orders" }, { db: "shop" })).n;
 
 test.for(["4.4.2", "8.0.23"])(
-  "on %s the set is founded on a former standalone, and no second one joins",
+  "on %s the set is initiated on a former standalone, and no second one joins",
   async (version) => {
     const [empty, first, second] = await Promise.all([
       started(2, { version }),

@@ -98,7 +98,7 @@ test("a set that cannot be reached is not deleted, and a lost majority needs a r
   expect(await declare({ members: survivor, forceReconfig }).fail("preview")).toContain("the set has no primary");
 });
 
-test("a set is founded with a password over TLS, and a wrong password or CA changes nothing", async () => {
+test("a set is initiated with a password over TLS, and a wrong password or CA changes nothing", async () => {
   const { stack, declare } = await standalone({});
   const authority = await createAuthority("test");
   const { chain, key } = await issueCertificate(authority, undefined, ["localhost"], 1);
@@ -131,7 +131,7 @@ test("a set is founded with a password over TLS, and a wrong password or CA chan
   expect(stack.transcript + (await stack.exportState())).not.toMatch(/first-password|wrong-password/);
 });
 
-test("a process that holds another set is never joined, and a set whose disks are gone is not founded again", async () => {
+test("a process that holds another set is never joined, and a set whose disks are gone is not initiated again", async () => {
   const [ours, theirs] = await Promise.all([startSet([{}]), startSet([{}])]);
   onTestFinished(() => Promise.all([ours.remove(), theirs.remove()]));
   const { stack, declare } = await standalone({ members: membersAt(ours.hosts) });

@@ -70,7 +70,7 @@ export class State {
   history = [];
   /** The writes that a majority acknowledged, and that nobody has agreed to lose. */
   acknowledged = [];
-  /** Counts foundings and forces. A config carries the count at which its line began. */
+  /** Counts initiations and forces. A config carries the count at which its line began. */
   epoch = 0;
   /** The last config that a primary installed or committed a write under. */
   newestConfig;

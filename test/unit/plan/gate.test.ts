@@ -22,14 +22,14 @@ const addD = reconfig(A, B, C, { host: D, votes: 0 });
 const voteless = { config: addD.config };
 
 const CASES = [
-  ["everyMemberRead", "a silent member at the founding", initiate, noSet({ [C]: down })],
+  ["everyMemberRead", "a silent member at the initiation", initiate, noSet({ [C]: down })],
   [
     "identity",
     "an empty set after an earlier one",
     initiate,
     noSet({}, { earlierSet: { token: "e1", locations: [] } }),
   ],
-  ["noOverwrite", "a founding past a member with data", initiate, noSet({ [C]: { ...blank, holds: "data" } })],
+  ["noOverwrite", "an initiation past a member with data", initiate, noSet({ [C]: { ...blank, holds: "data" } })],
   ["noOverwrite", "the join of a member with data", addD, running({ [D]: { ...blank, holds: "data" } })],
   [
     "unknownIsNotEmpty",

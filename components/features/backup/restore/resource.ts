@@ -15,7 +15,7 @@ export interface RestoreInputs {
   readonly agents: PodTemplate;
 }
 
-/** Loads the data into a set that has just been founded. Once created, it never changes. */
+/** Loads the data into a set that has just been initiated. Once created, it never changes. */
 export class Restore extends DynamicResource {
   constructor(name: string, args: Args<RestoreInputs>, opts?: pulumi.CustomResourceOptions) {
     super("Restore", name, args, opts);

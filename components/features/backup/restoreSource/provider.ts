@@ -85,7 +85,7 @@ export const createProvider: ProviderFactory = (run) => ({
       if (same(olds.source, news.source)) return { inputs: news };
       if (olds.source === undefined) refuseEarlierSet(news, standing);
       if (olds.source !== undefined && standing.identity?.restore === "done")
-        run.warn("restoreFrom has changed, but it is read only when a set is founded; nothing is restored");
+        run.warn("restoreFrom has changed, but it is read only when a set is initiated; nothing is restored");
       else await preview(run, news);
       return { inputs: news };
     } catch (error) {

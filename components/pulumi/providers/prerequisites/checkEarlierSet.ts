@@ -19,7 +19,7 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
   const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
   const returns = workload.pods.some(({ pod, location }) => isSameLocation(locations[pod], location));
   const orStartEmpty = withRunbook(
-    `to found an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
+    `to initiate an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
     "the-set-ran-before",
   );
   const lastVersions = identity.version === undefined ? [] : [identity.version];

@@ -110,7 +110,7 @@ async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): 
     return offlineBasis(
       inputs,
       state,
-      "where the volumes already hold this set, it carries on from them and is not founded",
+      "where the volumes already hold this set, it carries on from them and is not initiated",
     );
   }
   const source = state === undefined ? "planned as a new set" : "planned from the stored state";
@@ -172,7 +172,7 @@ async function returningBasis(inputs: ConfigInputs, identity: Identity): Promise
   const basis = await offlineBasis(
     inputs,
     undefined,
-    "where the volumes already hold this set, it carries on from them and is not founded",
+    "where the volumes already hold this set, it carries on from them and is not initiated",
   );
   const earlierSet = { token: tokenOf(identity), locations: Object.values(identity.locations) };
   return inputs.startEmpty === earlierSet.token

@@ -6,12 +6,12 @@ import { type Args, DynamicResource } from "../stub";
 export type ReplicaSetConfigArgs = Args<ReplicaSetConfigSpec>;
 
 /**
- * The configuration of a replica set on any mongod processes. It founds a new set or adopts a running one.
+ * The configuration of a replica set on any mongod processes. It initiates a new set or adopts a running one.
  * Deleting the resource leaves the set running.
  */
 export class ReplicaSetConfig extends DynamicResource {
   declare readonly replicaSetName: pulumi.Output<string>;
-  /** The id that the server gave the set when it was founded. */
+  /** The id that the server gave the set when it was initiated. */
   declare readonly replicaSetId: pulumi.Output<string>;
   /** The configuration at the last update or refresh, with every default filled in. */
   declare readonly config: pulumi.Output<SetConfig>;
