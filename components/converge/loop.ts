@@ -1,194 +1,88 @@
 // The loop: observe, decide, take one step, and observe again. No step assumes that the step before it worked.
 import { setTimeout as sleep } from "node:timers/promises";
-import type { MemberPool } from "../clients/mongo/memberPool";
-import type { Context } from "../observe/context";
-import { logDecision } from "../observe/debugLines";
-import { templateOf } from "../observe/inputs";
-import { type StatefulSets, missingFrom } from "../observe/kubernetes/statefulSets";
-import { type Observation, Observer } from "../observe/observer";
-import { isUnsettled, observeSettled } from "../observe/settle";
-import { decide } from "../plan/decide";
-import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
-import { gate } from "../plan/gate";
-import { hostsOf, isHealthy, isRunning } from "../plan/observed";
-import { plan } from "../plan/plan";
-import { type Step, describeStep, kindOf } from "../plan/steps";
-import type { PodPlace } from "../schema/groups";
-import { TEMPLATE_ANNOTATION } from "../shared/names";
-import { Refusal } from "../shared/problem";
-import { withRunbook } from "../shared/runbooks";
-import { ProgressDeadline } from "./deadline";
+import { type Blocked, type Wait, waitFor } from "../plan/decision";
 import type { Lease } from "./lease";
-import { closeRecords, keepRecords } from "./records";
-import { execute, prepare } from "./steps";
-import { MAJORITY_WRITE } from "./steps/config";
-import { freezeEarlyCandidates } from "./steps/elections";
 
 const RETRY_MS = 500;
 
-/**
- * By key of the workload's inputs: what a feature keeps in each mongod's memory, and so sets again after a restart.
- * The function gets the value that is declared under its key.
- */
-export type VolatileSettings = Readonly<
-  Record<string, (pool: MemberPool, host: string, declared: never) => Promise<void>>
->;
-
-export interface Writer {
-  /** Absent where there is no Kubernetes. */
+/** What the loop converges. It knows nothing of MongoDB itself. */
+export interface LoopParts<Seen, Step> {
+  readonly observer: {
+    observe(): Promise<Seen>;
+    /** A later look, where this step must not be taken on what was seen; otherwise `seen` itself. */
+    settle(step: Step, seen: Seen): Promise<Seen>;
+  };
+  /** Undefined once the goal is reached. */
+  decide(seen: Seen): Step | Wait | Blocked | undefined;
+  /** Judges the step against a fresh look. */
+  gate(step: Step): Promise<Blocked | undefined>;
+  readonly executors: {
+    describe(step: Step, seen: Seen): string;
+    /** What comes before a step and harms nothing if the step then does not run. True if that took time. */
+    prepare(step: Step, seen: Seen): Promise<boolean>;
+    execute(step: Step, seen: Seen): Promise<void>;
+    finish(seen: Seen): Promise<void>;
+  };
+  /** Its two `tolerate` methods end the run, by throwing. */
+  readonly deadline: {
+    readonly pauseMs: number;
+    madeProgress(): void;
+    tolerateStall(stall: Wait | Blocked, seen: Seen): Promise<void>;
+    tolerateFailure(what: string, error: unknown): void;
+  };
   readonly lease?: Lease;
-  readonly volatileSettings?: VolatileSettings;
+  report(line: string): void;
 }
 
-export class Convergence {
-  private readonly observer: Observer;
-  private readonly deadline: ProgressDeadline;
-  /** Members that this run started or added: it has not succeeded until they are healthy. */
-  private readonly touched = new Set<string>();
-  private readonly lackSettings = new Set<string>();
-  private lastStep: string | undefined;
-  private stepsTaken = 0;
+const isStall = (decision: { readonly kind: string }): decision is Wait | Blocked =>
+  decision.kind === "wait" || decision.kind === "blocked";
 
-  constructor(
-    private readonly context: Context,
-    private readonly report: (line: string) => void,
-    private readonly writer: Writer = {},
-  ) {
-    this.observer = new Observer(context);
-    this.deadline = new ProgressDeadline(context, report);
+/** Gives the look at which the goal was reached. */
+export async function runLoop<Seen, Step extends { readonly kind: string }>(
+  parts: LoopParts<Seen, Step>,
+): Promise<Seen> {
+  const { observer, executors, deadline, lease } = parts;
+  let lastStep: string | undefined;
+  let stepsTaken = 0;
+
+  async function look(): Promise<{ seen: Seen; decision: Step | Wait | Blocked | undefined }> {
+    const first = await observer.observe();
+    const decision = parts.decide(first);
+    const seen = decision === undefined || isStall(decision) ? first : await observer.settle(decision, first);
+    return { seen, decision: seen === first ? decision : parts.decide(seen) };
   }
 
-  async run(): Promise<Observation> {
-    for (;;) {
-      try {
-        await this.writer.lease?.confirm();
-        let observation = await this.observe();
-        let decision = this.decideOn(observation);
-        if (decision?.kind === "reconfig" && isUnsettled(observation.observed)) {
-          observation = await observeSettled(() => this.observe());
-          decision = this.decideOn(observation);
-        }
-        logDecision(decision, observation.observed, this.context.goal);
-        if (decision === undefined) return await this.finish(observation);
-        if (decision.kind === "wait" || decision.kind === "blocked") {
-          await this.deadline.tolerateStall(decision, observation);
-          await sleep(this.deadline.pauseMs);
-        } else {
-          await this.take(decision, observation);
-        }
-      } catch (error) {
-        this.deadline.tolerateFailure("reach the set", error);
-        await sleep(RETRY_MS);
-      }
-    }
-  }
-
-  private async observe(): Promise<Observation> {
-    const { memory, pool } = this.context;
-    let observation = await this.observer.observe();
-    if (observation.cluster !== undefined)
-      refuseOtherStatefulSets(this.context, observation.cluster.objects.statefulSets);
-    if (await keepRecords(this.context, observation)) observation = await this.observer.observe();
-    if (isRunning(observation.observed)) {
-      memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();
-      memory.hosts = hostsOf(observation.observed.config);
-    }
-
-    await freezeEarlyCandidates(pool, observation.observed, [...this.touched]);
-    // A restarted member gets back the settings that it forgot before it can become primary.
-    for (const host of [...this.lackSettings].filter((host) => isHealthy(observation.observed, host))) {
-      if (!observation.readings.get(host)?.hello?.arbiterOnly) await this.restoreSettings(host);
-      this.lackSettings.delete(host);
-    }
-    return observation;
-  }
-
-  private async restoreSettings(host: string): Promise<void> {
-    const { inputs, pool } = this.context;
-    for (const [key, declared] of Object.entries(inputs.workload ?? {}))
-      await this.writer.volatileSettings?.[key]?.(pool, host, declared as never);
-  }
-
-  private decideOn({ observed, cluster }: Observation): Decision | undefined {
-    const { goal } = this.context;
-    if (cluster?.objects.statefulSets.areReconciled === false) return waitFor("the StatefulSet controller");
-    const decision = decide(observed, goal);
-    if (decision === undefined) {
-      const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(observed, host));
-      return failed.length > 0
-        ? blocked(
-            describeStates(observed, failed),
-            "mend the cause or revert the edit, and run pulumi up again",
-            failed,
-          )
-        : undefined;
-    }
-    if (decision.kind === "blocked" || decision.kind === "wait") return decision;
-    if (observed.config === undefined || kindOf(decision).isRepair) return decision;
-    // As in the preview: a change that cannot be finished is not begun.
-    return plan(observed, goal).blocked ?? decision;
-  }
-
-  private async take(step: Step, observation: Observation): Promise<void> {
-    const { goal } = this.context;
-    const text = describeStep(step, observation.observed, goal);
+  async function take(step: Step, seen: Seen): Promise<void> {
+    const text = executors.describe(step, seen);
     // The set may have changed meanwhile, so the gate judges the step once more. A refusal shows in the next decision.
-    if (await prepare(step, this.context, observation)) {
-      const refusal = gate(step, (await this.observer.observe()).observed, goal);
-      if (refusal !== undefined) return this.deadline.tolerateStall(waitFor(`"${text}" to be safe`), observation);
+    if ((await executors.prepare(step, seen)) && (await parts.gate(step)) !== undefined)
+      return deadline.tolerateStall(waitFor(`"${text}" to be safe`), seen);
+    await lease?.confirm();
+    const isRepeat = text === lastStep;
+    lastStep = text;
+    if (!isRepeat) {
+      deadline.madeProgress();
+      parts.report(`${++stepsTaken}. ${text}`);
     }
-    await this.writer.lease?.confirm();
-    if (text !== this.lastStep) {
-      this.deadline.madeProgress();
-      this.report(`${++this.stepsTaken}. ${text}`);
-    }
-    const isRepeat = text === this.lastStep;
-    this.lastStep = text;
     try {
-      await execute(step, this.context, observation);
-      for (const host of kindOf(step).starts?.(step, observation.observed) ?? []) {
-        this.touched.add(host);
-        this.lackSettings.add(host);
-      }
-      if (isRepeat) await this.deadline.tolerateStall(waitFor(`"${text}" to take effect`), observation);
+      await executors.execute(step, seen);
+      if (isRepeat) await deadline.tolerateStall(waitFor(`"${text}" to take effect`), seen);
     } catch (error) {
-      this.deadline.tolerateFailure(text, error);
+      deadline.tolerateFailure(text, error);
       await sleep(RETRY_MS);
     }
   }
 
-  private async finish(observation: Observation): Promise<Observation> {
-    const note = {
-      appendOplogNote: 1,
-      data: { msg: "pulumi-mongodb-replica-set: converged" },
-      writeConcern: MAJORITY_WRITE,
-    };
-    if (!this.context.goal.workload?.paused) await this.context.pool.command(observation.observed.primary ?? "", note);
-    await closeRecords(this.context);
-    return observation;
+  for (;;) {
+    try {
+      await lease?.confirm();
+      const { seen, decision } = await look();
+      if (decision === undefined) return await executors.finish(seen).then(() => seen);
+      if (isStall(decision)) await deadline.tolerateStall(decision, seen).then(() => sleep(deadline.pauseMs));
+      else await take(decision, seen);
+    } catch (error) {
+      deadline.tolerateFailure("reach the set", error);
+      await sleep(RETRY_MS);
+    }
   }
-}
-
-function refuseOtherStatefulSets({ inputs, goal, cluster }: Context, statefulSets: StatefulSets): void {
-  const { workload, statefulSetUid } = inputs;
-  // `replset resync` has no workload in its goal, and may work from the inputs of an update that stopped halfway.
-  const places = goal.workload === undefined ? [] : (workload?.pods ?? []);
-  const [missing] = statefulSets.awaited;
-  if (cluster && missing !== undefined && places.length > 0) throw missingFrom(cluster.set, `StatefulSet ${missing}`);
-  if (statefulSetUid !== undefined && !statefulSets.all.some(({ metadata }) => metadata?.uid === statefulSetUid)) {
-    throw new Refusal(
-      withRunbook(
-        "the StatefulSet in this cluster is not the one that Pulumi manages; check the kubeconfig and context, or run pulumi up --refresh",
-        "the-statefulset-or-the-runtime-secret-is-missing",
-      ),
-    );
-  }
-  // With another template, every restarted pod would be out of date again, and the loop would never end.
-  const hasTemplate = (place: PodPlace): boolean =>
-    statefulSets.of(place.host)?.spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] ===
-    (workload && templateOf(workload, place));
-  if (!places.every(hasTemplate))
-    throw new Refusal(
-      "the StatefulSet does not have the declared pod template; run pulumi up --refresh, with no --target",
-    );
 }

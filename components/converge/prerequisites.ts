@@ -2,13 +2,7 @@
 import type { KubernetesConnection } from "../clients/connection";
 import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
-import {
-  predatesVoterList,
-  readRuntime,
-  runtimeSecretData,
-  runtimeSecretPath,
-  writeRuntime,
-} from "../clients/kubernetes/runtimeSecret";
+import { predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
@@ -17,17 +11,12 @@ import { MissingSecret, readMaterial } from "../observe/security/material";
 import { isCaKeyLost } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
 import type { PodPlace } from "../schema/groups";
-import {
-  OWNER_ANNOTATION,
-  OWNER_URN_ANNOTATION,
-  type SetName,
-  runtimeSecretName,
-  statefulSetOfPod,
-} from "../shared/names";
+import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, statefulSetOfPod } from "../shared/names";
 import type { Problem } from "../shared/problem";
 import { same } from "../shared/values";
 import { identityAt, identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
 import { leasePath } from "./lease";
+import { RuntimeSecret } from "./runtimeSecret";
 import { recoverRuntime } from "./security/recovery";
 import { firstState } from "./security/stages";
 
@@ -59,11 +48,8 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const places = [...(olds?.workload.pods ?? []), ...workload.pods];
   if (stored !== undefined && olds === undefined) await releaseFields(api, set, workload.pods);
   if (stored !== undefined) {
-    const state = predatesVoterList(stored)
-      ? { ...stored.state, identity: await identityFromClaims(api, set, places), hasConfigResource: true }
-      : stored.state;
-    const hasConfigResource = olds && state.hasConfigResource;
-    return writeRuntime(api, set, stored, { ...state, hasConfigResource }, annotations);
+    const identity = predatesVoterList(stored) ? await identityFromClaims(api, set, places) : stored.state.identity;
+    return new RuntimeSecret({ api, set }).adopt(stored, annotations, olds !== undefined, identity);
   }
 
   const recovered = await recoverRuntime(api, set, (olds ?? news).workload, material);
@@ -72,10 +58,7 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
     (await readRecord(api, set)) ??
     (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
   const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
-  await api.create(namespaced(set.namespace, "secrets"), {
-    metadata: { name: runtimeSecretName(set.name), labels, annotations },
-    data: runtimeSecretData(set, state),
-  });
+  await new RuntimeSecret({ api, set }).create(state, labels, annotations);
   if (recovered === undefined && olds?.workload.tls !== undefined && olds.workload.tls.secretName === undefined)
     console.log(
       `${set.name}: warning: the runtime Secret was missing and no member ran, so the set has a new CA; apps must read the new ca.crt`,
@@ -109,7 +92,7 @@ export async function removePrerequisites(api: KubernetesApi, set: SetName, pods
       console.log(`warning: the runtime Secret of ${set.name} stays as its record: ${error.message}`);
     return;
   }
-  await api.delete(runtimeSecretPath(set));
+  await new RuntimeSecret({ api, set }).delete();
   await unlessForbidden(api.delete(leasePath(set)));
 }
 

@@ -1,7 +1,7 @@
 // Keeps the runtime Secret's list of voters and the set's identity true. These are no steps: they change no member.
 import { hasStatus } from "../clients/kubernetes/api";
 import { podPath } from "../clients/kubernetes/paths";
-import { type Identity, type RuntimeState, changeRuntime } from "../clients/kubernetes/runtimeSecret";
+import type { Identity, RuntimeState } from "../clients/kubernetes/runtimeSecret";
 import type { Cluster, Context } from "../observe/context";
 import type { WorkloadInputs } from "../observe/inputs";
 import type { Observation } from "../observe/observer";
@@ -11,6 +11,7 @@ import { isSameLocation } from "../shared/location";
 import { REFRESH_ANNOTATION, shortName } from "../shared/names";
 import { same } from "../shared/values";
 import { deleteRecord } from "./identity";
+import { RuntimeSecret } from "./runtimeSecret";
 
 /** True if the list changed. */
 export async function listVoters(
@@ -19,7 +20,7 @@ export async function listVoters(
   voters: readonly string[] | undefined,
 ): Promise<boolean> {
   if (cluster === undefined || view === undefined || same(voters, view.workload.voters)) return false;
-  await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, voters }));
+  await new RuntimeSecret(cluster).listVoters(voters);
   await Promise.all(view.workload.hosts.map((host) => refreshMounts(cluster, host)));
   return true;
 }
@@ -71,7 +72,7 @@ export async function keepRecords(context: Context, observation: Observation): P
   const hasListed = await listVoters(context, observation, votersToList(observation.observed, goal));
   const identity = identityNow(context, observation);
   if (same(identity, observation.cluster?.runtime.state.identity)) return hasListed;
-  await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, identity }));
+  await new RuntimeSecret(cluster).recordIdentity(identity);
   return true;
 }
 
@@ -94,29 +95,13 @@ export function showsUnfinishedChange({ paused, identity }: RuntimeState, worklo
 /** At the end of an update or a resync, which leave nothing half done. */
 export async function closeRecords({ cluster, goal: { workload }, isCreating }: Context): Promise<void> {
   if (cluster === undefined) return;
-  const close = (state: RuntimeState): RuntimeState => ({
-    ...state,
-    resyncing: undefined,
-    ...(workload && { hasConfigResource: true, paused: workload.paused }),
-    ...(workload &&
-      !workload.paused &&
-      state.identity && { identity: { ...state.identity, version: workload.version } }),
-  });
   if (isCreating) await deleteRecord(cluster.api, cluster.set);
-  await changeRuntime(cluster.api, cluster.set, close);
+  const secret = new RuntimeSecret(cluster);
+  await (workload ? secret.finishUpdate(workload) : secret.finishResync());
 }
 
 /** Once a member has left the config, nothing else shows that its data is unfit. */
 export async function markForResync({ cluster, memory }: Context, host: string, isMarked: boolean): Promise<void> {
-  const change = (hosts: readonly string[] = []): string[] => [
-    ...hosts.filter((other) => other !== host),
-    ...(isMarked ? [host] : []),
-  ];
-  if (cluster === undefined) return void (memory.resync = change(memory.resync));
-  await changeRuntime(cluster.api, cluster.set, (state) => {
-    const setAside = Object.fromEntries(
-      Object.entries(state.setAside).filter(([pod]) => isMarked || pod !== shortName(host)),
-    );
-    return { ...state, resync: change(state.resync), setAside };
-  });
+  if (cluster !== undefined) return new RuntimeSecret(cluster)[isMarked ? "markUnfit" : "markEmptied"](host);
+  memory.resync = [...(memory.resync ?? []).filter((other) => other !== host), ...(isMarked ? [host] : [])];
 }

@@ -1,5 +1,4 @@
 // Takes a member out, sets its data aside, and lets it join and sync afresh. It can be killed anywhere and run again.
-import { changeRuntime } from "../clients/kubernetes/runtimeSecret";
 import type { Context } from "../observe/context";
 import type { ConfigInputs } from "../observe/inputs";
 import { Observer } from "../observe/observer";
@@ -10,9 +9,10 @@ import { resolveMembership } from "../schema/membership";
 import { shortName, shortNames } from "../shared/names";
 import { Refusal } from "../shared/problem";
 import { type Member, memberAt } from "../shared/setConfig";
+import { Convergence, type VolatileSettings, type Writer } from "./convergence";
 import { Leases } from "./leases";
-import { Convergence, type VolatileSettings, type Writer } from "./loop";
 import { markForResync } from "./records";
+import { RuntimeSecret } from "./runtimeSecret";
 
 type Report = (line: string) => void;
 
@@ -53,7 +53,7 @@ async function resync(context: Context, name: string, report: Report, writer: Wr
   if (pod?.misplaced && health !== "stale" && !begun.includes(host))
     throw new Refusal("a move is unfinished; run pulumi up first");
   if (!resumes) await markForResync(context, host, true);
-  if (cluster) await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, resyncing: [host] }));
+  if (cluster) await new RuntimeSecret(cluster).beginResync(host);
   await new Convergence({ ...context, goal: onlyResync }, report, writer).run();
 }
 

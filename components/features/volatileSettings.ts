@@ -1,4 +1,4 @@
-import type { VolatileSettings } from "../converge/loop";
+import type { VolatileSettings } from "../converge/convergence";
 import type { IndexFilterSpec } from "./queryControls/schema";
 
 export const VOLATILE_SETTINGS: VolatileSettings = {

@@ -1,5 +1,5 @@
 // What an observation knows of the set that ran before, from Pulumi's state, the runtime Secret and the disks.
-import type { Identity } from "../clients/kubernetes/runtimeSecret";
+import { type Identity, isInStack } from "../clients/kubernetes/runtimeSecret";
 import type { EarlierSet } from "../plan/observed";
 import { digest } from "../shared/digest";
 import type { Context } from "./context";
@@ -7,7 +7,7 @@ import type { ClusterView } from "./kubernetes/clusterView";
 
 /** `pulumi up --replace` creates a second ReplicaSetConfig for a set that has one, and so asks to forget the old set. */
 function isReplacing({ isCreating, memory }: Context, view: ClusterView | undefined): boolean {
-  return isCreating === true && memory.replicaSetId === undefined && view?.runtime.state.hasConfigResource === true;
+  return isCreating === true && memory.replicaSetId === undefined && isInStack(view?.runtime);
 }
 
 /** The id that the members must hold. `seen` are the ids that they do hold. */

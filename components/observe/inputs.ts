@@ -16,7 +16,7 @@ export interface SecurityInputs {
   readonly clusterDomain: string;
 }
 
-/** The inputs that exist only on Kubernetes. A feature may add a key; see VolatileSettings in converge/loop.ts. */
+/** The inputs that exist only on Kubernetes. A feature may add a key; see VolatileSettings in converge/convergence.ts. */
 export interface WorkloadInputs extends SecurityInputs {
   readonly version: string;
   readonly image: string;

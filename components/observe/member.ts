@@ -162,3 +162,8 @@ async function readDetails(ask: Ask, hello: Hello): Promise<Reading> {
     concerns: concerns && concernsOf(concerns),
   };
 }
+
+/** For a step that waits on one member's view of the set, where a whole reading would be too slow. */
+export function readStatus(pool: MemberPool, host: string): Promise<StatusReply> {
+  return pool.command<StatusReply>(host, { replSetGetStatus: 1 });
+}

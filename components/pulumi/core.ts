@@ -48,7 +48,7 @@ export interface CoreNeeds {
   readonly certificateNames?: readonly string[];
   /** The feature fills the set from a backup, and finishes a restore that an earlier update began. */
   readonly isRestored?: boolean;
-  /** Added to the workload's inputs; see VolatileSettings in converge/loop.ts. */
+  /** Added to the workload's inputs; see VolatileSettings in converge/convergence.ts. */
   readonly volatileSettings?: object;
 }
 
@@ -92,7 +92,7 @@ export function declareCore(
     ...ownership,
     startEmpty: spec.startEmpty,
     isRestored: needs.some(({ isRestored }) => isRestored) || undefined,
-    footing: immutableFieldsOf(spec),
+    immutable: immutableFieldsOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
     workload: facts,

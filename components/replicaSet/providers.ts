@@ -29,12 +29,16 @@ export const PROVIDER_MODULES = {
   MonitoredSet: "../features/metrics/monitoredSet/provider",
 } as const;
 
+/** No longer declared, but a stored state may hold them. They stand for nothing, so the next update just drops them. */
+const RETIRED_KINDS: readonly string[] = [];
+
 const describeBackups: DescribeBackups = async (pool, hosts) =>
   (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);
 
 let run: ProviderRun | undefined;
 
 export function providerFor(kind: keyof typeof PROVIDER_MODULES): dynamic.ResourceProvider {
+  if (RETIRED_KINDS.includes(kind)) return { create: () => Promise.reject(new Error(`${kind} is retired`)) };
   if (run === undefined) exitWithEngine();
   run ??= new ProviderRun(VOLATILE_SETTINGS, describeBackups);
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- Pulumi wants the provider at once

@@ -109,10 +109,10 @@ function setsIn(state: StackExport): NamedSet[] {
       return [{ ...set, ...behind }];
     },
   );
-  const unfounded = outlines.filter(
+  const uninitiated = outlines.filter(
     (outline) => !configs.some(({ inputs }) => qualifiedName(inputs) === qualifiedName(outline)),
   );
-  return [...configs, ...unfounded.map((inputs) => ({ inputs, unfinished: "first update" as const }))];
+  return [...configs, ...uninitiated.map((inputs) => ({ inputs, unfinished: "first update" as const }))];
 }
 
 function outlineOf({ connection, footing, workload }: Prerequisites): ConfigInputs {

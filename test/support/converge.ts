@@ -1,4 +1,4 @@
-import { Convergence } from "../../components/converge/loop";
+import { Convergence } from "../../components/converge/convergence";
 import { withContext } from "../../components/observe/session";
 
 /** Updates a set on plain mongods as ReplicaSetConfig does, with no Pulumi. Returns what it reported. */

@@ -1,11 +1,12 @@
-// The Secret from which every member starts. The provider changes it in stages, so Pulumi does not declare it.
+// The Secret from which every member starts. It changes in stages, so Pulumi does not declare it: converge/runtimeSecret.ts
+// is its one writer.
 import { stringify } from "yaml";
 import { type SetName, runtimeSecretName, shortName } from "../../shared/names";
 import type { OplogSettings } from "../../shared/oplog";
 import { Refusal } from "../../shared/problem";
 import type { TlsMode } from "../../shared/security";
 import { splitHost } from "../../shared/setConfig";
-import { mapValues, same } from "../../shared/values";
+import { mapValues } from "../../shared/values";
 import { type Kube, type KubernetesApi, namespaced, secretText } from "./api";
 
 const FORMAT = 1;
@@ -66,7 +67,7 @@ export interface RuntimeState {
   /** The hosts that may have acknowledged writes as voters. While it is absent, no empty member starts. */
   readonly voters?: readonly string[];
   readonly identity?: Identity;
-  /** A ReplicaSetConfig in a stack stands for this set, so one that is created beside it is a `--replace`. */
+  /** Read it through `isInStack`. */
   readonly hasConfigResource?: boolean;
 }
 
@@ -93,35 +94,14 @@ export async function readRuntime(api: KubernetesApi, set: SetName): Promise<Sto
   return { state, secret };
 }
 
-/** Fails with a conflict if the Secret has changed since it was read. */
-export async function writeRuntime(
-  api: KubernetesApi,
-  set: SetName,
-  { secret }: StoredRuntime,
-  state: RuntimeState,
-  annotations?: Readonly<Record<string, string | undefined>>,
-): Promise<void> {
-  const data = { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(set, state) };
-  await api.patch(runtimeSecretPath(set), {
-    metadata: { resourceVersion: secret.metadata?.resourceVersion, annotations },
-    data,
-  });
-}
-
-/** Reads the state afresh, and writes it only if the change makes a difference. */
-export async function changeRuntime(
-  api: KubernetesApi,
-  set: SetName,
-  change: (state: RuntimeState) => RuntimeState,
-): Promise<void> {
-  const stored = await readRuntime(api, set);
-  const next = stored && change(stored.state);
-  if (stored && next && !same(next, stored.state)) await writeRuntime(api, set, stored, next);
-}
-
 /** Release 0.1 kept no list of voters, no identity and no URN of the owner. */
 export function predatesVoterList({ secret }: StoredRuntime): boolean {
   return !("voters" in (secret.data ?? {}));
+}
+
+/** A ReplicaSetConfig in a stack's state stands for this set. That is not so after a destroy or with a lost state. */
+export function isInStack(runtime: StoredRuntime | undefined): boolean {
+  return runtime !== undefined && (runtime.state.hasConfigResource === true || predatesVoterList(runtime));
 }
 
 /** Empty while there is no list. After a heading, each voter's pod (or a dash, outside this set), host name and port. */

@@ -4,6 +4,7 @@ import { initiateDocument } from "../../clients/mongo/configDocument";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { pollUntil } from "../../clients/poll";
 import type { Context } from "../../observe/context";
+import { readStatus } from "../../observe/member";
 import type { Observation } from "../../observe/observer";
 import { STATE, type StatusReply, viewOf } from "../../observe/replies";
 import { type Observed, runsBefore5 } from "../../plan/observed";
@@ -80,8 +81,7 @@ export async function handOver(
   // Otherwise the primary would learn this by its next heartbeat, with writes held meanwhile.
   await pollUntil(
     ELECTION_TIMEOUT_MS,
-    async () =>
-      viewOf(await pool.command<StatusReply>(host, { replSetGetStatus: 1 }), successor)?.state === STATE.secondary,
+    async () => viewOf(await readStatus(pool, host), successor)?.state === STATE.secondary,
   );
   const electable = observed.config?.members.filter(({ priority }) => priority > 0) ?? [];
   const rivals = electable
@@ -154,7 +154,7 @@ export async function changeSyncSources(
           data: { msg: "changing a sync source" },
           writeConcern: { w: 1 },
         });
-        const status = await pool.command<StatusReply>(reader, { replSetGetStatus: 1 });
+        const status = await readStatus(pool, reader);
         return Boolean(status.syncSourceHost) && !syncsFromHost(status);
       },
       100,

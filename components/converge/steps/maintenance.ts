@@ -1,14 +1,14 @@
 // Executors of the steps that change a setting of the running members.
 import { Double } from "mongodb";
-import { changeRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { processAt } from "../../plan/observed";
 import { isAtLeast } from "../../shared/versions";
+import { RuntimeSecret } from "../runtimeSecret";
 import { type Executor, onEach, onKubernetes } from "./executor";
 
 const FEATURE_COMPATIBILITY_TIMEOUT_MS = 120_000;
 
-export const resizeOplog = onKubernetes<"resizeOplog">(async ({ hosts, oplog }, { api, set }, _, pool) => {
-  await changeRuntime(api, set, (state) => ({ ...state, oplog }));
+export const resizeOplog = onKubernetes<"resizeOplog">(async ({ hosts, oplog }, cluster, _, pool) => {
+  await new RuntimeSecret(cluster).setOplog(oplog);
   const command = {
     replSetResizeOplog: 1,
     ...(oplog.sizeMB !== undefined && { size: new Double(oplog.sizeMB) }),

@@ -2,7 +2,6 @@
 import { usesPassword } from "../../clients/connection";
 import type { Kube } from "../../clients/kubernetes/api";
 import { podPath, statefulSetPath } from "../../clients/kubernetes/paths";
-import { changeRuntime, writeRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
 import { judge } from "../../observe/health";
@@ -12,6 +11,7 @@ import { isReady } from "../../observe/kubernetes/podState";
 import { readMember } from "../../observe/member";
 import { ordinalOfPod, shortName, statefulSetOfPod } from "../../shared/names";
 import { markForResync } from "../records";
+import { RuntimeSecret } from "../runtimeSecret";
 import { type Executor, onEach, onKubernetes } from "./executor";
 
 export const POD_TIMEOUT_MS = 90_000;
@@ -28,7 +28,7 @@ export const stop = onKubernetes<"stop">(async ({ hosts }, cluster, view) => {
 
 /** These members stay in the config, so a pod on a lost node is not deleted by force, and not waited for. */
 export const pause = onKubernetes<"pause">(async ({ hosts }, cluster, view) => {
-  await changeRuntime(cluster.api, cluster.set, (state) => ({ ...state, paused: true }));
+  await new RuntimeSecret(cluster).beginPause();
   await scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
   const isGone = async (host: string): Promise<boolean> =>
     (await cluster.api.get(podPath(cluster, host))) === undefined;
@@ -45,7 +45,10 @@ export const empty: Executor<"empty"> = async ({ host }, context, { cluster: vie
   // A slow start is not cut short by the next attempt.
   const isUnderWay =
     view?.runtime.state.setAside[shortName(host)] !== undefined && observed.processes[host]?.health === "starting";
-  if (cluster && view?.workload.hosts.includes(host) && !isUnderWay) await restartOnEmptyDirectory(cluster, view, host);
+  if (cluster && view?.workload.hosts.includes(host) && !isUnderWay) {
+    await new RuntimeSecret(cluster).setDataAside(view.runtime, host);
+    await discardPod(cluster, view, host);
+  }
   const isEmpty = await pollUntil(EMPTY_TIMEOUT_MS, async () => {
     const { health, holds } = judge(host, {
       name: goal.name,
@@ -95,18 +98,4 @@ export async function discardPod(cluster: Cluster, view: ClusterView, host: stri
     }
     return false;
   });
-}
-
-/** The start script moves the files, once for each folder name, so an interrupted run repeats nothing. */
-async function restartOnEmptyDirectory(cluster: Cluster, view: ClusterView, host: string): Promise<void> {
-  const { state } = view.runtime;
-  const pod = shortName(host);
-  const folder = state.setAside[pod] ?? `.set-aside-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}`;
-  const resync = [...new Set([...state.resync, host])];
-  await writeRuntime(cluster.api, cluster.set, view.runtime, {
-    ...state,
-    resync,
-    setAside: { ...state.setAside, [pod]: folder },
-  });
-  await discardPod(cluster, view, host);
 }

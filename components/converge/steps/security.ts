@@ -1,6 +1,6 @@
 // Executors of the steps on the members' key and certificates.
 import { statefulSetPath } from "../../clients/kubernetes/paths";
-import { type RuntimeState, writeRuntime } from "../../clients/kubernetes/runtimeSecret";
+import type { RuntimeState } from "../../clients/kubernetes/runtimeSecret";
 import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
@@ -8,6 +8,7 @@ import type { ClusterView } from "../../observe/kubernetes/clusterView";
 import { servedFingerprint } from "../../observe/security/state";
 import { STAGE_ANNOTATION, shortName } from "../../shared/names";
 import { refreshMounts } from "../records";
+import { RuntimeSecret } from "../runtimeSecret";
 import { stagedState, stateAfterExpiry, withNewCertificate } from "../security/stages";
 import { onEach, onKubernetes } from "./executor";
 
@@ -21,7 +22,7 @@ async function publish(cluster: Cluster, view: ClusterView, next: RuntimeState):
   const state = isNewStage
     ? { ...next, stagedSets: statefulSets.all.map(({ metadata }) => metadata?.uid ?? "") }
     : next;
-  await writeRuntime(cluster.api, cluster.set, view.runtime, state);
+  await new RuntimeSecret(cluster).publishStage(view.runtime, state);
   const annotations = { [STAGE_ANNOTATION]: state.stage === 0 ? null : String(state.stage) };
   await onEach(
     statefulSets.subjectTo(state).map(({ metadata }) => metadata?.name ?? ""),

@@ -2,7 +2,7 @@
 import type { dynamic } from "@pulumi/pulumi";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
-import type { VolatileSettings } from "../../converge/loop";
+import type { VolatileSettings } from "../../converge/convergence";
 import { PLAN_MARKER, type PlanDocument } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MongoClient } from "mongodb";
 import { expect, onTestFinished, test } from "vitest";
-import { Convergence } from "../../../components/converge/loop";
+import { Convergence } from "../../../components/converge/convergence";
 import { withContext } from "../../../components/observe/session";
 import { KEY, startSet } from "../../support/mongod";
 

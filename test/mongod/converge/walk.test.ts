@@ -1,7 +1,7 @@
 // Checks the planner's model against real servers. WALK_TRANSITIONS sets the length of the walk on each version.
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { Convergence } from "../../../components/converge/loop";
+import { Convergence } from "../../../components/converge/convergence";
 import { resyncMember } from "../../../components/converge/resync";
 import { Observer } from "../../../components/observe/observer";
 import { withContext } from "../../../components/observe/session";

@@ -1,4 +1,4 @@
-// The loop of components/converge/loop.ts, around the real planner. Anything may happen between two of its turns.
+// The loop of components/converge/convergence.ts, around the real planner. Anything may happen between two of its turns.
 import { decide } from "../../../components/plan/decide";
 import { isStep } from "../../../components/plan/decision";
 import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";

@@ -207,9 +207,9 @@ test("mongod.conf takes dotted keys, and its cache follows the memory limit", ()
 });
 
 test("the same size in other units, and a path with a closing slash, are no change", () => {
-  const footing = (size, path) => immutableFieldsOf(valid({ storage: { size, hostPath: { path } } }));
-  expect(checkVolumeChange(footing("1Gi", "/data"), footing("1024Mi", "/data/"))).toEqual([]);
-  expect(checkVolumeChange(footing("1Gi", "/data"), footing("1G", "/other")).map(({ path }) => path)).toEqual([
+  const immutable = (size, path) => immutableFieldsOf(valid({ storage: { size, hostPath: { path } } }));
+  expect(checkVolumeChange(immutable("1Gi", "/data"), immutable("1024Mi", "/data/"))).toEqual([]);
+  expect(checkVolumeChange(immutable("1Gi", "/data"), immutable("1G", "/other")).map(({ path }) => path)).toEqual([
     "storage",
     "storage.size",
   ]);

@@ -1,5 +1,5 @@
 import { type Kube, KubernetesApi, namespaced, secretText } from "../../../clients/kubernetes/api";
-import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { isInStack, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
 import type { KeptPasswordsInputs } from "./resource";
 
@@ -9,8 +9,8 @@ export const createProvider: ProviderFactory = (run) => ({
 
   async create({ connection: { kubernetes: set }, secrets }: KeptPasswordsInputs) {
     const api = new KubernetesApi(set);
-    const state = (await readRuntime(api, set))?.state;
-    const isTakingOver = state?.identity !== undefined && state.hasConfigResource !== true;
+    const runtime = await readRuntime(api, set);
+    const isTakingOver = runtime?.state.identity !== undefined && !isInStack(runtime);
     const passwords: Record<string, string> = {};
     for (const [key, name] of isTakingOver ? Object.entries(secrets) : []) {
       const secret = await api.get<Kube.V1Secret>(namespaced(set.namespace, "secrets", name));

@@ -3,8 +3,9 @@
 // The set's identity says how far it is. With no word there, the set must be empty. From `unfinished` on, whatever the
 // set holds is this restore's own work, and no app has a Secret for it. After `done`, nothing is ever loaded again.
 import { type Kube, KubernetesApi } from "../../../clients/kubernetes/api";
-import { type Identity, changeRuntime, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { type Identity, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { appDatabases } from "../../../clients/mongo/databases";
+import { RuntimeSecret } from "../../../converge/runtimeSecret";
 import { digest } from "../../../shared/digest";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { withRunbook } from "../../../shared/runbooks";
@@ -36,7 +37,7 @@ export async function load(pbm: Pbm, inputs: RestoreInputs, report: Report): Pro
   if (runtime === undefined || identity === undefined)
     throw new Refusal("the set's runtime Secret is missing or incomplete; run pulumi up again");
   const mark = (restore: Identity["restore"]): Promise<void> =>
-    changeRuntime(api, set, (state) => ({ ...state, identity: { ...(state.identity ?? identity), restore } }));
+    new RuntimeSecret({ api, set }).recordRestore(restore, identity);
   const removeAgents = async (): Promise<void> => {
     for (const pod of await TemporaryPod.find(api, set, PURPOSE)) await pod.delete().then(() => pod.awaitGone());
   };

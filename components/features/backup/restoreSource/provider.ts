@@ -1,5 +1,5 @@
 import { KubernetesApi } from "../../../clients/kubernetes/api";
-import { type Identity, predatesVoterList, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { type Identity, isInStack, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { readRecord } from "../../../converge/identity";
 import { tokenOf } from "../../../observe/earlierSet";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
@@ -21,7 +21,7 @@ async function readStanding({ connection: { kubernetes: set } }: RestoreSourceIn
   const runtime = await readRuntime(api, set);
   return {
     identity: runtime?.state.identity ?? (await readRecord(api, set)),
-    isDeployed: runtime !== undefined && (runtime.state.hasConfigResource === true || predatesVoterList(runtime)),
+    isDeployed: isInStack(runtime),
   };
 }
 

@@ -70,7 +70,7 @@ const checkNodes: Check = async (api, news, olds) => {
 
 const checkHostMounts: Check = async (api, news, olds) => {
   const {
-    footing,
+    immutable,
     workload: { jobNamespace },
   } = news;
   const isAsBefore = jobNamespace === olds?.workload.jobNamespace && podsOnNewVolumes(news, olds).length === 0;
@@ -80,7 +80,7 @@ const checkHostMounts: Check = async (api, news, olds) => {
   const fix = "set jobNamespace to a namespace that admits host mounts, or createWith to ssh, local or none";
   return [
     namespace === undefined &&
-      jobNamespace !== footing.namespace && [
+      jobNamespace !== immutable.namespace && [
         ["storage", "directories"],
         `namespace ${jobNamespace} does not exist`,
         fix,

@@ -10,10 +10,10 @@ import { hasUnknown } from "../../../shared/values";
 import type { Check } from "./check";
 
 /** If any member returns to its data, the update goes on, and the plan judges what the members then say. */
-export const checkEarlierSet: Check = async (api, { footing, workload, startEmpty }, olds) => {
-  if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty, footing.replicaSetName]))
+export const checkEarlierSet: Check = async (api, { immutable, workload, startEmpty }, olds) => {
+  if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty, immutable.replicaSetName]))
     return [];
-  const identity = (await readRuntime(api, footing))?.state.identity ?? (await readRecord(api, footing));
+  const identity = (await readRuntime(api, immutable))?.state.identity ?? (await readRecord(api, immutable));
   if (identity === undefined || startEmpty === tokenOf(identity)) return [];
   const { locations, clusterDomain = workload.clusterDomain, featureCompatibility = [] } = identity;
   const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
@@ -36,7 +36,7 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
       `the set ran before, and its members know each other under ${clusterDomain}`,
       `change it back; ${orStartEmpty}`,
     ],
-    (identity.replicaSetName ?? replicaSetNameOf(footing)) !== replicaSetNameOf(footing) && [
+    (identity.replicaSetName ?? replicaSetNameOf(immutable)) !== replicaSetNameOf(immutable) && [
       ["replicaSetName"],
       `the set ran before, and its data belongs to the name ${identity.replicaSetName}`,
       "change it back",
@@ -46,9 +46,9 @@ export const checkEarlierSet: Check = async (api, { footing, workload, startEmpt
 };
 
 /** Without `restoreFrom`, nothing would hold the apps' Secrets back from a set that has only a part of its data. */
-export const checkUnfinishedRestore: Check = async (api, { footing, isRestored }, olds) => {
+export const checkUnfinishedRestore: Check = async (api, { immutable, isRestored }, olds) => {
   if (isRestored || (olds !== undefined && !olds.isRestored)) return [];
-  const identity = (await readRuntime(api, footing))?.state.identity ?? (await readRecord(api, footing));
+  const identity = (await readRuntime(api, immutable))?.state.identity ?? (await readRecord(api, immutable));
   return [
     identity?.restore === "unfinished" && [
       ["restoreFrom"],

@@ -24,7 +24,7 @@ import { type StatefulSetNeeds, statefulSetChanges } from "./statefulSets";
 
 /** A new StatefulSet must not take the name, or the claim, of another set's. */
 export const checkNameIsFree: Check = async (api, news, olds) => {
-  const { name: set, namespace } = news.footing;
+  const { name: set, namespace } = news.immutable;
   const check = async ({ name, member }: StatefulSetNeeds): Promise<Finding> => {
     const found = await Promise.all([
       unlessForbidden(api.get<Kube.V1StatefulSet>(namespaced(namespace, "statefulsets", name))),
@@ -55,13 +55,13 @@ export const checkNameIsFree: Check = async (api, news, olds) => {
 export const checkLeftoverClaims: Check = async (api, news, olds) => {
   const added = statefulSetChanges(news, olds).flatMap(({ next, old }) => (old ? [] : [next]));
   if (added.length === 0 || hasUnknown(news.workload.pods)) return [];
-  const claims = await readClaims(api, news.footing, news.workload.pods);
-  const recorded = olds && (await readRuntime(api, news.footing))?.state.identity?.locations;
+  const claims = await readClaims(api, news.immutable, news.workload.pods);
+  const recorded = olds && (await readRuntime(api, news.immutable))?.state.identity?.locations;
   return added.map(({ name, member, storage, storageClassName: named, pods }): Finding => {
     const fits = (pod: string, { spec }: Kube.V1PersistentVolumeClaim): boolean => {
       const itsClass = spec?.storageClassName;
       if (!itsClass || hasUnknown(storage)) return true;
-      if (itsClass !== storageClassName(news.footing))
+      if (itsClass !== storageClassName(news.immutable))
         return isClass(storage) && (olds === undefined || (named ?? itsClass) === itsClass);
       // After an update that stopped halfway, a member that the last inputs lack may still run on its volume.
       const { volume, location } = pods.find((place) => place.pod === pod) ?? {};
@@ -90,7 +90,7 @@ export const checkDataFits: Check = async (_, news, olds, warn) => {
   const hosts = [...olds.workload.pods, ...news.workload.pods].map(({ host }) => host);
   // No refusal: a set with no primary may need this very update, and a sync that runs out of room removes no member.
   const bytes = await withMembers(news.connection, (pool) => readDataSize(pool, hosts)).catch((error: unknown) => {
-    warn(`${news.footing.name}: it was not checked that the data fits the new volumes: ${messageOf(error)}`);
+    warn(`${news.immutable.name}: it was not checked that the data fits the new volumes: ${messageOf(error)}`);
     return 0;
   });
   const oplogBytes = (news.workload.oplog.sizeMB ?? 0) * MEBIBYTE;

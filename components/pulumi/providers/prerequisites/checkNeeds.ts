@@ -42,8 +42,8 @@ const checkNodeSelector: Check = async (api, news, olds) => {
   });
 };
 
-const checkOtherNamespaces: Check = (api, { otherNamespaces = [], footing }, olds) => {
-  const settled = [footing.namespace, ...(olds?.otherNamespaces ?? []).map(({ namespace }) => namespace)];
+const checkOtherNamespaces: Check = (api, { otherNamespaces = [], immutable }, olds) => {
+  const settled = [immutable.namespace, ...(olds?.otherNamespaces ?? []).map(({ namespace }) => namespace)];
   const findings = otherNamespaces.map(
     async ({ keys, namespace }): Promise<Finding> =>
       !settled.includes(namespace) &&
@@ -68,14 +68,14 @@ const checkCustomKinds: Check = (api, { customKinds = [] }, olds) => {
 };
 
 /** A dry run needs no right beyond the namespace, but asks one API server's memory, so Services are listed too. */
-const checkNodePorts: Check = async (api, { nodePorts = [], footing }, olds) => {
+const checkNodePorts: Check = async (api, { nodePorts = [], immutable }, olds) => {
   const added = nodePorts.filter((use) => !hasUnknown(use) && !olds?.nodePorts?.some((old) => same(old, use)));
   if (added.length === 0) return [];
   // Ports are allocated across the cluster, so any namespace will do until the set's own exists.
   const namespace =
-    (await api.get(`/api/v1/namespaces/${footing.namespace}`)) === undefined ? "default" : footing.namespace;
+    (await api.get(`/api/v1/namespaces/${immutable.namespace}`)) === undefined ? "default" : immutable.namespace;
   const check = async ({ port, service }: NodePortUse): Promise<Finding> => {
-    const own = await api.get<Kube.V1Service>(namespaced(footing.namespace, "services", service));
+    const own = await api.get<Kube.V1Service>(namespaced(immutable.namespace, "services", service));
     if (own?.spec?.ports?.some(({ nodePort }) => nodePort === port)) return false;
     const trial = {
       metadata: { generateName: "trial-" },
@@ -109,13 +109,14 @@ const checkNodePorts: Check = async (api, { nodePorts = [], footing }, olds) => 
  * A wrong id must be correctable after the cluster has rejected the pods for it. On a provisioner's volume the kubelet
  * gives any files to the new group, so only a member that is running stands in the way.
  */
-const checkUserChange: Check = async (api, { footing, workload }, olds) => {
-  const changes = olds !== undefined && !hasUnknown(footing.runAsUser) && footing.runAsUser !== olds.footing.runAsUser;
+const checkUserChange: Check = async (api, { immutable, workload }, olds) => {
+  const changes =
+    olds !== undefined && !hasUnknown(immutable.runAsUser) && immutable.runAsUser !== olds.immutable.runAsUser;
   // checkTransition refuses it where the set's own storage is local.
-  if (!changes || !isClass(footing.storage)) return [];
+  if (!changes || !isClass(immutable.storage)) return [];
   if (workload.pods.some(({ volume }) => volume !== undefined)) return [USER_CHANGE];
   const pods = await api
-    .list<Kube.V1Pod>(namespaced(footing.namespace, "pods"), labelSelector(selectorLabels(footing.name)))
+    .list<Kube.V1Pod>(namespaced(immutable.namespace, "pods"), labelSelector(selectorLabels(immutable.name)))
     .catch((cause: unknown) => {
       throw new Refusal(`runAsUser: cannot tell whether a member runs as the old user: ${messageOf(cause)}`, { cause });
     });
@@ -123,8 +124,8 @@ const checkUserChange: Check = async (api, { footing, workload }, olds) => {
 };
 
 /** A warning, because the namespace's pods may have been granted a wider constraint. */
-const checkIdRange: Check = async (api, { footing: { namespace, runAsUser } }, olds, warn) => {
-  if (typeof runAsUser !== "number" || runAsUser === olds?.footing.runAsUser) return [];
+const checkIdRange: Check = async (api, { immutable: { namespace, runAsUser } }, olds, warn) => {
+  if (typeof runAsUser !== "number" || runAsUser === olds?.immutable.runAsUser) return [];
   const { metadata } = (await api.get<Kube.V1Namespace>(`/api/v1/namespaces/${namespace}`)) ?? {};
   const [, first, count] = /^(\d+)\/(\d+)$/.exec(metadata?.annotations?.[ID_RANGE_ANNOTATION] ?? "") ?? [];
   if (runAsUser < Number(first) || runAsUser >= Number(first) + Number(count)) {

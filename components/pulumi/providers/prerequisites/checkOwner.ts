@@ -14,17 +14,17 @@ import { statefulSetsOf } from "./statefulSets";
 /** The same URN with no state is a lost state, and takes its set over again. */
 export const checkOwner: Check = async (api, news, olds) => {
   if (olds !== undefined) return [];
-  const { footing, owner, ownerUrn = "" } = news;
-  const annotations = (await readRuntime(api, footing))?.secret.metadata?.annotations;
+  const { immutable, owner, ownerUrn = "" } = news;
+  const annotations = (await readRuntime(api, immutable))?.secret.metadata?.annotations;
   const { [OWNER_ANNOTATION]: other = owner, [OWNER_URN_ANNOTATION]: otherUrn } = annotations ?? {};
-  const cause = `${footing.namespace} already has a set of this name, which belongs to ${other}`;
+  const cause = `${immutable.namespace} already has a set of this name, which belongs to ${other}`;
   if (other !== owner || (otherUrn ?? ownerUrn) !== ownerUrn)
     return [
       [["name"], cause, withRunbook(wayToKeep(news, other, otherUrn), "the-namespace-already-has-a-set-of-this-name")],
     ];
 
   // Release 0.1 stored no URN, so a component with a parent may have been given that parent just now.
-  const annotate = `kubectl annotate -n ${footing.namespace} secret ${runtimeSecretName(footing.name)} '${OWNER_URN_ANNOTATION}=${ownerUrn}'`;
+  const annotate = `kubectl annotate -n ${immutable.namespace} secret ${runtimeSecretName(immutable.name)} '${OWNER_URN_ANNOTATION}=${ownerUrn}'`;
   return [
     annotations !== undefined &&
       otherUrn === undefined &&

@@ -10,7 +10,7 @@ import { type StatefulSetNeeds, statefulSetChanges } from "./statefulSets";
 
 /** A StatefulSet keeps the class that it began with, whether the stack names that class or leaves it to the default. */
 export const checkStorageClass: Check = async (api, news, olds) => {
-  const checks = statefulSetChanges(news, olds).map(({ next, old }) => checkClassOf(api, news.footing, next, old));
+  const checks = statefulSetChanges(news, olds).map(({ next, old }) => checkClassOf(api, news.immutable, next, old));
   return (await Promise.all(checks)).flat();
 };
 

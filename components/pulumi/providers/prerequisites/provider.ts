@@ -14,11 +14,13 @@ import { certainProblems, checkCluster } from "./checkCluster";
 import { checkEarlierSet, checkUnfinishedRestore } from "./checkEarlierSet";
 import { checkLeftoverClaims, checkNameIsFree, checkPause } from "./checkMembers";
 import { checkOwner, checkSameCluster } from "./checkOwner";
-import type { PrerequisitesInputs } from "./resource";
+import type { PrerequisitesInputs, StoredInputs } from "./resource";
 import { type StatefulSetNeeds, locatedPods, statefulSetChanges } from "./statefulSets";
 
+const open = ({ footing, ...inputs }: StoredInputs): PrerequisitesInputs => ({ ...inputs, immutable: footing });
+
 const isUsable = (inputs: PrerequisitesInputs): boolean =>
-  !hasUnknown([inputs.connection, inputs.footing.name, inputs.footing.namespace]);
+  !hasUnknown([inputs.connection, inputs.immutable.name, inputs.immutable.namespace]);
 
 async function clusterProblems(
   { warn }: ProviderRun,
@@ -59,7 +61,7 @@ async function sizeReached(old: StatefulSetNeeds, next: StatefulSetNeeds, news: 
     return old.size;
   const api = new KubernetesApi(news.connection.kubernetes);
   const claimOf = (pod: string): Promise<Kube.V1PersistentVolumeClaim | undefined> =>
-    api.get(namespaced(news.footing.namespace, "persistentvolumeclaims", claimName(pod)));
+    api.get(namespaced(news.immutable.namespace, "persistentvolumeclaims", claimName(pod)));
   const claims = await Promise.all(old.pods.map(({ pod }) => claimOf(pod))).catch(() => []);
   const sizes = claims.flatMap((claim) => claim?.status?.capacity?.storage ?? []);
   return best(sizes, (size) => [parseQuantity(size)]) ?? old.size;
@@ -73,36 +75,32 @@ async function transitionProblems(
     old ? checkVolumeChange({ ...old, size: await sizeReached(old, next, news) }, next, next.member) : [],
   );
   return [
-    ...(olds ? checkTransition(olds.footing, news.footing) : []),
+    ...(olds ? checkTransition(olds.immutable, news.immutable) : []),
     ...(await Promise.all(ofVolumes)).flat(),
     ...checkPause(news, olds),
   ];
 }
 
-async function apply(
-  run: ProviderRun,
-  news: PrerequisitesInputs,
-  olds?: PrerequisitesInputs,
-): Promise<PrerequisitesInputs> {
+async function apply(run: ProviderRun, news: PrerequisitesInputs, olds?: PrerequisitesInputs): Promise<void> {
   const problems = await clusterProblems(run, news, olds);
-  if (problems.length > 0) throw new Refusal(describeProblems(news.footing.name, problems));
+  if (problems.length > 0) throw new Refusal(describeProblems(news.immutable.name, problems));
   await run.leases.holding(news.connection, () =>
     createPrerequisites(news, olds && { ...olds, workload: { ...olds.workload, pods: locatedPods(olds) } }),
   );
-  return news;
 }
 
 export const createProvider: ProviderFactory = (run) => ({
-  async check(stored: Partial<PrerequisitesInputs>, news: PrerequisitesInputs) {
+  async check(stored: Partial<StoredInputs>, inputs: StoredInputs) {
+    const news = open(inputs);
     run.connections.note(stored.connection, news.connection);
-    const olds = stored.footing && (stored as PrerequisitesInputs);
+    const olds = stored.footing && open(stored as StoredInputs);
     const transition = await transitionProblems(news, olds);
     // A preview goes on without the cluster; `apply` asks again.
     const live = isUsable(news) ? await clusterProblems(run, news, olds).catch(() => []) : [];
-    return { inputs: news, failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]) };
+    return { inputs, failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]) };
   },
 
-  async diff(_: string, olds: PrerequisitesInputs, news: PrerequisitesInputs) {
+  async diff(_: string, olds: StoredInputs, news: StoredInputs) {
     if (!same({ ...olds, stateFormat: undefined }, news)) return { changes: true };
     const runtime = Promise.resolve().then(() =>
       readRuntime(new KubernetesApi(news.connection.kubernetes), news.footing),
@@ -116,18 +114,20 @@ export const createProvider: ProviderFactory = (run) => ({
     };
   },
 
-  async create(news: PrerequisitesInputs) {
-    return { id: `${news.footing.namespace}/${news.footing.name}`, outs: await apply(run, news) };
+  async create(news: StoredInputs) {
+    await apply(run, open(news));
+    return { id: `${news.footing.namespace}/${news.footing.name}`, outs: news };
   },
 
-  async update(_: string, olds: PrerequisitesInputs, news: PrerequisitesInputs) {
-    return { outs: await apply(run, news, olds) };
+  async update(_: string, olds: StoredInputs, news: StoredInputs) {
+    await apply(run, open(news), open(olds));
+    return { outs: news };
   },
 
-  async delete(_: string, stored: PrerequisitesInputs) {
-    const { connection, footing } = stored;
-    await unlessClusterIsGone(`the runtime Secret of ${footing.name} was not deleted`, () =>
-      removePrerequisites(new KubernetesApi(connection.kubernetes), footing, locatedPods(stored)),
+  async delete(_: string, stored: StoredInputs) {
+    const { connection, immutable } = open(stored);
+    await unlessClusterIsGone(`the runtime Secret of ${immutable.name} was not deleted`, () =>
+      removePrerequisites(new KubernetesApi(connection.kubernetes), immutable, locatedPods(open(stored))),
     );
   },
 });

@@ -32,7 +32,7 @@ export interface MemberNeeds extends Volumes {
 }
 
 export interface PrerequisitesInputs {
-  /** By name. For the members with no name, `footing`, `storageClassName` and `nodeSelector` say the same. */
+  /** By name. For the members with no name, `immutable`, `storageClassName` and `nodeSelector` say the same. */
   readonly named?: Readonly<Record<string, MemberNeeds>>;
   readonly nodeSelector?: Readonly<Record<string, string>>;
   readonly nodePorts?: readonly NodePortUse[];
@@ -47,20 +47,21 @@ export interface PrerequisitesInputs {
   readonly clusterIdentifier?: string;
   readonly startEmpty?: string;
   readonly isRestored?: boolean;
-  /** Users' states hold it under this key. */
-  readonly footing: ImmutableFields;
+  readonly immutable: ImmutableFields;
   readonly storageClassName?: string;
   readonly labels: Readonly<Record<string, string>>;
   readonly workload: Omit<WorkloadInputs, "template" | "templates" | "image">;
 }
+
+export type StoredInputs = Omit<PrerequisitesInputs, "immutable"> & { readonly footing: ImmutableFields };
 
 /**
  * What comes before every other child of a MongoReplicaSet: the refusals that need the old arguments or the
  * cluster, the namespace, and the runtime Secret.
  */
 export class Prerequisites extends DynamicResource {
-  constructor(name: string, args: Args<PrerequisitesInputs>, opts?: pulumi.CustomResourceOptions) {
-    // The type token is in users' states, and keeps its first name.
-    super("Groundwork", name, args, opts);
+  constructor(name: string, { immutable, ...args }: Args<PrerequisitesInputs>, opts?: pulumi.CustomResourceOptions) {
+    // The type token and this key are in users' states, and keep their first names.
+    super("Groundwork", name, { ...args, footing: immutable }, opts);
   }
 }

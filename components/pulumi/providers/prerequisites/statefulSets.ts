@@ -12,12 +12,12 @@ export interface StatefulSetNeeds extends MemberNeeds {
 
 export function statefulSetsOf(inputs: PrerequisitesInputs | undefined): StatefulSetNeeds[] {
   if (inputs === undefined) return [];
-  const { footing, workload, named = {}, storageClassName, nodeSelector } = inputs;
-  const numbered = { storage: footing.storage, size: footing.size, storageClassName, nodeSelector };
+  const { immutable, workload, named = {}, storageClassName, nodeSelector } = inputs;
+  const numbered = { storage: immutable.storage, size: immutable.size, storageClassName, nodeSelector };
   return [...new Set(workload.pods.map(({ member }) => member))].map((member) => ({
     ...((member === undefined ? undefined : named[member]) ?? numbered),
     member,
-    name: statefulSetName(footing.name, member),
+    name: statefulSetName(immutable.name, member),
     pods: workload.pods.filter((place) => place.member === member),
   }));
 }
@@ -38,10 +38,10 @@ export function podsOnNewVolumes(news: PrerequisitesInputs, olds: PrerequisitesI
 }
 
 /** Release 0.1 stored no locations, but they follow from its storage. */
-export function locatedPods({ footing, workload }: PrerequisitesInputs): (PodPlace & { location: string })[] {
-  const [, path] = /^(?:local|hostPath) (.*)$/s.exec(footing.storage) ?? [];
+export function locatedPods({ immutable, workload }: PrerequisitesInputs): (PodPlace & { location: string })[] {
+  const [, path] = /^(?:local|hostPath) (.*)$/s.exec(immutable.storage) ?? [];
   return workload.pods.map((place) => ({
     ...place,
-    location: place.location ?? locationOf(footing.namespace, path, place.pod, place.node),
+    location: place.location ?? locationOf(immutable.namespace, path, place.pod, place.node),
   }));
 }

@@ -1,7 +1,7 @@
 import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
-import { changeRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { Convergence } from "../../../converge/loop";
+import { Convergence } from "../../../converge/convergence";
+import { RuntimeSecret } from "../../../converge/runtimeSecret";
 import type { Memory } from "../../../observe/context";
 import type { ConfigInputs } from "../../../observe/inputs";
 import { Observer } from "../../../observe/observer";
@@ -55,9 +55,7 @@ async function disown(run: ProviderRun, { connection }: ConfigState): Promise<vo
   if (!isKubernetes(current)) return;
   const set = current.kubernetes;
   await unlessClusterIsGone(`the set ${set.name} was not told of its deletion`, () =>
-    run.leases.holding(current, () =>
-      changeRuntime(new KubernetesApi(set), set, (state) => ({ ...state, hasConfigResource: undefined })),
-    ),
+    run.leases.holding(current, () => new RuntimeSecret({ api: new KubernetesApi(set), set }).leaveStack()),
   );
 }
 

@@ -1,0 +1,119 @@
+// The one writer of the runtime Secret. Each way in which that Secret can change is an operation here.
+import { type KubernetesApi, namespaced } from "../clients/kubernetes/api";
+import {
+  type Identity,
+  type RuntimeState,
+  type StoredRuntime,
+  isInStack,
+  readRuntime,
+  runtimeSecretData,
+  runtimeSecretPath,
+} from "../clients/kubernetes/runtimeSecret";
+import { type SetName, runtimeSecretName, shortName } from "../shared/names";
+import type { OplogSettings } from "../shared/oplog";
+import { mapValues, same } from "../shared/values";
+
+type Annotations = Readonly<Record<string, string | undefined>>;
+
+export class RuntimeSecret {
+  constructor(private readonly cluster: { readonly api: KubernetesApi; readonly set: SetName }) {}
+
+  async create(state: RuntimeState, labels: Readonly<Record<string, string>>, annotations: Annotations): Promise<void> {
+    const { api, set } = this.cluster;
+    const metadata = { name: runtimeSecretName(set.name), labels, annotations };
+    await api.create(namespaced(set.namespace, "secrets"), { metadata, data: runtimeSecretData(set, state) });
+  }
+
+  async delete(): Promise<void> {
+    await this.cluster.api.delete(runtimeSecretPath(this.cluster.set));
+  }
+
+  /** Names the stack that owns the set. A stack that has no state of the set has no ReplicaSetConfig for it either. */
+  adopt(stored: StoredRuntime, owner: Annotations, hasState: boolean, identity: Identity | undefined): Promise<void> {
+    const hasConfigResource = (hasState && isInStack(stored)) || undefined;
+    return this.write(stored, { ...stored.state, identity, hasConfigResource }, owner);
+  }
+
+  /** The ReplicaSetConfig is deleted, and the set goes on running. */
+  leaveStack(): Promise<void> {
+    return this.change(() => ({ hasConfigResource: undefined }));
+  }
+
+  /** The set runs as declared, or is paused. */
+  finishUpdate({ paused, version }: { readonly paused?: boolean; readonly version: string }): Promise<void> {
+    return this.change(({ identity }) => ({
+      resyncing: undefined,
+      hasConfigResource: true,
+      paused,
+      identity: identity && !paused ? { ...identity, version } : identity,
+    }));
+  }
+
+  listVoters(voters: readonly string[] | undefined): Promise<void> {
+    return this.change(() => ({ voters }));
+  }
+
+  recordIdentity(identity: Identity | undefined): Promise<void> {
+    return this.change(() => ({ identity }));
+  }
+
+  recordRestore(restore: Identity["restore"], lastSeen: Identity): Promise<void> {
+    return this.change(({ identity = lastSeen }) => ({ identity: { ...identity, restore } }));
+  }
+
+  /** `next` holds the keys and certificates that members start with from now on, and was made from `stored`. */
+  publishStage(stored: StoredRuntime, next: RuntimeState): Promise<void> {
+    return this.write(stored, next);
+  }
+
+  setOplog(oplog: OplogSettings): Promise<void> {
+    return this.change(() => ({ oplog }));
+  }
+
+  beginPause(): Promise<void> {
+    return this.change(() => ({ paused: true }));
+  }
+
+  beginResync(host: string): Promise<void> {
+    return this.change(() => ({ resyncing: [host] }));
+  }
+
+  finishResync(): Promise<void> {
+    return this.change(() => ({ resyncing: undefined }));
+  }
+
+  markUnfit(host: string): Promise<void> {
+    return this.change(({ resync }) => ({ resync: [...new Set([...resync, host])] }));
+  }
+
+  /** The start script moves the files, once for each folder name, so an interrupted run repeats nothing. */
+  setDataAside(stored: StoredRuntime, host: string): Promise<void> {
+    const { state } = stored;
+    const folder = `.set-aside-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}`;
+    const setAside = { [shortName(host)]: folder, ...state.setAside };
+    return this.write(stored, { ...state, resync: [...new Set([...state.resync, host])], setAside });
+  }
+
+  markEmptied(host: string): Promise<void> {
+    return this.change(({ resync, setAside: { [shortName(host)]: _, ...setAside } }) => ({
+      resync: resync.filter((other) => other !== host),
+      setAside,
+    }));
+  }
+
+  /** Reads the state afresh, and writes it only if the change makes a difference. */
+  private async change(changesTo: (state: RuntimeState) => Partial<RuntimeState>): Promise<void> {
+    const stored = await readRuntime(this.cluster.api, this.cluster.set);
+    const next = stored && { ...stored.state, ...changesTo(stored.state) };
+    if (stored && next && !same(next, stored.state)) await this.write(stored, next);
+  }
+
+  /** Fails with a conflict if the Secret has changed since it was read. */
+  private async write({ secret }: StoredRuntime, state: RuntimeState, annotations?: Annotations): Promise<void> {
+    const { api, set } = this.cluster;
+    await api.patch(runtimeSecretPath(set), {
+      metadata: { resourceVersion: secret.metadata?.resourceVersion, annotations },
+      data: { ...mapValues(secret.data ?? {}, () => null), ...runtimeSecretData(set, state) },
+    });
+  }
+}
