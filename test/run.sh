@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Sets up all that the tests need, and runs them.
+# Sets up all that the tests on real mongods and the lab need, and runs them.
 #
-#   run.sh [VITEST OPTIONS]   every tier but test/long and the benchmarks
+#   run.sh [VITEST OPTIONS]   the mongod, cluster and fault tiers
 #   run.sh long               the long matrices, the faults with a DNS cache, and test/long
 #   run.sh bench [OPTIONS]    the benchmarks
 set -euo pipefail
@@ -21,6 +21,12 @@ tier() { # name, files at a time, options...
   echo "The $1 tier took $((SECONDS - began)) s."
 }
 
+long_tests() { # tier, files at a time, and optionally a pattern of the files to leave out
+  local files
+  mapfile -t files < <(grep -rlE 'support/long"|LONG_RUN' "test/$1" | grep -vE "${3:-^$}")
+  tier "$1" "$2" "${files[@]}"
+}
+
 case ${1:-} in
   bench)
     $lab ensure
@@ -28,18 +34,17 @@ case ${1:-} in
     ;;
   long)
     export LONG_RUN=1
-    tier unit 2 plannerProperties
-    WALK_TRANSITIONS=67 tier mongod 1 walk
+    long_tests unit 2
+    WALK_TRANSITIONS=67 long_tests mongod 1
     $lab ensure
     $lab dns-cache 30
     tier cluster 2 dayTwo upgrade storage
     tier faults 1
     $lab dns-cache 0
-    tier cluster 2 package tls afterDestroy outside scratchPod podOptions
+    long_tests cluster 2 'dayTwo|upgrade|storage'
     tier long 1
     ;;
   *)
-    tier unit 2 "$@"
     $lab ensure
     tier cluster 2 "$@"
     # The faults cut nodes and the API off, so nothing else may use the lab meanwhile. They mostly wait, and the

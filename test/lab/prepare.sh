@@ -4,5 +4,4 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 test/lab/setup.sh all
-if [[ ! -d node_modules || package-lock.json -nt node_modules/.package-lock.json ]]; then npm ci; fi
-npm run --silent build
+test/install.sh
