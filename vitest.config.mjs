@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
 
 const MINUTES = 60_000;
 const tier = (name, timeout, suffix = "test") => ({
@@ -11,9 +12,20 @@ const tier = (name, timeout, suffix = "test") => ({
   },
 });
 
+/** On a fresh clone Vitest starts with the largest files. One of these slow ones would end up running alone. */
+const SLOW =
+  /\/cluster\/(access|backup|firstUp|interruptedFirstUp|oneWriter|package|release|storage|tls|upgrade)\.test/;
+
+class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    return (await super.sort(files)).toSorted((a, b) => SLOW.test(b.moduleId) - SLOW.test(a.moduleId));
+  }
+}
+
 export default defineConfig({
   test: {
     reporters: ["verbose", "./test/support/closingLine.mjs"],
+    sequence: { sequencer: SlowFirst },
     projects: [
       tier("unit", 2 * MINUTES),
       tier("mongod", 10 * MINUTES),

@@ -21,7 +21,7 @@ describe("on local disks", () => {
   });
   afterAll(() => set.remove());
 
-  test("a Job that runs again, or is created again, makes no directory where the disk is not mounted", async () => {
+  longTest("a Job that runs again, or is created again, makes no directory where the disk is not mounted", async () => {
     const disk = dirname(set.directory(2));
     renameSync(disk, `${disk}.unmounted`);
     onTestFinished(() => renameSync(`${disk}.unmounted`, disk));
@@ -51,12 +51,15 @@ describe("on local disks", () => {
     set.edit(declared);
   });
 
-  test("two members in each other's places elect nobody, and taking the edit back brings the data back", async () => {
-    const refusal = await set.edit({ members: onNodes(1, 3, 2) }).failToUpdate();
-    expect(refusal).toContain(`mongo-1 waits on an empty directory, while earlier data lies in ${place(2, 1)}`);
-    await set.edit({ members: onNodes(1, 2, 3) }).up();
-    expect([await set.healthy(), await set.countOrders()]).toEqual([setId, 100]);
-  });
+  longTest(
+    "two members in each other's places elect nobody, and taking the edit back brings the data back",
+    async () => {
+      const refusal = await set.edit({ members: onNodes(1, 3, 2) }).failToUpdate();
+      expect(refusal).toContain(`mongo-1 waits on an empty directory, while earlier data lies in ${place(2, 1)}`);
+      await set.edit({ members: onNodes(1, 2, 3) }).up();
+      expect([await set.healthy(), await set.countOrders()]).toEqual([setId, 100]);
+    },
+  );
 
   test("with the record lost too, the disks tell; and startEmpty initiates an empty set beside the data", async () => {
     await set.stack.destroy();

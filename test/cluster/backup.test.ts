@@ -16,6 +16,7 @@ import {
 } from "../support/backups";
 import { eventually } from "../support/lab";
 import { LabSet, labSpec, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 const PREFIX = "shop/a_b.c";
 let set, copy, bucket, backup, members;
@@ -36,7 +37,7 @@ afterAll(async () => {
   bucket.remove();
 });
 
-test("a wrong key fails the update with its cause", async () => {
+longTest("a wrong key fails the update with its cause", async () => {
   await set.kubectl(
     "create",
     "secret",
@@ -155,7 +156,7 @@ test("a second set cannot write under the prefix, and a changed restoreFrom rest
   expect(bucket.files(PREFIX).filter((file) => file.endsWith(".pbm.json"))).toEqual(before);
 });
 
-test("a drill finds the silent hole: a slice that is cut to its header", async () => {
+longTest("a drill finds the silent hole: a slice that is cut to its header", async () => {
   const slices = await findAll(set, "admin", { find: "pbmPITRChunks" });
   await set.storeOrders(7);
   await awaitSlice(set);

@@ -43,7 +43,7 @@ test("the oplog and the size of local volumes change with no restart", async () 
   expect(await set.podUids()).toEqual(pods);
 });
 
-test("the set grows, shrinks, and grows again onto an old directory", async () => {
+test("the set grows and shrinks", async () => {
   await set.failingNoWrite(async () => {
     expect(await set.change({ members: onNodes(1, 2, 3, 4, 4) })).toEqual([
       "start mongo-3, mongo-4",
@@ -59,12 +59,12 @@ test("the set grows, shrinks, and grows again onto an old directory", async () =
     ]);
     expect(await set.pods()).toHaveLength(3);
     expect(existsSync(`${set.directory(3, "node-4")}/WiredTiger`)).toBe(true);
-    await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", votes: 0 }] });
   });
 });
 
-test("a data member becomes an arbiter on an emptied directory, and leaves", async () => {
+longTest("a member returns to its old directory, becomes an arbiter on an emptied one, and leaves", async () => {
   await set.failingNoWrite(async () => {
+    await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", votes: 0 }] });
     const steps = await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", arbiterOnly: true }] });
     expect(steps).toEqual(["remove mongo-3", "set the data of mongo-3 aside", "add mongo-3 as an arbiter"]);
     await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-3");
@@ -72,7 +72,7 @@ test("a data member becomes an arbiter on an emptied directory, and leaves", asy
   });
 });
 
-test("the primary moves to another node, and its old directory stays", async () => {
+longTest("the primary moves to another node, and its old directory stays", async () => {
   expect(await set.primary()).toBe(1);
   await set.failingNoWrite(async () => {
     expect(await set.change({ members: onNodes(1, 4, 3) })).toEqual([
@@ -96,7 +96,7 @@ longTest("replset resync sets a member's data aside and syncs it afresh", async 
   await set.stack.preview("--expect-no-changes");
 });
 
-test("declared query settings reach every member, and go when they are taken out", async () => {
+longTest("declared query settings reach every member, and go when they are taken out", async () => {
   const find = (ordinal) =>
     set.command(ordinal, { find: "orders", filter: { size: "xl" }, $readPreference: { mode: "nearest" } }, "shop");
   await set.change({

@@ -3,6 +3,7 @@ import { appCommand } from "../support/app";
 import { replsetOf } from "../support/backups";
 import { kubectl } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
+import { longRows, longTest } from "../support/long";
 
 let set;
 beforeAll(async () => (set = await LabSet.declare()));
@@ -27,16 +28,17 @@ test("every bad key is refused at once, before anything exists", async () => {
   set.edit(good);
 });
 
-test("a wrong image fails with its cause", async () => {
+longTest("a wrong image fails with its cause", async () => {
   await set.edit({ image: "localhost/no-such-image" }).killUpdateAt(/Groundwork \S+ created/);
   await set.stack.killUpdateAt(/PersistentVolume \S+ created/);
   expect(await set.stack.failToUpdate()).toMatch(/ErrImagePull|ImagePullBackOff/);
 });
 
-test("once it is corrected, an update that is killed at each later stage is completed by the next", async () => {
+test("a first update that is killed at each stage is completed by the next", async () => {
   set.edit({ image: "localhost/mongod" });
   for (const stage of [
-    /mongo: \d+\. restart/,
+    // Only pods that got the wrong image need a restart.
+    ...longRows(/mongo: \d+\. restart/),
     /mongo: \d+\. initiate the set/,
     /ReplicaSetConfig \S+ created/,
     /User \S+ created/,

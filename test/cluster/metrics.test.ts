@@ -6,6 +6,7 @@ import { IMAGES, replsetOf } from "../support/backups";
 import { apply, kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 import { Prometheus, fetchInside } from "../support/prometheus";
 
 const ARBITER = { name: "arbiter", node: "node-3", arbiterOnly: true };
@@ -102,7 +103,7 @@ test("renew reloads a certificate that is due under writes, restarts nothing, an
   expect(security.SSLServerCertificateExpirationDate).toEqual(new Date((await served()).validTo));
 });
 
-test("a dead member reads as down, and the exporter follows a new password", async () => {
+longTest("a dead member reads as down, and the exporter follows a new password", async () => {
   await set.edit({ metrics: { ...metrics, passwordGeneration: 2 } }).up();
   const secondary = 1 - (await set.primary());
   await set.signalMongod(secondary, "SIGSTOP");

@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { appCommand } from "../support/app";
 import { eventually } from "../support/lab";
 import { LabSet, labSpec, previewedSteps, takenSteps } from "../support/labSet";
+import { longTest } from "../support/long";
 import { installRelease, installToday } from "../support/release";
 import { Stack } from "../support/stack";
 
@@ -67,7 +68,15 @@ test("three members on local disks move to three named members on a provisioner 
   expect(await set.countOrders()).toBe(100);
 });
 
-test("the set gains a fourth member and a small arbiter, which the budget and the Service cover", async () => {
+test("a paused set has no pods, and resumes with its data", async () => {
+  const setId = await set.healthy();
+  await set.change({ paused: true });
+  expect(await set.pods()).toEqual([]);
+  await set.edit({ paused: undefined }).up();
+  expect([await set.healthy(), await set.countOrders()]).toEqual([setId, 100]);
+});
+
+longTest("the set gains a fourth member and a small arbiter, which the budget and the Service cover", async () => {
   await changeSafely({ members: [A, B, C, D, ARBITER], users: { app: APP, old: APP } });
   expect((await set.get("pvc", "data-mongo-vote-0")).status.capacity.storage).toBe("500Mi");
   expect((await set.get("pod", "mongo-vote-0")).spec.containers[0].resources.limits.memory).toBe("400Mi");
@@ -76,7 +85,7 @@ test("the set gains a fourth member and a small arbiter, which the budget and th
   );
 });
 
-test("a middle member is replaced, and its volume stays", async () => {
+longTest("a middle member is replaced, and its volume stays", async () => {
   const output = await changeSafely({ members: [A, E, C, D, ARBITER] });
   expect(output).toContain(`the data of mongo-b-0 stays in claim ${set.spec.namespace}/data-mongo-b-0`);
   expect(await namesOf("pvc")).toContain("data-mongo-b-0");
@@ -86,28 +95,31 @@ test("a middle member is replaced, and its volume stays", async () => {
   expect(JSON.parse(status.stdout).members.map(({ health }) => health)).toEqual(Array(5).fill("healthy"));
 });
 
-test("other storage under a name that stays, a volume that is too small, and another set's name are refused", async () => {
-  const { members } = set.spec;
-  const otherClass = members.map((member) =>
-    member === A ? { ...A, storage: { storageClassName: "lab-fixed" } } : member,
-  );
-  const tiny = { name: "tiny", votes: 0, storage: { size: "100Mi" } };
-  const documents = [{ noise: randomBytes(11e6) }];
-  for (let i = 0; i < 10; i++) await set.onPrimary({ insert: "bulk", documents }, "shop");
-  await set.onPrimary({ fsync: 1 });
-  const refusal = await refusalOf({
-    members: [...otherClass, tiny, { ...B, node: "node-1", storage: { local: { path: "/mnt/disks" } } }],
-  });
-  await set.onPrimary({ drop: "bulk" }, "shop");
-  expect(refusal).toContain("give the member a a new name");
-  expect(refusal).toMatch(/members.tiny.storage.size: 100Mi cannot hold the set's 1\d\d MiB/);
-  expect(refusal).toContain("lies in another kind of storage, in the claims data-mongo-b-0");
+longTest(
+  "other storage under a name that stays, a volume that is too small, and another set's name are refused",
+  async () => {
+    const { members } = set.spec;
+    const otherClass = members.map((member) =>
+      member === A ? { ...A, storage: { storageClassName: "lab-fixed" } } : member,
+    );
+    const tiny = { name: "tiny", votes: 0, storage: { size: "100Mi" } };
+    const documents = [{ noise: randomBytes(11e6) }];
+    for (let i = 0; i < 10; i++) await set.onPrimary({ insert: "bulk", documents }, "shop");
+    await set.onPrimary({ fsync: 1 });
+    const refusal = await refusalOf({
+      members: [...otherClass, tiny, { ...B, node: "node-1", storage: { local: { path: "/mnt/disks" } } }],
+    });
+    await set.onPrimary({ drop: "bulk" }, "shop");
+    expect(refusal).toContain("give the member a a new name");
+    expect(refusal).toMatch(/members.tiny.storage.size: 100Mi cannot hold the set's 1\d\d MiB/);
+    expect(refusal).toContain("lies in another kind of storage, in the claims data-mongo-b-0");
 
-  await set.kubectl("create", "secret", "generic", "mongo-west-runtime");
-  expect(await refusalOf({ members: [...members, { name: "west" }] })).toContain("has another set called mongo-west");
-});
+    await set.kubectl("create", "secret", "generic", "mongo-west-runtime");
+    expect(await refusalOf({ members: [...members, { name: "west" }] })).toContain("has another set called mongo-west");
+  },
+);
 
-test("a paused set says what waits, and comes back as the same set with those changes", async () => {
+longTest("a paused set says what waits, and comes back as the same set with those changes", async () => {
   const [setId, secret] = [await set.healthy(), await set.secret("mongo-user-app")];
   const primary = set.pod(await set.primary());
   expect((await set.change({ paused: true })).at(-1)).toBe(`pause ${primary}`);

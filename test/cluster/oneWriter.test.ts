@@ -4,6 +4,7 @@ import { readdirSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
+import { longTest } from "../support/long";
 import { runProvidersAsOperator } from "../support/operator";
 import { childrenOf, isAlive, killTree } from "../support/processes";
 
@@ -18,7 +19,7 @@ const lease = async () => (await set.get("lease", "mongo")).spec;
 const liveMembers = async () =>
   (await set.onPrimary({ replSetGetConfig: 1 })).config.members.map(({ votes, priority }) => [votes, priority]);
 
-test("a resync that is killed at each step is finished by the next, with one copy set aside", () =>
+longTest("a resync that is killed at each step is finished by the next, with one copy set aside", () =>
   set.failingNoWrite(async () => {
     const killedAt = [];
     for (;;) {
@@ -41,7 +42,8 @@ test("a resync that is killed at each step is finished by the next, with one cop
     expect(killedAt).toContain("give mongo-2 its vote");
     expect(await liveMembers()).toEqual(Array(3).fill([1, 1]));
     expect(readdirSync(set.directory(2)).filter((name) => name.startsWith(".set-aside-"))).toHaveLength(1);
-  }));
+  }),
+);
 
 test("a resync waits for an update, and the provider stops when its engine is killed", async () => {
   // The update cannot end while the new member has no directory.

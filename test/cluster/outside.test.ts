@@ -129,10 +129,12 @@ test("node ports open the set to an app that knows only the outside names", asyn
   expect(await appCommand(uri, { count: "orders" }, { where, options: set.appOptions })).toMatchObject({ n: 5 });
 });
 
-test.each([
-  ["a rolling restart", { annotations: { restart: "1" } }, "restart mongo-a-0"],
-  ...longRows(["a new CA and certificate", { tls: { caGeneration: 2 } }, "give the members a new certificate"]),
-])("apps outside, on a laptop and inside lose no write across %s", async (_, change, step) => {
+test.each(
+  longRows(
+    ["a rolling restart", { annotations: { restart: "1" } }, "restart mongo-a-0"],
+    ["a new CA and certificate", { tls: { caGeneration: 2 } }, "give the members a new certificate"],
+  ),
+)("apps outside, on a laptop and inside lose no write across %s", async (_, change, step) => {
   const { uri, where } = await outside();
   const writers = await Promise.all([
     startWriter(uri, set.appOptions, where),

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { appCommand } from "../support/app";
 import { labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
+import { longTest } from "../support/long";
 
 const program = (name, options = "{}") => `
 const pulumi = require("@pulumi/pulumi");
@@ -42,7 +43,7 @@ test("a new parent or name is refused, taking it back deletes nothing, and the a
   expect(await objects()).toEqual(untouched);
 });
 
-test("another provider keeps the set, unless Pulumi would take it for another cluster", async () => {
+longTest("another provider keeps the set, unless Pulumi would take it for another cluster", async () => {
   const kubeconfig = JSON.parse(readFileSync(labEnv.KUBECONFIG, "utf8"));
   const through = (name, settings) => edited("db", `{ provider: provider("${name}", ${JSON.stringify(settings)}) }`);
   await through("first", { kubeconfig: JSON.stringify(kubeconfig) }).up();
@@ -54,7 +55,7 @@ test("another provider keeps the set, unless Pulumi would take it for another cl
   expect(await objects()).toEqual(untouched);
 });
 
-test("another stack is refused, and takes the set over after the state move that is named", async () => {
+longTest("another stack is refused, and takes the set over after the state move that is named", async () => {
   const { stack } = set;
   await stack.succeed("stack", "init", "next");
   stack.name = "next";

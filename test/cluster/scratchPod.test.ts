@@ -135,7 +135,7 @@ describe("the trial", () => {
     });
   });
 
-  test("is left out where the pod cannot be scheduled with the placement that the members have", async () => {
+  longTest("is left out where the pod cannot be scheduled with the placement that the members have", async () => {
     const placedSo = { ...statefulSet, spec: { ...statefulSet.spec, template: template(nowhere) } };
     expect(await tryInScratchPod(api, template(nowhere), placedSo)).toEqual(unscheduled);
   });
@@ -183,7 +183,7 @@ test("a pod that nobody watches ends by itself, is no member, and goes with the 
   expect(await scratchPods()).toEqual([]);
 });
 
-test("a change of only an annotation restarts the member with no trial", async () => {
+longTest("a change of only an annotation restarts the member with no trial", async () => {
   await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-0");
   const output = await set.edit({ annotations: { note: "new" } }).up();
   expect(output).toContain("restart mongo-0");

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { LabSet, onNodes } from "../support/labSet";
-import { longRows } from "../support/long";
+import { longRows, longTest } from "../support/long";
 
 let set;
 beforeAll(
@@ -34,11 +34,17 @@ test("a skipped step is refused by the live value, before the pod template chang
   expect((await set.get("statefulset", "mongo")).spec.template.spec.containers[0].image).toBe("localhost/mongod:5.0.3");
 });
 
-test("5.0 goes to 6.0, and the feature compatibility version follows every binary", async () => {
+test("the feature compatibility version is raised with no restart", async () => {
   await set.failingNoWrite(async () => {
     expect(await set.change({ version: "5.0.3", featureCompatibilityVersion: 5 })).toEqual([
       "feature compatibility version 4.4 -> 5.0",
     ]);
+  });
+  expect(await compatibility()).toBe("5.0");
+});
+
+longTest("5.0 goes to 6.0, and the feature compatibility version follows every binary", async () => {
+  await set.failingNoWrite(async () => {
     expect((await set.change({ version: "6.0.16", featureCompatibilityVersion: "6.0" })).at(-1)).toBe(
       "feature compatibility version 5.0 -> 6.0",
     );

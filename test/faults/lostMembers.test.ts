@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { lab, nodeIs } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes, takenSteps } from "../support/labSet";
+import { longTest } from "../support/long";
 
 let set;
 beforeAll(async () => (set = await LabSet.deploy()));
@@ -22,7 +23,7 @@ test("the primary's node is dead for good, and the member moves", () =>
     expect(existsSync(`${set.directory(0, "node-1")}/WiredTiger`)).toBe(true);
   }));
 
-test("two of three members are lost for good, and the set is forced onto the third", () =>
+longTest("two of three members are lost for good, and the set is forced onto the third", () =>
   set.losingNoWrite(async () => {
     // The secondaries die, so the survivor has every write; the preview warns that in general it may not.
     const survivor = await set.primary();
@@ -38,4 +39,5 @@ test("two of three members are lost for good, and the set is forced onto the thi
     expect(takenSteps(output)[0]).toBe(`force a config onto ${set.pod(survivor)}, as its only voter`);
     expect(output).toContain("risk: forced reconfig");
     await set.stack.preview("--expect-no-changes");
-  }));
+  }),
+);

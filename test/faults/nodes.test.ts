@@ -28,12 +28,13 @@ test("the primary's process is killed", () =>
     );
   }));
 
-test("the primary's pod is deleted", () =>
+longTest("the primary's pod is deleted", () =>
   set.losingNoWrite(async () => {
     const primary = await set.primary();
     await set.kubectl("delete", "pod", set.pod(primary));
     await set.primaryOtherThan(primary);
-  }));
+  }),
+);
 
 longTest("the primary's node is powered off and on", () =>
   set.losingNoWrite(async () => {

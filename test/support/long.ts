@@ -1,5 +1,6 @@
-// `npm test` has a real test of each feature, and must end within the hour. `npm run test:long` adds these.
+// `npm run test:lab` has a real test of each feature, and must end well within the hour. `npm run test:long` adds these.
 import { test } from "vitest";
+import { VERSIONS } from "./lab";
 
 const IS_LONG = process.env.LONG_RUN === "1";
 
@@ -8,3 +9,6 @@ export const longTest = IS_LONG ? test : () => undefined;
 
 /** More rows for a `test.each`. */
 export const longRows = (...rows) => (IS_LONG ? rows : []);
+
+/** The oldest and the newest mongod, and in the long run those between. */
+export const MATRIX_VERSIONS = [VERSIONS[0], ...longRows(...VERSIONS.slice(1, -1)), VERSIONS.at(-1)];

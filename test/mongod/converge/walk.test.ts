@@ -8,7 +8,7 @@ import { withContext } from "../../../components/observe/session";
 import { observeSettled } from "../../../components/observe/settle";
 import { plan } from "../../../components/plan/plan";
 import { describeStep } from "../../../components/plan/steps";
-import { VERSIONS } from "../../support/lab";
+import { MATRIX_VERSIONS } from "../../support/long";
 import { startMongods } from "../../support/mongod";
 import { validArguments } from "../../support/randomSets";
 
@@ -59,7 +59,7 @@ async function operate(count, version) {
 
 const staleMemberIn = (error) => /(\S+) is too stale to catch up/.exec(error.message)?.[1];
 
-test.for(VERSIONS)(
+test.for(MATRIX_VERSIONS)(
   "a seeded walk on %s takes the steps that it previews, and the server rejects none",
   { timeout: (TRANSITIONS + 1) * 180_000 },
   async (version) => {

@@ -5,7 +5,8 @@ import {
   missingIndexFilters,
 } from "../../../components/features/queryControls/indexFilter/commands";
 import { indexFilterKey } from "../../../components/features/queryControls/check";
-import { VERSIONS, eventually } from "../../support/lab";
+import { eventually } from "../../support/lab";
+import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, startSet } from "../../support/mongod";
 import { newRun } from "../../support/providerRun";
 
@@ -34,7 +35,7 @@ function shopIn(getSet) {
   };
 }
 
-describe.each(VERSIONS)("on %s", (version) => {
+describe.each(MATRIX_VERSIONS)("on %s", (version) => {
   let set;
   beforeAll(async () => {
     set = await startSet([{}], { version, keyfile: KEY });

@@ -3,7 +3,8 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { withMembers } from "../../../components/clients/mongo/memberPool";
 import { WRITE_CONCERN_FAILED } from "../../../components/clients/mongo/retry";
 import { applyUser, dropUser } from "../../../components/features/access/user/commands";
-import { VERSIONS, eventually } from "../../support/lab";
+import { eventually } from "../../support/lab";
+import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, freePort, startSet } from "../../support/mongod";
 import { newRun } from "../../support/providerRun";
 
@@ -13,7 +14,7 @@ const login = ({ hosts, username, password, db }) =>
   });
 const REFUSED = /Authentication failed/;
 
-describe.each(VERSIONS)("on %s", (version) => {
+describe.each(MATRIX_VERSIONS)("on %s", (version) => {
   let set;
   beforeAll(async () => {
     set = await startSet([{}], { version, keyfile: KEY });

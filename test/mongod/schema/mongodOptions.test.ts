@@ -8,6 +8,7 @@ import { CHOICES } from "../../../components/schema/mongod/optionValues";
 import { MONGOD_TABLES, tableFor } from "../../../components/schema/mongod/tables";
 import { namesTakenBy } from "../../../scripts/mongodNames";
 import { VERSIONS, eventually } from "../../support/lab";
+import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, installedMongod } from "../../support/mongod";
 import { mongodWith } from "../../support/mongodWith";
 import { newRun } from "../../support/providerRun";
@@ -33,7 +34,7 @@ async function initiate(host) {
 describe("the tables", () => {
   test("are of the lab's binaries", () => expect(MONGOD_TABLES.map(({ version }) => version)).toEqual(VERSIONS));
 
-  test.each(VERSIONS)("hold what %s takes", async (version) => {
+  test.each(MATRIX_VERSIONS)("hold what %s takes", async (version) => {
     expect(await namesTakenBy(installedMongod(version)), "run `npm run generate:mongod`").toEqual(
       tableFor(version).types,
     );

@@ -3,11 +3,12 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { killOperation } from "../../../components/tools/operations/killOperation";
 import { findSet } from "../../../components/observe/liveSet";
 import { listOperations } from "../../../components/tools/operations/operations";
-import { VERSIONS, eventually } from "../../support/lab";
+import { eventually } from "../../support/lab";
+import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, startMongods, startSet } from "../../support/mongod";
 import { replsetOn, uriOf } from "../../support/replset";
 
-describe.each(VERSIONS)("replset on %s", (version) => {
+describe.each(MATRIX_VERSIONS)("replset on %s", (version) => {
   const delayField = version.startsWith("4.4") ? "slaveDelay" : "secondaryDelaySecs";
   const options = { version, keyfile: KEY, args: ["--setParameter", "enableTestCommands=1"] };
   const joiners = [];
