@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { appCommand } from "../support/app";
+import { APP_CLIENT, appCommand } from "../support/app";
 import { LabSet } from "../support/labSet";
 
 const HOSTILE_NAME = "o'neil@example.com/$(id)";
@@ -22,7 +22,7 @@ beforeAll(async () => {
       [HOSTILE_NAME]: { db: "shop", roles: ["auditor"] },
       digits: { db: "admin", roles: ["readAnyDatabase"] },
     },
-    networkPolicy: { clients: [{ namespace: "shop", podLabels: { app: "web" } }, { cidr: "192.0.2.0/24" }] },
+    networkPolicy: { clients: [{ namespace: "shop", podLabels: { app: "web" } }, APP_CLIENT] },
     annotations: { note: "a: b\n- $(id)" },
   });
   await setPassword(HOSTILE_NAME, HOSTILE_PASSWORD);

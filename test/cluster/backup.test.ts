@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { appCommand } from "../support/app";
+import { APP_CLIENT, appCommand } from "../support/app";
 import {
   Bucket,
   IMAGES,
@@ -21,9 +21,11 @@ import { longTest } from "../support/long";
 const PREFIX = "shop/a_b.c";
 let set, copy, bucket, backup, members;
 beforeAll(async () => {
-  set = await LabSet.deploy({ tls: true, images: IMAGES, networkPolicy: { clients: [] }, replicaSetName: "Shop.RS" });
+  // The agents, the scheduled backup and the restore must get through it.
+  const networkPolicy = { clients: [APP_CLIENT] };
+  set = await LabSet.deploy({ tls: true, images: IMAGES, networkPolicy, replicaSetName: "Shop.RS" });
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
-  copy = await LabSet.declare({ name: "copy", members: onNodes(4), images: IMAGES });
+  copy = await LabSet.declare({ name: "copy", members: onNodes(4), images: IMAGES, networkPolicy });
   bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace);
   // Half a day away: a scheduled backup in the middle of these tests would be one that they do not count on.
   const schedule = `0 ${(new Date().getUTCHours() + 12) % 24} * * *`;

@@ -1,7 +1,7 @@
 // A set with an arbiter and a delayed member, under a real Prometheus. test/long waits for alerts to fire.
 import { X509Certificate } from "node:crypto";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { appCommand } from "../support/app";
+import { APP_CLIENT, appCommand } from "../support/app";
 import { IMAGES, replsetOf } from "../support/backups";
 import { apply, kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
@@ -14,7 +14,14 @@ const DELAYED = { name: "late", node: "node-4", hidden: true, votes: 0, secondar
 
 let set, prometheus;
 beforeAll(async () => {
-  set = await LabSet.deploy({ tls: true, images: IMAGES, members: [...onNodes(1, 2), ARBITER, DELAYED] });
+  // The exporter must get through it.
+  const networkPolicy = { clients: [APP_CLIENT] };
+  set = await LabSet.deploy({
+    tls: true,
+    images: IMAGES,
+    networkPolicy,
+    members: [...onNodes(1, 2), ARBITER, DELAYED],
+  });
 });
 afterAll(async () => {
   await prometheus?.stop();

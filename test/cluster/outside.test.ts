@@ -182,7 +182,14 @@ test("a load balancer with no address fails with the cause; with one it serves; 
   expect(failure).toContain("gets a new address, and outside clients cannot reach that member");
   expect(await appCommand(await set.uri(), { count: "orders" }, { options: set.appOptions })).toMatchObject({ n: 5 });
 
-  await set.edit({ expose: { ...expose, sourceRanges: ["10.77.0.2/32"] }, progressTimeoutSeconds: undefined }).up();
+  // The NetworkPolicy admits the source ranges by itself.
+  await set
+    .edit({
+      expose: { ...expose, sourceRanges: ["10.77.0.2/32"] },
+      networkPolicy: { clients: [] },
+      progressTimeoutSeconds: undefined,
+    })
+    .up();
   expect(await set.get("service", "mongo-a-0-external")).toMatchObject({
     metadata: { annotations: { "external-dns.alpha.kubernetes.io/hostname": `mongo-a-0.${DOMAIN}` } },
     spec: { loadBalancerSourceRanges: ["10.77.0.2/32"], externalTrafficPolicy: "Local" },

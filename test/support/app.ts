@@ -8,6 +8,9 @@ const CLIENT = [process.execPath, "test/support/client.js"];
 /** The start of a command that runs a client inside the cluster. Pass another as `where`. */
 const INSIDE = ["test/lab/cluster.sh", "run"];
 
+/** For `networkPolicy.clients`: where those clients connect from. */
+export const APP_CLIENT = { cidr: "10.77.0.1/32" };
+
 /** Runs one command as an app would. A failure comes back as `{ error }`. */
 export async function appCommand(uri, command, { options = {}, where = INSIDE, ...rest } = {}) {
   const orders = { uri, command, options: { serverSelectionTimeoutMS: 15_000, ...options }, ...rest };
