@@ -1,11 +1,9 @@
-// What the start script of an empty member writes into its log. The observer has no other way to ask it.
+// What pulumi/pod/awaitSafeStart.sh writes into the log of an empty member. The observer has no other way to ask it.
 
 /** Follows the pod's name, and is followed by the reason. It stays the last line for as long as the member waits. */
 export const WAITS_EMPTY = "found its directory empty, and mongod waits: ";
 /** Is followed by a folder beside the member's own that holds data of a set of the same name. */
-export const EARLIER_DATA = "data of an earlier member lies in ";
-/** In a new member's directory: those folders, as found by whatever made the directory. */
-export const EARLIER_DATA_FILE = ".earlier-data";
+const EARLIER_DATA = "data of an earlier member lies in ";
 
 export interface EmptyStart {
   readonly reason: string;

@@ -2,7 +2,7 @@
 import { chownSync, mkdirSync } from "node:fs";
 import { runtimeSecretData } from "../../components/clients/kubernetes/runtimeSecret";
 import { elect } from "../../components/converge/steps/elections";
-import { READY_SCRIPT } from "../../components/pulumi/pod/scripts";
+import { MEMBER_SCRIPTS } from "../../components/pulumi/pod/template";
 import { apply } from "./cluster";
 import { eventually } from "./lab";
 import { KEY } from "./mongod";
@@ -45,7 +45,11 @@ export async function deployByHand(set, { isTuned = false } = {}) {
     image: `localhost/mongod:${version}`,
     command: ["bash", "-c", START + (isTuned ? SHORT_QUIET_PERIOD : "")],
     resources,
-    readinessProbe: { exec: { command: ["bash", "-c", READY_SCRIPT] }, periodSeconds: 5, timeoutSeconds: 5 },
+    readinessProbe: {
+      exec: { command: ["bash", "-c", MEMBER_SCRIPTS["ready.sh"]] },
+      periodSeconds: 5,
+      timeoutSeconds: 5,
+    },
     volumeMounts: [
       { name: "data", mountPath: "/data/db" },
       { name: "key", mountPath: "/key" },

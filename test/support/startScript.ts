@@ -4,8 +4,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { LAST_WRITE_SCRIPT } from "../../components/pulumi/pod/emptyStart";
-import { PATHS, START_SCRIPT } from "../../components/pulumi/pod/scripts";
+import { MEMBER_SCRIPTS, PATHS } from "../../components/pulumi/pod/template";
 
 export const STARTED = "mongod was started with";
 
@@ -22,9 +21,9 @@ export function runStartScript(runtimeFiles, env = {}) {
     ...runtimeFiles,
   }))
     setFile(...file);
-  writeFileSync(`${root}${PATHS.config}/last-write.sh`, LAST_WRITE_SCRIPT);
+  writeFileSync(`${root}${PATHS.config}/last-write.sh`, MEMBER_SCRIPTS["last-write.sh"]);
   writeFileSync(`${root}/mongod`, `#!/bin/sh\necho ${STARTED} "$@"`, { mode: 0o755 });
-  const script = START_SCRIPT.replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
+  const script = MEMBER_SCRIPTS["start.sh"].replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
   const child = spawn("bash", ["--norc", "-c", script], {
     env: { PATH: `${root}:${process.env.PATH}`, SET_NAME: "mongo", POD_NAME: "mongo-0", POD_IPS: "10.1.2.3", ...env },
     stdio: ["ignore", "pipe", "inherit"],

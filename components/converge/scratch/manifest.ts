@@ -1,8 +1,8 @@
 // A member's pod, made into one that holds no data, serves nobody and ends by itself.
 import type { Kube } from "../../clients/kubernetes/api";
+import { readScript } from "../../clients/kubernetes/script";
 import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, MEMBER_LABEL, selectorLabels } from "../../shared/names";
 import { parseQuantity } from "../../shared/quantity";
-import { PORT } from "../../shared/setConfig";
 
 export interface MemberTemplate {
   readonly metadata: Pick<Kube.V1ObjectMeta, "labels" | "annotations">;
@@ -14,16 +14,6 @@ export const SCRATCH_LABEL = "mongodb-replica-set/scratch-of";
 
 /** For the pull of the image and the start of mongod together. Kubernetes stops the pod after this time. */
 export const DEADLINE_SECONDS = 1800;
-const START_SECONDS = 180;
-
-/** Runs the member's own command, and succeeds once mongod has listened for a second. Its end stops mongod. */
-const WATCH_SCRIPT = `"$@" & mongod=$! answers=0
-while kill -0 $mongod 2>/dev/null; do
-  if (: <>/dev/tcp/127.0.0.1/${PORT}) 2>/dev/null && ((++answers > 5)); then exit 0; fi
-  if ((SECONDS > ${START_SECONDS})); then echo "mongod did not listen within ${START_SECONDS} s"; exit 1; fi
-  sleep 0.2
-done
-wait $mongod && exit 1`;
 
 /** An empty mongod needs little, and the members' nodes seldom have room for another whole member. */
 const LARGEST_REQUESTS = { cpu: "100m", memory: "256Mi" };
@@ -52,7 +42,7 @@ function scratchContainer(container: Kube.V1Container): Kube.V1Container {
   if (name !== CONTAINER) return { ...shared, command: ["true"] };
   return {
     ...shared,
-    command: ["bash", "-c", WATCH_SCRIPT, "scratch", ...command],
+    command: ["bash", "-c", readScript(__dirname, "watchStart.sh"), "scratch", ...command],
     // Without it, the start script holds a mongod whose directory is empty.
     env: [...env, { name: "SCRATCH_POD", value: "1" }],
     volumeMounts,

@@ -3,6 +3,7 @@ import { isAllowed } from "../../clients/kubernetes/accessReview";
 import { type Kube, type KubernetesApi, labelSelector, namespaced } from "../../clients/kubernetes/api";
 import { execIn } from "../../clients/kubernetes/exec";
 import type { Issuer, RuntimeState } from "../../clients/kubernetes/runtimeSecret";
+import { readScript } from "../../clients/kubernetes/script";
 import { type SecurityInputs, declaredSecurity } from "../../observe/inputs";
 import { isRunning } from "../../observe/kubernetes/podState";
 import { stageOf } from "../../observe/kubernetes/statefulSets";
@@ -66,8 +67,9 @@ async function readStage(
 }
 
 async function readFiles(api: KubernetesApi, { namespace }: SetName, pod: string): Promise<Files> {
-  const script = `set -e; cd ${RUNTIME_MOUNT}; for file; do cat "$file"; printf '\\0'; done`;
-  const output = await execIn(api, { namespace, pod, container: CONTAINER }, ["bash", "-c", script, "bash", ...FILES]);
+  const paths = FILES.map((file) => `${RUNTIME_MOUNT}/${file}`);
+  const command = ["bash", "-c", readScript(__dirname, "printFiles.sh"), "bash", ...paths];
+  const output = await execIn(api, { namespace, pod, container: CONTAINER }, command);
   const texts = output.split("\0");
   if (keysIn(texts[0] ?? "").length === 0) throw new Error(`${pod} has no key`);
   return Object.fromEntries(FILES.map((file, position) => [file, texts[position] ?? ""])) as Files;

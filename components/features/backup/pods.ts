@@ -1,8 +1,8 @@
 // The pods that run PBM: the agents, the scheduled backup, and a scratch set.
 import type { Kube } from "../../clients/kubernetes/api";
+import { readScript } from "../../clients/kubernetes/script";
 import { type PodTemplate, companionPod } from "../../pulumi/pod/companion";
-import { KERNEL_CHECK, kernelCheckEnv } from "../../pulumi/pod/kernelCheck";
-import { envOf, resourcesOf } from "../../pulumi/pod/options";
+import { envOf, kernelCheckEnv, resourcesOf } from "../../pulumi/pod/options";
 import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
 import { imageOf, isProvisioned, replicaSetNameOf } from "../../schema/deployment";
 import { declaredMembers, groupsOf } from "../../schema/groups";
@@ -14,11 +14,11 @@ import { PORT } from "../../shared/setConfig";
 import { best, hasUnknown } from "../../shared/values";
 import { backupImageOf } from "./images";
 import type { BackupSpec } from "./schema";
-import { AGENT_SCRIPT, KEYS_MOUNT, SCHEDULED_SCRIPT } from "./scripts";
-import { ROLE, type Storage, VOLUME_MOUNT } from "./storage";
+import { ROLE, type Storage, UNCHECKED_MARK, UNCHECKED_STORAGE, VOLUME_MOUNT } from "./storage";
 
 export const SCRATCH_NAME = "scratch";
 export const SCRATCH_HOST = `localhost:${PORT}`;
+const KEYS_MOUNT = "/etc/bucket-keys";
 const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "128Mi" } };
 /** Go would let its heap grow to twice what is in use. */
 const SOFT_MEMORY_LIMIT = "350MiB";
@@ -32,6 +32,7 @@ export function agentHosts(spec: BackupSpec): string[] {
 
 interface Work {
   readonly name: string;
+  /** A file in this folder. PBM's image need only have bash and sleep for it. */
   readonly script: string;
   readonly env: Readonly<Record<string, string>>;
 }
@@ -61,7 +62,7 @@ function pbmPod(spec: BackupSpec, storage: Partial<Storage>, works: readonly Wor
       containers: works.map(({ name, script, env }) => ({
         name,
         image: backupImageOf(spec),
-        command: ["bash", "-c", script],
+        command: ["bash", "-c", readScript(__dirname, script)],
         env: Object.entries({ ...shared, ...env }).map(([name, value]) => ({ name, value })),
         resources: resourcesOf(spec.backup?.resources ?? DEFAULT_RESOURCES) as Kube.V1ResourceRequirements,
         securityContext: CONFINED,
@@ -74,7 +75,7 @@ function pbmPod(spec: BackupSpec, storage: Partial<Storage>, works: readonly Wor
 
 function agentFor(host: string): Work {
   const name = hasUnknown(host) ? host : slug(shortName(host));
-  return { name, script: AGENT_SCRIPT, env: { MEMBERS: host, URI_OPTIONS: "appName=pbm-agent" } };
+  return { name, script: "agent.sh", env: { MEMBERS: host, URI_OPTIONS: "appName=pbm-agent" } };
 }
 
 /** One pod for all agents, because they must see the same files, and a volume may attach to only one node. */
@@ -89,8 +90,10 @@ export function scheduledPod(spec: BackupSpec, { s3 }: Storage): PodTemplate {
     MEMBERS: agentHosts(spec).join(","),
     URI_OPTIONS: `replicaSet=${encodeURIComponent(replicaSetNameOf(spec))}`,
     KEEP_SECONDS: String(hasUnknown(keepDays) ? keepDays : Math.ceil(86_400 * keepDays)),
+    UNCHECKED_MARK,
+    UNCHECKED_STORAGE,
   };
-  return pbmPod(spec, { s3 }, [{ name: ROLE, script: SCHEDULED_SCRIPT, env }]);
+  return pbmPod(spec, { s3 }, [{ name: ROLE, script: "scheduledBackup.sh", env }]);
 }
 
 /** One mongod and its agent. They listen on the pod's loopback alone, and hold no key of the live set. */
@@ -105,7 +108,7 @@ export function scratchSetPod(spec: BackupSpec, storage: Storage): PodTemplate {
   const mongod: Kube.V1Container = {
     name: CONTAINER,
     image: imageOf(spec),
-    command: ["bash", "-c", `${KERNEL_CHECK}\nexec mongod "$@"`, "mongod", ...flags],
+    command: ["bash", "-c", readScript(__dirname, "scratchMongod.sh"), "mongod", ...flags],
     env: [...kernelCheckEnv(spec), ...envOf(spec)] as Kube.V1EnvVar[],
     resources: { requests: { cpu: "100m", memory: "512Mi" }, limits: { memory: "2Gi" } },
     securityContext: CONFINED,

@@ -3,6 +3,7 @@ import type * as command from "@pulumi/command";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../clients/connection";
+import { readScript } from "../../clients/kubernetes/script";
 import { DEFAULT_USER_ID } from "../../schema/deployment";
 import type { PodPlace } from "../../schema/groups";
 import type { LocalStorageSpec } from "../../schema/keys/core";
@@ -10,7 +11,6 @@ import { digest } from "../../shared/digest";
 import { directoryOf, locationOf } from "../../shared/location";
 import { HOSTNAME_LABEL, directoryJobLabels } from "../../shared/names";
 import { withoutStack } from "../../shared/problem";
-import { DIRECTORY_SCRIPT } from "../pod/scripts";
 import { KnownDirectories } from "../providers/knownDirectories/resource";
 import type { Scope } from "../scope";
 
@@ -22,6 +22,7 @@ export type DirectorySpec = Pick<
 export type Place = Pick<PodPlace, "pod" | "node"> & { readonly suffix: string };
 
 const JOB_MOUNT = "/disks";
+const DIRECTORY_SCRIPT = readScript(__dirname, "makeDirectory.sh");
 
 /** Undefined where no Job runs. */
 export function jobNamespaceOf({

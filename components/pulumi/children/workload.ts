@@ -9,9 +9,7 @@ import { digest } from "../../shared/digest";
 import { DATA_VOLUME, MEMBER_LABEL, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
-import { LAST_WRITE_SCRIPT } from "../pod/emptyStart";
-import { READY_SCRIPT, START_SCRIPT } from "../pod/scripts";
-import { memberPod } from "../pod/template";
+import { MEMBER_SCRIPTS, memberPod } from "../pod/template";
 import { DefaultStorageClass } from "../providers/defaultStorageClass/resource";
 import type { Scope } from "../scope";
 import { declareScratchPod } from "./scratchPod";
@@ -46,9 +44,7 @@ export function declareWorkloads(scope: Scope, groups: readonly Group[], options
   return groups.map((group) => {
     const data = {
       "mongod.conf": stringify(mongodConfig(group.spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
-      "start.sh": START_SCRIPT,
-      "ready.sh": READY_SCRIPT,
-      "last-write.sh": LAST_WRITE_SCRIPT,
+      ...MEMBER_SCRIPTS,
     };
     // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
     const suffix = `config-${digest(data)}`;

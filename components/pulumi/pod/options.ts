@@ -28,6 +28,11 @@ export function envOf({ env = {} }: CoreSpec): k8s.types.input.core.v1.EnvVar[] 
   );
 }
 
+/** Tells kernelCheck.sh the user's GLIBC_TUNABLES from the image's, which look the same to it. */
+export function kernelCheckEnv({ env }: Pick<CoreSpec, "env">): { name: string; value: string }[] {
+  return env?.GLIBC_TUNABLES === undefined ? [] : [{ name: "KEEP_GLIBC_TUNABLES", value: "true" }];
+}
+
 export function mountsOf(mounts: readonly VolumeMountSpec[] = []): k8s.types.input.core.v1.VolumeMount[] {
   return mounts.map((mount) => ({ ...mount, readOnly: mount.readOnly || undefined }));
 }

@@ -1,14 +1,23 @@
 import type * as k8s from "@pulumi/kubernetes";
+import { readScript } from "../../clients/kubernetes/script";
 import { imageOf, isProvisioned } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
-import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, ZONE_LABEL, selectorLabels } from "../../shared/names";
+import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, RUNTIME_MOUNT, ZONE_LABEL, selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
-import { kernelCheckEnv } from "./kernelCheck";
-import { envOf, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
-import { PATHS } from "./scripts";
+import { envOf, kernelCheckEnv, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
 import { CONFINED, podSecurityContext, runtimeVolume } from "./security";
 
 type PodSpec = k8s.types.input.core.v1.PodSpec;
+
+/** The scripts name these too. */
+export const PATHS = { data: "/data/db", config: "/etc/mongod", runtime: RUNTIME_MOUNT, scratch: "/tmp" } as const;
+
+/** They lie in the pod's ConfigMap, beside mongod.conf. */
+export const MEMBER_SCRIPTS = {
+  "start.sh": readScript(__dirname, "start.sh"),
+  "ready.sh": readScript(__dirname, "ready.sh"),
+  "last-write.sh": readScript(__dirname, "lastWrite.sh"),
+};
 
 /** Nothing in it depends on the number of members, so scaling restarts none. */
 export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {

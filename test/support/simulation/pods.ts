@@ -1,4 +1,4 @@
-// Pods, their disks, and the rule of the start script in components/pulumi/pod/emptyStart.ts.
+// Pods, their disks, and the rule of the start script in components/pulumi/pod/awaitSafeStart.sh.
 // The script is taken to see the list of voters as it stands in the Secret; the kubelet's delay is not simulated.
 import { linked } from "./mongod";
 import { declaredAt, entryOf, erase, halt } from "./state";

@@ -7,8 +7,8 @@ import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
 import { LocalStorage, MongoReplicaSet } from "../../../components";
-import { KERNEL_CHECK, kernelCheckEnv } from "../../../components/pulumi/pod/kernelCheck";
-import { START_SCRIPT } from "../../../components/pulumi/pod/scripts";
+import { readScript } from "../../../components/clients/kubernetes/script";
+import { kernelCheckEnv } from "../../../components/pulumi/pod/options";
 import { STARTED, runStartScript } from "../../support/startScript";
 
 const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
@@ -118,6 +118,7 @@ test("a kubeconfig that is an object reaches our providers as text", async () =>
   expect(JSON.parse(children("Groundwork")[0].connection.value.kubernetes.kubeconfig)).toEqual(kubeconfig);
 });
 
+const KERNEL_CHECK = readScript(__dirname, "../../../components/pulumi/pod/kernelCheck.sh");
 const PER_CPU = "glibc.pthread.rseq=0";
 test.each([
   ["6.18.9-arch1", PER_CPU, {}, PER_CPU],
@@ -133,7 +134,6 @@ test.each([
   const script = `set -euo pipefail; uname() { echo ${kernel}; }\n${KERNEL_CHECK}\nprintenv GLIBC_TUNABLES || echo unset`;
   const variables = { PATH: process.env.PATH, GLIBC_TUNABLES: tunables, ...marks };
   expect(execFileSync("bash", ["--norc", "-c", script], { env: variables, encoding: "utf8" }).trim()).toBe(expected);
-  expect(START_SCRIPT).toContain(KERNEL_CHECK);
 });
 
 const ownVolumes = { name: "mongo", namespace: "db", path: "/mnt", size: "1Gi", nodes: ["db-a"] };

@@ -1,0 +1,4 @@
+// The compiler leaves the shell scripts behind, and the compiled code reads them from beside itself.
+import { cpSync } from "node:fs";
+
+cpSync("components", "dist/components", { recursive: true, filter: (path) => !path.endsWith(".ts") });
