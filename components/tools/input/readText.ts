@@ -1,11 +1,12 @@
 // The one place where a file or standard input becomes text.
-import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { stripVTControlCharacters } from "node:util";
+import { getBOMEncoding } from "@exodus/bytes/encoding-lite.js";
 import { Refusal, messageOf } from "../../shared/problem";
 
 export const STANDARD_INPUT = "-";
 
+const NOT_TEXT = "it is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8";
 const READ_FAILURES = new Map([
   ["ENOENT", "there is no such file"],
   ["EISDIR", "this is a directory; name a file"],
@@ -46,19 +47,14 @@ async function readBytes(file: string, maxMegabytes: number): Promise<Buffer> {
 }
 
 /** With Unix line ends, and without a byte-order mark or a terminal's colours. */
-export function decodeText(bytes: Buffer): string {
-  const text = decode(bytes);
-  if (text.includes("\0")) throw new Refusal("it is not text in UTF-8 or UTF-16; save it as UTF-8");
-  return stripVTControlCharacters(text.replace(/^\uFEFF+/, "")).replace(/\r\r?\n|\r/g, "\n");
-}
-
-function decode(bytes: Buffer): string {
-  const [first, second] = bytes;
-  // With no mark, UTF-16 shows by the zero half of its first character.
-  if ((first === 0xff && second === 0xfe) || second === 0) return new TextDecoder("utf-16le").decode(bytes);
-  if ((first === 0xfe && second === 0xff) || first === 0) return new TextDecoder("utf-16be").decode(bytes);
-  if (isUtf8(bytes)) return bytes.toString("utf8");
-  const lines = bytes.toString("latin1").split("\n");
-  const line = lines.findIndex((text) => !isUtf8(Buffer.from(text, "latin1"))) + 1;
-  throw new Refusal(`line ${line} is not UTF-8, and its code page cannot be told; save the file as UTF-8`);
+function decodeText(bytes: Buffer): string {
+  let text: string;
+  try {
+    text = new TextDecoder(getBOMEncoding(bytes) ?? "utf-8", { fatal: true }).decode(bytes);
+  } catch (cause) {
+    throw new Refusal(NOT_TEXT, { cause });
+  }
+  // UTF-16 with no mark passes for UTF-8 with a zero after each letter.
+  if (text.includes("\0")) throw new Refusal(NOT_TEXT);
+  return stripVTControlCharacters(text).replace(/\r\r?\n|\r/g, "\n");
 }

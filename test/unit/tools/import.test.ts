@@ -52,7 +52,7 @@ describe("a replica-set configuration", () => {
   test.each([
     ["a byte-order mark and CRLF", `\ufeff${text.replaceAll("\n", "\r\n")}`],
     ["UTF-16", Buffer.from(`\ufeff${text}`, "utf16le")],
-    ["big-endian UTF-16 with no mark", Buffer.from(text, "utf16le").swap16()],
+    ["big-endian UTF-16", Buffer.from(`\ufeff${text}`, "utf16le").swap16()],
     ["colours", text.replace(/'[^'\n]*'/g, "\x1b[32m$&\x1b[39m")],
     ["a Long through JSON.stringify", text.replace(/Long\('(\d+)'\)/g, (_, digits) => long(Number(digits)))],
     ["continuation prompts", `> ${script.replace(/^ {4}/gm, "... ")}`],
@@ -220,7 +220,8 @@ describe("refusals", () => {
     ["a comment inside quotes", 'maxConns="5 # few"', "line 1 has an open quote"],
     ["prose", "Dear all, the set is down.", "neither"],
     ["nothing", "\n", "empty"],
-    ["a code page", Buffer.from("net:\n# Zürich", "latin1"), "line 2 is not UTF-8"],
+    ["a code page", Buffer.from("net:\n# Zürich", "latin1"), "save it as UTF-8"],
+    ["UTF-16 with no mark", Buffer.from("net:", "utf16le"), "nor UTF-16 with a byte-order mark"],
     ["over 1 MB", " ".repeat(2 ** 20 + 1), "larger than 1 MB"],
   ])("%s", async (_, bytes, message) => {
     const error = await importFiles([saved(bytes)]).catch((thrown) => thrown);
