@@ -20,6 +20,8 @@ export interface SecurityInputs {
 export interface WorkloadInputs extends SecurityInputs {
   readonly version: string;
   readonly image: string;
+  /** Only for a note in the plan; the template holds the option itself. */
+  readonly leavesZlibOut?: boolean;
   readonly featureCompatibility?: string;
   readonly pods: readonly PodPlace[];
   /** The digest that a pod of the declared template carries, for the members with no name. */

@@ -16,6 +16,7 @@ import {
 import { type Group, declaredMembers, groupsOf, podPlaces } from "../schema/groups";
 import type { CoreSpec } from "../schema/keys/core";
 import { setFields } from "../schema/keys/membership";
+import { leavesZlibOut } from "../schema/mongod/options";
 import { serviceDomain } from "../shared/names";
 import { splitHost } from "../shared/setConfig";
 import { UNKNOWN } from "../shared/values";
@@ -142,6 +143,7 @@ export function declareCore(
       template: workloads.find(({ member }) => member === undefined)?.template ?? "",
       templates: byName(workloads, ({ template }) => template),
       image: imageOf(spec),
+      leavesZlibOut: leavesZlibOut(spec) || undefined,
     },
     statefulSetUid: statefulSets[0]?.metadata.uid,
   };

@@ -8,6 +8,7 @@ import type { CoreSpec } from "../keys/core";
 import type { Fault } from "./build";
 import { nameFault } from "./optionNames";
 import { valueFault } from "./optionValues";
+import { COMPRESSORS, zlibFixFor } from "./zlib";
 
 const TAKE_OUT = "take it out";
 
@@ -161,6 +162,10 @@ function conflictOf(
   return undefined;
 }
 
+export function leavesZlibOut({ version, mongod }: MongodSpec): boolean {
+  return zlibFixFor(version) !== undefined && !optionsByName(mongod).has(COMPRESSORS);
+}
+
 /** mongod.conf as an object. What changes while the set runs (keys, TLS, oplog) comes as flags from the start script. */
 export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replicaSetName">): Record<string, unknown> {
   const limit = spec.resources?.limits?.memory;
@@ -172,6 +177,7 @@ export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replica
       !optionsByName(spec.mongod).has(CACHE_SHARE) && { [CACHE_SIZE]: cache(parseQuantity(limit)) }),
     // A secondary spends all of this time, 15 s by default, before it stops.
     ...(isAtLeast(spec.version, "5.0") && { [QUIESCE]: 1000 }),
+    ...(leavesZlibOut(spec) && { [COMPRESSORS]: "snappy,zstd" }),
   };
   const ours = {
     "net.bindIpAll": true,

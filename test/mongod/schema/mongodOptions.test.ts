@@ -1,4 +1,5 @@
 // What the preview says of mongod's options, against what mongod does with them.
+import { MongoClient } from "mongodb";
 import { describe, expect, test } from "vitest";
 import { withMembers } from "../../../components/clients/mongo/memberPool";
 import { layoutProblems, mechanismProblems, runningMembers } from "../../../components/converge/scratch/existingData";
@@ -183,3 +184,13 @@ test.each([VERSIONS[0], VERSIONS.at(-1)].flatMap((version) => [0, 1, 2, 3].map((
     expect(host, log.slice(-1000)).toBeDefined();
   },
 );
+
+test.each([
+  ["4.4.2", ["zstd"]],
+  ["8.0.23", ["zlib", "zstd"]],
+])("to a client that offers zlib and zstd, %s offers %j", async (version, offered) => {
+  const { host } = await mongodWith({}, version);
+  const client = new MongoClient(`mongodb://${host}`, { directConnection: true });
+  const hello = client.db("admin").command({ isMaster: 1, compression: ["zlib", "zstd"] });
+  expect((await hello.finally(() => client.close())).compression).toEqual(offered);
+});

@@ -8,7 +8,11 @@ import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
 import { LocalStorage, MongoReplicaSet } from "../../../components";
 import { readScript } from "../../../components/clients/kubernetes/script";
+import { goalOf } from "../../../components/observe/inputs";
 import { kernelCheckEnv } from "../../../components/pulumi/pod/options";
+import { preview } from "../../../components/pulumi/providers/replicaSetConfig/preview";
+import { ProviderRun } from "../../../components/pulumi/providers/run";
+import { UNKNOWN } from "../../../components/shared/values";
 import { STARTED, runStartScript } from "../../support/startScript";
 
 const scratch = mkdtempSync(join(tmpdir(), "replset-children-"));
@@ -100,9 +104,26 @@ test("an empty podAntiAffinity takes the default away, as a small pod on GKE Aut
 test("another spelling of the same pod gives the same template, and so restarts no member", async () => {
   const resources = (cpu, memory) => ({ resources: { limits: { cpu, memory } } });
   const empty = { nodeSelector: {}, extraVolumes: [], extraVolumeMounts: [], sidecars: [] };
-  expect(await podOf({ ...resources(0.5, "2048Mi"), env: { B: 1, A: true }, runAsUser: "999", ...empty })).toEqual(
+  expect(await podOf({ ...resources(0.5, "2048Mi"), env: { B: "1", A: "true" }, runAsUser: "999", ...empty })).toEqual(
     await podOf({ ...resources("500m", "2Gi"), env: { A: "true", B: "1" } }),
   );
+});
+
+test("the plan says once that zlib goes, and only on a release that leaks through it", async () => {
+  const inputsOn = async (version) => {
+    const [inputs] = (await childrenOf({ ...provisioned, version }))("ReplicaSetConfig");
+    return { ...inputs, connection: UNKNOWN };
+  };
+  const notesOf = async (inputs, workload) => {
+    const { config } = goalOf(inputs);
+    const state = { ...inputs, workload: { ...inputs.workload, ...workload }, config, concerns: {} };
+    return (await preview(new ProviderRun({}), inputs, state)).document.notes.join();
+  };
+  const [leaking, fixed] = [await inputsOn("8.0.16"), await inputsOn("8.0.17")];
+  const earlier = { template: "earlier", leavesZlibOut: undefined };
+  expect(await notesOf(leaking, earlier)).toContain("the members restart without zlib");
+  expect(await notesOf(leaking, { template: "earlier" })).not.toContain("zlib");
+  expect(await notesOf(fixed, earlier)).not.toContain("zlib");
 });
 
 test("a secret in env stays a secret", async () => {

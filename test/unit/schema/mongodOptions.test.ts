@@ -8,6 +8,7 @@ import { SERIES } from "../../../components/shared/versions";
 import { parsePreview } from "../../../components/tools/report/preview";
 import { review, verdictOf } from "../../../components/tools/report/review";
 
+const ZLIB = { net: { compression: { compressors: "zlib" } } };
 const BASE = {
   name: "mongo",
   namespace: "db",
@@ -137,17 +138,30 @@ describe("versions", () => {
   });
 
   test.each([
-    [{ version: "8.0.4" }, "8.0.17"],
+    [{ version: "8.0.4" }, undefined],
     [{ version: "4.4.29", mongod: { "net.compression.compressors": "zstd,zlib" } }, "4.4.30"],
     [{ version: "8.0.4", mongod: { "net.compression.compressors": "snappy,zstd" } }, undefined],
-    [{ version: "8.0.17" }, undefined],
-    [{ version: "8.3.0" }, undefined],
+    [{ version: "8.0.17", mongod: ZLIB }, undefined],
+    [{ version: "8.3.0", mongod: ZLIB }, undefined],
   ])("%j is told of the memory leak that is fixed in %s", (changes, fixed) => {
     expect(warningsWith(changes)).toEqual(fixed ? [expect.stringContaining(`(CVE-2025-14847); use ${fixed}`)] : []);
   });
 
+  test.each([
+    [{ version: "8.0.16" }, "snappy,zstd"],
+    [{ version: "8.2.2" }, "snappy,zstd"],
+    [{ version: "8.0.17" }, undefined],
+    [{ version: "8.3.0" }, undefined],
+    [{ version: "8.0.16", mongod: ZLIB }, "zlib"],
+  ])("%j gets the compressors %s", (changes, compressors) => {
+    expect(mongodConfig({ ...BASE, ...changes }).net.compression?.compressors).toBe(compressors);
+  });
+
   test("a warning leaves a drift check clean", () => {
-    const diagnostics = warningsWith({ version: "8.0.4" }).map((message) => ({ severity: "warning", message }));
+    const diagnostics = warningsWith({ version: "8.0.4", mongod: ZLIB }).map((message) => ({
+      severity: "warning",
+      message,
+    }));
     const reviewed = review(parsePreview(JSON.stringify({ steps: [], diagnostics, changeSummary: { same: 1 } })));
     expect([reviewed.warnings.length, verdictOf(reviewed)]).toEqual([1, "unchanged"]);
   });

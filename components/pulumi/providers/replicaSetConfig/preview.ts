@@ -23,7 +23,7 @@ import { messageOf } from "../../../shared/problem";
 import { type Member, memberAt } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
-import { describeBackups, pauseNotes, replacementNotes, uriWarnings } from "./remarks";
+import { describeBackups, pauseNotes, replacementNotes, uriWarnings, zlibNotes } from "./remarks";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
 export interface Preview {
@@ -87,7 +87,12 @@ export async function preview(
       backups: callsForBackup(planned) ? await describeBackups(run, inputs, planned, circumstances.basis) : undefined,
       risks: [...risks, ...stops, ...unseen],
       warnings: uriWarnings(planned, state),
-      notes: [...circumstances.notes, ...replacementNotes(planned, locations), ...pauseNotes(planned)],
+      notes: [
+        ...circumstances.notes,
+        ...replacementNotes(planned, locations),
+        ...pauseNotes(planned),
+        ...zlibNotes(inputs, state),
+      ],
     }),
     isNoteworthy: circumstances.notes.length > 0 || isAiling,
     isUpkeepDue,

@@ -40,6 +40,14 @@ export function uriWarnings({ start, goal }: Plan, state: ConfigState | undefine
   ].filter((warning) => warning !== false);
 }
 
+/** Said once, in the plan that brings this default: the user has edited nothing that explains its restarts. */
+export function zlibNotes({ workload }: ConfigInputs, state: ConfigState | undefined): string[] {
+  if (!workload?.leavesZlibOut || state?.workload?.leavesZlibOut) return [];
+  return [
+    `the members ${state ? "restart" : "start"} without zlib compression, through which MongoDB ${workload.version} leaks its memory (CVE-2025-14847); clients get snappy, zstd or no compression`,
+  ];
+}
+
 /** The steps that an update would take once the set is resumed. */
 export function pauseNotes({ start, goal }: Plan): string[] {
   if (!goal.workload?.paused) return [];
