@@ -39,6 +39,7 @@ function forEditors(node: SchemaNode): object {
     ...otherSpellings(node),
     fix: undefined,
     hints: undefined,
+    takesUnquoted: undefined,
     patternErrorMessage: node.pattern && fix,
     ...(properties && { properties: mapValues(properties, forEditors) }),
     ...(patternProperties && { patternProperties: mapValues(patternProperties, forEditors) }),
@@ -56,11 +57,7 @@ function withBareDash(item: SchemaNode): SchemaNode {
 function otherSpellings(node: SchemaNode): object {
   const types = typesOf(node);
   if (node.writeOnly) return { type: [...types, "object"], ...ENCRYPTED };
-  if (types.includes("string")) {
-    const takes = (text: string): boolean => node.enum === undefined && new RegExp(node.pattern ?? "").test(text);
-    const more = types.length > 1 ? [] : [...(takes("1") ? ["number"] : []), ...(takes("true") ? ["boolean"] : [])];
-    return more.length === 0 ? {} : { type: [...types, ...more] };
-  }
+  if (types.includes("string")) return node.takesUnquoted ? { type: [...types, "number"] } : {};
   const pattern = types.flatMap((type) => QUOTED[type] ?? []).join("|");
   return pattern === "" ? {} : { type: [...types, "string"], pattern };
 }

@@ -1,3 +1,4 @@
+import { type Keys, type Problem, problem } from "../shared/problem";
 import { isRecord } from "../shared/values";
 
 /** The part of a JSON Schema that says which type goes where. */
@@ -7,11 +8,14 @@ export interface Shape {
   readonly properties?: Readonly<Record<string, Shape>>;
   readonly patternProperties?: Readonly<Record<string, Shape>>;
   readonly additionalProperties?: Shape | boolean;
+  /** Text whose meaning outlives YAML's reading of it as a number or a time. */
+  readonly takesUnquoted?: boolean;
 }
 
 /**
  * A copy with what YAML and `pulumi config set --path` do to a value undone: a number or boolean that came as text,
- * text that came as one, a key with no value, a bare `-` in a list. Ajv's own coercion would also read `true` as 1.
+ * a key with no value, a bare `-` in a list. Text that came as a number stays one, and is refused, because 8 may have
+ * been written 8.0, 08 or 010. Ajv's own coercion would convert that too, and read `true` as 1.
  */
 export function coerceTypes(value: unknown, shape: Shape = {}): unknown {
   if (Array.isArray(value)) return value.map((item) => coerceTypes(item ?? {}, shape.items));
@@ -25,10 +29,21 @@ export function coerceTypes(value: unknown, shape: Shape = {}): unknown {
     if (isNumeric && /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(value)) return Number(value);
     if (types.includes("boolean") && /^\s*(true|false)\s*$/i.test(value)) return /true/i.test(value);
   }
-  // Past 2^53 a number has lost digits already.
-  const isExact =
-    typeof value === "boolean" || (typeof value === "number" && Math.abs(value) <= Number.MAX_SAFE_INTEGER);
-  return isExact && types.length === 1 && types[0] === "string" ? String(value) : value;
+  return typeof value === "number" && shape.takesUnquoted === true ? String(value) : value;
+}
+
+/** Pulumi hands a date or a time that has no quotes to the program as Go prints it. */
+export function isRewrittenTime(value: unknown): boolean {
+  return typeof value === "string" && /^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)? [+-]\d{4} [\w+-]+$/.test(value);
+}
+
+/** Among keys and values, also where the schema names no type. */
+export function rewrittenTimes(value: unknown, shape: Shape = {}, keys: Keys = []): Problem[] {
+  if (shape.takesUnquoted !== true && [value, keys.at(-1)].some(isRewrittenTime))
+    return [problem(keys, "Pulumi has rewritten a date or a time that had no quotes", "write it again, in quotes")];
+  if (Array.isArray(value)) return value.flatMap((item, i) => rewrittenTimes(item, shape.items, [...keys, i]));
+  const children = isRecord(value) ? Object.entries(value) : [];
+  return children.flatMap(([key, child]) => rewrittenTimes(child, shapeAt(shape, key), [...keys, key]));
 }
 
 function shapeAt(

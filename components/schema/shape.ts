@@ -4,7 +4,7 @@ import Ajv, { type ErrorObject } from "ajv";
 import { type Problem, keyPath } from "../shared/problem";
 import { suggestion } from "../shared/suggestion";
 import { UNKNOWN } from "../shared/values";
-import { type Shape, coerceTypes } from "./coerceTypes";
+import { type Shape, coerceTypes, rewrittenTimes } from "./coerceTypes";
 
 export interface Checked<Value> {
   /** The input, with quoted numbers and booleans converted. It has the type only if there are no problems. */
@@ -18,6 +18,7 @@ interface Keywords {
   readonly type?: string | string[];
   readonly properties?: Record<string, unknown>;
   readonly enum?: readonly string[];
+  readonly pattern?: string;
   readonly fix?: string;
   readonly hints?: Record<string, string>;
   readonly writeOnly?: boolean;
@@ -46,9 +47,10 @@ export function checkShape<Schema extends TSchema>(schema: Schema, input: unknow
   const value = coerceTypes(input ?? {}, schema as Shape);
   const validate = ajv.compile(schema);
   validate(value);
-  const problems = (validate.errors ?? [])
+  const violations = (validate.errors ?? [])
     .filter((error) => error.data !== UNKNOWN && error.keyword !== "propertyNames")
     .map((error) => toProblem(error, value));
+  const problems = [...rewrittenTimes(value, schema as Shape), ...violations];
   const unknownKeys = (validate.errors ?? [])
     .filter((error) => error.data === UNKNOWN && error.keyword === "type" && /object|array/.test(String(error.schema)))
     .map((error) => error.instancePath.split("/")[1] ?? "");
@@ -98,6 +100,14 @@ function toProblem(error: ErrorObject, root: unknown): Problem {
         fix: (schema.properties?.[params.missingProperty ?? ""] as Keywords).fix ?? "add it",
       };
     case "type": {
+      const kind = typeof error.data;
+      if (schema.type === "string" && schema.enum === undefined && (kind === "number" || kind === "boolean")) {
+        const isValid = new RegExp(schema.pattern ?? "").test(String(error.data));
+        const fix = isValid
+          ? "put it in quotes, or give `pulumi config set` --type string"
+          : `${schema.fix}, in quotes`;
+        return { path, cause: `YAML read ${shown} as a ${kind}, which loses how it was written`, fix };
+      }
       const wanted = [schema.type ?? []]
         .flat()
         .map((type) => TYPE_NAMES[type])

@@ -69,6 +69,7 @@ export function imageName(description: string, options: StringOptions = {}): TSt
 export function quantity(description?: string): TString {
   return Type.String({
     pattern: QUANTITY_PATTERN,
+    takesUnquoted: true,
     fix: "write a Kubernetes quantity such as 10Gi, 10G or 512Mi",
     description,
   });

@@ -29,7 +29,8 @@ describe("the schema for editors", () => {
   test.each([
     ["the least", {}, true],
     ["quoted numbers and booleans", { members: [{ priority: "0.5", hidden: "false" }, null], tls: "true" }, true],
-    ["numbers for text", { members: [{ tags: { rack: 1 } }], resources: { limits: { cpu: 1 } } }, true],
+    ["a number for a quantity", { resources: { limits: { cpu: 1 } } }, true],
+    ["a number for text", { members: [{ tags: { rack: 1 } }] }, false],
     ["a misspelt key", { setings: {} }, false],
     ["a word for a number", { members: "three" }, false],
     ["a series for a version", { version: 8.0 }, false],

@@ -47,7 +47,7 @@ test.each([
   [{ name: "Mongo_1" }, 'name: "Mongo_1" is not valid; use at most 52'],
   [{ name: "m".repeat(53) }, "use at most 52"],
   [{ version: undefined }, "version: missing; write a whole version"],
-  [{ version: 8 }, 'version: "8" is not valid; write a whole version'],
+  [{ version: 8 }, "version: YAML read 8 as a number, which loses how it was written; write a whole version"],
   [{ members: 51 }, "members: 51 is out of range; write a number <= 50"],
   [{ members: Array(51).fill({}) }, "members: too long; the limit is 50"],
   [{ members: true }, "members: true has the wrong type"],
@@ -149,14 +149,14 @@ test.each([
   expect(problemsWith(changes)).toEqual([expect.stringContaining(message)]);
 });
 
-test("quoted numbers and booleans, unquoted text and empty keys give the same result as clean ones", () => {
+test("quoted numbers and booleans, and empty keys, give the same result as clean ones", () => {
   const clean = {
     members: [{ priority: 2.5, tags: { rack: "1" } }, { hidden: true, votes: 0 }, {}],
     tls: true,
     defaultWriteConcern: { w: 2 },
   };
   const typed = {
-    members: [{ priority: "2.5", tags: { rack: 1 } }, { hidden: "true", votes: "0" }, null],
+    members: [{ priority: "2.5", tags: { rack: "1" } }, { hidden: "true", votes: "0" }, null],
     tls: "true",
     defaultWriteConcern: { w: "2" },
     users: null,
