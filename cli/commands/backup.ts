@@ -63,7 +63,10 @@ export function restoreCommand(): Command {
       "Restores the set into a scratch set, and copies one collection from there to a new name, with its indexes. Nothing is overwritten.",
     )
     .argument("<collection>", "as DB.COLLECTION")
-    .requiredOption("--time <time>", "with a zone; the copy has the writes before that second")
+    .requiredOption(
+      "--time <time>",
+      "with a zone, or an oplog entry's Timestamp(t, i); the copy has the writes before it",
+    )
     .requiredOption("--as <collection>", "the new collection, which must not exist")
     .addHelpText("after", examples("replset restore shop.orders --time 2026-03-01T10:00:00Z --as shop.old -s prod"));
   return withStackOptions(command).action(

@@ -88,11 +88,12 @@ test("a drill passes under writes, and leaves no pod", async () => {
   expect(wanted.length).toBeGreaterThan(5);
 });
 
-test("a dropped collection comes back beside the live data, with exactly the writes before the second", async () => {
+test("a dropped collection comes back beside the live data, with exactly the writes before an entry of the oplog", async () => {
   await set.onPrimary({ drop: "writes" }, "shop");
-  const time = `${isoSecond(second + 3600)
-    .slice(0, -1)
-    .replace("T", " ")} +01:00`;
+  // The entry follows another write in its second, which a restore to the whole second would leave out.
+  const entries = await findAll(set, "local", { find: "oplog.rs", filter: { op: "i", ns: "shop.writes" } });
+  const at = entries.findLastIndex(({ ts }, i) => ts.t <= second && ts.t === entries[i - 1]?.ts.t);
+  const time = `Timestamp(${entries[at].ts.t}, ${entries[at].ts.i})`;
   const taken = await replsetOf(set, "restore", "shop.writes", "--time", time, "--as", "shop.orders");
   expect([taken.code, taken.text]).toEqual([
     1,
@@ -101,7 +102,12 @@ test("a dropped collection comes back beside the live data, with exactly the wri
 
   const { code, text } = await replsetOf(set, "restore", "shop.writes", "--time", time, "--as", "shop.back");
   expect(code, text).toBe(0);
-  expect(await idsIn(set, "back")).toEqual(wanted);
+  expect(await idsIn(set, "back")).toEqual(
+    entries
+      .slice(0, at)
+      .map(({ o }) => o._id)
+      .sort(),
+  );
   expect((await set.onPrimary({ listIndexes: "back" }, "shop")).cursor.firstBatch).toMatchObject([
     {},
     { name: "newest" },

@@ -1,6 +1,6 @@
 // What a list of backups and slices can restore. Nothing here does I/O.
 import { Refusal } from "../../shared/problem";
-import { formatSecond } from "./time";
+import { type Moment, formatMoment, formatSecond } from "./time";
 
 /** A place in the oplog: a second, and a count within it. */
 export interface Position {
@@ -42,17 +42,15 @@ export interface Range {
   readonly to: number;
 }
 
-export interface Wanted {
+export interface Wanted extends Partial<Moment> {
   readonly replicaSetName?: string;
-  readonly second?: number;
   readonly backup?: string;
 }
 
-export interface RestorePoint {
+/** Slices are replayed up to the moment, which is absent where the backup alone is restored. */
+export interface RestorePoint extends Partial<Moment> {
   readonly replicaSetName: string;
   readonly backup: string;
-  /** Slices are replayed up to this second, which is left out. Absent where the backup alone is restored. */
-  readonly second?: number;
   readonly lastWrite: Position;
   readonly featureCompatibility?: string;
 }
@@ -61,6 +59,11 @@ export interface RestorePoint {
 export const HEADER_BYTES = 10;
 
 export const comparePositions = (a: Position, b: Position): number => a.t - b.t || a.i - b.i;
+
+/** The last place in the oplog that a restore replays. A second's entries count from 1. */
+export function positionBefore({ second = 0, increment = 1 }: Partial<Moment>): Position {
+  return { t: second, i: Math.max(0, increment - 1) };
+}
 
 export function catalogOf(backups: readonly Backup[], slices: readonly Slice[]): Catalog {
   return {
@@ -85,12 +88,12 @@ function stretchesOf({ slices }: Catalog): Pick<Slice, "start" | "end">[] {
 }
 
 /** For each good backup that slices follow, the times that it restores. */
-function reachesOf(catalog: Catalog): (Range & { readonly backup: Backup })[] {
+function reachesOf(catalog: Catalog): (Range & { readonly backup: Backup; readonly end: Position })[] {
   const stretches = stretchesOf(catalog);
   return goodBackups(catalog).flatMap((backup) => {
     const { lastWrite } = backup;
     const stretch = stretches.find(({ start, end }) => comparePositions(start, lastWrite) <= 0 && end.t > lastWrite.t);
-    return stretch === undefined ? [] : [{ backup, from: lastWrite.t + 1, to: stretch.end.t }];
+    return stretch === undefined ? [] : [{ backup, from: lastWrite.t + 1, to: stretch.end.t, end: stretch.end }];
   });
 }
 
@@ -110,10 +113,10 @@ export function gapsOf(catalog: Catalog): Range[] {
 
 export const describeRange = ({ from, to }: Range): string => `${formatSecond(from)} to ${formatSecond(to)}`;
 
-export function describePoint({ backup, second, lastWrite }: RestorePoint): string {
+export function describePoint({ backup, second, increment, lastWrite }: RestorePoint): string {
   return second === undefined
     ? `backup ${backup}, which holds the set as of ${formatSecond(lastWrite.t)}`
-    : `backup ${backup} and its slices, with every write before ${formatSecond(second)}`;
+    : `backup ${backup} and its slices, with every write before ${formatMoment({ second, increment })}`;
 }
 
 function describeOffer(catalog: Catalog): string {
@@ -138,16 +141,22 @@ export function choosePoint(all: Catalog, wanted: Wanted, where: string): Restor
     replicaSetName,
     backup: name,
     second,
+    increment: wanted.increment,
     lastWrite,
     featureCompatibility,
   });
 
-  const { second } = wanted;
+  const { second, increment } = wanted;
   const reaches = reachesOf(catalog);
   if (second !== undefined) {
-    const reach = reaches.findLast(({ from, to }) => from <= second && second <= to);
+    const last = positionBefore(wanted);
+    const reach = reaches.findLast(
+      ({ backup, end }) => comparePositions(backup.lastWrite, last) < 0 && comparePositions(last, end) <= 0,
+    );
     if (reach !== undefined) return pointAt(reach.backup, second);
-    throw new Refusal(`${formatSecond(second)} cannot be restored from ${where}; ${describeOffer(catalog)}`);
+    throw new Refusal(
+      `${formatMoment({ second, increment })} cannot be restored from ${where}; ${describeOffer(catalog)}`,
+    );
   }
   const backup = goodBackups(catalog).findLast(({ name }) => name === (wanted.backup ?? name));
   if (backup === undefined)
@@ -159,10 +168,12 @@ export function choosePoint(all: Catalog, wanted: Wanted, where: string): Restor
 }
 
 /** A whole slice is never that small, because it holds at least the agents' own heartbeats. */
-export function refuseHoles({ slices }: Catalog, { replicaSetName, lastWrite, second = 0 }: RestorePoint): void {
+export function refuseHoles({ slices }: Catalog, { replicaSetName, lastWrite, ...moment }: RestorePoint): void {
   const needed = slices.filter(
     (slice) =>
-      slice.replicaSetName === replicaSetName && comparePositions(slice.end, lastWrite) > 0 && slice.start.t < second,
+      slice.replicaSetName === replicaSetName &&
+      comparePositions(slice.end, lastWrite) > 0 &&
+      comparePositions(slice.start, positionBefore(moment)) < 0,
   );
   const hole = needed.find(({ bytes }) => bytes <= HEADER_BYTES);
   if (hole !== undefined)

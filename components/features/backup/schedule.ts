@@ -1,10 +1,10 @@
 // The schedule of backups, and the ages past which a backup or a slice is overdue.
-import { Cron } from "croner";
+import { Refusal, messageOf } from "../../shared/problem";
 import type { BackupSettings } from "./schema";
 
 const DAY = 86_400;
-/** Every pattern of days repeats within this time, except one that names February 29. */
-const HORIZON_DAYS = 2 * 366;
+/** Every pattern of days repeats within this time, February 29 included. */
+const HORIZON_DAYS = 5 * 366;
 /** PBM can take five minutes to choose another member to slice after a fault. */
 export const STALL_SECONDS = 360;
 
@@ -18,10 +18,24 @@ const MACROS = new Map([
   ["@annually", "0 0 1 1 *"],
 ]);
 
-/** Kubernetes takes less than the library: no L, W or #, and no 7 for Sunday. */
-const FIELD = /^((\*|\?|(\d+|[a-z]{3})(-(\d+|[a-z]{3}))?)(\/\d+)?(,(?!$)|$))+$/i;
-const SEVEN = /(^|[,-])0*7($|[,/])/;
-const LAST_VALUES = [59, 23, 31, 12, 6];
+const SECONDS_IN: Readonly<Record<string, number>> = { h: 3600, m: 60, s: 1 };
+
+interface Field {
+  readonly name: string;
+  readonly least: number;
+  readonly most: number;
+  readonly words?: string;
+}
+
+/** As Kubernetes reads them. Cron libraries differ from it both ways: they take L, 7 and fri-sun, and refuse 0/90. */
+const FIELDS: readonly Field[] = [
+  { name: "minute", least: 0, most: 59 },
+  { name: "hour", least: 0, most: 23 },
+  { name: "day", least: 1, most: 31 },
+  { name: "month", least: 1, most: 12, words: "jan feb mar apr may jun jul aug sep oct nov dec" },
+  { name: "weekday", least: 0, most: 6, words: "sun mon tue wed thu fri sat" },
+];
+const ANY = /(^|,)[*?](\/1)?(,|$)/;
 
 export function scheduleOf({ schedule = "0 2 * * *" }: BackupSettings): string {
   return schedule.trim().split(/\s+/).join(" ");
@@ -32,38 +46,59 @@ export function sliceSecondsOf({ pointInTime = true }: BackupSettings): number |
   return pointInTime === false ? undefined : ((pointInTime === true ? undefined : pointInTime.everySeconds) ?? 60);
 }
 
-/** The seconds after the start of a leap year at which the line fires, until `seconds` have passed. */
-function runsOf(line: string, seconds: number): number[] {
-  const cron = new Cron(line, { utcOffset: 0 });
-  const start = Date.UTC(2024, 0, 1);
-  const runs: number[] = [];
-  for (let run = cron.nextRun(new Date(start - 1000)); run !== null; run = cron.nextRun(run)) {
-    runs.push((run.getTime() - start) / 1000);
-    if (run.getTime() >= start + 1000 * seconds && runs.length > 1) break;
-  }
-  return runs;
+const range = (length: number): number[] => Array.from({ length }, (_, i) => i);
+
+function valuesOf(text: string, { name, least, most, words = "" }: Field): number[] {
+  const numberOf = (word: string): number =>
+    /^\d+$/.test(word) ? Number(word) : least + words.split(" ").indexOf(word.toLowerCase());
+  const spans = text.split(",").map((span) => {
+    const [, first = "?", last, step] =
+      /^(\w+)(?:-(\w+))?(?:\/(\d+))?$/.exec(span.replace(/^[*?]/, `${least}-${most}`)) ?? [];
+    // 5/15 is 5 and then every 15 to the end.
+    const [from, to, by] = [numberOf(first), numberOf(last ?? (step ? `${most}` : first)), Number(step ?? 1)];
+    if (least <= from && from <= to && to <= most && by > 0) return { from, to, by };
+    throw new Refusal(`${JSON.stringify(span)} is no ${name} from ${least} to ${most}, and no rising range of them`);
+  });
+  return range(most + 1).filter((n) => spans.some(({ from, to, by }) => from <= n && n <= to && (n - from) % by === 0));
+}
+
+function secondsOf(duration: string): number {
+  const parts = [...duration.matchAll(/(\d+(?:\.\d+)?)([hms])/g)];
+  const seconds = parts.reduce((sum, [, count, unit = ""]) => sum + Number(count) * (SECONDS_IN[unit] ?? 0), 0);
+  if (seconds > 0 && parts.map(([part]) => part).join("") === duration) return seconds;
+  throw new Refusal("@every needs a duration in h, m or s, such as 6h or 1h30m");
 }
 
 const longestStep = (runs: readonly number[]): number =>
   Math.max(0, ...runs.slice(1).map((run, i) => run - (runs[i] ?? 0)));
 
-/** The longest time between two runs. Undefined for a line that Kubernetes would refuse, or that never fires. */
-export function longestInterval(schedule: string): number | undefined {
+/** The longest time between two runs, in seconds. Refuses a schedule that Kubernetes would refuse, or never run. */
+export function longestInterval(schedule: string): number {
   const written = (MACROS.get(schedule) ?? schedule).split(" ");
-  if (written.length !== 5 || !written.every((field) => FIELD.test(field)) || SEVEN.test(written[4] ?? ""))
-    return undefined;
-  // To Kubernetes, 5/15 is 5 and then every 15 to the end.
-  const [minute, hour, ...date] = written.map((field, i) =>
-    field.replaceAll("?", "*").replace(/(^|,)(\d+)\//g, `$1$2-${LAST_VALUES[i]}/`),
+  if (written[0] === "@every") return secondsOf(written.slice(1).join(" "));
+  if (schedule.includes("TZ=")) throw new Refusal("a schedule is in UTC, and cannot name a zone");
+  if (written.length !== FIELDS.length) throw new Refusal(`a cron line has 5 fields, and this has ${written.length}`);
+  const [minutes = [], hours = [], days = [], months = [], weekdays = []] = FIELDS.map((field, i) =>
+    valuesOf(written[i] ?? "", field),
   );
+  // Where both the day and the weekday are given, either will do.
+  const needsBoth = [written[2], written[4]].some((field = "") => ANY.test(field));
+  const dates = range(HORIZON_DAYS).filter((offset) => {
+    const date = new Date(Date.UTC(2024, 0, 1 + offset));
+    const [isDay, isWeekday] = [days.includes(date.getUTCDate()), weekdays.includes(date.getUTCDay())];
+    return months.includes(date.getUTCMonth() + 1) && (needsBoth ? isDay && isWeekday : isDay || isWeekday);
+  });
+  if (dates.length === 0) throw new Refusal("none of these months has that day, so no backup would ever be taken");
+  const times = hours.flatMap((hour) => minutes.map((minute) => 3600 * hour + 60 * minute));
+  return Math.max(longestStep(times), DAY * longestStep(dates) - (Math.max(...times) - Math.min(...times)));
+}
+
+export function scheduleFault(schedule: string): string | undefined {
   try {
-    // Times of day and days are found apart, or a line that fires every minute would take a million steps.
-    const times = runsOf(`${minute} ${hour} * * *`, DAY).filter((run) => run < DAY);
-    const days = runsOf(`0 0 ${date.join(" ")}`, HORIZON_DAYS * DAY);
-    if (days.length < 2) return undefined;
-    return Math.max(longestStep(times), longestStep(days) - ((times.at(-1) ?? 0) - (times[0] ?? 0)));
-  } catch {
+    longestInterval(schedule);
     return undefined;
+  } catch (error) {
+    return messageOf(error);
   }
 }
 
@@ -75,9 +110,9 @@ export interface Deadlines {
 
 /** Half an interval more than planned leaves room for a retry, and for a backup that takes longer than the last. */
 export function deadlinesOf(backup: BackupSettings): Deadlines {
-  const slice = sliceSecondsOf(backup);
+  const [schedule, slice] = [scheduleOf(backup), sliceSecondsOf(backup)];
   return {
-    backupSeconds: 1.5 * (longestInterval(scheduleOf(backup)) ?? DAY) + 600,
+    backupSeconds: 1.5 * (scheduleFault(schedule) === undefined ? longestInterval(schedule) : DAY) + 600,
     sliceSeconds: slice && slice + STALL_SECONDS,
   };
 }

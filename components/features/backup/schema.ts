@@ -53,7 +53,9 @@ const backup = object(
       },
       ONE_KIND,
     ),
-    schedule: Optional(text("When to take a full backup, as a cron line in UTC.", { default: "0 2 * * *" })),
+    schedule: Optional(
+      text("When to take a full backup, as a cron line in UTC or as `@every 6h`.", { default: "0 2 * * *" }),
+    ),
     keepDays: Optional(
       Type.Number({ exclusiveMinimum: 0, maximum: 3650, default: 14, description: "How far back a restore can go." }),
     ),
@@ -88,8 +90,15 @@ const restoreFrom = object(
       ONE_KIND,
     ),
     replicaSetName: Optional(text("Of the source. It is needed only where the storage holds several.")),
-    time: Optional(text("With a zone, such as `2026-03-01T10:00:00Z`. The set gets the writes before that second.")),
-    backup: Optional(text("A backup's name, in place of `time`. With neither, the latest point is restored.")),
+    time: Optional(
+      text(
+        'With a zone and in quotes, such as `"2026-03-01T10:00:00Z"`, or as `Timestamp(t, i)`. The set gets the writes before it.',
+        { takesUnquoted: true },
+      ),
+    ),
+    backup: Optional(
+      text("A backup's name, in place of `time`. With neither, the latest point is restored.", { takesUnquoted: true }),
+    ),
   },
   { description: "Fills a new set from backups. It is read once, when the set is initiated." },
 );

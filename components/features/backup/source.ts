@@ -13,7 +13,9 @@ export function pointFor({ storage, time, ...wanted }: Source, catalog: Catalog,
   try {
     const parsed = time === undefined ? undefined : parseTime(time);
     if (parsed !== undefined && "cause" in parsed) throw new Refusal(`${parsed.cause}; ${parsed.fix}`);
-    const point = choosePoint(catalog, { ...wanted, second: parsed?.second }, describeStorage(storage));
+    // A backup is named for its time in UTC, which Pulumi rewrites if it has no quotes.
+    const backup = wanted.backup?.replace(/^(\S+) (\S+) \+0000 UTC$/, "$1T$2Z");
+    const point = choosePoint(catalog, { ...wanted, ...parsed, backup }, describeStorage(storage));
     refuseHoles(catalog, point);
     const { featureCompatibility = seriesOf(version) } = point;
     // PBM would only warn.

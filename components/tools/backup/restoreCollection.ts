@@ -6,14 +6,21 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { MongoClient } from "mongodb";
 import { SYSTEM_DATABASES } from "../../clients/mongo/databases";
 import { Leases } from "../../converge/leases";
-import { type RestorePoint, choosePoint, describePoint, refuseHoles } from "../../features/backup/catalog";
+import {
+  type RestorePoint,
+  choosePoint,
+  comparePositions,
+  describePoint,
+  positionBefore,
+  refuseHoles,
+} from "../../features/backup/catalog";
 import { restore } from "../../features/backup/pbm/operations";
 import { SCRATCH_NAME } from "../../features/backup/pods";
 import { progressLines } from "../../features/backup/progress";
 import { describeRenames, replayedRenames } from "../../features/backup/renames";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
-import { formatSecond, parseTime } from "../../features/backup/time";
+import { type Moment, formatMoment, formatSecond, parseTime } from "../../features/backup/time";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
 import { suggestion } from "../../shared/suggestion";
@@ -26,7 +33,7 @@ type Report = (line: string) => void;
 export interface Request {
   readonly source: Namespace;
   readonly target: Namespace;
-  readonly second: number;
+  readonly moment: Moment;
 }
 
 export interface Restored extends Copied {
@@ -49,7 +56,7 @@ function parseNamespace(text: string, argument: string): Namespace {
 export function parseRequest(source: string, { as, time }: { readonly as: string; readonly time: string }): Request {
   const parsed = parseTime(time);
   if ("cause" in parsed) throw new Refusal(`--time: ${parsed.cause}; ${parsed.fix}`);
-  return { source: parseNamespace(source, "the source"), target: parseNamespace(as, "--as"), second: parsed.second };
+  return { source: parseNamespace(source, "the source"), target: parseNamespace(as, "--as"), moment: parsed };
 }
 
 async function typesIn(client: MongoClient, db: string): Promise<Map<string, string | undefined>> {
@@ -58,20 +65,22 @@ async function typesIn(client: MongoClient, db: string): Promise<Map<string, str
 }
 
 /** A time of a moment ago is in the next slice, which is worth waiting for. */
-async function awaitPoint({ pbm, backup }: BackedUpSet, second: number, report: Report): Promise<RestorePoint> {
+async function awaitPoint({ pbm, backup }: BackedUpSet, moment: Moment, report: Report): Promise<RestorePoint> {
   for (let isFirstLook = true; ; isFirstLook = false, await sleep(1000)) {
     const catalog = await pbm.catalog();
-    const newest = catalog.slices.at(-1)?.end.t ?? 0;
+    const newest = catalog.slices.at(-1)?.end ?? { t: 0, i: 0 };
     const isComing =
-      newest < second && second <= catalog.now + 1 && catalog.now - newest < (backup.deadlines.sliceSeconds ?? 0);
-    if (!isComing) return choosePoint(catalog, { second }, describeStorage(backup.storage));
-    if (isFirstLook) report(`waiting for the slice that holds ${formatSecond(second)}`);
+      comparePositions(newest, positionBefore(moment)) < 0 &&
+      moment.second <= catalog.now + 1 &&
+      catalog.now - newest.t < (backup.deadlines.sliceSeconds ?? 0);
+    if (!isComing) return choosePoint(catalog, moment, describeStorage(backup.storage));
+    if (isFirstLook) report(`waiting for the slice that holds ${formatMoment(moment)}`);
   }
 }
 
 export async function restoreCollection(
   set: Target,
-  { source, target, second }: Request,
+  { source, target, moment }: Request,
   report: Report,
 ): Promise<Restored> {
   const live = backedUp(set);
@@ -80,7 +89,7 @@ export async function restoreCollection(
     if ((await typesIn(await pbm.primaryClient(), target.db)).has(target.collection)) throw alreadyExists(target);
   };
   await refuseTarget();
-  const point = await awaitPoint(live, second, report);
+  const point = await awaitPoint(live, moment, report);
   const copy = new CollectionCopy(pbm, target);
   try {
     const copied = await withScratchSet(kubernetes, backup, report, async (scratch) => {
@@ -99,14 +108,14 @@ export async function restoreCollection(
       const doubt = describeRenames((await replayedRenames(scratch)).filter(({ to }) => to === nameOf(source)));
       if (doubt) report(`warning: ${doubt}`);
       const client = await scratch.primaryClient();
-      requireSource(await typesIn(client, source.db), source, second);
+      requireSource(await typesIn(client, source.db), source, moment);
       return new Leases("replset restore", report).holding({ kubernetes: kubernetes.set }, async () => {
         await refuseTarget();
         const onProgress = progressLines(`copy to ${nameOf(target)}`, report);
         return copy.from(client, source, (done) => onProgress({ stage: "copying the documents", done }));
       });
     });
-    return { source: nameOf(source), target: nameOf(target), time: formatSecond(second), ...copied };
+    return { source: nameOf(source), target: nameOf(target), time: formatSecond(moment.second), ...copied };
   } finally {
     await copy
       .discard()
@@ -115,10 +124,10 @@ export async function restoreCollection(
 }
 
 /** PBM would report the restore of a collection that never existed as done. */
-function requireSource(types: ReadonlyMap<string, string | undefined>, source: Namespace, second: number): void {
+function requireSource(types: ReadonlyMap<string, string | undefined>, source: Namespace, moment: Moment): void {
   if (types.get(source.collection) === "view")
     throw new Refusal(`${nameOf(source)} is a view; restore the collection that it reads`);
   if (types.has(source.collection)) return;
   const fix = suggestion(source.collection, [...types.keys()]) ?? "check its name, or choose another time";
-  throw new Refusal(`${nameOf(source)} did not exist at ${formatSecond(second)}; ${fix}`);
+  throw new Refusal(`${nameOf(source)} did not exist at ${formatMoment(moment)}; ${fix}`);
 }

@@ -1,6 +1,13 @@
 import { BSON } from "mongodb";
 import { expect, test } from "vitest";
-import { catalogOf, choosePoint, gapsOf, rangesOf, refuseHoles } from "../../../components/features/backup/catalog";
+import {
+  catalogOf,
+  choosePoint,
+  gapsOf,
+  positionBefore,
+  rangesOf,
+  refuseHoles,
+} from "../../../components/features/backup/catalog";
 import { describeGaps, describeOverdue, describeShortOplog } from "../../../components/features/backup/findings";
 import { backupOf, sliceAt } from "../../../components/features/backup/pbm/documents";
 import { describeLostWrites, pointFor } from "../../../components/features/backup/source";
@@ -52,6 +59,22 @@ test.each([
   [{ replicaSetName: "other" }, "holds the backups of rs"],
 ])("%j is refused with what can be restored", (wanted, text) => expect(() => choose(wanted)).toThrow(text));
 
+test("a restore to an entry of the oplog ends with the entry before it, and needs a slice that reaches so far", () => {
+  const pointAt = (time) => pointFor({ storage: { claimName: "c" }, time }, GAPPED, "8.0.23");
+  expect(positionBefore(pointAt("Timestamp(110, 7)"))).toEqual({ t: 110, i: 6 });
+  expect(positionBefore(pointAt("Timestamp(110, 1)"))).toEqual({ t: 110, i: 0 });
+  expect(pointAt("Timestamp(100, 3)").backup).toBe("b100");
+  expect(pointAt("Timestamp(120, 2)").backup).toBe("b100");
+  expect(() => pointAt("Timestamp(120, 3)")).toThrow("Timestamp(120, 3) of 1970-01-01T00:02:00Z cannot be restored");
+  expect(() => pointAt("Timestamp(135, 1)")).toThrow("cannot be restored");
+});
+
+test("a backup is found by its name as Pulumi rewrites it", () => {
+  const name = "2026-03-01T10:00:00Z";
+  const source = { storage: { claimName: "c" }, backup: "2026-03-01 10:00:00 +0000 UTC" };
+  expect(pointFor(source, catalogOf([backup(100, { name })], []), "8.0.23").backup).toBe(name);
+});
+
 test("storage with no backup, or with two sets' backups, is refused", () => {
   expect(() => choose({}, catalogOf([], []))).toThrow("holds no finished backup");
   const two = catalogOf([backup(100), backup(200, { replicaSetName: "other" })], []);
@@ -62,6 +85,7 @@ test("storage with no backup, or with two sets' backups, is refused", () => {
 test("a slice that is only a header refuses the times after it, and no earlier time", () => {
   const catalog = catalogOf([backup(100)], [slice(100, 110), slice(110, 120, 10)]);
   expect(() => refuseHoles(catalog, choose({ second: 110 }, catalog))).not.toThrow();
+  expect(() => refuseHoles(catalog, choose({ second: 110, increment: 3 }, catalog))).toThrow("the slice s110");
   expect(() => refuseHoles(catalog, choose({ second: 111 }, catalog))).toThrow("the slice s110 has lost its writes");
 });
 

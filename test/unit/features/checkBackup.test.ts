@@ -19,6 +19,21 @@ test.each([
   [{ backup: { storage: s3({ prefix: "a+b" }) } }, "of letters, digits"],
   [{ backup, replicaSetName: "a+b" }, "PBM cannot keep slices in a bucket"],
   [{ backup: { storage: s3({ endpoint: "https://me:hunter2@s3.test" }) } }, "with no keys in it"],
+  ...[
+    "https://s3.test/backups",
+    "https://s3.test/backups/shop/",
+    "https://backups.s3.eu-west-1.amazonaws.com",
+    "https://backups.nyc3.digitaloceanspaces.com",
+  ].map((endpoint) => [
+    { backup: { storage: s3({ endpoint }) } },
+    "backup.storage.s3.endpoint: it holds the bucket's name",
+  ]),
+  [
+    { restoreFrom: { storage: s3({ endpoint: "http://s3.test/backups" }) } },
+    "restoreFrom.storage.s3.endpoint: it holds",
+  ],
+  [{ backup: { storage: s3({ endpoint: "http://localhost:9000" }) } }, "this address is their own pod"],
+  [{ backup: { storage: s3({ endpoint: "http://s3.test:90000" }) } }, "its host or its port is not valid"],
   [{ backup: { storage: s3({ secretAccessKey: "hunter2" }) } }, "put the keys into a Secret"],
   [{ backup: { storage: s3({ serviceAccountName: "pbm" }) } }, "give only one of the two"],
   [{ backup: { ...backup, schedule: "nightly" } }, "backup.schedule"],
@@ -38,6 +53,14 @@ test.each([
   expect(problems).toEqual([expect.stringContaining(text)]);
   expect(problems[0]).not.toContain("hunter2");
 });
+
+test.each([
+  { backup: { storage: s3({ endpoint: "https://backups.example.com/s3" }), schedule: "@every 6h" } },
+  { restoreFrom: { ...backup, time: 1772359200 } },
+  // What Pulumi makes of a time with an offset, and of a backup's name, that have no quotes.
+  { restoreFrom: { ...backup, time: "2026-12-29 09:45:30 +0100 +0100" } },
+  { restoreFrom: { ...backup, backup: "2026-12-29 08:45:30 +0000 UTC" } },
+])("%j is taken", (changes) => expect(checkSpec({ ...BASE, ...changes }).problems).toEqual([]));
 
 test("PBM's image follows MongoDB's series, and a minor release draws a warning", () => {
   const tags = ["4.4.2", "5.0.3", "6.0.16", "7.0.34"].map((version) => backupImageOf({ version }).split(":")[1]);

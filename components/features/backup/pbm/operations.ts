@@ -5,7 +5,7 @@ import { pollUntil } from "../../../clients/poll";
 import { shortNames } from "../../../shared/names";
 import { Refusal } from "../../../shared/problem";
 import { linkTo } from "../../../shared/runbooks";
-import { type Backup, type RestorePoint } from "../catalog";
+import { type Backup, type RestorePoint, positionBefore } from "../catalog";
 import { mismatchOf } from "../images";
 import { UNCHECKED_MARK, UNCHECKED_STORAGE } from "../storage";
 import { type Pbm, serverTime } from "./control";
@@ -180,7 +180,7 @@ export async function restore(
     restore: {
       name: `${new Date().toISOString()}-${label}`,
       backupName: point.backup,
-      ...(point.second !== undefined && { oplogTS: new Timestamp({ t: point.second, i: 0 }) }),
+      ...(point.second !== undefined && { oplogTS: new Timestamp(positionBefore(point)) }),
       ...(point.replicaSetName !== replicaSetName && { rsMap: { [point.replicaSetName]: replicaSetName } }),
     },
   });
