@@ -1,4 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
+import { withoutStack } from "../../shared/problem";
 
 /** Like `T`, but any part of it may be a promise or another resource's output. */
 export type DeepInput<T> = T extends readonly (infer Item)[]
@@ -18,10 +19,23 @@ function stubFor(kind: string): string {
   return `exports.handler = () => ${load}.providerFor(${JSON.stringify(kind)});`;
 }
 
+/** The engine's own error names a package that the user has never heard of, and gives no way out. */
+function requireDefaultProvider({ provider, parent }: pulumi.CustomResourceOptions): void {
+  const disabled = new pulumi.Config("pulumi").getObject<string[]>("disable-default-providers") ?? [];
+  const entry = disabled.find((name) => name === "*" || name === "pulumi-nodejs");
+  if (entry === undefined || (provider ?? parent?.getProvider("pulumi-nodejs:dynamic:Resource"))) return;
+  throw withoutStack(
+    new pulumi.RunError(
+      `pulumi:disable-default-providers: "${entry}" disables pulumi-nodejs, the provider that runs MongoDB's resources; list the other packages by name, such as ["kubernetes", "aws"]`,
+    ),
+  );
+}
+
 /** A resource served by one of the providers in replicaSet/providers.ts. */
 export abstract class DynamicResource extends pulumi.CustomResource {
   /** `props` also names each output, as `undefined`. */
   protected constructor(kind: string, name: string, props: pulumi.Inputs, opts: pulumi.CustomResourceOptions = {}) {
+    requireDefaultProvider(opts);
     const connection: unknown = props.connection;
     const inputs = { ...props, connection: connection && pulumi.secret(connection), __provider: stubFor(kind) };
     super(

@@ -1,3 +1,4 @@
+import { appendFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { Stack } from "../../support/stack";
 
@@ -36,4 +37,49 @@ const waiting = app({ dependsOn: [set] });`),
 
   expect(hung + refused).not.toMatch(/PromiseRejection|promises were still active|^\s+at /m);
   expect(await stack.exportState()).toContain("test:index:App::app");
+});
+
+test("text that Pulumi has rewritten is refused with its key, and what can be told for sure is read", async () => {
+  const stack = await Stack.create();
+  onTestFinished(() => stack.remove());
+  appendFileSync(
+    stack.path("Pulumi.test.yaml"),
+    `config:
+  mongodb-replica-set:replicaSet:
+    name: mongo
+    namespace: db
+    version: 8.0
+    featureCompatibilityVersion: 8.0
+    members: [{ tags: { rack: 012345, cell: 12e345, row: "010", spare: no } }]
+    storage: { size: 1Gi }
+    resources: { limits: { cpu: 0.50 } }
+    labels: { release: 1.10 }
+    annotations: { since: 2026-12-29 }
+    env: { DEBUG: True }
+    sidecars: [{ name: agent, image: agent, workingDir: 2026-12-29 }]
+    users: { 2026-12-29: { db: shop, roles: [read] } }
+    restoreFrom: { storage: { volume: { claimName: old } }, time: 2026-12-29 08:45:30 }
+`,
+  );
+  const refusals = [...(await stack.fail("preview")).matchAll(/^ +- (.*?): (.*)$/gm)];
+  expect(refusals.map(([, key]) => key).sort()).toEqual([
+    "annotations.since",
+    "env.DEBUG",
+    "labels.release",
+    "members[0].tags.rack",
+    "restoreFrom.time",
+    "sidecars[0].workingDir",
+    'users["2026-12-29 00:00:00 +0000 UTC"]',
+    "version",
+  ]);
+  for (const [, , text] of refusals) expect(text).toContain("in quotes");
+});
+
+test("with every default provider disabled, one error says what to list instead", async () => {
+  const stack = await Stack.create(programWith('new MongoReplicaSet("db", args);'));
+  onTestFinished(() => stack.remove());
+  stack.setConfig("pulumi:disable-default-providers", ["*"]);
+  const output = await stack.fail("preview");
+  expect(output).toMatch(/list the other packages by name[^]* 1 error\b/);
+  expect(output).not.toMatch(/Default provider for|^\s+at /m);
 });
