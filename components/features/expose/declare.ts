@@ -11,7 +11,6 @@ import { ExternalAddress } from "./externalAddress/resource";
 import type { ExposeSpec } from "./schema";
 
 const POD_NAME_LABEL = "statefulset.kubernetes.io/pod-name";
-const EXTERNAL_DNS_ANNOTATION = "external-dns.alpha.kubernetes.io/hostname";
 
 export function exposeNeeds(spec: ExposeSpec): CoreNeeds {
   const { expose } = spec;
@@ -37,7 +36,13 @@ export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<str
     const service = early.declare(k8s.core.v1.Service, name, {
       metadata: {
         ...early.metadata(name),
-        annotations: { ...expose.annotations, [EXTERNAL_DNS_ANNOTATION]: hostname, "pulumi.com/skipAwait": "true" },
+        annotations: {
+          ...endpoint.annotations,
+          // ExternalDNS reads only the first before 0.22, and only the second since.
+          "external-dns.alpha.kubernetes.io/hostname": hostname,
+          "external-dns.kubernetes.io/hostname": hostname,
+          "pulumi.com/skipAwait": "true",
+        },
       },
       spec: {
         type: expose.type,

@@ -16,6 +16,7 @@ export interface OutsideEndpoint {
   readonly position: number;
   readonly hostname: string;
   readonly port: number;
+  readonly annotations: Readonly<Record<string, string>>;
   /** Hidden members and arbiters have a name too, because MongoDB wants a horizon on every member. They get no Service. */
   readonly servesClients: boolean;
 }
@@ -29,6 +30,7 @@ export function endpointsOf(spec: ExposeSpec): OutsideEndpoint[] {
     position,
     hostname: `${pod}.${expose.domain}`,
     port: (fields as ExposedMember).externalPort ?? PORT,
+    annotations: { ...expose.annotations, ...(fields as ExposedMember).exposeAnnotations },
     servesClients: clientPods.includes(pod),
   }));
 }

@@ -26,6 +26,11 @@ export const exposeMemberFields = {
       description: "With `expose`: its node port, or the port of its load balancer, which is 27017 if absent.",
     }),
   ),
+  exposeAnnotations: Optional(
+    record(Type.String(), {
+      description: "With `expose`: for its own Service, over `expose.annotations`. A fixed address goes here.",
+    }),
+  ),
 };
 
 export type ExposedMember = MemberSpec & Static<TObject<typeof exposeMemberFields>>;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { externalHostsOf, withExposure } from "../../../components/features/expose/endpoints";
+import { endpointsOf, externalHostsOf, withExposure } from "../../../components/features/expose/endpoints";
 import { checkSpec, specWarnings } from "../../../components/replicaSet/check";
 import { describeProblem } from "../../../components/shared/problem";
 
@@ -56,4 +56,16 @@ test("a node port that works only on a member's own node draws a warning for the
   const warningsWith = (sourceRanges) => specWarnings({ ...BASE, members, expose: { ...NODE_PORTS, sourceRanges } });
   expect(warningsWith(["192.0.2.0/24"])).toEqual([expect.stringContaining("any restart can move mongo-1 to another")]);
   expect(warningsWith(undefined)).toEqual([]);
+});
+
+test("a member's own annotations go over the set's", () => {
+  const changes = {
+    members: [{}, { exposeAnnotations: { address: "b", scheme: "internal" } }],
+    expose: { ...EXPOSE, annotations: { scheme: "public", type: "nlb" } },
+  };
+  expect(problemsWith(changes)).toEqual([]);
+  expect(endpointsOf({ ...BASE, ...changes }).map(({ annotations }) => annotations)).toEqual([
+    { scheme: "public", type: "nlb" },
+    { scheme: "internal", type: "nlb", address: "b" },
+  ]);
 });

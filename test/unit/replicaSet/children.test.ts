@@ -133,6 +133,20 @@ test("a secret in env stays a secret", async () => {
   expect(pulumi.runtime.isRpcSecret(spec)).toBe(true);
 });
 
+test("an exposed member's Service has its own annotations, and its name for every release of ExternalDNS", async () => {
+  const children = await childrenOf({
+    ...provisioned,
+    members: [{ exposeAnnotations: { address: "fixed" } }],
+    tls: true,
+    expose: { type: "LoadBalancer", domain: "db.example.com" },
+  });
+  expect(children(":Service").find(({ spec }) => spec.type === "LoadBalancer").metadata.annotations).toMatchObject({
+    address: "fixed",
+    "external-dns.alpha.kubernetes.io/hostname": "mongo-0.db.example.com",
+    "external-dns.kubernetes.io/hostname": "mongo-0.db.example.com",
+  });
+});
+
 test("a kubeconfig that is an object reaches our providers as text", async () => {
   const kubeconfig = { "current-context": "eks", clusters: [] };
   const children = await childrenOf(provisioned, () => ({ provider: new k8s.Provider("eks", { kubeconfig }) }));
