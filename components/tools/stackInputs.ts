@@ -12,7 +12,13 @@ import { isRecord, mapValues, same } from "../shared/values";
 
 const SIGNATURE_KEY = "4dabf18193072939515e22adb298388d";
 const SECRET_SIGNATURE = "1b47061264138c4ac30d75fd1eb44270";
-const NOT_IN_PREREQUISITES = { template: "", templates: undefined, image: "", indexFilters: undefined };
+const NOT_IN_PREREQUISITES = {
+  template: "",
+  templates: undefined,
+  image: "",
+  indexFilters: undefined,
+  metrics: undefined,
+};
 
 interface Prerequisites {
   readonly connection: KubernetesConnection;
@@ -23,6 +29,7 @@ interface Prerequisites {
 interface ResourceState {
   readonly urn: string;
   readonly type: string;
+  readonly parent?: string;
   /** Set on the old copy of a resource that is being replaced. */
   readonly delete?: boolean;
   readonly inputs?: unknown;
@@ -157,11 +164,26 @@ function resourcesOf<Inputs>({ deployment }: StackExport, kind: string): Declare
 }
 
 /** The stored outputs of the resources of this kind that belong to the set. A resource that failed has none. */
-export function outputsIn<Outputs>({ deployment }: StackExport, kind: string, set: ConfigInputs): Outputs[] {
-  return (deployment?.resources ?? [])
+export function outputsIn<Outputs>(state: StackExport, kind: string, set: ConfigInputs): Outputs[] {
+  const siblings = childrenOf(state, set);
+  return (state.deployment?.resources ?? [])
     .filter((resource) => resource.type === `pulumi-nodejs:dynamic/mongodb:${kind}` && !resource.delete)
-    .map(({ outputs = {} }) => revealed(outputs) as Outputs & Pick<ConfigInputs, "connection">)
-    .filter(({ connection }) => same(connection, set.connection));
+    .filter((resource) => siblings.includes(resource) || hasConnection(resource.outputs, set))
+    .map(({ outputs }) => revealed(outputs) as Outputs);
+}
+
+/** Those of the set's component. After an update that failed, some may still hold the kubeconfig before it. */
+function childrenOf({ deployment }: StackExport, set: ConfigInputs): ResourceState[] {
+  const resources = deployment?.resources ?? [];
+  const { parent } =
+    resources.find(({ type, inputs }) => /:(Groundwork|ReplicaSetConfig)$/.test(type) && hasConnection(inputs, set)) ??
+    {};
+  const isComponent = resources.some(({ urn, type }) => urn === parent && type.endsWith(":MongoReplicaSet"));
+  return resources.filter((resource) => isComponent && resource.parent === parent && !resource.delete);
+}
+
+function hasConnection(stored: unknown, { connection }: ConfigInputs): boolean {
+  return stored !== undefined && same((revealed(stored) as Partial<ConfigInputs>).connection, connection);
 }
 
 /** Those of the set's own declaration, and those that are resources of their own and name one of its members. */

@@ -63,7 +63,9 @@ export async function openTunnel({ stack, cwd, set: choice, user, direct }: Tunn
       .map(({ username }) => username)
       .sort()
       .join(", ");
-    throw new Refusal(`${name} has no user ${user}; ${known ? `its users are ${known}` : "declare one under `users`"}`);
+    // Pulumi stores nothing of a user that an update did not reach, so the state cannot tell whether one is declared.
+    const fix = `If the stack declares ${user}, no update has got as far as making it; run \`pulumi up\` to its end`;
+    throw new Refusal(`${name} has no user ${user}${known && `; its users are ${known}`}. ${fix}`);
   }
 
   const set = (await withAcceptedCredentials(connection)).kubernetes;

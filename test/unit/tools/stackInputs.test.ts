@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { declaredSetIn, indexFiltersIn } from "../../../components/tools/stackInputs";
+import { declaredSetIn, indexFiltersIn, outputsIn } from "../../../components/tools/stackInputs";
 
 const secret = (value) => ({
   "4dabf18193072939515e22adb298388d": "1b47061264138c4ac30d75fd1eb44270",
@@ -85,4 +85,17 @@ test("index filters count once, and only those of this set", () => {
   );
   const inputs = { members: [{ host: "db1:27017" }], workload: { indexFilters: [filter("{ a: 1 }")] } };
   expect(indexFiltersIn(stack, inputs).map(({ query }) => query)).toEqual(["{ a: 1 }", "{ b: 1 }"]);
+});
+
+test("a set's users are found after an update that failed before it gave them the new kubeconfig", () => {
+  const component = { urn: "set", type: "mongodb-replica-set:index:MongoReplicaSet" };
+  const connection = (kubeconfig) => secret({ kubernetes: { name: "mongo", namespace: "east", kubeconfig } });
+  const config = { ...resource("ReplicaSetConfig", "config", { connection: connection("new") }), parent: "set" };
+  const user = (username, parent) => ({
+    ...resource("User", username),
+    parent,
+    outputs: { username, connection: connection("old") },
+  });
+  const stack = stackOf(component, config, user("app", "set"), user("stranger", "other"));
+  expect(outputsIn(stack, "User", configInputsIn(stack))).toMatchObject([{ username: "app" }]);
 });
