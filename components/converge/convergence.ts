@@ -1,6 +1,6 @@
 // The parts with which the loop converges one replica set.
 import type { MemberPool } from "../clients/mongo/memberPool";
-import type { Context } from "../observe/context";
+import type { Cluster, Context } from "../observe/context";
 import { logDecision } from "../observe/debugLines";
 import { templateOf } from "../observe/inputs";
 import { type StatefulSets, missingFrom } from "../observe/kubernetes/statefulSets";
@@ -29,7 +29,7 @@ import { freezeEarlyCandidates } from "./steps/elections";
  * The function gets the value that is declared under its key.
  */
 export type VolatileSettings = Readonly<
-  Record<string, (pool: MemberPool, host: string, declared: never) => Promise<void>>
+  Record<string, (pool: MemberPool, host: string, declared: never, cluster?: Cluster) => Promise<void>>
 >;
 
 export interface Writer {
@@ -102,7 +102,7 @@ export class Convergence {
   private async restoreSettings(host: string): Promise<void> {
     const { inputs, pool } = this.context;
     for (const [key, declared] of Object.entries(inputs.workload ?? {}))
-      await this.writer.volatileSettings?.[key]?.(pool, host, declared as never);
+      await this.writer.volatileSettings?.[key]?.(pool, host, declared as never, this.context.cluster);
   }
 
   private decideOn({ observed, cluster }: Observation): Decision | undefined {

@@ -7,4 +7,7 @@ export const VOLATILE_SETTINGS: VolatileSettings = {
     if (filters.length > 0)
       await (await import("./queryControls/indexFilter/commands.js")).applyIndexFilters(pool, host, filters);
   },
+  async metrics(_pool, _host, _facts, cluster) {
+    if (cluster) await (await import("./metrics/exporter.js")).followTlsMode(cluster);
+  },
 };

@@ -29,12 +29,13 @@ export interface Children {
 
 export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
   const withLogins = withMetricsLogin(spec, spec.backup !== undefined);
+  const deadlines = spec.backup && deadlinesOf(spec.backup);
   const needs = [
     accessNeeds(withLogins),
     queryControlNeeds(spec),
     exposeNeeds(spec),
     backupNeeds(spec),
-    metricsNeeds(spec),
+    metricsNeeds(spec, deadlines),
   ];
   const core = declareCore(
     declareRestoreSource(spec, scope, options.connection),
@@ -48,12 +49,7 @@ export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omi
   declareQueryControls(spec, running);
   const addresses = declareExpose(spec, running);
   declareBackup(spec, running);
-  const metricsUrls = declareMetrics(
-    spec,
-    running,
-    logins[LOGIN_NAME]?.secretName,
-    spec.backup && deadlinesOf(spec.backup),
-  );
+  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, deadlines);
   scope.declareDeletionGuard();
   const users = Object.fromEntries(Object.entries(logins).filter(([name]) => Object.hasOwn(spec.users ?? {}, name)));
   return { ready: running.ready, users, addresses, metricsUrls };

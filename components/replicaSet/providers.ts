@@ -26,11 +26,10 @@ export const PROVIDER_MODULES = {
   BackupConfig: "../features/backup/backupConfig/provider",
   RestoreSource: "../features/backup/restoreSource/provider",
   Restore: "../features/backup/restore/provider",
-  MonitoredSet: "../features/metrics/monitoredSet/provider",
 } as const;
 
 /** No longer declared, but a stored state may hold them. They stand for nothing, so the next update just drops them. */
-const RETIRED_KINDS: readonly string[] = [];
+const RETIRED_KINDS: readonly string[] = ["MonitoredSet"];
 
 const describeBackups: DescribeBackups = async (pool, hosts) =>
   (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);

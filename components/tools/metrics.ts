@@ -1,7 +1,7 @@
 // `replset metrics` needs only the stack's state, and so works while the cluster is out of reach.
 import { stringify } from "yaml";
 import { dashboardOf } from "../features/metrics/dashboard";
-import type { MonitoredSetInputs } from "../features/metrics/monitoredSet/resource";
+import type { SetFacts } from "../features/metrics/facts";
 import { rulesOf } from "../features/metrics/rules";
 import { scrapeConfigOf } from "../features/metrics/scrape";
 import { Refusal } from "../shared/problem";
@@ -19,10 +19,14 @@ export async function printedDocument(
 ): Promise<string> {
   if (stack === undefined) throw new Refusal("this follows from what a stack declares, so it needs --stack NAME");
   const state = await exportStack(stack, cwd);
-  const [monitored] = outputsIn<MonitoredSetInputs>(state, "MonitoredSet", declaredSetIn(state, set).inputs);
-  if (monitored === undefined)
-    throw new Refusal("metrics are not on for this set; add `metrics: true` to its stack, and run `pulumi up`");
-  const document = DOCUMENTS[name](monitored.facts);
+  const { inputs } = declaredSetIn(state, set);
+  // Release 0.2 stored the facts in a resource of their own.
+  const { metrics: facts = outputsIn<{ facts: SetFacts }>(state, "MonitoredSet", inputs)[0]?.facts } = {
+    ...inputs.workload,
+  } as { metrics?: SetFacts };
+  if (facts === undefined)
+    throw new Refusal("no update has turned metrics on for this set; with `metrics: true`, run `pulumi up` to its end");
+  const document = DOCUMENTS[name](facts);
   // Prometheus reads YAML 1.1, in which a namespace named `no` must be quoted.
   return asJson
     ? `${JSON.stringify(document, null, 2)}\n`

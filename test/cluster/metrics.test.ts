@@ -7,6 +7,7 @@ import { apply, kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 import { longTest } from "../support/long";
+import { refusalsIn } from "../support/mongod";
 import { Prometheus, fetchInside } from "../support/prometheus";
 
 const ARBITER = { name: "arbiter", node: "node-3", arbiterOnly: true };
@@ -66,7 +67,7 @@ test("turning metrics on restarts no member, and declares the rules that replset
   const rule = await set.get("prometheusrule", "mongo-metrics");
   expect(rule.spec).toEqual((await replsetOf(set, "metrics", "rules", "--json")).json);
   expect(rule.metadata.labels.release).toBe("no");
-  expect((await set.get("servicemonitor", "mongo-metrics")).spec.endpoints).toHaveLength(4);
+  expect((await set.get("servicemonitor", "mongo-metrics")).spec.endpoints).toHaveLength(3);
 
   const { metricsUrls, userSecrets } = await set.stack.outputs();
   expect(Object.keys(userSecrets)).toEqual(["app"]);
@@ -88,8 +89,12 @@ test("every panel of the dashboard has data, a member has under 300 series, and 
   prometheus = await Prometheus.start(set);
   await prometheus.expectDataInEveryPanel(set);
   const counts = await prometheus.query('count by (member) ({member!=""})');
-  expect(counts.map(({ value }) => value[1] < 300)).toEqual([true, true, true, true]);
+  expect(counts.map(({ value }) => value[1] < 300)).toEqual([true, true, true]);
   await eventually(async () => expect(await prometheus.alerts("pending|firing")).toEqual([]), 45);
+  // The primary has refused the reads of the test above.
+  const secondary = `mongo-${1 - (await set.primary())}`;
+  expect(refusalsIn(await set.kubectl("logs", secondary, "--container=mongod"))).toEqual([]);
+  expect(await prometheus.query('mongodb_up{member="mongo-arbiter-0"}')).toEqual([]);
 });
 
 test("renew reloads a certificate that is due under writes, restarts nothing, and leaves the arbiter to an update", async () => {

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -25,6 +25,8 @@ export function installedMongod(version) {
   const folder = `${labEnv.LAB_CACHE}/mongod/${version}`;
   return { program: `${folder}/bin/mongod`, env: { LD_LIBRARY_PATH: `${folder}/lib` } };
 }
+
+export const refusalsIn = (log) => log.split("\n").filter((line) => /Unauthorized|not authorized/.test(line));
 
 /** One plain mongod on loopback. */
 export class Mongod {
@@ -61,6 +63,11 @@ export class Mongod {
     if (this.process.exitCode !== null || this.process.signalCode !== null) return;
     this.process.kill(signal);
     await once(this.process, "exit");
+  }
+
+  /** The lines of its log about commands that a login may not run. */
+  refusals() {
+    return refusalsIn(readFileSync(join(this.directory, "log"), "utf8"));
   }
 
   async restartEmpty() {

@@ -38,6 +38,7 @@ interface Reply {
 }
 
 const API_GROUPS: Readonly<Record<string, string>> = {
+  deployments: "apis/apps/v1",
   statefulsets: "apis/apps/v1",
   jobs: "apis/batch/v1",
   leases: "apis/coordination.k8s.io/v1",

@@ -1,6 +1,6 @@
 // A Grafana dashboard for one set.
 import { digest } from "../../shared/digest";
-import type { SetFacts } from "./monitoredSet/facts";
+import type { SetFacts } from "./facts";
 import { Queries, jobOf } from "./queries";
 
 interface Panel {
@@ -26,12 +26,13 @@ function panelsOf(facts: SetFacts): Panel[] {
   const query = new Queries(facts);
   const cache = (name: Parameters<Queries["series"]>[0]): string =>
     `${query.series(name)} / ${query.series("ss_wt_cache_maximum_bytes_configured")}`;
-  const { backups } = facts;
+  const { backups, members } = facts;
+  const isUp = query.isUp(members.map(({ host }) => host));
   const panels: (Panel | false)[] = [
-    // Of the members that answer, only an arbiter gives no state: it lets nobody log in.
+    // Of the members that are up, only an arbiter gives no state.
     {
       title: "States",
-      queries: { [MEMBER]: `max by (member) (${query.series("rs_myState")} or ${query.series("up")} * 8 - 1)` },
+      queries: { [MEMBER]: `max by (member) (${query.series("rs_myState")} or ${isUp} * 8 - 1)` },
     },
     { title: "Lag beyond the intended delay", unit: "s", queries: { "{{member_idx}}": query.lag } },
     { title: "Oplog window", unit: "s", queries: { [MEMBER]: query.oplogWindow } },

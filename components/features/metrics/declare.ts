@@ -3,14 +3,15 @@ import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
 import type { Kube } from "../../clients/kubernetes/api";
 import { declareCompanion } from "../../pulumi/children/companion";
+import { policyRule } from "../../pulumi/children/rbac";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
 import { type PodTemplate, admitting, companionLabels, companionName, companionPod } from "../../pulumi/pod/companion";
 import { resourcesOf } from "../../pulumi/pod/options";
 import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
 import { tlsOf } from "../../schema/deployment";
 import { RUNTIME_MOUNT } from "../../shared/names";
-import { type BackupDeadlines, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./monitoredSet/facts";
-import { MonitoredSet } from "./monitoredSet/resource";
+import { URI_OPTIONS, exporterArgs, uriOptions } from "./exporter";
+import { type BackupDeadlines, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./facts";
 import { rulesOf } from "./rules";
 import { type MetricsSpec, exporterImageOf, metricsOf } from "./schema";
 import { metricsUrlsOf, monitorEndpointsOf } from "./scrape";
@@ -18,43 +19,42 @@ import { metricsUrlsOf, monitorEndpointsOf } from "./scrape";
 const OPERATOR_API = "monitoring.coreos.com/v1";
 const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "96Mi" } };
 
-export function metricsNeeds(spec: MetricsSpec): CoreNeeds {
+export function metricsNeeds(spec: MetricsSpec, backups?: BackupDeadlines): CoreNeeds {
+  const metrics = metricsOf(spec);
+  if (metrics === undefined) return {};
   const keys = ["metrics", "prometheusOperator"];
   const fix =
     "install the Prometheus operator first, or set metrics: true and use `replset metrics rules` and `scrape-config`";
-  const kinds = metricsOf(spec)?.prometheusOperator ? ["ServiceMonitor", "PrometheusRule"] : [];
-  return { customKinds: kinds.length === 0 ? [] : [{ keys, apiVersion: OPERATOR_API, kinds, fix }] };
+  const kinds = ["ServiceMonitor", "PrometheusRule"];
+  return {
+    customKinds: metrics.prometheusOperator ? [{ keys, apiVersion: OPERATOR_API, kinds, fix }] : [],
+    // These two are for `followTlsMode`. `replset metrics` also reads the facts there, from the stack's state.
+    operateRules: [policyRule("apps", "deployments", ["get", "patch"], [companionName(spec.name, ROLE)])],
+    volatileSettings: { metrics: factsOf(spec, backups) },
+  };
 }
 
 export function withExporterAdmitted<Spec extends MetricsSpec>(spec: Spec): Spec {
   return metricsOf(spec) === undefined ? spec : admitting(spec, ROLE);
 }
 
-/** The exporter connects anew for each scrape, and reads the CA's file each time, so a new CA needs no restart. */
 function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
-  const tls = tlsOf(spec) === undefined ? "" : `?tls=true&tlsCAFile=${RUNTIME_MOUNT}/ca.crt`;
   // An arbiter has no users, and would read as down with any login. The kubelet fills in the variables, and a generated
   // password needs no escaping.
   const uriOf = ({ host, arbiterOnly }: SetFacts["members"][number]): string =>
-    `mongodb://${arbiterOnly ? "" : "$(LOGIN_NAME):$(LOGIN_PASSWORD)@"}${host}/${tls}`;
+    `mongodb://${arbiterOnly ? "" : "$(LOGIN_NAME):$(LOGIN_PASSWORD)@"}${host}/?$(URI_OPTIONS)`;
   const fromSecret = (name: string, key: string): Kube.V1EnvVar => ({
     name,
     valueFrom: { secretKeyRef: { name: secretName as string, key } },
   });
-  const ofBackups = ["--collector.pbm", "--collector.collstats", "--mongodb.collstats-colls=admin.pbmPITRChunks"];
   const container: Kube.V1Container = {
     name: "exporter",
     image: exporterImageOf(spec),
-    args: [
-      "--collector.diagnosticdata",
-      "--collector.dbstats",
-      "--no-collector.exporter-metrics",
-      "--mongodb.connect-timeout-ms=3000",
-      ...(backups ? ofBackups : []),
-    ],
+    args: exporterArgs(backups !== undefined),
     env: [
       fromSecret("LOGIN_NAME", "username"),
       fromSecret("LOGIN_PASSWORD", "password"),
+      { name: "URI_OPTIONS", valueFrom: { fieldRef: { fieldPath: `metadata.annotations['${URI_OPTIONS}']` } } },
       { name: "MONGODB_URI", value: members.map(uriOf).join(",") },
       // Each scrape builds thousands of series, and Go would keep that memory.
       { name: "GOMEMLIMIT", value: `${20 + 10 * members.length}MiB` },
@@ -66,13 +66,17 @@ function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretNa
     volumeMounts: [{ name: "runtime", mountPath: RUNTIME_MOUNT }],
   };
   const { metadata, spec: pod } = companionPod(spec, ROLE);
-  return { metadata, spec: { ...pod, containers: [container], volumes: [runtimeVolume(spec.name, ["ca.crt"])] } };
+  const annotations = { ...metadata.annotations, [URI_OPTIONS]: uriOptions(tlsOf(spec) !== undefined) };
+  return {
+    metadata: { ...metadata, annotations },
+    spec: { ...pod, containers: [container], volumes: [runtimeVolume(spec.name, ["ca.crt"])] },
+  };
 }
 
 /** For each member's pod, the URL of its metrics. `secretName` holds the exporter's login. */
 export function declareMetrics(
   spec: MetricsSpec,
-  { scope, target }: RunningSet,
+  { scope }: RunningSet,
   secretName: pulumi.Input<string> | undefined,
   backups: BackupDeadlines | undefined,
 ): pulumi.Output<Record<string, string>> | undefined {
@@ -82,6 +86,8 @@ export function declareMetrics(
   const [name, selector] = [companionName(spec.name, ROLE), companionLabels(spec.name, ROLE)];
   const exporter = declareCompanion(scope, spec, ROLE, exporterPod(spec, facts, secretName), [
     metrics.passwordGeneration ?? 1,
+    // Pulumi waits for a roll-out of its own, even where `followTlsMode` has made the same change.
+    tlsOf(spec) !== undefined,
   ]);
   scope.declare(k8s.core.v1.Service, ROLE, {
     metadata: {
@@ -92,7 +98,6 @@ export function declareMetrics(
     spec: { selector, ports: [{ name: ROLE, port: EXPORTER_PORT }] },
   });
   const afterExporter = scope.following(exporter);
-  afterExporter.declare(MonitoredSet, "", { connection: target.connection, facts }, scope.removable);
 
   const operator = metrics.prometheusOperator;
   if (operator) {

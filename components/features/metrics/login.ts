@@ -22,6 +22,9 @@ export function privilegesOf(hasBackups: boolean): object[] {
       "getCmdLineOpts",
       "listDatabases",
     ),
+    // At each scrape it looks for a sharded cluster's id in these two, which hold no data of an app.
+    privilege({ db: "config", collection: "version" }, "find"),
+    privilege({ db: "admin", collection: "system.version" }, "find"),
     // Only the disk's size is wanted, but the exporter asks each database and would log each refusal.
     ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "dbStats")),
     privilege({ db: "local", collection: "" }, "collStats"),

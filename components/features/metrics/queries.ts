@@ -1,6 +1,6 @@
 // The PromQL that the alerts and the dashboard share, and the series that it needs.
 import type { SetName } from "../../shared/names";
-import type { SetFacts } from "./monitoredSet/facts";
+import type { SetFacts } from "./facts";
 
 /** Every series that a query names must be here: the scrape drops all others. */
 export const MEMBER_SERIES = [
@@ -58,6 +58,16 @@ export class Queries {
   /** What the primary says of each member. Its word counts, because it also knows of a member that is cut off. */
   byPrimary(name: "rs_members_health" | "rs_members_optimeDate", ...matchers: readonly string[]): string {
     return `max by (job, member_idx) (${this.series(name, ...matchers)} and on (instance) ${this.series("rs_myState")} == 1)`;
+  }
+
+  /** 1 or 0 for each of these members. An arbiter is not scraped, so the primary's word stands for it. */
+  isUp(hosts: readonly string[]): string {
+    const scraped = this.series("up", oneOf("instance", hosts));
+    const arbiters = this.facts.members.filter(({ arbiterOnly }) => arbiterOnly).map(({ host }) => host);
+    if (arbiters.length === 0) return scraped;
+    const heard = this.byPrimary("rs_members_health", oneOf("member_idx", arbiters));
+    const named = `label_replace(${heard}, "instance", "$1", "member_idx", "(.*)")`;
+    return `(${scraped} or label_replace(${named}, "member", "$1", "instance", "([^.]*).*"))`;
   }
 
   get primaries(): string {

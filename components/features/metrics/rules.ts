@@ -1,7 +1,7 @@
 // The alerts for one set. An alert that could never clear on this set, or that needs a feature that is off, is left out.
 import type { Runbook } from "../../shared/runbooks";
 import { duration } from "../../shared/units";
-import type { SetFacts } from "./monitoredSet/facts";
+import type { SetFacts } from "./facts";
 import { Queries, SERVING, jobOf, oneOf } from "./queries";
 import { BACKUP_INTERVAL_SECONDS } from "./scrape";
 
@@ -25,7 +25,7 @@ interface Alert {
 function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] {
   // A delayed member learns the exporter's password late, so only the primary's word counts for it.
   const prompt = members.filter(({ secondaryDelaySecs }) => secondaryDelaySecs === 0).map(({ host }) => host);
-  const down = `${query.series("up", oneOf("instance", prompt))} == 0`;
+  const down = `${query.isUp(prompt)} == 0`;
   const ailing = query.byPrimary(
     "rs_members_health",
     oneOf("member_state", ["PRIMARY", "SECONDARY", "ARBITER", "STARTUP2"], "!~"),

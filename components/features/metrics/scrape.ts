@@ -1,6 +1,6 @@
 // How Prometheus scrapes the exporter, for a plain Prometheus and for its operator.
 import { shortName } from "../../shared/names";
-import type { SetFacts } from "./monitoredSet/facts";
+import type { SetFacts } from "./facts";
 import { BACKUP_SERIES, MEMBER_SERIES, jobOf } from "./queries";
 
 /** A scrape of backups reads the whole set, so a few members are enough. */
@@ -19,7 +19,8 @@ interface Scrape {
 
 /** Apart, because the collector of backups hangs while the set has no primary, when the members' metrics matter most. */
 function scrapesOf({ members, backups }: SetFacts): Scrape[] {
-  const hosts = members.map(({ host }) => host);
+  // An arbiter has no users, so it would refuse and log each of the exporter's questions. The primary speaks for it.
+  const hosts = members.filter(({ arbiterOnly }) => !arbiterOnly).map(({ host }) => host);
   const electable = members.filter(({ priority }) => priority > 0).map(({ host }) => host);
   const ofBackups = {
     kind: "backups",
@@ -50,10 +51,10 @@ function keepRules({ series }: Scrape, sourceKey: string): object[] {
 
 /** By pod. */
 export function metricsUrlsOf(facts: SetFacts): Record<string, string> {
-  const [{ hosts, collectors }] = scrapesOf(facts) as [Scrape];
+  const [{ collectors }] = scrapesOf(facts) as [Scrape];
   const only = collectors.map((name) => `&collect%5B%5D=${name}`).join("");
   return Object.fromEntries(
-    hosts.map((host) => [shortName(host), `http://${facts.exporter}/scrape?target=${host}${only}`]),
+    facts.members.map(({ host }) => [shortName(host), `http://${facts.exporter}/scrape?target=${host}${only}`]),
   );
 }
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { stringify } from "yaml";
 import { deadlinesOf } from "../../../components/features/backup/schedule";
-import { factsOf } from "../../../components/features/metrics/monitoredSet/facts";
+import { factsOf } from "../../../components/features/metrics/facts";
 import { rulesOf } from "../../../components/features/metrics/rules";
 import { scrapeConfigOf } from "../../../components/features/metrics/scrape";
 import { checkSpec } from "../../../components/replicaSet/check";
@@ -46,6 +46,7 @@ function samplesAt({ members }, story, t) {
   const ofMembers = members.flatMap(({ host }, i) => {
     const own = stateOf(i);
     const at = { instance: host, member: host.split(".")[0] };
+    if (members[i].arbiterOnly) return [];
     if (own.isDown) return [["mongodb_up", at, 0]];
     const peers = members.flatMap((peer, j) => {
       const { isDown, state, lag, delay } = stateOf(j);
@@ -149,9 +150,10 @@ test("a rolling restart in which each member is away for two minutes is silent",
     return { primary: t < 450 ? 0 : 1, ...(t % 150 < 120 && { [away]: down }) };
   }));
 
-test("a set with an arbiter and a delayed member is silent, and lag counts from the delay", async () => {
+test("a set with an arbiter and a delayed member is silent until the arbiter is down, and lag counts from the delay", async () => {
   const members = [{}, {}, { arbiterOnly: true }, { hidden: true, votes: 0, secondaryDelaySecs: 3600 }];
   await expectToFire([], always({}), factsFor({ members }));
+  await expectToFire(["MemberDown", "NoFaultTolerance"], always({ 2: down }), factsFor({ members }));
   await expectToFire(["ReplicationLag"], always({ 3: { lag: 61 } }), factsFor({ members }));
 });
 

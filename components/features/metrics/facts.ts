@@ -1,11 +1,11 @@
 // What the stack knows and generic rules cannot. The alerts, the dashboard and the scrape config all follow from it.
-import { companionName } from "../../../pulumi/pod/companion";
-import { clusterDomainOf, tlsOf } from "../../../schema/deployment";
-import { declaredMembers } from "../../../schema/groups";
-import { resolveMembership } from "../../../schema/membership";
-import type { SetName } from "../../../shared/names";
-import type { Member } from "../../../shared/setConfig";
-import { type MetricsSpec, metricsOf } from "../schema";
+import { companionName } from "../../pulumi/pod/companion";
+import { clusterDomainOf, tlsOf } from "../../schema/deployment";
+import { declaredMembers } from "../../schema/groups";
+import { resolveMembership } from "../../schema/membership";
+import type { SetName } from "../../shared/names";
+import type { Member } from "../../shared/setConfig";
+import { type MetricsSpec, metricsOf } from "./schema";
 
 export const ROLE = "metrics";
 export const EXPORTER_PORT = 9216;
