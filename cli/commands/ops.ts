@@ -23,7 +23,7 @@ export function opsCommand(): Command {
     .option("--index-builds", "only index builds, with their progress")
     .option("--transactions", "only open transactions, idle ones too")
     .option("-m, --member <name>", "only on this member")
-    .option("-a, --all", "also replication's and the server's own work")
+    .option("-a, --all", "also the work of replication, the server, backups and metrics")
     .addCommand(killCommand())
     .addHelpText("after", examples("replset ops --stack prod --slower-than 5 --namespace shop.orders"));
   return withCommonOptions(command).action((options: OpsOptions) =>

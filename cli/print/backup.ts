@@ -4,6 +4,7 @@ import { duration, size } from "../../components/shared/units";
 import type { BackupList, ListedBackup } from "../../components/tools/backup/backups";
 import type { Drill } from "../../components/tools/backup/drill";
 import type { Restored } from "../../components/tools/backup/restoreCollection";
+import { withoutValues } from "./failure";
 import { type Column, table } from "./table";
 import { type Terminal, wrap } from "./terminal";
 
@@ -48,7 +49,7 @@ export function renderDrill(
       passed ? "passed: " : "FAILED: ",
       passed ? "green" : "red",
     ),
-    ...damage.flatMap((line) => wrap(terminal, line, "damage: ", "red")),
+    ...damage.flatMap((line) => wrap(terminal, withoutValues(line), "damage: ", "red")),
     ...wrap(terminal, amounts.join(", "), "compared: ", "dim"),
     ...notCompared.flatMap((line) => wrap(terminal, line, "not compared: ", "dim")),
     ...(passed ? [] : [`See ${linkTo("a-drill-or-a-restore-fails")}`]),

@@ -1,4 +1,6 @@
-import { BSON } from "mongodb";
+import { BSON, type Document } from "mongodb";
+import { TYPED_VALUE } from "../../components/features/queryControls/queryShape";
+import { counted } from "../../components/shared/problem";
 import { isRecord, mapValues } from "../../components/shared/values";
 
 /** With dates, ids and regular expressions as relaxed Extended JSON, which JSON.stringify alone would lose. */
@@ -16,9 +18,29 @@ function extended(value: unknown): unknown {
 /** A document on one line, as a shell would show it. */
 export function inline(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(inline).join(", ")}]`;
-  if (typeof value !== "object" || value === null) return JSON.stringify(value);
-  const fields = Object.entries(value).map(
-    ([key, child]) => `${/^[$\w]+$/.test(key) ? key : JSON.stringify(key)}: ${inline(child)}`,
+  return isRecord(value) ? braced(mapValues(value, inline)) : JSON.stringify(value);
+}
+
+/** A query's fields and operators, with `?` for each value. */
+export function shapeOf(value: unknown): string {
+  if (Array.isArray(value)) return `[${[...new Set(value.map(shapeOf))].join(", ")}]`;
+  return isRecord(value) && !TYPED_VALUE.test(Object.keys(value)[0] ?? "") ? braced(mapValues(value, shapeOf)) : "?";
+}
+
+/** The first field of a command names its collection. Whole documents are only counted: even their keys may be data. */
+export function commandShapeOf(command: Document): string {
+  const [name] = Object.keys(command);
+  const fieldShape = (value: unknown, key: string): string => {
+    // `$truncated` holds the text of a long command.
+    if (key === name && key !== "$truncated" && typeof value === "string") return inline(value);
+    return key === "documents" && Array.isArray(value) ? `[${counted(value.length, "document")}]` : shapeOf(value);
+  };
+  return braced(mapValues(command, fieldShape));
+}
+
+function braced(fields: Readonly<Record<string, string>>): string {
+  const texts = Object.entries(fields).map(
+    ([key, text]) => `${/^[$\w]+$/.test(key) ? key : JSON.stringify(key)}: ${text}`,
   );
-  return fields.length === 0 ? "{}" : `{ ${fields.join(", ")} }`;
+  return texts.length === 0 ? "{}" : `{ ${texts.join(", ")} }`;
 }

@@ -1,8 +1,8 @@
 import { shortName, shortNames } from "../../components/shared/names";
 import { counted } from "../../components/shared/problem";
 import type { Explanation } from "../../components/tools/explain/explain";
-import type { PlanNode, QueryPlan } from "../../components/tools/explain/plan";
-import { inline } from "./documents";
+import { MAX_TIME_EXPIRED, type PlanNode, type QueryPlan } from "../../components/tools/explain/plan";
+import { inline, shapeOf } from "./documents";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";
 import { type Terminal, clip, paint, printable, wrap } from "./terminal";
@@ -66,7 +66,7 @@ function renderPlans(plans: readonly MemberPlan[], terminal: Terminal): string[]
             ),
             ...fact("Returned", `${counted(execution.returned, "document")} in ${execution.milliseconds} ms`),
           ];
-  const failures = new Set(plans.flatMap((plan) => plan.execution?.error ?? []));
+  const failures = new Set(plans.flatMap(({ execution }) => failureOf(execution) ?? []));
   return [
     ...treeLines(first.tree, terminal, "", ""),
     "",
@@ -74,15 +74,16 @@ function renderPlans(plans: readonly MemberPlan[], terminal: Terminal): string[]
     ...fact("Decided by", decision(first)),
     ...fact("Shape hash", first.queryShapeHash ?? ""),
     ...first.warnings.flatMap(({ message }) => wrap(terminal, message, "warning: ", "yellow")),
-    ...[...failures].flatMap((failure) =>
-      wrap(
-        terminal,
-        `The query did not finish (${failure}), so the counts are partial. --max-time gives it longer, and --plan-only does not run it.`,
-        "error: ",
-        "red",
-      ),
-    ),
+    ...[...failures].flatMap((failure) => wrap(terminal, failure, "error: ", "red")),
   ];
+}
+
+/** The server's own words may quote the document on which the query failed. */
+function failureOf(execution: QueryPlan["execution"]): string | undefined {
+  if (execution?.error === undefined) return undefined;
+  return execution.errorCode === MAX_TIME_EXPIRED
+    ? "The query ran out of time, so the counts are partial. --max-time gives it longer, and --plan-only does not run it."
+    : `The query failed with code ${execution.errorCode}, so the counts are partial. --json has the server's message.`;
 }
 
 function totalsTable(plans: readonly MemberPlan[], terminal: Terminal): string[] {
@@ -106,7 +107,7 @@ function decision({ decidedBy, querySettings, rejectedPlans }: QueryPlan): strin
     case "hint":
       return "the query's hint";
     case "planner":
-      return `the planner (${counted(rejectedPlans + 1, "candidate")}); no index filter or query settings`;
+      return `the planner (${counted(rejectedPlans + 1, "candidate")})${querySettings ? "" : "; no index filter or query settings"}`;
   }
 }
 
@@ -119,7 +120,7 @@ function treeLines(node: PlanNode, terminal: Terminal, branch: string, trunk: st
   ].filter(Boolean);
   const tail = counts.length === 0 ? "" : `  (${counts.join(", ")})`;
   const subject = [collection, index, ...[keyPattern, sortPattern].map((pattern) => pattern && inline(pattern))];
-  const label = [stage, ...subject, filter && `where ${inline(filter)}`].filter(Boolean).join(" ");
+  const label = [stage, ...subject, filter && `where ${shapeOf(filter)}`].filter(Boolean).join(" ");
   const text = clip(printable(label), Math.max(stage.length + 1, terminal.width - branch.length - tail.length));
   const costly = ["COLLSCAN", "SORT", "$sort"].includes(stage) || node.scansCollection;
   return [

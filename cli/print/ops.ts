@@ -1,9 +1,12 @@
 import { duration, percent } from "../../components/shared/units";
 import type { Operation, OperationList } from "../../components/tools/operations/operations";
-import { inline } from "./documents";
+import { commandShapeOf } from "./documents";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";
 import { type Terminal, clip, paint, printable, wrap } from "./terminal";
+
+/** A pipe has no width, and a command may have thousands of fields. */
+const MAX_SHAPE_WIDTH = 200;
 
 export function renderOperations(
   { operations, unanswered }: OperationList,
@@ -20,11 +23,12 @@ export function renderOperations(
     { heading: "NAMESPACE", cell: ({ namespace }) => namespace || undefined, shrinks: true },
     { heading: "FROM", cell: ({ app, client, owner }) => app ?? client ?? owner, shrinks: true },
   ];
+  const width = Math.min(terminal.width, MAX_SHAPE_WIDTH);
   const details = (operation: Operation): string[] => [
     ...wrap(terminal, notesOn(operation).join("; "), "  ").map((line) => paint(terminal, "yellow", line)),
     ...(Object.keys(operation.command).length === 0
       ? []
-      : [paint(terminal, "dim", clip(`  ${printable(inline(operation.command))}`, terminal.width))]),
+      : [paint(terminal, "dim", clip(`  ${printable(commandShapeOf(operation.command))}`, width))]),
   ];
   return [
     ...(operations.length === 0 ? ["No operation matches."] : table(terminal, columns, operations, details)),

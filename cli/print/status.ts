@@ -1,8 +1,9 @@
 import { describeInitialSync } from "../../components/observe/initialSync";
 import type { OplogWindow } from "../../components/observe/oplogWindow";
+import type { Election } from "../../components/observe/peers";
 import { counted } from "../../components/shared/problem";
 import { duration, percent, size } from "../../components/shared/units";
-import type { Election, MemberStatus, SetStatus } from "../../components/tools/status/status";
+import type { MemberStatus, SetStatus } from "../../components/tools/status/status";
 import type { Survival } from "../../components/tools/status/survival";
 import { compactNames } from "./names";
 import { type Column, table } from "./table";

@@ -66,7 +66,21 @@ export class LiveSet {
       .map(({ address }) => address);
   }
 
-  hello(host: string): Hello | undefined {
+  /** Where the pool reaches the member, if it is primary or secondary. */
+  readableAddress(host: string): string | undefined {
+    const contact = this.contacts.get(host);
+    const serves = contact !== undefined && "hello" in contact && (contact.hello.ismaster || contact.hello.secondary);
+    return serves ? contact.address : undefined;
+  }
+
+  /** The member's clock less ours. The round trip leaves it known only within these bounds. */
+  async clockOffsetMs(host: string): Promise<{ min: number; max: number }> {
+    const sent = Date.now();
+    const { localTime } = await this.command<Hello>(host, { isMaster: 1 });
+    return { min: +localTime - Date.now(), max: +localTime - sent };
+  }
+
+  private hello(host: string): Hello | undefined {
     const contact = this.contacts.get(host);
     return contact !== undefined && "hello" in contact ? contact.hello : undefined;
   }
@@ -131,15 +145,17 @@ export async function findSet(seeds: Seeds): Promise<LiveSet> {
   const readConfig = async (address: string): Promise<ConfigDocument> => {
     const { hello } = await greet(address);
     if (hello.setName === undefined && !hello.isreplicaset) throw new Error("it is not a member of a replica set");
+    // An arbiter has no users to log in with, but it names the members that do.
+    const askOthers = (): Promise<ConfigDocument> => firstSuccess((hello.hosts ?? []).map(withPort).map(readConfig));
+    if (hello.arbiterOnly && (await pool.hasLogin(address))) return askOthers();
     try {
       const options = { timeoutMs: ANSWER_TIMEOUT_MS };
       const { config } = await pool.command<{ config: ConfigDocument }>(address, { replSetGetConfig: 1 }, options);
       if (config._id !== (setName ?? config._id)) throw new Error(`its set is ${config._id}, not ${setName}`);
       return config;
     } catch (error) {
-      // An arbiter has no users to log in with, but it names the members that do.
       if (!hello.arbiterOnly || serverCode(error) !== UNAUTHORIZED) throw error;
-      return firstSuccess((hello.hosts ?? []).map(withPort).map(readConfig));
+      return askOthers();
     }
   };
 

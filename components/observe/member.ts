@@ -57,7 +57,10 @@ export async function readMember(
     const hello = await pool.hello(host);
     const reading = { hello, startedAt: startOf(hello), fingerprint: await pool.fingerprint(host) };
     const ask = askerOf(pool, host, options.mayLackRights === true || hello.arbiterOnly === true);
-    return { ...reading, ...(await (hello.arbiterOnly ? readArbiter(ask) : readDetails(ask, hello))) };
+    return {
+      ...reading,
+      ...(await (hello.arbiterOnly ? readArbiter(ask, await pool.hasLogin(host)) : readDetails(ask, hello))),
+    };
   } catch (error) {
     // A member closes every connection when it learns of its removal, and is not down for that.
     const wasCutOff = error instanceof MongoNetworkError && !(error instanceof MongoNetworkTimeoutError);
@@ -69,6 +72,12 @@ export async function readMember(
     const hello = await pool.hello(host, { anonymous: true }).catch(() => undefined);
     return { hello, loginRefused: true, error: messageOf(error), failure: error, startedAt: hello && startOf(hello) };
   }
+}
+
+/** The name that a member gives itself at this address, and the members to which it sends clients. */
+export async function readAdvertised(pool: MemberPool, address: string): Promise<{ self?: string; hosts: string[] }> {
+  const { me, hosts = [], passives = [] } = await pool.hello(address);
+  return { self: me, hosts: [...hosts, ...passives].sort() };
 }
 
 /** An arbiter tells no uptime, but the id of its process holds the second in which it started. */
@@ -92,9 +101,9 @@ async function readVersion(ask: Ask, server?: ServerStatusReply): Promise<string
   return (server ?? (await ask<{ version?: string }>({ buildInfo: 1 })))?.version?.split("-")[0];
 }
 
-/** An arbiter has no users, so with access control it gives little but its version. */
-async function readArbiter(ask: Ask): Promise<Reading> {
-  const status = await ask<StatusReply>({ replSetGetStatus: 1 });
+/** An arbiter has no users, so with access control it gives little but its version, and logs each refusal. */
+async function readArbiter(ask: Ask, hasAccessControl: boolean): Promise<Reading> {
+  const status = hasAccessControl ? undefined : await ask<StatusReply>({ replSetGetStatus: 1 });
   return { status, statusAt: Date.now(), version: await readVersion(ask) };
 }
 

@@ -48,7 +48,7 @@ function holdsData({ ismaster, secondary }: Hello): boolean {
 async function findMembers(pool: MemberPool, hosts: readonly string[]): Promise<{ members: string[]; blind: boolean }> {
   const seeds = hosts.map(withPort);
   const ask = async (host: string): Promise<{ members: string[]; blind: boolean }> => {
-    const hello: Hello & { passives?: string[] } = await pool.hello(host);
+    const hello = await pool.hello(host);
     if (!holdsData(hello)) throw new Error("it is neither primary nor secondary");
     if (hello.setName === undefined) return { members: seeds, blind: false };
     try {

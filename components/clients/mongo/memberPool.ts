@@ -7,6 +7,7 @@ import { debugRequest } from "../debugLog";
 import { KubernetesApi } from "../kubernetes/api";
 import { type Route, type Router, directRouter, kubernetesRouter } from "./routes";
 
+export const APP_NAME = "mongodb-replica-set";
 const AUTHENTICATION_FAILED = 18;
 const CONNECT_TIMEOUT_MS = 5000;
 const COMMAND_TIMEOUT_MS = 30_000;
@@ -32,6 +33,7 @@ export interface Hello {
   readonly primary?: string;
   readonly me?: string;
   readonly hosts?: string[];
+  readonly passives?: string[];
   readonly localTime: Date;
   readonly maxWireVersion: number;
   readonly topologyVersion?: { readonly processId: unknown };
@@ -148,6 +150,11 @@ export class MemberPool {
     return (await this.current.get(host)?.opening)?.route.peer?.fingerprint;
   }
 
+  /** Whether the open connection was given a login. An arbiter then has access control, and refuses nearly everything. */
+  async hasLogin(host: string): Promise<boolean> {
+    return ((await this.current.get(host)?.opening)?.route.logins.length ?? 0) > 0;
+  }
+
   /** The next command logs in afresh. Commands that are under way finish on the old connection, which then closes. */
   forget(host: string): void {
     const shared = this.current.get(host);
@@ -220,7 +227,7 @@ export async function withMembers<Result>(
 async function connect(route: Route, login: MongoClientOptions): Promise<MongoClient> {
   const client = new MongoClient(`mongodb://${route.address}`, {
     directConnection: true,
-    appName: "mongodb-replica-set",
+    appName: APP_NAME,
     // Streaming would open a third connection, and so a third port-forward.
     serverMonitoringMode: "poll",
     connectTimeoutMS: CONNECT_TIMEOUT_MS,

@@ -1,6 +1,7 @@
 // What `replset doctor` finds when it connects by an outside name, as an outside app would.
 import { lookup } from "node:dns/promises";
-import { type Hello, withMembers } from "../../clients/mongo/memberPool";
+import { withMembers } from "../../clients/mongo/memberPool";
+import { readAdvertised } from "../../observe/member";
 import { messageOf } from "../../shared/problem";
 import { splitHost } from "../../shared/setConfig";
 import { same } from "../../shared/values";
@@ -26,10 +27,9 @@ export async function outsideFault(
   const resolved = await resolve(hostname).catch(() => undefined);
   if (resolved === undefined) return `its name does not resolve; point it to ${address}`;
   try {
-    const hello: Hello & { passives?: string[] } = await withMembers({ tls: { ca } }, (pool) => pool.hello(host));
-    if (hello.me !== host) return `${hello.me} answers there; point the name to ${address}`;
-    const listed = [...(hello.hosts ?? []), ...(hello.passives ?? [])].sort();
-    return same(listed, all.map((each) => each.host).sort()) ? undefined : `it sends clients to ${listed.join(", ")}`;
+    const { self, hosts } = await withMembers({ tls: { ca } }, (pool) => readAdvertised(pool, host));
+    if (self !== host) return `${self} answers there; point the name to ${address}`;
+    return same(hosts, all.map((each) => each.host).sort()) ? undefined : `it sends clients to ${hosts.join(", ")}`;
   } catch (error) {
     const expected = address === undefined ? [] : await resolve(address).catch(() => []);
     const isElsewhere = expected.length > 0 && !resolved.some((found) => expected.includes(found));
@@ -45,6 +45,6 @@ export function describeOutsideFaults(evidence: readonly string[]): {
   return {
     summary: "A member cannot be reached by its outside name from this machine",
     evidence,
-    fix: "Point each DNS record to its address in the output externalAddresses, and check that expose.sourceRanges and any firewall admit this machine.",
+    fix: "Point each DNS record to its address in the output externalAddresses, and check that expose.sourceRanges and any firewall admit this machine. A load balancer that hides the client's address, as AWS's does with IP targets, also needs its own subnets in networkPolicy.clients.",
   };
 }

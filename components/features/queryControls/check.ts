@@ -4,7 +4,7 @@ import { digest } from "../../shared/digest";
 import { type Keys, type Problem, Refusal, keyPath, problem } from "../../shared/problem";
 import { hasUnknown } from "../../shared/values";
 import { isAtLeast } from "../../shared/versions";
-import { commandShape, firstKey, isKeyPattern, planCacheShape, readDocument } from "./queryShape";
+import { commandShape, firstKey, isKeyPattern, planCacheShape, readDocument, withSampleOperands } from "./queryShape";
 import type { IndexFilterSpec, QueryControlsSpec, QuerySettingsSpec } from "./schema";
 
 const COMMANDS = ["find", "distinct", "aggregate"];
@@ -20,7 +20,7 @@ export const QUERY_CONTROL_RULES: readonly SpecRule<QueryControlsSpec>[] = [
 
 export function checkQueryControls(spec: QueryControlsSpec): Problem[] {
   return [
-    ...listProblems("indexFilters", spec.indexFilters, checkIndexFilter, indexFilterKey),
+    ...listProblems("indexFilters", spec.indexFilters, checkIndexFilter, serverShapeOf),
     ...versionProblems(spec),
     ...listProblems("querySettings", spec.querySettings, checkQuerySettings, querySettingsKey),
   ];
@@ -35,6 +35,11 @@ export function queryControlWarnings({ version, indexFilters = [] }: QueryContro
 /** A part of a resource's name. It follows the shape, so a new position, value or index list keeps it. */
 export function indexFilterKey(filter: IndexFilterSpec): string {
   return `${readable(filter.namespace)}-${digest([filter.namespace, planCacheShape(filter)])}`;
+}
+
+/** Nearer to the server's own shape than `indexFilterKey`, which cannot change. */
+export function serverShapeOf(filter: IndexFilterSpec): string {
+  return digest([filter.namespace, planCacheShape(filter, withSampleOperands(readDocument(filter.query)))]);
 }
 
 /** A part of a resource's name. It follows the shape, so a new position or setting keeps it. */

@@ -13,6 +13,15 @@ export function parseIndex(index: string): unknown {
   return isKeyPattern(index) ? parseDocument(index) : index;
 }
 
+export function describeIndex(index: unknown): string {
+  return typeof index === "string" ? index : comparable(index);
+}
+
+/** `{ $natural: 1 }` stands for a collection scan. */
+export function isNatural(index: unknown): boolean {
+  return comparable(index).startsWith('{"$natural"');
+}
+
 /** Values that read as Extended JSON and that the driver cannot send, such as a short `$oid`. */
 export function valueProblems(query = "{}"): Problem[] {
   try {

@@ -9,7 +9,7 @@ export type OrderedDocument = ReadonlyMap<string, unknown>;
 const COMPARISONS = ["$eq", "$gt", "$gte", "$lt", "$lte"];
 const BRANCHES = ["$and", "$or", "$nor"];
 /** The keys that make a document one value in Extended JSON. */
-const TYPED_VALUE =
+export const TYPED_VALUE =
   /^\$(oid|date|number(Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|minKey|maxKey|symbol|code)$/;
 
 export function isDocument(value: unknown): value is OrderedDocument {
@@ -46,8 +46,34 @@ function regexOf(value: unknown): OrderedDocument | undefined {
   return value instanceof Map ? (value.get("$regularExpression") as OrderedDocument | undefined) : undefined;
 }
 
+/** The query with one value for each operand that the plan cache ignores and `planCacheShape` keeps. */
+export function withSampleOperands(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withSampleOperands);
+  if (!isDocument(value)) return value;
+  const sampleOf = (operator: string, operand: unknown): unknown => {
+    if (/^\$(size|mod|bits\w+)$/.test(operator)) return 0;
+    if (operator === "$elemMatch" && isDocument(operand))
+      return isOperators(operand) && !BRANCHES.includes(firstKey(operand))
+        ? conditions(withSampleOperands(operand))
+        : predicates(withSampleOperands(operand) as OrderedDocument);
+    if (["$nin", "$all"].includes(operator) && Array.isArray(operand) && operand.every(isPlainValue))
+      return operator === "$nin" ? Math.min(operand.length, 2) : operand.length;
+    return operator.startsWith("$") && !["$not", ...BRANCHES].includes(operator)
+      ? operand
+      : withSampleOperands(operand);
+  };
+  return new Map([...value].map(([key, child]) => [key, sampleOf(key, child)]));
+}
+
+function isPlainValue(value: unknown): boolean {
+  return value !== null && !Array.isArray(value) && !isDocument(value) && regexOf(value) === undefined;
+}
+
 /** The shape by which the plan cache finds an index filter: predicates in any order, without their values. */
-export function planCacheShape(texts: { query: string; sort?: string; projection?: string; collation?: string }) {
+export function planCacheShape(
+  texts: { query: string; sort?: string; projection?: string; collation?: string },
+  query: unknown = readDocument(texts.query),
+) {
   const inAnyOrder = (entries: Iterable<readonly [string, unknown]>): string[] =>
     [...entries].map(([key, value]) => canonicalJson([key, verbatim(value)])).sort();
   const projection = [...readDocument(texts.projection)].map(
@@ -55,7 +81,7 @@ export function planCacheShape(texts: { query: string; sort?: string; projection
   );
   const collation = readDocument(texts.collation);
   return {
-    query: predicates(readDocument(texts.query)),
+    query: predicates(query as OrderedDocument),
     sort: verbatim(readDocument(texts.sort)),
     projection: inAnyOrder(projection),
     collation: collation.get("locale") === "simple" ? [] : inAnyOrder(collation),

@@ -148,6 +148,11 @@ export async function terminationLog(
   return api.request("GET", path).then(fatalLines, () => undefined);
 }
 
+/** A member that cannot apply a write logs that write, with the app's data in it. */
+function withoutDocuments(key: string, value: unknown): unknown {
+  return /^(oplogEntry|op|(first|last)Operation|doc|document|record)$/.test(key) ? undefined : value;
+}
+
 /** mongod logs JSON, with a severity; what it prints before its logger starts, and the start script, do not. */
 export function fatalLines(log: string): string {
   const lines = log
@@ -156,7 +161,9 @@ export function fatalLines(log: string): string {
     .flatMap((line) => {
       try {
         const { s: severity, msg, attr } = JSON.parse(line) as { s: string; msg: string; attr?: object };
-        return severity === "F" || severity === "E" ? [`${msg} ${attr ? JSON.stringify(attr) : ""}`] : [];
+        return severity === "F" || severity === "E"
+          ? [`${msg} ${attr ? JSON.stringify(attr, withoutDocuments) : ""}`]
+          : [];
       } catch {
         return [line];
       }

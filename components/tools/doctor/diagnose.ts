@@ -11,7 +11,15 @@ import {
 import { clockSkew, connectivity } from "./networkChecks";
 import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
 import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
-import { drift, indexFilters, oplogForSlices, outsideNames, overdueBackups, sliceGaps } from "./stackChecks";
+import {
+  drift,
+  indexFilters,
+  oplogForSlices,
+  outsideNames,
+  overdueBackups,
+  querySettings,
+  sliceGaps,
+} from "./stackChecks";
 import { featureCompatibility, mixedVersions } from "./versionChecks";
 
 const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding[]> = {
@@ -34,6 +42,7 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
   certificate: certificates,
   drift,
   "index-filter": indexFilters,
+  "query-settings": querySettings,
   "index-builds": indexBuilds,
   "outside-name": outsideNames,
   backup: overdueBackups,

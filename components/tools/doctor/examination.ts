@@ -1,7 +1,7 @@
 // Everything that the checks read. They do no I/O of their own.
 import type { TimedCatalog } from "../../features/backup/findings";
 import type { Deadlines } from "../../features/backup/schedule";
-import type { LostFilter } from "../../features/queryControls/findings";
+import type { FilterFault } from "../../features/queryControls/findings";
 import type { FullSurvey } from "../../observe/fullSurvey";
 import type { ServerStatusReply } from "../../observe/replies";
 import type { ClusterFacts } from "../status/cluster";
@@ -9,7 +9,6 @@ import type { SetStatus } from "../status/status";
 import type { Check } from "./finding";
 
 export interface Vitals extends ServerStatusReply {
-  /** The member's clock less ours. The round trip leaves it known only within these bounds. */
   readonly clockOffsetMs?: { readonly min: number; readonly max: number };
   readonly disk?: { readonly usedBytes: number; readonly totalBytes: number };
 }
@@ -34,7 +33,7 @@ export interface StackFacts {
   readonly outsideFaults?: readonly string[];
   /** Absent while backups are off. */
   readonly backups?: { readonly catalog?: TimedCatalog; readonly deadlines: Deadlines };
-  readonly lostFilters: readonly LostFilter[];
+  readonly filterFaults: readonly FilterFault[];
   readonly gaps: readonly Gap[];
 }
 
@@ -44,6 +43,7 @@ export interface Examination {
   readonly status: SetStatus;
   readonly vitals: Readonly<Record<string, Vitals>>;
   readonly featureCompatibility?: FeatureCompatibility;
+  readonly settingsFaults?: readonly string[];
   /** Absent for a set that is known only by its URI. */
   readonly stack?: StackFacts;
   readonly cluster?: ClusterFacts;

@@ -20,6 +20,7 @@ export const CHECKS = [
   "certificate",
   "drift",
   "index-filter",
+  "query-settings",
   "index-builds",
   "outside-name",
   "backup",

@@ -2,7 +2,7 @@
 import { appliedBy } from "../../observe/fullSurvey";
 import { describeInitialSync } from "../../observe/initialSync";
 import { LOGIN_REFUSED } from "../../observe/liveSet";
-import { viewOf } from "../../observe/replies";
+import { secondsSinceHeard } from "../../observe/peers";
 import { shortName, shortNames } from "../../shared/names";
 import { counted } from "../../shared/problem";
 import { majorityOf, votersOf } from "../../shared/setConfig";
@@ -41,10 +41,9 @@ export function noPrimary({ status, survey: { config } }: Examination): Finding[
 
 export function membersDown({ status, survey, stack }: Examination): Finding[] {
   const down = status.members.filter(({ state }) => state === "DOWN");
-  const leader = survey.readings.get(survey.leader ?? "")?.status;
   const lastHeard = (host: string): string => {
-    const heard = Number(viewOf(leader, host)?.lastHeartbeatRecv ?? 0);
-    return heard > 0 ? `; last heard from ${duration((Number(leader?.date) - heard) / 1000)} ago` : "";
+    const seconds = secondsSinceHeard(survey, host);
+    return seconds === undefined ? "" : `; last heard from ${duration(seconds)} ago`;
   };
   return ifEvident({
     check: "member-down",

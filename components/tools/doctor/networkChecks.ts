@@ -1,6 +1,5 @@
 // What lies between members: who reaches whom, and whether their clocks agree.
-import type { FullSurvey } from "../../observe/fullSurvey";
-import { viewOf } from "../../observe/replies";
+import { heartbeatFailure } from "../../observe/peers";
 import { shortName, shortNames } from "../../shared/names";
 import { best } from "../../shared/values";
 import type { Examination } from "./examination";
@@ -30,28 +29,6 @@ export function connectivity({ status, survey }: Examination): Finding[] {
     ),
     fix: "In each direction named, check DNS, firewalls and network policies, and that both ends have the same key and CA. After a restart, a DNS cache can cause this for half a minute.",
   });
-}
-
-function heartbeatFailure(
-  { readings, config: { settings } }: FullSurvey,
-  source: string,
-  target: string,
-): string | undefined {
-  const sent = viewOf(readings.get(source)?.status, target);
-  if (sent !== undefined) {
-    if (sent.health === 1) return undefined;
-    // Health is also 0 before the first heartbeat has ended, and when the peer refuses the key (state UNKNOWN).
-    if (Number(sent.lastHeartbeat ?? 0) === 0) return undefined;
-    return sent.lastHeartbeatMessage?.split(" :: caused by :: ").at(-1) || "its heartbeats are refused";
-  }
-  // The source shows us no status, as an arbiter does not: the target knows when it last heard from it.
-  const status = readings.get(target)?.status;
-  const received = viewOf(status, source)?.lastHeartbeatRecv;
-  if (status === undefined || received === undefined) return undefined;
-  const listeningMs = 1000 * (viewOf(status, target)?.uptime ?? 0);
-  const quietMs = Math.min(listeningMs, Number(status.date) - Number(received));
-  const allowedMs = settings.heartbeatIntervalMillis + 1000 * settings.heartbeatTimeoutSecs;
-  return quietMs > allowedMs ? "its heartbeats do not arrive" : undefined;
 }
 
 export function clockSkew({ vitals }: Examination, { maxSkewSeconds }: Limits): Finding[] {

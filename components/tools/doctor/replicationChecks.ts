@@ -1,5 +1,5 @@
 // Whether writes flow: acknowledgements, throttling and room in the oplog.
-import { appliedBy } from "../../observe/fullSurvey";
+import { commitLagOf } from "../../observe/peers";
 import { shortName, shortNames } from "../../shared/names";
 import { type WriteConcern, canAcknowledge } from "../../shared/setConfig";
 import { duration, size } from "../../shared/units";
@@ -57,15 +57,13 @@ export function writeConcerns({ status, survey }: Examination, limits: Limits): 
 export function flowControl({ status: { primary = "" }, survey, vitals }: Examination): Finding[] {
   const control = vitals[primary]?.flowControl;
   if (!control?.enabled || !control.isLagged) return [];
-  const committed = survey.readings.get(primary)?.status?.optimes?.lastCommittedOpTime?.ts.t;
-  const behind = committed === undefined ? 0 : (appliedBy(survey, primary)?.t ?? 0) - committed;
   return [
     {
       check: "flow-control",
       severity: "warning",
       summary: "Flow control is slowing down writes",
       evidence: [
-        `the majority commit point is ${duration(behind)} behind the primary`,
+        `the majority commit point is ${duration(commitLagOf(survey, primary))} behind the primary`,
         `${shortName(primary)} admits ${control.targetRateLimit} write locks a second`,
       ],
       fix: "It ends when a majority has caught up. Repair the voters that lag or are down, or write more slowly.",

@@ -1,7 +1,7 @@
 // Where the running set differs from its stack.
 import { describeGaps, describeOverdue, describeShortOplog } from "../../features/backup/findings";
 import { describeOutsideFaults } from "../../features/expose/findings";
-import { describeLostFilters } from "../../features/queryControls/findings";
+import { describeFilterFaults, describeSettingsFaults } from "../../features/queryControls/findings";
 import type { Examination } from "./examination";
 import { type Finding, ifEvident } from "./finding";
 
@@ -16,7 +16,11 @@ export function drift({ stack }: Examination): Finding[] {
 }
 
 export function indexFilters({ stack }: Examination): Finding[] {
-  return ifEvident({ check: "index-filter", severity: "warning", ...describeLostFilters(stack?.lostFilters ?? []) });
+  return ifEvident({ check: "index-filter", severity: "warning", ...describeFilterFaults(stack?.filterFaults ?? []) });
+}
+
+export function querySettings({ settingsFaults = [] }: Examination): Finding[] {
+  return ifEvident({ check: "query-settings", severity: "warning", ...describeSettingsFaults(settingsFaults) });
 }
 
 export function outsideNames({ stack }: Examination): Finding[] {

@@ -4,7 +4,7 @@ import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret
 import { within } from "../../clients/mongo/memberPool";
 import { readFromAny } from "../../features/backup/findings";
 import { outsideFault } from "../../features/expose/findings";
-import { type LostFilter, readLostFilters } from "../../features/queryControls/findings";
+import { type FilterFault, readFilterFaults } from "../../features/queryControls/findings";
 import type { ConfigInputs } from "../../observe/inputs";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { ANSWER_TIMEOUT_MS } from "../../observe/member";
@@ -31,31 +31,26 @@ export async function readStackFacts(
       return [];
     });
   };
-  const lostOn = (host: string): Promise<LostFilter[]> =>
+  const faultsOn = (host: string): Promise<FilterFault[]> =>
     gather(
       "index-filter",
-      () => within(2 * ANSWER_TIMEOUT_MS, readLostFilters(target.pool, host, target.indexFilters ?? [])),
+      () => within(2 * ANSWER_TIMEOUT_MS, readFilterFaults(target.pool, host, target.indexFilters ?? [])),
       `${shortName(host)}: `,
     );
-  const [drift, certificates, outsideFaults, lostFilters, catalog] = await Promise.all([
+  const [drift, certificates, outsideFaults, filterFaults, catalog] = await Promise.all([
     target.unfinished
       ? [`finish the ${target.unfinished}, which stopped or still runs`]
       : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
     gather("certificate", () => readCertificates(target)),
     gather("outside-name", () => readOutsideFaults(target)),
-    finding.then((set) => Promise.all(set.hosts.filter((host) => servesReads(set, host)).map(lostOn))),
+    finding.then((set) => Promise.all(set.hosts.filter((host) => set.readableAddress(host)).map(faultsOn))),
     target.backup &&
       finding
         .then((set) => readFromAny(target.pool, set.readableAddresses))
         .catch((error: unknown) => void gaps.push({ checks: ["backup", "backup-gap"], reason: reasonOf(error) })),
   ]);
   const backups = target.backup && { catalog, deadlines: target.backup.deadlines };
-  return { drift, certificates, outsideFaults, lostFilters: lostFilters.flat(), backups, gaps };
-}
-
-function servesReads(set: LiveSet, host: string): boolean {
-  const { ismaster = false, secondary = false } = set.hello(host) ?? {};
-  return ismaster || secondary;
+  return { drift, certificates, outsideFaults, filterFaults: filterFaults.flat(), backups, gaps };
 }
 
 async function readDrift(inputs: ConfigInputs): Promise<string[]> {

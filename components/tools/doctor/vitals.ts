@@ -1,5 +1,4 @@
 // What doctor asks of each member beyond the survey.
-import type { Hello } from "../../clients/mongo/memberPool";
 import type { FullSurvey } from "../../observe/fullSurvey";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { BRIEF_SERVER_STATUS, LOCK_WAIT } from "../../observe/member";
@@ -13,20 +12,19 @@ export async function readVitals(
   survey: FullSurvey,
 ): Promise<Pick<Examination, "vitals" | "featureCompatibility" | "gaps">> {
   const failures = new Map<string, { checks: readonly Check[]; hosts: string[] }>();
+  const noting = (host: string, question: string, checks: readonly Check[]) => (error: unknown) => {
+    const key = `${question} failed: ${set.silence(host) ?? reasonOf(error)}`;
+    failures.set(key, { checks, hosts: [...(failures.get(key)?.hosts ?? []), host] });
+    return undefined;
+  };
   const ask = <Reply>(host: string, command: object, checks: readonly Check[]): Promise<Reply | undefined> =>
-    set.command<Reply>(host, command).catch((error: unknown) => {
-      const key = `${Object.keys(command)[0]} failed: ${set.silence(host) ?? reasonOf(error)}`;
-      failures.set(key, { checks, hosts: [...(failures.get(key)?.hosts ?? []), host] });
-      return undefined;
-    });
+    set.command<Reply>(host, command).catch(noting(host, Object.keys(command)[0] ?? "", checks));
 
   const vitalsOf = async (host: string): Promise<Vitals> => {
-    const sent = Date.now();
-    const hello = await ask<Hello>(host, { isMaster: 1 }, ["clock-skew"]);
-    const clockOffsetMs = hello && { min: +hello.localTime - Date.now(), max: +hello.localTime - sent };
+    const clockOffsetMs = await set.clockOffsetMs(host).catch(noting(host, "isMaster", ["clock-skew"]));
     // An arbiter refuses the rest, and so does a member that is not ready, which has a finding of its own.
-    if (!hello?.ismaster && !hello?.secondary) return { clockOffsetMs };
-    const checks: Check[] = hello.ismaster ? ["certificate", "flow-control"] : ["certificate"];
+    if (set.readableAddress(host) === undefined) return { clockOffsetMs };
+    const checks: Check[] = host === set.primary ? ["certificate", "flow-control"] : ["certificate"];
     // Where the survey got no answer, asking again tells why.
     const { flowControl, oplogTruncation, security } =
       survey.readings.get(host)?.server ?? (await ask<ServerStatusReply>(host, BRIEF_SERVER_STATUS, checks)) ?? {};

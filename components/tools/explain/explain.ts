@@ -1,7 +1,7 @@
 import { serverCode } from "../../clients/mongo/memberPool";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { ANSWER_TIMEOUT_MS } from "../../observe/member";
-import { type ExplainReply, type QueryPlan, readPlan } from "./plan";
+import { type ExplainReply, MAX_TIME_EXPIRED, type QueryPlan, readPlan } from "./plan";
 import type { Query } from "./query";
 
 export interface ExplainOptions {
@@ -12,8 +12,6 @@ export interface ExplainOptions {
 }
 
 export type Explanation = { readonly member: string } & (QueryPlan | { readonly error: string });
-
-const MAX_TIME_EXPIRED = 50;
 
 export async function explainOn(
   set: LiveSet,
@@ -39,6 +37,10 @@ export async function explainOn(
   } catch (error) {
     if (serverCode(error) === MAX_TIME_EXPIRED) {
       return { member, error: `the query was stopped after ${maxSeconds} s; raise --max-time, or use --plan-only` };
+    }
+    // A query that can be planned has failed on a document, which the server's message may quote.
+    if (run && serverCode(error) !== undefined && (await explain("queryPlanner").catch(() => undefined))) {
+      return { member, error: `the query failed with code ${serverCode(error)} as it ran; --plan-only shows its plan` };
     }
     const silence = set.silence(member);
     return { member, error: silence === undefined ? reasonOf(error) : `no answer: ${silence}` };

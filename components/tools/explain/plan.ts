@@ -1,5 +1,10 @@
 // An explain reply, in any release's layout, as one tree with its totals and warnings.
 import type { Document } from "mongodb";
+import type { IndexHint } from "../../features/queryControls/pinnedIndexes";
+import { type Settings, hintsIn } from "../../features/queryControls/querySettings/commands";
+import { comparable, describeIndex, isNatural } from "../../features/queryControls/queryDocuments";
+
+export const MAX_TIME_EXPIRED = 50;
 
 export interface PlanNode {
   readonly stage: string;
@@ -19,7 +24,7 @@ export interface PlanNode {
 }
 
 export interface Warning {
-  readonly kind: "collection-scan" | "in-memory-sort" | "no-collection";
+  readonly kind: "collection-scan" | "in-memory-sort" | "no-collection" | "unusable-index";
   readonly message: string;
 }
 
@@ -37,6 +42,7 @@ export interface QueryPlan {
     readonly milliseconds: number;
     /** The server reports a query that failed while it ran as a successful explain. */
     readonly error?: string;
+    readonly errorCode?: number;
   };
   readonly warnings: readonly Warning[];
 }
@@ -67,7 +73,7 @@ interface CursorExplain {
     readonly namespace: string;
     readonly queryHash?: string;
     readonly indexFilterSet?: boolean;
-    readonly querySettings?: Document;
+    readonly querySettings?: Settings;
     /** The slot-based engine nests the tree under `queryPlan`. */
     readonly winningPlan: StageReply & { readonly queryPlan?: StageReply };
     readonly rejectedPlans?: readonly unknown[];
@@ -78,6 +84,7 @@ interface CursorExplain {
     readonly totalKeysExamined: number;
     readonly totalDocsExamined: number;
     readonly errorMessage?: string;
+    readonly errorCode?: number;
     readonly executionStages: StageReply;
   };
 }
@@ -112,7 +119,12 @@ export function readPlan(reply: ExplainReply, hinted: boolean): QueryPlan {
   const cursors = everyStage.flatMap((stage) => cursorOf(stage) ?? []);
   const planners = cursors.map((cursor) => cursor.queryPlanner);
   const querySettings = planners.map((planner) => planner.querySettings).find(Boolean);
-  const steered = querySettings?.indexHints !== undefined || querySettings?.queryFramework !== undefined;
+  const namespace = planners[0]?.namespace ?? "the collection";
+  const nodes = nodesOf(tree, namespace);
+  const hints = hintsIn(querySettings);
+  // Where the allowed indexes give no plan, the server plans again without them, and still reports the settings.
+  const ignored = hints.filter((hint) => nodes.some((node) => defies(node, hint)));
+  const steered = ignored.length === 0 && (hints.length > 0 || querySettings?.queryFramework !== undefined);
   // In order of precedence: each makes the server ignore those after it.
   const decidedBy = steered
     ? "query settings"
@@ -131,6 +143,7 @@ export function readPlan(reply: ExplainReply, hinted: boolean): QueryPlan {
     documentsExamined: total("totalDocsExamined"),
     milliseconds: Math.max(runs[0].executionTimeMillis, stages.at(-1)?.executionTimeMillisEstimate ?? 0),
     error: runs.map((run) => run.errorMessage).find(Boolean),
+    errorCode: runs.map((run) => run.errorCode).find(Boolean),
   };
   return {
     tree,
@@ -139,7 +152,11 @@ export function readPlan(reply: ExplainReply, hinted: boolean): QueryPlan {
     querySettings,
     queryShapeHash: reply.queryShapeHash,
     execution,
-    warnings: warningsIn(tree, planners[0]?.namespace ?? "the collection"),
+    warnings: [
+      ...ignored.map(ignoredWarning),
+      ...(decidedBy === "index filter" && nodes[0]?.stage === "COLLSCAN" ? [USELESS_FILTER] : []),
+      ...nodes.flatMap(warningsOf),
+    ],
   };
 }
 
@@ -206,12 +223,48 @@ function stageTree(stage: StageReply, slotStages: readonly StageReply[]): PlanNo
   };
 }
 
-function warningsIn(node: PlanNode, collection: string): Warning[] {
-  const warnings = node.inputs.flatMap((input, i) =>
-    warningsIn(input, node.stage === "$unionWith" && i > 0 ? (node.collection ?? collection) : collection),
-  );
+/** With the namespace that it reads: for a join, the other collection. */
+type PlacedNode = PlanNode & { readonly namespace: string };
+
+/** Each node after its inputs. */
+function nodesOf(node: PlanNode, namespace: string): PlacedNode[] {
+  const db = namespace.slice(0, namespace.indexOf(".") + 1);
+  // The slot-based engine gives the other collection with its database, and a pipeline's stage gives it without.
+  const other = node.collection && (node.stage.startsWith("$") ? db : "") + node.collection;
+  return [
+    ...node.inputs.flatMap((input, i) => nodesOf(input, (i > 0 && other) || namespace)),
+    { ...node, namespace: other ?? namespace },
+  ];
+}
+
+function defies(node: PlacedNode, { ns, allowedIndexes }: IndexHint): boolean {
+  const { namespace, stage, scansCollection, index, keyPattern } = node;
+  if (namespace !== `${ns.db}.${ns.coll}`) return false;
+  if (stage === "COLLSCAN" || scansCollection) return !allowedIndexes.some(isNatural);
+  // Some stages give only the index's name, and then any allowed key pattern may be that index's.
+  const mayBe = (allowed: unknown): boolean =>
+    typeof allowed === "string"
+      ? index?.split(", ").includes(allowed) === true
+      : !isNatural(allowed) && (typeof keyPattern !== "object" || comparable(allowed) === comparable(keyPattern));
+  return index !== undefined && !allowedIndexes.some(mayBe);
+}
+
+function ignoredWarning({ ns, allowedIndexes }: IndexHint): Warning {
+  const allowed = allowedIndexes.map(describeIndex).join(" or ");
+  const message = `The query settings had no effect: they allow only ${allowed} on ${ns.db}.${ns.coll}, which ${UNUSABLE}.`;
+  return { kind: "unusable-index", message };
+}
+
+const UNUSABLE = "is missing, hidden or unfit for this query";
+const USELESS_FILTER: Warning = {
+  kind: "unusable-index",
+  message: `Each index that the filter allows ${UNUSABLE}; \`replset doctor --stack\` names those that are missing.`,
+};
+
+function warningsOf(node: PlacedNode): Warning[] {
+  const warnings: Warning[] = [];
   if (node.stage === "COLLSCAN") {
-    warnings.push({ kind: "collection-scan", message: `Collection scan: ${collection} is read with no index.` });
+    warnings.push({ kind: "collection-scan", message: `Collection scan: ${node.namespace} is read with no index.` });
   }
   if (node.scansCollection) {
     const message = `Collection scan: the join reads ${node.collection} with no index; index its foreign field.`;
@@ -223,7 +276,7 @@ function warningsIn(node: PlanNode, collection: string): Warning[] {
     warnings.push({ kind: "in-memory-sort", message: `In-memory sort: no index gives the order of ${keys}${spill}.` });
   }
   if (node.stage === "EOF") {
-    const message = `Nothing is read: ${collection} does not exist, or the filter can never match.`;
+    const message = `Nothing is read: ${node.namespace} does not exist, or the filter can never match.`;
     warnings.push({ kind: "no-collection", message });
   }
   return warnings;

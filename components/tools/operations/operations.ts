@@ -1,6 +1,8 @@
 // Current operations on every member, from `$currentOp`.
 import { randomUUID } from "node:crypto";
 import type { Binary, Document } from "mongodb";
+import { APP_NAME } from "../../clients/mongo/memberPool";
+import { LOGIN_NAME } from "../../features/metrics/login";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 
 export interface OperationReply {
@@ -22,7 +24,8 @@ export interface OperationReply {
   readonly command?: Document;
   readonly cursor?: { readonly originatingCommand?: Document };
   readonly lsid?: { readonly id: Binary; readonly uid: Binary };
-  readonly transaction?: { readonly timeOpenMicros?: number };
+  /** A retryable write has one too, without `autocommit`. */
+  readonly transaction?: { readonly parameters?: { readonly autocommit?: boolean }; readonly timeOpenMicros?: number };
 }
 
 export interface Operation {
@@ -36,6 +39,8 @@ export interface Operation {
   readonly seconds: number;
   /** `replication` and `server` are the set's own work. */
   readonly owner: "client" | "replication" | "server";
+  /** The client is a part of this package, such as a backup agent or the exporter. */
+  readonly ours: boolean;
   readonly write: boolean;
   readonly waitingForLock: boolean;
   readonly transaction: boolean;
@@ -57,7 +62,7 @@ export interface OperationFilter {
   readonly writes?: boolean;
   readonly indexBuilds?: boolean;
   readonly transactions?: boolean;
-  /** Also the set's own work and the drivers' monitoring. */
+  /** Also the set's own work, this package's, and the drivers' monitoring. */
   readonly all?: boolean;
 }
 
@@ -71,6 +76,8 @@ const MONITORING = /^(hello|ismaster)$/i;
 const WRITES = /^(insert|update|remove|delete|findAndModify|bulkWrite)$/i;
 const REPLICATION_THREAD = /repl|oplog|rsSync|BackgroundSync|SyncSourceFeedback|NoopWriter|InitialSync/i;
 const MEMBER_DRIVER = /^(MongoDB Internal Client|NetworkInterface)/;
+/** PBM also runs MongoDB's own tools as libraries, which may give their names. */
+const PBM_APP = /^(pbm\b|sdk$|mongo(dump|restore)$)/;
 /** Drivers add these to every command. */
 const ENVELOPE = /^(\$(?!truncated$)|lsid$|txnNumber$|autocommit$|startTransaction$)/;
 
@@ -117,9 +124,10 @@ export function toOperation(member: string, reply: OperationReply): Operation {
     namespace: namespaceOf(reply, name),
     seconds: Number(transaction?.timeOpenMicros ?? reply.microsecs_running ?? 0) / 1e6,
     owner: ownerOf(reply, name),
+    ours: isOurs(reply),
     write: WRITES.test(name ?? "") || hasWritingStage(command),
     waitingForLock: reply.waitingForLock ?? false,
-    transaction: transaction !== undefined,
+    transaction: transaction?.parameters?.autocommit === false,
     indexBuild,
     progress: msg === undefined ? undefined : { phase: phaseOf(msg), ...progress },
     plan: reply.planSummary,
@@ -154,6 +162,13 @@ function ownerOf(reply: OperationReply, name: string | undefined): Operation["ow
   return fromMember || /^replSet(Heartbeat|UpdatePosition|RequestVotes)$/.test(name ?? "") ? "replication" : "client";
 }
 
+/** What `replset` does to an app's data, as in `explain` or `restore`, competes with the app and so is listed with it. */
+function isOurs({ appName = "", effectiveUsers, ns = "" }: OperationReply): boolean {
+  if (appName === APP_NAME) return /^(admin|config|local)\./.test(ns);
+  const user = effectiveUsers?.[0]?.user;
+  return user === LOGIN_NAME || (user === "__system" && PBM_APP.test(appName));
+}
+
 function hasWritingStage({ pipeline }: Document): boolean {
   return Array.isArray(pipeline) && pipeline.some((stage: Document) => "$out" in stage || "$merge" in stage);
 }
@@ -165,7 +180,8 @@ function phaseOf(message: string): string {
 
 export function passes(operation: Operation, filter: OperationFilter): boolean {
   const { namespace } = filter;
-  const isBackground = (operation.owner !== "client" && !operation.indexBuild) || MONITORING.test(operation.kind);
+  const isBackground =
+    operation.ours || (operation.owner !== "client" && !operation.indexBuild) || MONITORING.test(operation.kind);
   return (
     (filter.all === true || !isBackground) &&
     operation.seconds >= (filter.slowerThan ?? 0) &&

@@ -4,7 +4,8 @@ import { serverCode } from "../../clients/mongo/memberPool";
 import { readDefaultWriteConcern } from "../../observe/fullSurvey";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { ANSWER_TIMEOUT_MS } from "../../observe/member";
-import { type OpTimeReply, type StatusReply, viewOf } from "../../observe/replies";
+import { readPositions } from "../../observe/peers";
+import type { OpTimeReply } from "../../observe/replies";
 import { shortName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { type Member, type SetConfig, type WriteConcern, tagValues } from "../../shared/setConfig";
@@ -103,23 +104,15 @@ async function readProgress(
 ): Promise<MemberProgress[]> {
   const { config } = set;
   const members = config.members.filter((member) => !member.arbiterOnly);
-  const statuses = await Promise.all(
-    members.map(({ host }) => set.command<StatusReply>(host, { replSetGetStatus: 1 }).catch(() => undefined)),
-  );
-  const primaryStatus = statuses[members.findIndex(({ host }) => host === primary)];
+  const positions = await readPositions(set, primary);
   const needsJournal = j ?? (w === "majority" && config.writeConcernMajorityJournalDefault);
-
-  // Each member's own word comes first: the primary's report of it is a heartbeat old.
-  const holders = members.filter(({ host }, i) => {
-    const own = statuses[i]?.optimes;
-    const seen = viewOf(primaryStatus, host);
-    const position = needsJournal ? (own?.durableOpTime ?? seen?.optimeDurable) : (own?.appliedOpTime ?? seen?.optime);
-    return position?.ts.greaterThanOrEqual(written);
-  });
-  return members.map((member, i) => {
+  const holders = members.filter(({ host }) =>
+    positions.get(host)?.[needsJournal ? "durable" : "applied"]?.greaterThanOrEqual(written),
+  );
+  return members.map((member) => {
     const { host, secondaryDelaySecs } = member;
     if (holders.includes(member)) return { member: host, hasWrite: true, holdsUp: false };
-    const state = viewOf(statuses[i], host)?.stateStr;
+    const state = positions.get(host)?.state;
     const silence = set.silence(host);
     const reason =
       silence !== undefined

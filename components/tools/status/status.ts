@@ -4,7 +4,7 @@ import type { FullSurvey } from "../../observe/fullSurvey";
 import { type InitialSync, initialSyncOf } from "../../observe/initialSync";
 import { type MemberState, lagOf, memberStateOf } from "../../observe/memberState";
 import type { OplogWindow } from "../../observe/oplogWindow";
-import { viewOf } from "../../observe/replies";
+import { type Election, electionOf } from "../../observe/peers";
 import type { Member } from "../../shared/setConfig";
 import { type Survival, survivalOf } from "./survival";
 
@@ -28,15 +28,6 @@ export interface MemberStatus extends Placement, Omit<MemberState, "view"> {
   readonly initialSync?: InitialSync;
   readonly tooStale: boolean;
   readonly message?: string;
-}
-
-export interface Election {
-  readonly winner: string;
-  readonly term: number;
-  readonly date: Date;
-  readonly secondsAgo: number;
-  /** The server's name for it. Only the winner knows it. */
-  readonly reason?: string;
 }
 
 export interface SetStatus {
@@ -102,13 +93,4 @@ function memberStatus(survey: FullSurvey, member: Member): MemberStatus {
     tooStale: health === "stale",
     message: view?.infoMessage || undefined,
   };
-}
-
-function electionOf({ readings, leader = "" }: FullSurvey, winner: string): Election | undefined {
-  const own = readings.get(winner)?.status;
-  const status = own ?? readings.get(leader)?.status;
-  const date = own?.electionCandidateMetrics?.lastElectionDate ?? viewOf(status, winner)?.electionDate;
-  if (status === undefined || date === undefined) return undefined;
-  const secondsAgo = Math.max(0, Math.round((Number(status.date) - Number(date)) / 1000));
-  return { winner, term: status.term, date, secondsAgo, reason: own?.electionCandidateMetrics?.lastElectionReason };
 }

@@ -4,7 +4,8 @@ import {
   applyIndexFilters,
   missingIndexFilters,
 } from "../../../components/features/queryControls/indexFilter/commands";
-import { indexFilterKey } from "../../../components/features/queryControls/check";
+import { serverShapeOf } from "../../../components/features/queryControls/check";
+import { readFilterFaults } from "../../../components/features/queryControls/findings";
 import { eventually } from "../../support/lab";
 import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, startSet } from "../../support/mongod";
@@ -85,7 +86,11 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     await command({ create: "shapes" });
     const conditions = ["1", "'x'", "null", "[1]", "{ x: 1 }", "{ $eq: 1 }", "{ $in: [1] }", "{ $in: [1, 2] }"]
       .concat(["{ $in: [1, 2, 3] }", "{ $gt: 1 }", "{ $gt: 'x' }", "{ $gte: 1 }", "{ $ne: 1 }", "{ $ne: 2 }"])
-      .concat(["{ $exists: true }", "{ $exists: false }", "/x/", "{ $regex: 'y' }", "/x/i", "{ $gt: 1, $lt: 5 }"]);
+      .concat(["{ $exists: true }", "{ $exists: false }", "/x/", "{ $regex: 'y' }", "/x/i", "{ $gt: 1, $lt: 5 }"])
+      .concat(["{ $nin: [1, 2] }", "{ $nin: [3, 4, 5] }", "{ $size: 1 }", "{ $size: 2 }", "{ $mod: [2, 0] }"])
+      .concat(["{ $mod: [3, 1] }", "{ $all: [1, 2] }", "{ $all: [3, 4] }", "{ $all: [1, 2, 3] }"])
+      .concat(["{ $elemMatch: { x: 1 } }", "{ $elemMatch: { x: 2 } }", "{ $elemMatch: { y: 1 } }"])
+      .concat(["{ $elemMatch: { $gt: 1 } }", "{ $elemMatch: { $gt: 2 } }", "{ $bitsAllSet: 1 }", "{ $bitsAllSet: 6 }"]);
     const queries = [
       ...conditions.map((condition) => `{ a: ${condition}, b: 1 }`),
       ...["{ b: 1, a: 1 }", "{ $and: [{ a: 1 }, { b: 1 }] }", "{ $or: [{ a: 1 }, { b: 1 }] }"],
@@ -94,7 +99,7 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     const keys = new Set();
     for (const query of queries) {
       await command({ planCacheSetFilter: "shapes", query: parseDocument(query), indexes: ["a_1"] });
-      keys.add(indexFilterKey(filter("shapes", { query })));
+      keys.add(serverShapeOf(filter("shapes", { query })));
       expect((await listed("shapes")).length, query).toBe(keys.size);
     }
   });
@@ -128,8 +133,16 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     await run.update(state, args);
     expect(await forced("later")).toBe("wide");
 
+    const faults = async () => (await readFilterFaults(set.pool, set.hosts[0], [args])).map(({ fault }) => fault);
+    const named = expect.stringContaining("names wide, which shop.later lacks or hides");
+    expect(await faults()).toEqual([]);
+    await command({ collMod: "later", index: { name: "wide", hidden: true } });
+    expect(await faults()).toEqual([named]);
     await command({ dropIndexes: "later", index: "wide" });
-    expect(await run.diff(state, args)).toEqual({ changes: true });
+    expect(await faults()).toEqual([named]);
+    const preview = await newRun("indexFilter");
+    expect(await preview.diff(state, args)).toEqual({ changes: true });
+    expect(preview.warnings()).toEqual(named);
     await run.update(state, args);
     expect(await listed("later")).toEqual([]);
   });

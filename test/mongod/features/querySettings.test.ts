@@ -2,6 +2,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { applyQuerySettings } from "../../../components/features/queryControls/querySettings/commands";
 import { startSet } from "../../support/mongod";
 import { newRun } from "../../support/providerRun";
+import { replsetOn, uriOf } from "../../support/replset";
 import { startQuerySettingsServer } from "../../support/querySettingsServer";
 
 const FIND = "{ find: 'orders', filter: { size: 'm' }, sort: { size: 1, price: -1 } }";
@@ -52,7 +53,47 @@ describe("on 8.0", () => {
     state = await run.update(state, entry({ ...kept, indexHints, comment: "why" }));
     await expect(find()).resolves.toMatchObject({ ok: 1 });
     await run.update(state, entry(kept));
-    expect(await settings()).toEqual([kept]);
+    // The server keeps a comment that was taken out as null.
+    expect(await settings()).toEqual([{ ...kept, comment: null }]);
+    await run.update(state, entry({ reject: true }));
+    expect(await settings()).toEqual([{ reject: true }]);
+  });
+
+  test("a rejection stays in force while hints and a comment are taken out", async () => {
+    const run = await newRun("querySettings");
+    const state = await run.create(entry({ reject: true, indexHints: [{ allowedIndexes: ["a_1"] }], comment: "why" }));
+    const removals = async () => (await server.command({ serverStatus: 1 })).metrics.commands.removeQuerySettings;
+    const before = await removals();
+    const changed = await run.update(state, entry({ reject: true }));
+    expect(await removals()).toEqual(before);
+    expect((await run.read(changed)).drift).toEqual([]);
+  });
+
+  test.each([
+    ["dropped", "wide", { dropIndexes: "pins", index: "wide" }],
+    ["hidden", '{"size":1,"price":-1}', { collMod: "pins", index: { name: "wide", hidden: true } }],
+  ])("the preview, doctor and explain name a pinned index that was %s", async (_, index, removal) => {
+    const indexes = [
+      { name: "wide", key: { size: 1, price: -1 } },
+      { name: "size_1", key: { size: 1 } },
+    ];
+    await server.command({ createIndexes: "pins", indexes }, "shop");
+    const args = entry({ query: "{ find: 'pins', filter: { size: 'm' } }", indexHints: [{ allowedIndexes: [index] }] });
+    const run = await newRun("querySettings");
+    const state = await run.create(args);
+    const cli = replsetOn(uriOf(server.hosts));
+    const explain = () => cli.text("explain", "shop", "db.pins.find({ size: 'l' })");
+    expect([run.warnings(), await cli.findings()]).toEqual(["", {}]);
+    expect(await explain()).toContain("Decided by query settings");
+
+    await server.command(removal, "shop");
+    const named = `names ${index}, which shop.pins lacks or hides`;
+    await run.diff(state, args);
+    expect(run.warnings()).toContain(named);
+    expect((await cli.findings())["query-settings"].evidence).toEqual([`query shape ${state.hash} ${named}`]);
+    const text = await explain();
+    expect(text).toContain("Decided by the planner");
+    expect(text).toContain(`The query settings had no effect: they allow only ${index} on shop.pins`);
   });
 
   test("changes by hand are drift, which an update undoes", async () => {

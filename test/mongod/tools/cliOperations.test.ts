@@ -1,5 +1,6 @@
 // The filters of `ops`, and what the commands do about logins, arbiters and queries that fail.
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { MongoClient } from "mongodb";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { eventually } from "../../support/lab";
 import { KEY, startSet } from "../../support/mongod";
 import { replset, replsetOn, uriOf } from "../../support/replset";
@@ -28,6 +29,7 @@ test("an arbiter that shows nothing but hello is a healthy member, and a seed", 
   await eventually(async () => expect(await viaArbiter.findings()).toEqual({}));
   expect((await viaArbiter.json("status")).members[2]).toMatchObject({ state: "ARBITER", version: "6.0.16" });
   expect(await cli.text("explain", "shop", "db.orders.find()", "--member", arbiter)).toContain("is an arbiter");
+  expect(set.mongods[2].refusals()).toEqual([]);
 });
 
 test.each([
@@ -95,6 +97,58 @@ test("--writes finds a slow update and leaves out a slow read", async () => {
   for (const result of await Promise.all(running)) expect(result.message).toMatch(/interrupted/i);
 });
 
+function clientOf(login, options) {
+  const client = new MongoClient(`mongodb://${login}@${primary}/?directConnection=true&${options}`);
+  onTestFinished(() => client.close());
+  return client.db("shop");
+}
+
+test("a large insert is no transaction, and shows as its shape, in a pipe too; --json has it whole", async () => {
+  const failPoint = (mode) => set.pool.command(primary, { configureFailPoint: "hangDuringBatchInsert", mode });
+  const customers = Array.from({ length: 900 }, (_, i) => ({ email: `customer${i}@example.com` }));
+  await failPoint("alwaysOn");
+  onTestFinished(() => failPoint("off"));
+  const inserting = clientOf("app:app-secret", "authSource=shop").collection("customers").insertMany(customers);
+  const [insert] = await eventually(async () => {
+    const operations = await listed("--writes", "--namespace", "shop");
+    expect(operations).toMatchObject([{ kind: "insert", transaction: false }]);
+    return operations;
+  });
+  expect(insert.command.documents).toHaveLength(900);
+  expect(await listed("--transactions")).toEqual([]);
+  const { stdout } = await replset(["ops", ...uriOf(primary, "root:root-secret@")], { env: { COLUMNS: "" } });
+  expect(stdout).toContain('{ insert: "customers", documents: [900 documents], ordered: ? }');
+  expect(stdout).not.toContain("example.com");
+  await failPoint("off");
+  await inserting;
+});
+
+test("a backup agent's reads are listed only with --all, and can be ended", async () => {
+  const agent = clientOf(`__system:${KEY}`, "authSource=local&appName=pbm-agent");
+  const reading = agent.command({ find: "orders", filter: { $where: "sleep(1000) || false" } }).catch((error) => error);
+  const [{ id }] = await eventually(async () => {
+    const operations = await listed("--all", "--namespace", "shop.orders");
+    expect(operations).toMatchObject([{ app: "pbm-agent", ours: true }]);
+    return operations;
+  });
+  expect(await listed("--namespace", "shop.orders")).toEqual([]);
+  await cli.run("ops", "kill", primary, id);
+  expect((await reading).message).toMatch(/interrupted/i);
+});
+
+test("explain shows no value, of the query or of a document on which it fails", async () => {
+  const convert = '{ $project: { n: { $toInt: "$email" } } }';
+  for (const [query, expected] of [
+    ['find({ email: "customer1@example.com" })', "where { email: { $eq: ? } }"],
+    [`aggregate([${convert}])`, "failed with code 241"],
+    [`aggregate([{ $facet: { a: [${convert}] } }])`, "failed with code 241"],
+  ]) {
+    const text = await cli.text("explain", "shop", `db.customers.${query}`);
+    expect(text).toContain(expected);
+    expect(text).not.toContain("example.com");
+  }
+});
+
 test("--index-builds shows progress, and kill points to dropping the index", async () => {
   const failPoint = { configureFailPoint: "hangIndexBuildDuringCollectionScanPhaseAfterInsertion" };
   await set.pool.command(primary, { ...failPoint, mode: "alwaysOn", data: { fieldsToMatch: { _id: 40 } } });
@@ -117,7 +171,7 @@ test("explain compares members, and says when their plans differ", async () => {
   await onShop({ planCacheSetFilter: "orders", query: { n: 5 }, indexes: ["_id_"] });
   await eventually(async () =>
     expect(await cli.text("explain", "shop", "db.orders.find({ n: 5 })", "--every-member")).toMatch(
-      /COLLSCAN.*Decided by an index filter.*IXSCAN n_1.*Decided by the planner.*do not all use the same plan/,
+      /COLLSCAN.*Decided by an index filter.*Each index that the filter allows is missing.*IXSCAN n_1.*Decided by the planner.*do not all use the same plan/,
     ),
   );
 });

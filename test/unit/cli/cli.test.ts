@@ -1,10 +1,13 @@
 // Arguments, failures and layout: all that needs no server.
 import { describe, expect, test } from "vitest";
+import { commandShapeOf } from "../../../cli/print/documents";
+import { withoutValues } from "../../../cli/print/failure";
 import { renderOperations } from "../../../cli/print/ops";
 import { renderStatus } from "../../../cli/print/status";
 import { terminalOf } from "../../../cli/print/terminal";
 import { KubernetesError } from "../../../components/clients/kubernetes/api";
 import { memberNamed } from "../../../components/tools/memberName";
+import { fatalLines } from "../../../components/observe/kubernetes/explain";
 import { toOperation } from "../../../components/tools/operations/operations";
 import { readStatus } from "../../../components/tools/status/readStatus";
 import { statusOf } from "../../../components/tools/status/status";
@@ -108,6 +111,26 @@ test("a client's app name cannot drive the terminal", () => {
   const operation = toOperation(hostOf(0), { opid: 1, desc: "conn1", appName: "\x1b[2J", command: { find: "\x9b" } });
   expect(renderOperations({ operations: [operation], unanswered: [] }, [hostOf(0)], NARROW).join("")).not.toMatch(
     /\p{Cc}/u,
+  );
+});
+
+test.each([
+  [{ $truncated: '{ insert: "orders", documents: [ { email: "ann@example.com" } ] }' }, "{ $truncated: ? }"],
+  [{ q: { _id: { $oid: "a".repeat(24) } }, u: { $set: { vip: true } } }, "{ q: { _id: ? }, u: { $set: { vip: ? } } }"],
+  [{ find: "orders", filter: { n: { $in: [1, 2, 3] } } }, '{ find: "orders", filter: { n: { $in: [?] } } }'],
+])("the shape of %j holds no value", (command, shape) => expect(commandShapeOf(command)).toBe(shape));
+
+test.each([
+  'E11000 duplicate key error collection: shop.copy index: email_1 dup key: { email: "ann@example.com" }',
+  'shop.users: 2 documents are missing, such as _id "ann@example.com", "bob@example.com"',
+])("what %s quotes of a document is left out", (text) =>
+  expect(withoutValues(text)).toMatch(/^[^@]+ (dup key|_id) …$/),
+);
+
+test("the log of a member that crashed on a write is shown without the write", () => {
+  const attr = { error: "BadValue", oplogEntry: { o: { email: "ann@example.com" } } };
+  expect(fatalLines(JSON.stringify({ s: "F", msg: "Writer worker caught exception", attr }))).toBe(
+    'Writer worker caught exception {"error":"BadValue"}',
   );
 });
 

@@ -121,7 +121,7 @@ test("query settings and a slot-based plan", () => {
     queryPlanner: {
       namespace: "shop.orders",
       indexFilterSet: true,
-      querySettings: { indexHints: { allowedIndexes: ["size_1"] } },
+      querySettings: { indexHints: { ns: { db: "shop", coll: "orders" }, allowedIndexes: ["size_1"] } },
       winningPlan: { queryPlan: { stage: "SORT", planNodeId: 2, sortPattern: { at: 1 }, inputStage: scan } },
     },
     executionStats: {
@@ -151,7 +151,8 @@ test("query settings and a slot-based plan", () => {
     "",
     "Examined    100 keys, 0 documents",
     "Returned    5 documents in 3 ms",
-    'Decided by  query settings: { indexHints: { allowedIndexes: ["size_1"] } }',
+    'Decided by  query settings: { indexHints: { ns: { db: "shop", coll: "orders" },',
+    '            allowedIndexes: ["size_1"] } }',
     "Shape hash  AB12",
     "warning: In-memory sort: no index gives the order of at, and it spilled to disk.",
   ]);
@@ -178,6 +179,6 @@ test("a union's own scan is counted, and named by its collection", () => {
   const union = { $unionWith: { coll: "archive", pipeline: [cursor("COLLSCAN", 40)] }, nReturned: 41 };
   expect(readPlan({ stages: [cursor("FETCH", 2), union] }, false)).toMatchObject({
     execution: { returned: 41, documentsExamined: 42 },
-    warnings: [{ message: "Collection scan: archive is read with no index." }],
+    warnings: [{ message: "Collection scan: shop.archive is read with no index." }],
   });
 });

@@ -5,11 +5,10 @@ import { type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
 import { UNAUTHORIZED, isRetryable } from "../../../clients/mongo/retry";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { describeFilter } from "../check";
+import { type IndexHint, NAMESPACE_NOT_FOUND, NOT_ON_A_VIEW, absentIndexes } from "../pinnedIndexes";
 import { comparable, parseIndex, readQuoting } from "../queryDocuments";
 import type { IndexFilterSpec } from "../schema";
 
-const NAMESPACE_NOT_FOUND = 26;
-const NOT_ON_A_VIEW = 166;
 /** The server lists a collation in full. These defaults hold in every locale. */
 const COLLATION_DEFAULTS = { locale: "simple", strength: 3, caseLevel: false, numericOrdering: false };
 
@@ -26,8 +25,6 @@ export interface FilterState {
   readonly held: "declared" | "other" | "none";
   /** Why the filter cannot be in force on this member yet. */
   readonly waitsFor?: string;
-  /** Declared indexes that the collection lacks. */
-  readonly absentIndexes: readonly string[];
 }
 
 /** Sets each filter whose collection and index exist. An arbiter is left alone. */
@@ -86,26 +83,28 @@ export async function clearIndexFilter(pool: MemberPool, host: string, filter: I
 
 export async function filterState(pool: MemberPool, host: string, filter: IndexFilterSpec): Promise<FilterState> {
   const { db, collection } = splitNamespace(filter.namespace);
-  const read = <Reply>(command: Document): Promise<Reply> => readQuoting(pool, host, db, command);
   try {
-    const { cursor } = await read<{ cursor: { firstBatch: Document[] } }>({ listIndexes: collection });
-    const { filters } = await read<{ filters: ListedFilter[] }>({ planCacheListFilters: collection });
-    const existing = cursor.firstBatch.flatMap(({ name, key }) => [comparable(name), comparable(key)]);
-    const absentIndexes = filter.indexes.filter((index) => !existing.includes(comparable(parseIndex(index))));
+    const absent = await absentIndexes(pool, host, hintOf(filter));
+    const command = { planCacheListFilters: collection };
+    const { filters } = await readQuoting<{ filters: ListedFilter[] }>(pool, host, db, command);
     const listed = filters.filter((candidate) => isFor(candidate, filter));
     const declared = asSet(filter.indexes.map(parseIndex));
     const asDeclared = listed.some(({ indexes }) => asSet(indexes) === declared);
     return {
       held: asDeclared ? "declared" : listed.length > 0 ? "other" : "none",
-      absentIndexes,
-      ...(absentIndexes.length === filter.indexes.length && { waitsFor: "none of its indexes exists" }),
+      ...(absent.length === filter.indexes.length && { waitsFor: "none of its indexes exists" }),
     };
   } catch (error) {
     const code = serverCode(error);
     if (code !== NAMESPACE_NOT_FOUND && code !== NOT_ON_A_VIEW) throw error;
     const waitsFor = `${filter.namespace} ${code === NOT_ON_A_VIEW ? "is a view" : "does not exist"}`;
-    return { held: "none", waitsFor, absentIndexes: filter.indexes };
+    return { held: "none", waitsFor };
   }
+}
+
+export function hintOf({ namespace, indexes }: IndexFilterSpec): IndexHint {
+  const { db, collection: coll } = splitNamespace(namespace);
+  return { ns: { db, coll }, allowedIndexes: indexes.map(parseIndex) };
 }
 
 export function splitNamespace(namespace: string): { db: string; collection: string } {

@@ -4,7 +4,9 @@ import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import type { Target } from "../../../pulumi/providers/target";
 import { shortName, shortNames } from "../../../shared/names";
+import { hasUnknown } from "../../../shared/values";
 import { checkIndexFilter, describeFilter, indexFilterKey } from "../check";
+import { warnOfAbsent } from "../pinnedIndexes";
 import { valueProblems } from "../queryDocuments";
 import { type IndexFilterSpec, indexFilterSchema } from "../schema";
 import {
@@ -13,6 +15,7 @@ import {
   applyIndexFilters,
   clearIndexFilter,
   filterState,
+  hintOf,
   splitNamespace,
 } from "./commands";
 
@@ -21,9 +24,11 @@ export const createProvider: ProviderFactory = (run) =>
     schema: indexFilterSchema,
     identityKeys: ["namespace", "query", "sort", "projection", "collation"],
     volatile: true,
-    problems(filter) {
+    async problems(filter) {
       const problems = checkIndexFilter(filter);
-      return problems.length > 0 ? problems : valueProblems(filter.query);
+      if (problems.length > 0) return problems;
+      if (!hasUnknown(filter)) await warnOfAbsent(run, describeFilter(filter), filter, [hintOf(filter)]);
+      return valueProblems(filter.query);
     },
     identity: indexFilterKey,
     label: describeFilter,
@@ -83,10 +88,7 @@ function byMember({ done }: Visit<FilterState>, find: (state: FilterState) => st
 }
 
 function warnOfGaps(run: ProviderRun, filter: IndexFilterSpec, visit: Visit<FilterState>): void {
-  const gaps = byMember(visit, ({ waitsFor, absentIndexes }) => {
-    if (waitsFor !== undefined) return `waits for a later pulumi up, because ${waitsFor}`;
-    return absentIndexes.length > 0 ? `names ${absentIndexes.join(" and ")}, which the collection lacks` : undefined;
-  });
+  const gaps = byMember(visit, ({ waitsFor }) => waitsFor && `waits for a later pulumi up, because ${waitsFor}`);
   if (visit.away.length > 0)
     gaps.push(`waits for a later pulumi up on ${shortNames(visit.away)}, which did not answer`);
   if (visit.blind) gaps.push("skips hidden members that `hosts` omits, because the login may not run replSetGetConfig");

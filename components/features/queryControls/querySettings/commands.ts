@@ -4,6 +4,7 @@ import { type OrderedDocument, parseDocument } from "../../../clients/mongo/bson
 import { type Hello, type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { namespaceOf } from "../check";
+import type { IndexHint } from "../pinnedIndexes";
 import { comparable, parseIndex, readQuoting } from "../queryDocuments";
 import type { QuerySettingsSpec } from "../schema";
 
@@ -11,12 +12,10 @@ const WIRE_VERSION_OF_8_0 = 25;
 /** No such command; and the command on a feature compatibility version below 8.0. */
 const UNSUPPORTED = [59, 7746400];
 
-interface IndexHint {
-  readonly ns: { readonly db: string; readonly coll: string };
-  readonly allowedIndexes: readonly unknown[];
-}
+/** What takes a key out of the settings that the server has. `queryFramework` has no such value. */
+const UNSET: Readonly<Record<string, unknown>> = { indexHints: [], comment: null };
 
-interface Settings {
+export interface Settings {
   readonly indexHints?: IndexHint | readonly IndexHint[];
   readonly queryFramework?: string;
   readonly reject?: boolean;
@@ -35,15 +34,21 @@ export function hasQuerySettings({ maxWireVersion }: Hello): boolean {
 /** Makes the shape's settings exactly these, and returns its hash. */
 export async function applyQuerySettings(pool: MemberPool, primary: string, entry: QuerySettingsSpec): Promise<string> {
   const settings = settingsOf(entry);
-  const set = (): Promise<Stored> =>
-    pool.command<Stored>(primary, { setQuerySettings: shapeOf(entry), settings }).catch((error: unknown) => {
-      if (!UNSUPPORTED.includes(serverCode(error) ?? 0)) throw error;
-      const fix = "query settings need MongoDB 8.0 and featureCompatibilityVersion 8.0; use index filters until then";
-      throw new Refusal(`${messageOf(error)}; ${fix}`, { cause: error });
-    });
-  const merged = await set();
-  // The server merges what it is sent into what it has, so only a removal takes a key out.
-  if (Object.keys(merged.settings).some((key) => !(key in settings))) {
+  const set = (unset = {}): Promise<Stored> =>
+    pool
+      .command<Stored>(primary, { setQuerySettings: shapeOf(entry), settings: { ...settings, ...unset } })
+      .catch((error: unknown) => {
+        if (!UNSUPPORTED.includes(serverCode(error) ?? 0)) throw error;
+        const fix = "query settings need MongoDB 8.0 and featureCompatibilityVersion 8.0; use index filters until then";
+        throw new Refusal(`${messageOf(error)}; ${fix}`, { cause: error });
+      });
+  // The server merges what it is sent into what it has.
+  const leftOver = (stored: Stored): string[] =>
+    Object.entries(stored.settings).flatMap(([key, value]) => (key in settings || value === null ? [] : key));
+  let merged = await set();
+  const unset = leftOver(merged).flatMap((key) => (key in UNSET ? [[key, UNSET[key]] as const] : []));
+  if (unset.length > 0) merged = await set(Object.fromEntries(unset));
+  if (leftOver(merged).length > 0) {
     await pool.command(primary, { removeQuerySettings: merged.queryShapeHash });
     await set();
   }
@@ -71,17 +76,24 @@ export async function removeQuerySettings(pool: MemberPool, primary: string, has
 }
 
 async function findSettings(pool: MemberPool, primary: string, hash: string): Promise<Stored | undefined> {
-  const pipeline = [{ $querySettings: {} }, { $match: { queryShapeHash: hash } }];
-  const command = { aggregate: 1, pipeline, cursor: {} };
-  return (await readQuoting<{ cursor: { firstBatch: Stored[] } }>(pool, primary, "admin", command)).cursor
-    .firstBatch[0];
+  return (await listSettings(pool, primary, { queryShapeHash: hash }))[0];
+}
+
+export async function listSettings(pool: MemberPool, host: string, match: Document = {}): Promise<Stored[]> {
+  // All of them in the first batch.
+  const command = { aggregate: 1, pipeline: [{ $querySettings: {} }, { $match: match }], cursor: { batchSize: 1e6 } };
+  return (await readQuoting<{ cursor: { firstBatch: Stored[] } }>(pool, host, "admin", command)).cursor.firstBatch;
+}
+
+export function hintsIn({ indexHints = [] }: Settings = {}): IndexHint[] {
+  return [indexHints].flat();
 }
 
 function shapeOf({ db, query = "{}", queryShapeHash }: QuerySettingsSpec): string | Document {
   return queryShapeHash?.toUpperCase() ?? (parseDocument(query) as OrderedDocument).set("$db", db);
 }
 
-function settingsOf(entry: QuerySettingsSpec): Settings {
+export function settingsOf(entry: QuerySettingsSpec): Settings {
   const { indexHints, queryFramework, reject = false, comment } = entry;
   const hints = indexHints?.map(({ ns, allowedIndexes }) => ({
     ns: ns ?? namespaceOf(entry),
@@ -96,17 +108,16 @@ function settingsOf(entry: QuerySettingsSpec): Settings {
   };
 }
 
-function described({ indexHints, queryFramework, reject, comment }: Settings): Record<string, string | undefined> {
-  const hints = [indexHints ?? []]
-    .flat()
-    .map(
-      ({ ns, allowedIndexes }) =>
-        `${ns.db}.${ns.coll} [${[...new Set(allowedIndexes.map(comparable))].sort().join(", ")}]`,
-    );
+function described(settings: Settings): Record<string, string | undefined> {
+  const { queryFramework, reject, comment = null } = settings;
+  const hints = hintsIn(settings).map(
+    ({ ns, allowedIndexes }) =>
+      `${ns.db}.${ns.coll} [${[...new Set(allowedIndexes.map(comparable))].sort().join(", ")}]`,
+  );
   return {
     indexHints: hints.length === 0 ? undefined : hints.sort().join(" and "),
     queryFramework,
     reject: String(reject ?? false),
-    comment: comment === undefined ? undefined : comparable(comment),
+    comment: comment === null ? undefined : comparable(comment),
   };
 }

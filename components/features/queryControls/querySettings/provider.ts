@@ -8,9 +8,17 @@ import type { Problem } from "../../../shared/problem";
 import { withPort } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import { checkQuerySettings, describeShape, querySettingsKey } from "../check";
+import { warnOfAbsent } from "../pinnedIndexes";
 import { valueProblems } from "../queryDocuments";
 import { type QuerySettingsSpec, querySettingsSchema } from "../schema";
-import { applyQuerySettings, hasQuerySettings, querySettingsDrift, removeQuerySettings } from "./commands";
+import {
+  applyQuerySettings,
+  hasQuerySettings,
+  hintsIn,
+  querySettingsDrift,
+  removeQuerySettings,
+  settingsOf,
+} from "./commands";
 
 interface Hashed {
   readonly hash: string;
@@ -25,6 +33,8 @@ export const createProvider: ProviderFactory = (run) => {
     identityKeys: ["db", "query", "queryShapeHash"],
     async problems(entry) {
       const problems = checkQuerySettings(entry);
+      if (problems.length === 0 && !hasUnknown(entry))
+        await warnOfAbsent(run, describeShape(entry), entry, hintsIn(settingsOf(entry)));
       return [...(problems.length > 0 ? problems : valueProblems(entry.query)), ...(await versionProblems(entry))];
     },
     identity: querySettingsKey,
