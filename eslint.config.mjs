@@ -27,6 +27,8 @@ export default ts.config(
       ],
     },
   },
+  // On Windows, Pulumi hides what a provider prints. See clients/log.ts.
+  { files: ["components/**/*.ts"], rules: { "no-console": "error" } },
   {
     languageOptions: { globals: globals.node },
     rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }] },

@@ -3,6 +3,7 @@ import type { KubernetesConnection } from "../clients/connection";
 import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
 import { predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
+import { warn } from "../clients/log";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
@@ -60,14 +61,14 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
   await new RuntimeSecret({ api, set }).create(state, labels, annotations);
   if (recovered === undefined && olds?.workload.tls !== undefined && olds.workload.tls.secretName === undefined)
-    console.log(
-      `${set.name}: warning: the runtime Secret was missing and no member ran, so the set has a new CA; apps must read the new ca.crt`,
+    warn(
+      `${set.name}: the runtime Secret was missing and no member ran, so the set has a new CA; apps must read the new ca.crt`,
     );
   if (recovered === undefined) return;
   const caveat = isCaKeyLost(recovered)
     ? "; the key of the CA is lost, so the next renewal needs a new CA (tls.caGeneration)"
     : "";
-  console.log(`${set.name}: warning: the runtime Secret was missing, and was read back from a member${caveat}`);
+  warn(`${set.name}: the runtime Secret was missing, and was read back from a member${caveat}`);
 }
 
 /**
@@ -88,8 +89,7 @@ export async function removePrerequisites(api: KubernetesApi, set: SetName, pods
   } catch (error) {
     // A namespace that is being deleted takes no new object, and one that is gone took the Secret along.
     if (!hasStatus(error, 403, 404)) throw error;
-    if (stored !== undefined)
-      console.log(`warning: the runtime Secret of ${set.name} stays as its record: ${error.message}`);
+    if (stored !== undefined) warn(`the runtime Secret of ${set.name} stays as its record: ${error.message}`);
     return;
   }
   await new RuntimeSecret({ api, set }).delete();

@@ -9,8 +9,8 @@ import { survivableLosses } from "./tolerance";
 import { warningsFor } from "./warnings";
 
 /** A reader refuses a higher format. A new optional field needs no new format. */
-export const PLAN_FORMAT = 1;
-/** Begins the line of a preview that holds a document as JSON. */
+export const PLAN_FORMAT = 2;
+/** Begins the line of a preview that holds a document. */
 export const PLAN_MARKER = "replset-plan: ";
 
 export interface Placements {
@@ -36,8 +36,7 @@ export interface PlanDocument {
   readonly survives: readonly (Change & { readonly domain: Domain })[];
   readonly elections: number;
   readonly restarts: number;
-  /** `kind` is absent in a plan that was read from text. */
-  readonly steps: readonly { readonly kind?: string; readonly text: string; readonly reason?: string }[];
+  readonly steps: readonly { readonly kind: string; readonly text: string; readonly reason?: string }[];
   readonly risks: readonly string[];
   readonly warnings: readonly string[];
   readonly notes: readonly string[];
@@ -80,6 +79,24 @@ export function documentOf(plan: Plan, circumstances: Circumstances = {}): PlanD
 export function documentWithoutPlan(name: string, notes: readonly string[]): PlanDocument {
   const nothing = { survives: [], elections: 0, restarts: 0, steps: [], risks: [], warnings: [] };
   return { format: PLAN_FORMAT, name, basis: "none", ...nothing, notes };
+}
+
+/** Applies to each text that may quote the user's input or a server. */
+export function mapTexts(document: PlanDocument, map: (text: string) => string): PlanDocument {
+  const { name, steps, risks, warnings, notes } = document;
+  return {
+    ...document,
+    name: map(name),
+    steps: steps.map(({ kind, text, reason }) => ({ kind, text: map(text), reason: reason && map(reason) })),
+    risks: risks.map(map),
+    warnings: warnings.map(map),
+    notes: notes.map(map),
+  };
+}
+
+/** Every byte is percent-encoded. Pulumi masks each secret that it finds in a line, be it "true", "123" or "steps". */
+export function encodePlan(document: PlanDocument): string {
+  return PLAN_MARKER + Buffer.from(JSON.stringify(document)).toString("hex").replace(/../g, "%$&");
 }
 
 /** A domain is left out where neither side is known. */

@@ -1,5 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
-import { guardAgainstHang } from "./hangGuard";
+import { guardAgainstHang, reportingOnce } from "./hangGuard";
 import { resolveOptional } from "./inputs";
 
 /** Not in the SDK's public types, but fixed: copies of the SDK of different versions rely on them. */
@@ -18,10 +18,11 @@ export abstract class AsyncComponent extends pulumi.ComponentResource {
   private declared: Promise<unknown> | undefined;
 
   /** The constructor calls it once, with a promise that resolves when every child is declared. */
-  protected declaring<Outputs>(declared: Promise<Outputs>): Promise<Outputs> {
+  protected declaring<Outputs>(outputs: Promise<Outputs>): Promise<Outputs> {
+    const declared = reportingOnce(outputs);
     this.declared = declared;
     const children = (): pulumi.Resource[] => [...((this as Family).__childResources ?? [])];
-    // Pulumi's own promise of `initialize`. The outputs report its error.
+    // Pulumi's own promise of `initialize`.
     const initialized = this.getData();
     guardAgainstHang(
       this,

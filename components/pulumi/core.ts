@@ -20,10 +20,10 @@ import { leavesZlibOut } from "../schema/mongod/options";
 import { serviceDomain } from "../shared/names";
 import { splitHost } from "../shared/setConfig";
 import { UNKNOWN } from "../shared/values";
-import { jobNamespaceOf } from "./children/directories";
+import { directoryGroupOf, jobNamespaceOf } from "./children/directories";
 import { declareNetwork } from "./children/network";
-import { type PolicyRule, declareRoles } from "./children/rbac";
-import { declareStorageClass, declareVolumes } from "./children/volumes";
+import { type PolicyRule, declareRoles, operateRoleDigest } from "./children/rbac";
+import { type VolumesSpec, declareStorageClass, declareVolumes, placesOf } from "./children/volumes";
 import { declareWorkloads } from "./children/workload";
 import { unlessEmpty } from "./pod/options";
 import {
@@ -88,6 +88,7 @@ export function declareCore(
     groups,
     needs.flatMap(({ certificateNames = [] }) => certificateNames),
   );
+  const featureRules = needs.flatMap(({ operateRules = [] }) => operateRules);
   const prerequisites = outer.declare(Prerequisites, "", {
     connection,
     ...ownership,
@@ -104,6 +105,10 @@ export function declareCore(
       storageClassName: storage.storageClassName,
       nodeSelector,
     })),
+    directories: unlessEmpty(
+      groups.flatMap(ownVolumesOf).flatMap((own) => directoryGroupOf(outer, own, placesOf(outer, own)) ?? []),
+    ),
+    operateRole: operateRoleDigest(outer, spec, featureRules),
     nodePorts: unlessEmpty(needs.flatMap(({ nodePorts = [] }) => nodePorts)),
     customKinds: unlessEmpty(needs.flatMap(({ customKinds = [] }) => customKinds)),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
@@ -116,17 +121,17 @@ export function declareCore(
 
   const isLocal = groups.some((group) => !isProvisioned(group.spec.storage));
   const storageClass = isLocal ? [declareStorageClass(scope, scope.removable)] : [];
-  declareRoles(
-    scope,
-    spec,
-    connection,
-    needs.flatMap(({ operateRules = [] }) => operateRules),
-  );
+  declareRoles(scope, spec, featureRules, prerequisites.mayUseLease);
   const service = declareNetwork(scope, spec);
   const workloads = declareWorkloads(scope, groups, {
     connection,
     unknownKeys,
-    needsOf: (group) => [service, ...storageClass, ...declareOwnVolumes(scope, group, connection)],
+    defaultClasses: prerequisites.defaultClasses,
+    needsOf: (group) => [
+      service,
+      ...storageClass,
+      ...ownVolumesOf(group).flatMap((own) => declareVolumes(scope, own, prerequisites.knownDirectories)),
+    ],
   });
   const statefulSets = workloads.map(({ statefulSet }) => statefulSet);
 
@@ -167,17 +172,14 @@ function byName<Item extends { readonly member?: string }, Value>(
   return unlessEmpty(Object.fromEntries(entries));
 }
 
-function declareOwnVolumes(
-  scope: Scope,
-  { member, spec, pods }: Group,
-  connection: KubernetesConnection,
-): pulumi.Resource[] {
+/** None for a group on a provisioner's volumes. */
+function ownVolumesOf({ member, spec, pods }: Group): VolumesSpec[] {
   const { storage } = spec;
   const { path } = storage.local ?? storage.hostPath ?? {};
   if (path === undefined) return [];
   const kind = storage.local ? "local" : "hostPath";
   const own = { member, path, image: imageOf(spec), runAsUser: userIdOf(spec), nodes: pods.map(({ node }) => node) };
-  return declareVolumes(scope, { ...spec, ...storage, ...own, kind }, connection);
+  return [{ ...spec, ...storage, ...own, kind }];
 }
 
 function workloadFacts(

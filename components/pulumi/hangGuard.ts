@@ -9,9 +9,8 @@ const HANG =
 
 let unfinished: Set<pulumi.Resource> | undefined;
 
-/** With mocks or an inline program, the process and its exit are someone else's. */
-const isRunByPulumi = (): boolean =>
-  Object.keys(require.cache).some((path) => /pulumi[\\/]cmd[\\/]run[\\/]index\.js$/.test(path));
+/** Pulumi's program runner sets this. With mocks or an inline program, the process and its exit are someone else's. */
+const isRunByPulumi = (): boolean => process.env.PULUMI_NODEJS_MONITOR !== undefined;
 
 function watchExit(): Set<pulumi.Resource> {
   const components = new Set<pulumi.Resource>();
@@ -32,4 +31,12 @@ export function guardAgainstHang(component: pulumi.Resource, registered: Promise
   const finish = (): boolean => components.delete(component);
   components.add(component);
   registered.then(finish, finish);
+}
+
+/**
+ * Under Pulumi, a failure is reported once, as an unhandled rejection, and whatever needs the result waits for ever.
+ * Passed on, it would reject some promises of each output before the SDK awaits them, and Node.js warns of each.
+ */
+export function reportingOnce<Result>(result: Promise<Result>): Promise<Result> {
+  return isRunByPulumi() ? new Promise((resolve) => void result.then(resolve)) : result;
 }

@@ -4,7 +4,9 @@ import { podName, storageClassName, volumeName } from "../shared/names";
 import { UNKNOWN } from "../shared/values";
 import { AsyncComponent } from "./asyncComponent";
 import { clusterAccessOf } from "./clusterAccess";
-import { Inputs, refuse } from "./inputs";
+import { withConfigSecrets } from "./configSecrets";
+import { Inputs } from "./inputs";
+import { KnownDirectories } from "./providers/knownDirectories/resource";
 import type { Args } from "./providers/stub";
 import { Scope } from "./scope";
 
@@ -34,24 +36,24 @@ export class LocalStorage extends AsyncComponent {
     // Loading the package must stay quick: see startProviders.ts.
     const { localStorageSchema } = await import("../schema/keys/core.js");
     const { checkShape } = await import("../schema/shape.js");
-    const { declareStorageClass, declareVolumes } = await import("./children/volumes.js");
+    const { directoryGroupOf } = await import("./children/directories.js");
+    const { declareStorageClass, declareVolumes, placesOf } = await import("./children/volumes.js");
     const inputs = new Inputs();
-    const { value: spec, problems, unknownKeys } = checkShape(localStorageSchema, await inputs.resolve(args));
-    refuse(this, name, problems);
+    const {
+      value: spec,
+      problems,
+      unknownKeys,
+    } = checkShape(localStorageSchema, await inputs.resolve(withConfigSecrets(args)));
+    inputs.refuse(this, name, problems);
     if (unknownKeys.length > 0) return inputs.restore({ storageClassName: UNKNOWN, volumeNames: [UNKNOWN] });
 
     const scope = new Scope({ component: this, isRetained }, name, spec, inputs, this.withoutAncestors(inputs.sources));
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const storageClass = declareStorageClass(scope);
-    const volumes = declareVolumes(
-      scope,
-      {
-        ...spec,
-        kind: "local",
-        image: spec.image ?? "docker.io/library/busybox:stable",
-      },
-      connection,
-    );
+    const own = { ...spec, kind: "local", image: spec.image ?? "docker.io/library/busybox:stable" } as const;
+    const group = directoryGroupOf(scope, own, placesOf(scope, own));
+    const history = group && scope.declare(KnownDirectories, "", { connection, ...group }, scope.removable);
+    const volumes = declareVolumes(scope, own, history?.known);
     scope.declareDeletionGuard();
     return {
       // Whatever uses the class then waits for the volumes, and is deleted before them.

@@ -1,7 +1,7 @@
 import type * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { type SetName, selectorLabels } from "../shared/names";
-import { isRecord } from "../shared/values";
+import { isRecord, mapValues } from "../shared/values";
 import type { Inputs } from "./inputs";
 
 /** The component, and whether its own options say `retainOnDelete`. */
@@ -63,7 +63,7 @@ export class Scope {
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    const child = new Resource(name, this.inputs.restore(args), {
+    const child = new Resource(name, this.restored(Resource.name, args), {
       parent: this.parent.component,
       dependsOn: [...this.after],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
@@ -73,6 +73,19 @@ export class Scope {
     });
     this.children.push(child);
     return child;
+  }
+
+  /** Pulumi stores an object's name and namespace unencrypted as its id, so those two are never made secret. */
+  private restored<Args>(kind: string, args: Args): Args {
+    const { inputs } = this;
+    const isSecret = inputs.isSecret(kind);
+    const restore = (value: unknown, key: string): unknown =>
+      key === "metadata" && isRecord(value)
+        ? mapValues(value, (part, name) => inputs.restore(part, isSecret && !["name", "namespace"].includes(name)))
+        : inputs.restore(value, isSecret);
+    // Only our own resources read `secretTexts`.
+    const secretTexts = isSecret ? pulumi.secret(inputs.secretTexts) : undefined;
+    return { ...mapValues(args as Record<string, unknown>, restore), secretTexts } as Args;
   }
 
   /**

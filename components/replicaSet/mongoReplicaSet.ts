@@ -1,13 +1,16 @@
 import * as pulumi from "@pulumi/pulumi";
 import { AsyncComponent } from "../pulumi/asyncComponent";
 import { clusterAccessOf, explicitProviderOf, providerSetting } from "../pulumi/clusterAccess";
-import { Inputs, refuse, resolveOptional, unknownOutput } from "../pulumi/inputs";
+import { withConfigSecrets } from "../pulumi/configSecrets";
+import { Inputs, resolveOptional, unknownOutput } from "../pulumi/inputs";
 import type { Args } from "../pulumi/providers/stub";
 import { Scope } from "../pulumi/scope";
 import { startProviders } from "../pulumi/startProviders";
 import { replicaSetNameOf } from "../schema/deployment";
+import { redact } from "../shared/redact";
 import { hasUnknown, mapValues } from "../shared/values";
 import type { ReplicaSetSpec } from "./schema";
+import { REACH } from "./secrecy";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
 
@@ -82,11 +85,14 @@ export class MongoReplicaSet extends AsyncComponent {
     const { declareChildren } = await import("./children.js");
     const { externalHostsOf } = await import("../features/expose/endpoints.js");
     const { clientHosts, connectionString } = await import("../schema/uri.js");
-    const inputs = new Inputs();
-    // Apart from the rest: a password is secret wherever it goes, but a name that happens to contain it is not.
-    const resolved = { ...((await inputs.resolve(args)) as object), passwords: await new Inputs().resolve(passwords) };
+    const inputs = new Inputs(REACH);
+    // Apart from the rest: a password goes only where it is made secret by name.
+    const resolved = {
+      ...((await inputs.resolve(withConfigSecrets(args))) as object),
+      passwords: await new Inputs().resolve(passwords),
+    };
     const { value, problems, ...checked } = checkSpec(resolved);
-    refuse(this, name, problems);
+    inputs.refuse(this, name, problems);
     // A member's name is part of the names of its children.
     const hasUnknownNames = Array.isArray(value.members) && hasUnknown(value.members.map((member) => member.name));
     const unknownKeys = [...new Set([...checked.unknownKeys, ...(hasUnknownNames ? ["members"] : [])])];
@@ -100,7 +106,7 @@ export class MongoReplicaSet extends AsyncComponent {
     const spec = Object.fromEntries(
       Object.entries(value).filter(([key]) => !unknownKeys.includes(key)),
     ) as ReplicaSetSpec;
-    for (const warning of specWarnings(spec)) await pulumi.log.warn(warning, this);
+    for (const warning of specWarnings(spec)) await pulumi.log.warn(redact(warning, inputs.secretTexts), this);
     const connection = { kubernetes: { name: spec.name, namespace: spec.namespace, ...(await clusterAccessOf(this)) } };
     const ownership = {
       owner: `${pulumi.getProject()}/${pulumi.getStack()}/${name}`,

@@ -1,8 +1,10 @@
 // Stubs in users' states load this module by name and ask for a kind: neither may ever be renamed.
 import type { dynamic } from "@pulumi/pulumi";
+import { logTo } from "../clients/log";
 import { VOLATILE_SETTINGS } from "../features/volatileSettings";
 import { adaptProvider } from "../pulumi/providers/adapt";
-import { exitWithEngine } from "../pulumi/providers/engine";
+import { engineAddress, exitWithEngine } from "../pulumi/providers/engine";
+import { EngineLog } from "../pulumi/providers/engineLog";
 import { type DescribeBackups, type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
 
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
@@ -10,9 +12,7 @@ export const PROVIDER_MODULES = {
   ReplicaSetConfig: "../pulumi/providers/replicaSetConfig/provider",
   Groundwork: "../pulumi/providers/prerequisites/provider",
   KnownDirectories: "../pulumi/providers/knownDirectories/provider",
-  LeaseRight: "../pulumi/providers/leaseRight/provider",
   ProviderGuard: "../pulumi/providers/providerGuard/provider",
-  DefaultStorageClass: "../pulumi/providers/defaultStorageClass/provider",
   ScratchPod: "../pulumi/providers/scratchPod/provider",
   User: "../features/access/user/provider",
   Role: "../features/access/role/provider",
@@ -29,18 +29,21 @@ export const PROVIDER_MODULES = {
 } as const;
 
 /** No longer declared, but a stored state may hold them. They stand for nothing, so the next update just drops them. */
-const RETIRED_KINDS: readonly string[] = ["MonitoredSet"];
+const RETIRED_KINDS: readonly string[] = ["DefaultStorageClass", "LeaseRight", "MonitoredSet"];
 
 const describeBackups: DescribeBackups = async (pool, hosts) =>
   (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);
 
-let run: ProviderRun | undefined;
+/** Pulumi loads this module once in each process that serves providers. */
+const address = engineAddress();
+const log = new EngineLog(address);
+const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact);
+if (address !== undefined) exitWithEngine(address);
+logTo(log);
 
 export function providerFor(kind: keyof typeof PROVIDER_MODULES): dynamic.ResourceProvider {
   if (RETIRED_KINDS.includes(kind)) return { create: () => Promise.reject(new Error(`${kind} is retired`)) };
-  if (run === undefined) exitWithEngine();
-  run ??= new ProviderRun(VOLATILE_SETTINGS, describeBackups);
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- Pulumi wants the provider at once
   const { createProvider } = require(PROVIDER_MODULES[kind]) as { createProvider: ProviderFactory };
-  return adaptProvider(kind, createProvider(run));
+  return adaptProvider(kind, createProvider(run), log);
 }

@@ -5,6 +5,12 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Every text among the values of a structure. */
+export function textsIn(value: unknown): string[] {
+  if (typeof value === "string") return [value];
+  return typeof value === "object" && value !== null ? Object.values(value).flatMap(textsIn) : [];
+}
+
 /** True also for text that was built from an unknown value. */
 export function hasUnknown(value: unknown): boolean {
   return JSON.stringify(value ?? null).includes(UNKNOWN);

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { KubernetesApi } from "../../components/clients/kubernetes/api";
-import { createProvider as createDefaultStorageClass } from "../../components/pulumi/providers/defaultStorageClass/provider";
+import { defaultClassesOf } from "../../components/pulumi/providers/prerequisites/lookUps";
 import { createProvider as createPrerequisites } from "../../components/pulumi/providers/prerequisites/provider";
 import { ProviderRun } from "../../components/pulumi/providers/run";
 import { immutableFieldsOf } from "../../components/schema/checkTransition";
@@ -12,7 +12,6 @@ import { apply, kubectl } from "../support/cluster";
 import { labEnv } from "../support/lab";
 import { labSpec } from "../support/labSet";
 
-const defaultStorageClass = createDefaultStorageClass(new ProviderRun());
 const prerequisites = createPrerequisites(new ProviderRun());
 
 const spec = labSpec({ members: 1 });
@@ -66,7 +65,7 @@ function inputs(storage) {
   };
 }
 const refusals = async (olds, news) => (await prerequisites.check(olds, news)).failures.map(({ reason }) => reason);
-const chosenClass = async () => (await defaultStorageClass.create({ connection })).outs.className;
+const chosenClass = async () => (await defaultClassesOf({ ...inputs({}), immutable: inputs({}).footing })).mongo;
 
 test("with no default class, the preview warns and the update stops before it makes anything", async () => {
   defaults = [];

@@ -1,6 +1,7 @@
 // A kubeconfig that is stored in a stack's state may hold a token that has expired since.
 import { Refusal } from "../../shared/problem";
 import type { ClusterAccess, KubernetesConnection } from "../connection";
+import { warn } from "../log";
 import { KubernetesApi, hasStatus } from "./api";
 import { isKubeconfigText, resolveEndpoint } from "./kubeconfig";
 import { runtimeSecretPath } from "./runtimeSecret";
@@ -33,7 +34,7 @@ export async function withAcceptedCredentials(stored: KubernetesConnection): Pro
         { cause: error },
       );
     }
-    console.warn(`warning: ${rejection}, so kubectl's current context is used`);
+    warn(`${rejection}, so kubectl's current context is used`);
     return { kubernetes: { name, namespace } };
   }
 }

@@ -9,6 +9,7 @@ import {
   namespaced,
 } from "../../clients/kubernetes/api";
 import { NODES } from "../../clients/kubernetes/paths";
+import { warn } from "../../clients/log";
 import { POLL_MS, pollUntil } from "../../clients/poll";
 import { eventsOf, fatalLines } from "../../observe/kubernetes/explain";
 import { isReady, schedulingFailureOf } from "../../observe/kubernetes/podState";
@@ -94,7 +95,7 @@ export async function deleteScratchPods(api: KubernetesApi, { metadata }: Kube.V
     const isGone = async (pod: Kube.V1Pod): Promise<boolean> => (await api.get(pathOf(pod))) === undefined;
     await Promise.all(pods.map((pod) => pollUntil(DELETION_MS, () => isGone(pod))));
   } catch (error) {
-    console.log(`${name}: warning: a scratch pod may be left: ${messageOf(error)}`);
+    warn(`${name}: a scratch pod may be left: ${messageOf(error)}`);
   }
 }
 

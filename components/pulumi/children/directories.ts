@@ -2,7 +2,6 @@
 import type * as command from "@pulumi/command";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
-import type { KubernetesConnection } from "../../clients/connection";
 import { readScript } from "../../clients/kubernetes/script";
 import { DEFAULT_USER_ID } from "../../schema/deployment";
 import type { PodPlace } from "../../schema/groups";
@@ -11,7 +10,7 @@ import { digest } from "../../shared/digest";
 import { directoryOf, locationOf } from "../../shared/location";
 import { HOSTNAME_LABEL, directoryJobLabels } from "../../shared/names";
 import { withoutStack } from "../../shared/problem";
-import { KnownDirectories } from "../providers/knownDirectories/resource";
+import type { DirectoryGroup } from "../providers/knownDirectories/resource";
 import type { Scope } from "../scope";
 
 export type DirectorySpec = Pick<
@@ -32,6 +31,29 @@ export function jobNamespaceOf({
   return (directories?.createWith ?? "job") === "job" ? (directories?.jobNamespace ?? namespace) : undefined;
 }
 
+const locationAt = ({ namespace, path }: DirectorySpec, { pod, node }: Place): string =>
+  locationOf(namespace, path, pod, node);
+
+/** What must be looked up before the directories are declared. Undefined where the user makes them. */
+export function directoryGroupOf(
+  scope: Scope,
+  spec: DirectorySpec,
+  places: readonly Place[],
+): DirectoryGroup | undefined {
+  const { createWith = "job" } = spec.directories ?? {};
+  if (createWith === "none") return undefined;
+  return {
+    directories: places.map((place) => ({
+      location: locationAt(spec, place),
+      pathInJob: directoryOf({ ...spec, path: JOB_MOUNT }, place.pod),
+      node: place.node,
+      job: jobNameOf(scope, spec, place).name,
+    })),
+    jobNamespace: jobNamespaceOf(spec),
+    follows: digest([createWith, ...places.map((place) => jobPod(scope, spec, place))]),
+  };
+}
+
 /**
  * The directory of each member, in the order of `places`. Nothing undoes this: a directory outlives its resource.
  * Whether a member is new to its place is decided when its Job or command is created, and ignored from then on.
@@ -40,32 +62,14 @@ export function declareDirectories(
   scope: Scope,
   spec: DirectorySpec,
   places: readonly Place[],
-  connection: KubernetesConnection,
+  known: pulumi.Output<string[]> | undefined,
 ): pulumi.Resource[] {
   const { createWith = "job" } = spec.directories ?? {};
-  if (createWith === "none") return [];
-  const directories = places.map((place) => ({
-    location: locationOf(spec.namespace, spec.path, place.pod, place.node),
-    pathInJob: directoryOf({ ...spec, path: JOB_MOUNT }, place.pod),
-    node: place.node,
-    job: jobNameOf(scope, spec, place).name,
-  }));
-  const { known } = scope.declare(
-    KnownDirectories,
-    scope.suffixOf(spec.member),
-    {
-      connection,
-      directories,
-      jobNamespace: jobNamespaceOf(spec),
-      startEmpty: spec.startEmpty,
-      follows: digest([createWith, ...places.map((place) => jobPod(scope, spec, place))]),
-    },
-    scope.removable,
-  );
-  return places.map((place, position) => {
+  if (createWith === "none" || known === undefined) return [];
+  return places.map((place) => {
     // A resource that `--target` keeps from being created has no outputs.
     const novelty = known.apply((locations?: readonly string[]) =>
-      (locations?.includes(directories[position]?.location ?? "") ?? true) ? "known" : "new",
+      (locations?.includes(locationAt(spec, place)) ?? true) ? "known" : "new",
     );
     return (createWith === "job" ? declareJob : declareCommand)(scope, spec, place, novelty);
   });

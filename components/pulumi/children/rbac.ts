@@ -1,10 +1,9 @@
 import * as k8s from "@pulumi/kubernetes";
-import type { KubernetesConnection } from "../../clients/connection";
+import type * as pulumi from "@pulumi/pulumi";
 import { memberSpecs, tlsOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { digest } from "../../shared/digest";
 import { LEASE_GROUP, runtimeSecretName } from "../../shared/names";
-import { LeaseRight } from "../providers/leaseRight/resource";
 import type { Scope } from "../scope";
 
 export type PolicyRule = k8s.types.input.rbac.v1.PolicyRule;
@@ -50,19 +49,19 @@ function observeRules(): PolicyRule[] {
   ];
 }
 
+export function operateRoleDigest(scope: Scope, spec: CoreSpec, featureRules: readonly PolicyRule[]): string {
+  return digest([operateRules(spec), featureRules, spec.rbac?.operators ?? [], scope.labels]);
+}
+
 export function declareRoles(
   scope: Scope,
   spec: CoreSpec,
-  connection: KubernetesConnection,
   featureRules: readonly PolicyRule[],
+  mayUseLease: pulumi.Output<boolean>,
 ): void {
   const operate = [...operateRules(spec), ...featureRules];
   const operators = spec.rbac?.operators ?? [];
-  const { granted } = scope.declare(LeaseRight, "", {
-    connection,
-    follows: digest([operate, operators, scope.labels]),
-  });
-  const withLease = granted.apply((has) => scope.inputs.restore(has ? [...operate, ...leaseRules(spec)] : operate));
+  const withLease = mayUseLease.apply((has) => scope.inputs.restore(has ? [...operate, ...leaseRules(spec)] : operate));
   const roles = [
     { suffix: "operate", rules: withLease, subjects: operators },
     { suffix: "observe", rules: observeRules(), subjects: spec.rbac?.observers ?? [] },

@@ -1,6 +1,5 @@
 import * as k8s from "@pulumi/kubernetes";
 import type * as pulumi from "@pulumi/pulumi";
-import type { KubernetesConnection } from "../../clients/connection";
 import { directoryOf } from "../../shared/location";
 import {
   HOSTNAME_LABEL,
@@ -13,7 +12,7 @@ import {
 } from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import type { Scope } from "../scope";
-import { type DirectorySpec, declareDirectories } from "./directories";
+import { type DirectorySpec, type Place, declareDirectories } from "./directories";
 
 export interface VolumesSpec extends DirectorySpec {
   readonly kind: "local" | "hostPath";
@@ -33,17 +32,25 @@ export function declareStorageClass(scope: Scope, opts?: pulumi.CustomResourceOp
   return scope.declare(k8s.storage.v1.StorageClass, "", args, opts);
 }
 
+export function placesOf({ set }: Scope, { member, nodes }: VolumesSpec): Place[] {
+  // A volume's node cannot change, so a move declares a second volume beside the first.
+  return nodes.map((node, ordinal) => ({
+    node,
+    pod: podName(statefulSetName(set.name, member), ordinal),
+    // A member's name holds no dot, so no other member's volume has this suffix.
+    suffix: member === undefined ? `${ordinal}-${node ?? "any"}` : `${member}.${node ?? "any"}`,
+  }));
+}
+
 /** For each pod of one StatefulSet, a directory and a retained volume that only its claim can bind. */
-export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: KubernetesConnection): pulumi.Resource[] {
+export function declareVolumes(
+  scope: Scope,
+  spec: VolumesSpec,
+  known: pulumi.Output<string[]> | undefined,
+): pulumi.Resource[] {
   const { name, namespace } = scope.set;
   const labels = selectorLabels(name);
-  // A volume's node cannot change, so a move declares a second volume beside the first.
-  const places = spec.nodes.map((node, ordinal) => ({
-    node,
-    pod: podName(statefulSetName(name, spec.member), ordinal),
-    // A member's name holds no dot, so no other member's volume has this suffix.
-    suffix: spec.member === undefined ? `${ordinal}-${node ?? "any"}` : `${spec.member}.${node ?? "any"}`,
-  }));
+  const places = placesOf(scope, spec);
   const volumes = places.map(({ node, pod, suffix }) => {
     const path = directoryOf(spec, pod);
     return scope.declare(k8s.core.v1.PersistentVolume, suffix, {
@@ -66,5 +73,5 @@ export function declareVolumes(scope: Scope, spec: VolumesSpec, connection: Kube
       },
     });
   });
-  return [...volumes, ...declareDirectories(scope, spec, places, connection)];
+  return [...volumes, ...declareDirectories(scope, spec, places, known)];
 }

@@ -10,7 +10,7 @@ import { DATA_VOLUME, MEMBER_LABEL, TEMPLATE_ANNOTATION, selectorLabels, storage
 import { canonicalQuantity } from "../../shared/quantity";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
 import { MEMBER_SCRIPTS, memberPod } from "../pod/template";
-import { DefaultStorageClass } from "../providers/defaultStorageClass/resource";
+import type { Prerequisites } from "../providers/prerequisites/resource";
 import type { Scope } from "../scope";
 import { declareScratchPod } from "./scratchPod";
 
@@ -24,6 +24,7 @@ export interface Workload {
 export interface WorkloadOptions {
   readonly connection: KubernetesConnection;
   readonly unknownKeys: readonly string[];
+  readonly defaultClasses: Prerequisites["defaultClasses"];
   /** What the pods of a group need before they start. */
   needsOf(group: Group): readonly pulumi.Resource[];
 }
@@ -65,7 +66,7 @@ export function declareWorkloads(scope: Scope, groups: readonly Group[], options
       scope.following(configMap, serviceAccount, trial, ...options.needsOf(group)),
       group,
       { ...pod, metadata: { labels, annotations } },
-      claimClass(scope, group, options.connection),
+      claimClass(group, options),
     );
     return { member: group.member, statefulSet, template };
   });
@@ -125,16 +126,10 @@ function declareStatefulSet(
 }
 
 function claimClass(
-  scope: Scope,
-  { member, spec }: Group,
-  connection: KubernetesConnection,
+  { statefulSet, spec }: Group,
+  { defaultClasses }: WorkloadOptions,
 ): pulumi.Input<string | undefined> {
   if (!isProvisioned(spec.storage)) return storageClassName(spec);
-  return (
-    spec.storage.storageClassName ??
-    // With no name found, each claim gets the class that is the default when the claim is made.
-    scope
-      .declare(DefaultStorageClass, scope.suffixOf(member), { connection, member }, scope.removable)
-      .className.apply((name) => name || undefined)
-  );
+  // With no name found, each claim gets the class that is the default when the claim is made.
+  return spec.storage.storageClassName ?? defaultClasses.apply((classes?) => classes?.[statefulSet] || undefined);
 }

@@ -5,15 +5,19 @@ import { connect } from "node:net";
 
 const CHECK_EVERY_MS = 2000;
 
+/** Pulumi passes the engine's address to each provider as an argument. Absent where no engine started this process. */
+export function engineAddress(): string | undefined {
+  return process.argv.find((argument) => /^127\.0\.0\.1:\d+$/.test(argument));
+}
+
 /**
  * A provider can outlive an engine that was killed, and would go on changing the set and renewing its Lease. So it ends
- * once the engine's port is closed. Pulumi passes that address to each provider as an argument.
+ * once the engine's port is closed.
  */
-export function exitWithEngine(): void {
-  const [, port] = process.argv.map((argument) => /^127\.0\.0\.1:(\d+)$/.exec(argument)).find(Boolean) ?? [];
-  if (port === undefined) return;
+export function exitWithEngine(address: string): void {
+  const [host, port] = address.split(":");
   const check = (): void => {
-    const socket = connect(Number(port), "127.0.0.1", () => socket.destroy()).unref();
+    const socket = connect(Number(port), host, () => socket.destroy()).unref();
     socket.on("error", ({ code }: NodeJS.ErrnoException) => code === "ECONNREFUSED" && process.exit(1));
   };
   setInterval(check, CHECK_EVERY_MS).unref();
@@ -34,7 +38,10 @@ function describeProcess(pid: number): { parent: number; words: string[] } {
   return { parent: Number(parent), words };
 }
 
-/** Whether the engine is known to run without --json. Pulumi does not tell a provider, so its command line is read. */
+/**
+ * Whether the engine is known to run without --json. Pulumi tells neither a provider nor the program, and has no kind of
+ * message that only --json shows, so its command line is read. This decides nothing but one line in a terminal.
+ */
 export function enginePrintsText(): boolean {
   if (process.env.PULUMI_OPTION_JSON) return false;
   try {

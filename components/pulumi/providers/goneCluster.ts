@@ -1,5 +1,6 @@
 import { KubernetesError } from "../../clients/kubernetes/api";
 import { MissingContext } from "../../clients/kubernetes/kubeconfig";
+import { warn } from "../../clients/log";
 import { messageOf } from "../../shared/problem";
 
 /**
@@ -12,6 +13,6 @@ export async function unlessClusterIsGone(leftUndone: string, work: () => Promis
   } catch (error) {
     const isGone = error instanceof MissingContext || (error instanceof KubernetesError && error.status === undefined);
     if (!isGone) throw error;
-    console.log(`warning: ${leftUndone}: ${messageOf(error)}`);
+    warn(`${leftUndone}: ${messageOf(error)}`);
   }
 }

@@ -1,9 +1,10 @@
 // Everything that the providers of one process share. Pulumi starts that process anew for each preview and update.
 import type { dynamic } from "@pulumi/pulumi";
+import { say, warn } from "../../clients/log";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/convergence";
-import { PLAN_MARKER, type PlanDocument } from "../../plan/document";
+import { type PlanDocument, encodePlan, mapTexts } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
@@ -16,9 +17,9 @@ export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
 export type DescribeBackups = (pool: MemberPool, hosts: readonly string[]) => Promise<string | undefined>;
 
 export class ProviderRun {
-  readonly leases = new Leases("pulumi", (line) => this.once(line, console.log));
+  readonly leases = new Leases("pulumi", (line) => this.once(line, say));
   readonly connections = new CheckedConnections();
-  /** The sets whose ReplicaSetConfig the program declares. A refresh and a destroy declare none. */
+  /** The sets whose ReplicaSetConfig has been checked. Nothing else tells a provider that a program declares one. */
   readonly declaredSets = new Set<string>();
   private readonly claimsByKey = new Map<unknown, Claims<Target>>();
   private readonly declaredByKey = new Map<string, readonly unknown[]>();
@@ -27,6 +28,7 @@ export class ProviderRun {
   constructor(
     readonly volatileSettings: VolatileSettings = {},
     readonly describeBackups?: DescribeBackups,
+    private readonly redact = (text: string): string => text,
   ) {}
 
   /** Notes what one resource declares, and gives what others have declared under this key in this run. */
@@ -43,12 +45,13 @@ export class ProviderRun {
   }
 
   /** Pulumi shows the line among its diagnostics. */
-  readonly warn = (message: string): void => this.once(`warning: ${message}`, console.warn);
+  readonly warn = (message: string): void => this.once(message, warn);
 
   /** The document follows the text unless a person is known to read the output: `replset report` needs it. */
   printPlan(document: PlanDocument): void {
-    console.log(renderPlan(document));
-    if (!enginePrintsText()) console.log(PLAN_MARKER + JSON.stringify(document));
+    say(renderPlan(document));
+    // Pulumi cannot mask a secret in the encoded line.
+    if (!enginePrintsText()) say(encodePlan(mapTexts(document, this.redact)));
   }
 
   /** Pulumi asks some questions twice in a run. */

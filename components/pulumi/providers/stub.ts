@@ -1,5 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import { withoutStack } from "../../shared/problem";
+import { withConfigSecrets } from "../configSecrets";
+import { Inputs } from "../inputs";
 
 /** Like `T`, but any part of it may be a promise or another resource's output. */
 export type DeepInput<T> = T extends readonly (infer Item)[]
@@ -31,13 +33,30 @@ function requireDefaultProvider({ provider, parent }: pulumi.CustomResourceOptio
   );
 }
 
+/**
+ * A provider gets every input as plain text, so `secretTexts` tells it what to keep out of its messages, and that its
+ * outputs are secret. A component gives that to its children. A connection and a password reach neither.
+ */
+function withSecretTexts(props: pulumi.Inputs): pulumi.Inputs {
+  if ("secretTexts" in props) return props;
+  const marked = withConfigSecrets(props);
+  const inputs = new Inputs();
+  const resolved = inputs.resolve({ ...marked, connection: undefined, password: undefined });
+  const secretTexts = resolved.then(() => (inputs.isSecret() ? pulumi.secret(inputs.secretTexts) : undefined));
+  return { ...marked, secretTexts };
+}
+
 /** A resource served by one of the providers in replicaSet/providers.ts. */
 export abstract class DynamicResource extends pulumi.CustomResource {
   /** `props` also names each output, as `undefined`. */
   protected constructor(kind: string, name: string, props: pulumi.Inputs, opts: pulumi.CustomResourceOptions = {}) {
     requireDefaultProvider(opts);
     const connection: unknown = props.connection;
-    const inputs = { ...props, connection: connection && pulumi.secret(connection), __provider: stubFor(kind) };
+    const inputs = {
+      ...withSecretTexts(props),
+      connection: connection && pulumi.secret(connection),
+      __provider: stubFor(kind),
+    };
     super(
       `pulumi-nodejs:dynamic/mongodb:${kind}`,
       name,

@@ -1,11 +1,11 @@
 // Finds the plan documents among the lines that a preview printed.
+import { unescape } from "node:querystring";
 import { type TSchema, Type } from "@sinclair/typebox";
 import { Value } from "@sinclair/typebox/value";
-import { PLAN_FORMAT, PLAN_MARKER, type PlanDocument } from "../../plan/document";
+import { PLAN_FORMAT, PLAN_MARKER, type PlanDocument, documentWithoutPlan, mapTexts } from "../../plan/document";
 import { Refusal } from "../../shared/problem";
 import { isRecord } from "../../shared/values";
-import { type Preview, jsonOrNothing, redact } from "./preview";
-import { plansInText } from "./textPlans";
+import { type Preview, jsonOrNothing, maskCredentials } from "./preview";
 
 const texts = Type.Array(Type.String());
 const change = { before: Type.Optional(Type.Integer()), after: Type.Optional(Type.Integer()) };
@@ -25,19 +25,19 @@ const DOCUMENT = Type.Object({
   notes: texts,
 });
 
-/** Undefined for a line that is damaged, as when Pulumi has masked a secret that equals one of our keys. */
+/** Undefined for a line that is damaged. */
 function documentIn(line: string): PlanDocument | undefined {
-  const document = jsonOrNothing(line.slice(PLAN_MARKER.length), redact);
+  const document = jsonOrNothing(unescape(line.slice(PLAN_MARKER.length)));
   if (isRecord(document) && Number(document.format) > PLAN_FORMAT)
     throw new Refusal("a later release of pulumi-mongodb-replica-set wrote this preview; upgrade the package");
-  return Value.Check(DOCUMENT, document) ? (document as unknown as PlanDocument) : undefined;
+  return Value.Check(DOCUMENT, document) ? mapTexts(document as unknown as PlanDocument, maskCredentials) : undefined;
 }
 
-/** A plan that has no sound document is read from its text, so that no plan is ever left out. */
-export function findPlans({ planLines, output }: Preview): PlanDocument[] {
+/** A plan that cannot be read is one that is not known, and so a risk. */
+export function findPlans({ output }: Preview): PlanDocument[] {
   // Pulumi may ask the provider more than once in a preview.
-  const documents = [...new Set(planLines)].map(documentIn);
-  if (documents.includes(undefined)) return plansInText(output);
-  const sound = documents.filter((document) => document !== undefined);
-  return [...sound, ...plansInText(output).filter(({ name }) => !sound.some((other) => other.name === name))];
+  const lines = new Set(output.filter((line) => line.startsWith(PLAN_MARKER)));
+  return [...lines].map(
+    (line) => documentIn(line) ?? documentWithoutPlan("replica set", ["its line in the preview is damaged"]),
+  );
 }

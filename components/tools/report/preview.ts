@@ -1,5 +1,4 @@
-// Reads the output of `pulumi preview --json`. It takes names and messages only, never a property's value.
-import { PLAN_MARKER } from "../../plan/document";
+// Reads the output of `pulumi preview --json`. It takes names and messages only, and of the properties a set's name.
 import { Refusal } from "../../shared/problem";
 import { isRecord } from "../../shared/values";
 
@@ -13,6 +12,8 @@ export interface ResourceChange {
   readonly properties: readonly string[];
   /** Whether the old object goes, which is not so for a component or one that is retained on delete. */
   readonly removesObject: boolean;
+  /** The `replicaSetName` among its new inputs. */
+  readonly setName: string;
 }
 
 export interface Preview {
@@ -22,8 +23,6 @@ export interface Preview {
   readonly warnings: readonly string[];
   /** The lines that the program and its providers printed. */
   readonly output: readonly string[];
-  /** The lines that hold a plan document. They are not redacted yet, which would break their JSON. */
-  readonly planLines: readonly string[];
 }
 
 /** Pulumi's other steps change nothing, or are the halves of a `replace`. */
@@ -62,8 +61,7 @@ export function parsePreview(text: string, pulumiStatus = 0): Preview {
     changes: steps.flatMap(changeOf),
     errors: tidy(errors),
     warnings: tidy(messages("warning")),
-    output: printed.flatMap((message) => redact(message).trimEnd().split("\n")),
-    planLines: printed.flatMap((message) => message.split("\n")).filter((line) => line.startsWith(PLAN_MARKER)),
+    output: printed.flatMap((message) => maskCredentials(message).trimEnd().split("\n")),
   };
 }
 
@@ -82,15 +80,22 @@ function splitDigest(text: string): { digest?: Record<string, unknown>; otherTex
 }
 
 /** The parser's own message would quote the input. */
-export function jsonOrNothing(text: string, mapText?: (value: string) => string): unknown {
+export function jsonOrNothing(text: string): unknown {
   try {
-    return JSON.parse(text, mapText && ((_, value: unknown) => (typeof value === "string" ? mapText(value) : value)));
+    return JSON.parse(text);
   } catch {
     return undefined;
   }
 }
 
-function changeOf({ op, urn, oldState, diffReasons, replaceReasons }: Record<string, unknown>): ResourceChange[] {
+function changeOf({
+  op,
+  urn,
+  oldState,
+  newState,
+  diffReasons,
+  replaceReasons,
+}: Record<string, unknown>): ResourceChange[] {
   const operation = OPERATIONS.get(op);
   if (operation === undefined) return [];
   const [, , types = "", ...name] = textOf(urn).split("::");
@@ -102,16 +107,17 @@ function changeOf({ op, urn, oldState, diffReasons, replaceReasons }: Record<str
       name: name.join("::"),
       properties: [...new Set(names(replaceReasons ?? diffReasons))],
       removesObject: ["delete", "replace"].includes(operation) && custom === true && retainOnDelete !== true,
+      setName: isRecord(newState) && isRecord(newState.inputs) ? textOf(newState.inputs.replicaSetName) : "",
     },
   ];
 }
 
 function tidy(messages: readonly string[]): string[] {
-  return [...new Set(messages.map((message) => redact(message.replace(/^(error|warning): /, "")).trim()))];
+  return [...new Set(messages.map((message) => maskCredentials(message.replace(/^(error|warning): /, "")).trim()))];
 }
 
 /** Pulumi masks the secrets that it knows. These are the forms in which others turn up in messages. */
-export function redact(message: string): string {
+export function maskCredentials(message: string): string {
   return message
     .replace(/(:\/\/[^\s:/@]{0,256}:)\S{1,1024}@/g, "$1[secret]@")
     .replace(/-----BEGIN [A-Z ]*PRIVATE KEY-----[^]*?(-----END [A-Z ]*-----|$)/g, "[secret]")

@@ -20,12 +20,20 @@ export type Gate = "never" | "risk" | "change";
 
 /** Replaced or deleted in the ordinary course of an update, with nothing lost. */
 const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
+/** Ours that stand for no object. */
+const BOOKKEEPING = /\/mongodb:(DefaultStorageClass|KnownDirectories|LeaseRight|MonitoredSet|ScratchPod)$/;
 const DRIFT = /^\S+: drift, /;
-/** A provider's warnings reach Pulumi as plain output. */
-const PRINTED_WARNING = /^(\S+: )?warning: /;
+const MASK = "[secret]";
 const ORDER: readonly ResourceChange["operation"][] = ["delete", "replace", "update", "create", "import"];
 
-const isRisky = ({ removesObject, type }: ResourceChange): boolean => removesObject && !DISPOSABLE.test(type);
+const isRisky = ({ removesObject, type }: ResourceChange): boolean =>
+  removesObject && !DISPOSABLE.test(type) && !BOOKKEEPING.test(type);
+
+const needsPlan = ({ type, operation }: ResourceChange): boolean =>
+  type === "pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig" && operation !== "delete";
+
+const isPlanOf = ({ name }: PlanDocument, { setName }: ResourceChange): boolean =>
+  name === setName || name.includes(MASK) || setName.includes(MASK);
 
 export function review(preview: Preview): Review {
   const plans = findPlans(preview).toSorted((a, b) => risksOf(b).length - risksOf(a).length);
@@ -33,14 +41,15 @@ export function review(preview: Preview): Review {
   const removals = changes
     .filter(isRisky)
     .map(({ operation, type, name }) => ({ subject: name, text: `${operation} ${type}` }));
-  const linesLike = (form: RegExp): string[] => [...new Set(preview.output.filter((line) => form.test(line)))];
+  const unplanned = changes
+    .filter((change) => needsPlan(change) && !plans.some((plan) => isPlanOf(plan, change)))
+    .map(({ name }) => ({ subject: name, text: "the set changes, and the preview holds no plan for it" }));
   return {
     ...preview,
     plans,
     changes,
-    risks: [...plans.flatMap(risksOf), ...removals],
-    drift: linesLike(DRIFT),
-    warnings: [...preview.warnings, ...linesLike(PRINTED_WARNING).map((line) => line.replace(PRINTED_WARNING, "$1"))],
+    risks: [...plans.flatMap(risksOf), ...unplanned, ...removals],
+    drift: [...new Set(preview.output.filter((line) => DRIFT.test(line)))],
   };
 }
 

@@ -10,6 +10,16 @@ test("a stack with no config is told which key it lacks, with no stack trace", a
   expect(output).not.toMatch(/^\s+at /m);
 });
 
+test("a refusal comes once and with no noise, also where the program exports the outputs", async () => {
+  const stack = await Stack.create();
+  onTestFinished(() => stack.remove());
+  stack.setConfig("replicaSet", { name: "mongo", namespace: "db", version: "8.0.23", members: 1, storage: {} });
+  await stack.succeed("config", "set", "--secret", "--path", "replicaSet.storage.size", "planted 100%");
+  const output = await stack.fail("preview");
+  expect(output.split("Diagnostics:")[1].match(/storage\.size: /g)).toHaveLength(1);
+  expect(output).not.toMatch(/PromiseRejection|promises were still active|^\s+at |planted/m);
+});
+
 const programWith = (code) => `
 const pulumi = require("@pulumi/pulumi");
 const { MongoReplicaSet } = require("pulumi-mongodb-replica-set");

@@ -69,8 +69,8 @@ test("the plan's document is in a preview with --json, and not in the terminal",
   stack.env.CHANGE = JSON.stringify({ settings: { chainingAllowed: false } });
   const { diagnostics } = JSON.parse(await stack.preview("--json"));
   const line = diagnostics.map(({ message }) => message).find((message) => message.startsWith("replset-plan: "));
-  const document = JSON.parse(line.slice("replset-plan: ".length));
-  expect(document).toMatchObject({ format: 1, name: "rs0", basis: "live set", steps: [{ kind: "reconfig" }] });
+  const document = JSON.parse(decodeURIComponent(line.slice("replset-plan: ".length)));
+  expect(document).toMatchObject({ format: 2, name: "rs0", basis: "live set", steps: [{ kind: "reconfig" }] });
 
   const terminal = await stack.preview();
   expect(terminal).toContain(`1. ${document.steps[0].text}`);

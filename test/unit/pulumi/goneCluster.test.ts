@@ -12,7 +12,7 @@ test.each([
   ["does not answer", { kubeconfig }, "ECONNREFUSED"],
   ["is no longer in the kubeconfig", { kubeconfig, context: "gone" }, "gone"],
 ])("a cluster that %s does not block a destroy, which says what it left", async (_, access, cause) => {
-  const log = vi.spyOn(console, "log").mockImplementation(() => undefined);
+  const log = vi.spyOn(console, "warn").mockImplementation(() => undefined);
   onTestFinished(() => log.mockRestore());
   const state = { ...STATE, connection: { kubernetes: { ...SET, ...access } } };
   for (const create of [createConfig, createPrerequisites]) await create(new ProviderRun()).delete("id", state);

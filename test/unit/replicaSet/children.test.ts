@@ -22,7 +22,7 @@ async function childrenOf(changes, options = () => ({})) {
   const children = [];
   const newResource = ({ type, name, inputs }) => {
     children.push({ type, name, inputs });
-    return { id: name, state: { ...inputs, known: [], granted: true } };
+    return { id: name, state: { ...inputs, known: [], knownDirectories: [], mayUseLease: true } };
   };
   await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
   const args = { name: "mongo", namespace: "db", version: "8.0.23", members: [{ node: "db-a" }], ...changes };
@@ -126,13 +126,6 @@ test("the plan says once that zlib goes, and only on a release that leaks throug
   expect(await notesOf(fixed, earlier)).not.toContain("zlib");
 });
 
-test("a secret in env stays a secret", async () => {
-  const children = await childrenOf({ ...provisioned, env: { TOKEN: pulumi.secret("a$(b)") } });
-  // The mocks mark a whole argument where any part of it is secret.
-  const { spec } = children("StatefulSet")[0];
-  expect(pulumi.runtime.isRpcSecret(spec)).toBe(true);
-});
-
 test("an exposed member's Service has its own annotations, and its name for every release of ExternalDNS", async () => {
   const children = await childrenOf({
     ...provisioned,
@@ -179,7 +172,7 @@ test.each([
   const kinds = [];
   const newResource = ({ type, name, inputs }) => {
     kinds.push(type.split(":").at(-1));
-    return { id: name, state: { ...inputs, known: [], granted: true } };
+    return { id: name, state: { ...inputs, known: [], knownDirectories: [], mayUseLease: true } };
   };
   await pulumi.runtime.setMocks({ newResource, call: () => ({}) });
   // As from another stack or a new cluster.

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { documentWithoutPlan, encodePlan } from "../../../components/plan/document";
 import { renderPlan } from "../../../components/plan/render";
 import { reportOn } from "../../../components/tools/report";
 
@@ -10,8 +11,33 @@ const report = (text, options = {}) => reportOn(text, { maxBytes: 65_000, failOn
 const outsideCode = (markdown) =>
   markdown.replace(/^(`{3,})text\n[^]*?\n\1$/gm, "").replace(/(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)/g, "");
 
-const UPDATE = step("update", "pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig", "mongo", { diffReasons: ["members"] });
-const GROW = `mongo: 3 -> 5 members; survives 1 -> 2 member losses; 1 election; 3 restarts
+const UPDATE = step("update", "pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig", "mongo", {
+  diffReasons: ["members"],
+  newState: { inputs: { replicaSetName: "mongo" } },
+});
+const DOCUMENT = {
+  format: 2,
+  name: "mongo",
+  basis: "live set",
+  members: { before: 3, after: 5 },
+  survives: [
+    { domain: "member", before: 1, after: 2 },
+    { domain: "node", before: 1, after: 1 },
+    { domain: "zone", after: 1 },
+  ],
+  elections: 1,
+  restarts: 3,
+  steps: [
+    { kind: "start", text: "start mongo-3, mongo-4" },
+    { kind: "reconfig", text: "add mongo-3, mongo-4 without votes", reason: "they must sync before they count" },
+  ],
+  risks: [],
+  warnings: ["the loss of node-1 alone would cost the majority"],
+  notes: ["db9 must be running"],
+};
+const lineOf = (changes = {}) => encodePlan({ ...DOCUMENT, ...changes });
+const GROW = lineOf();
+const TEXT = `mongo: 3 -> 5 members; survives 1 -> 2 member losses; 1 election; 3 restarts
   survives 1 -> 1 node losses, ? -> 1 zone losses
   1. start mongo-3, mongo-4
   2. add mongo-3, mongo-4 without votes    they must sync before they count
@@ -48,12 +74,14 @@ test("a plan reads the same in one message, twice over, or among other lines", (
   const expected = report(preview([UPDATE], printed(GROW)));
   expect(report(preview([UPDATE], [{ message: GROW, severity: "info" }]))).toEqual(expected);
   expect(report(preview([UPDATE], printed(`${GROW}\n${GROW}`)))).toEqual(expected);
-  expect(report(preview([UPDATE], printed(GROW.replace("\n", "\nhello\n"))))).toEqual(expected);
+  expect(report(preview([UPDATE], printed(`${TEXT}\n${GROW}\nhello`)))).toEqual(expected);
   expect(report(`npm notice\n${preview([UPDATE], printed(GROW))}\nwarning: {upgrade}`)).toEqual(expected);
 });
 
 test("another provider's warning is not taken for the plan's", () => {
-  const { markdown } = report(preview([UPDATE], printed(`${GROW}\nwarning: app was not read`)));
+  const { markdown } = report(
+    preview([UPDATE], [...printed(GROW), { message: "warning: app was not read", severity: "warning" }]),
+  );
   expect(markdown.split("#### Other warnings").map((part) => part.includes("app was not read"))).toEqual([false, true]);
 });
 
@@ -65,10 +93,17 @@ describe("the exit status under never, risk and change", () => {
     ["a new mongod.conf", preview([step("replace", "kubernetes:core/v1:ConfigMap", "conf")]), [0, 0, 2]],
     ["a retained volume", volume("delete", { oldState: { custom: true, retainOnDelete: true } }), [0, 0, 2]],
     ["a replaced volume", volume("replace"), [0, 2, 2]],
-    ["a risk line", preview([UPDATE], printed(`${GROW}\n  risk: forced reconfig`)), [0, 2, 2]],
-    ["fewer node losses", preview([UPDATE], printed(GROW.replace("1 -> 1 node", "1 -> 0 node"))), [0, 2, 2]],
-    ["no plan yet", preview([UPDATE], printed("mongo: no plan yet\n  note: not known: members")), [0, 2, 2]],
-    ["a set out of reach", preview([], printed(`${GROW}\n  note: planned from the stored state, because`)), [0, 2, 2]],
+    ["a risk line", preview([UPDATE], printed(lineOf({ risks: ["forced reconfig"] }))), [0, 2, 2]],
+    [
+      "fewer node losses",
+      preview([UPDATE], printed(lineOf({ survives: [{ domain: "node", before: 1, after: 0 }] }))),
+      [0, 2, 2],
+    ],
+    ["no plan yet", preview([UPDATE], printed(encodePlan(documentWithoutPlan("mongo", [])))), [0, 2, 2]],
+    ["a changed set with no plan", preview([UPDATE]), [0, 2, 2]],
+    ["a changed set with only another set's plan", preview([UPDATE], printed(lineOf({ name: "other" }))), [0, 2, 2]],
+    ["a set whose name is a secret", preview([UPDATE], printed(lineOf({ name: "[secret]" }))), [0, 0, 2]],
+    ["a set out of reach", preview([], printed(lineOf({ basis: "stored state" }))), [0, 2, 2]],
     ["drift", preview([], printed("mongo: drift, to be undone by: mongo-0: priority 2 -> 1")), [0, 0, 2]],
     ["an error", preview([], [{ message: "error: no\n", severity: "error" }]), [1, 1, 1]],
     ["an error before the engine starts", "error: no stack named 'prod' found\n", [1, 1, 1]],
@@ -103,7 +138,7 @@ test("secrets stay out", () => {
 
 test("names and tags stay text", () => {
   const text = "` @team ``` <img> [a](b) | #1 \r# heading `";
-  const plan = `\`@team<img>: 1 -> 1 members; survives 0 -> 0 member losses\n  1. ${text}\n  risk: ${text}\n  note: ${text}`;
+  const plan = lineOf({ name: "`@team<img>", steps: [{ text }], risks: [text], notes: [text] });
   const steps = [step("delete", "a:b:@team", `${text}\n@team`, { diffReasons: [text] })];
   const diagnostics = [...printed(plan), { message: `\`\`\`\n${text}`, severity: "warning" }];
   const { markdown } = report(preview(steps, diagnostics), { title: text });
@@ -112,8 +147,8 @@ test("names and tags stay text", () => {
 });
 
 test.each([65_000, 1000])("a long plan fits %d bytes, and keeps its risk at the top", (maxBytes) => {
-  const steps = Array.from({ length: 3000 }, (_, i) => `  ${i + 3}. mongo-${i}: tags ${"ü".repeat(40)}`);
-  const text = preview(Array(500).fill(UPDATE), printed([GROW, ...steps, "  risk: writes pause"].join("\n")));
+  const steps = Array.from({ length: 3002 }, (_, i) => ({ text: `mongo-${i}: tags ${"ü".repeat(40)}` }));
+  const text = preview(Array(500).fill(UPDATE), printed(lineOf({ steps, risks: ["writes pause"] })));
   const { markdown } = report(text, { maxBytes });
   expect(Buffer.byteLength(markdown)).toBeLessThanOrEqual(maxBytes);
   expect(Buffer.byteLength(markdown)).toBeGreaterThan(maxBytes - 300);
@@ -122,38 +157,10 @@ test.each([65_000, 1000])("a long plan fits %d bytes, and keeps its risk at the 
 });
 
 describe("a plan document", () => {
-  const DOCUMENT = {
-    format: 1,
-    name: "mongo",
-    basis: "live set",
-    members: { before: 3, after: 5 },
-    survives: [
-      { domain: "member", before: 1, after: 2 },
-      { domain: "node", before: 1, after: 1 },
-      { domain: "zone", after: 1 },
-    ],
-    elections: 1,
-    restarts: 3,
-    steps: [
-      { kind: "start", text: "start mongo-3, mongo-4" },
-      { kind: "reconfig", text: "add mongo-3, mongo-4 without votes", reason: "they must sync before they count" },
-    ],
-    risks: [],
-    warnings: ["the loss of node-1 alone would cost the majority"],
-    notes: ["db9 must be running"],
-  };
-  const lineOf = (changes = {}) => `replset-plan: ${JSON.stringify({ ...DOCUMENT, ...changes })}`;
   const reportOf = (text) => report(preview([UPDATE], printed(text)));
 
-  test("gives the terminal text, and the comment that the text of release 0.1 gives", () => {
-    expect(renderPlan(DOCUMENT)).toBe(GROW);
-    expect(reportOf(lineOf())).toEqual(reportOf(GROW));
-    expect(reportOf([GROW, lineOf(), GROW, lineOf()].join("\n"))).toEqual(reportOf(GROW));
-  });
-
-  test("counts, where the text says otherwise", () => {
-    expect(reportOf(`${GROW}\n${lineOf({ risks: ["writes pause"] })}`).status).toBe(2);
-    expect(reportOf(`${GROW}\n${lineOf({ basis: "stored state" })}`).markdown).toContain("the live set was not read");
+  test("gives the terminal text", () => {
+    expect(renderPlan(DOCUMENT)).toBe(TEXT);
   });
 
   test("has its secrets masked, and stays whole", () => {
@@ -164,13 +171,14 @@ describe("a plan document", () => {
 
   test.each([
     ["is cut short", lineOf().slice(0, 99)],
-    ["has a key that Pulumi masked", lineOf().replace("steps", "[secret]")],
     ["holds markup for a number", lineOf({ elections: "@team" })],
-  ])("that %s gives way to the text", (_, line) => {
-    expect(reportOf(`${GROW}\n${line}`)).toEqual(reportOf(GROW));
+  ])("that %s is a risk", (_, line) => {
+    const { markdown, status } = report(preview([], printed(line)));
+    expect([status, markdown]).toEqual([2, expect.stringContaining("its line in the preview is damaged")]);
+    expect(markdown).not.toContain("@team");
   });
 
   test("of a later format is refused", () => {
-    expect(() => reportOf(lineOf({ format: 2 }))).toThrow("upgrade the package");
+    expect(() => reportOf(lineOf({ format: 3 }))).toThrow("upgrade the package");
   });
 });

@@ -1,3 +1,4 @@
+import { say } from "../../../clients/log";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import { TO_READ } from "../../../clients/mongo/retry";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
@@ -29,7 +30,7 @@ const declaredConfig = ({ storage, sliceSeconds }: BackupConfigInputs): PbmConfi
 async function apply(run: ProviderRun, news: BackupConfigInputs, olds?: State): Promise<State> {
   const { connection, hosts, isPaused, timeoutSeconds } = news;
   if (isPaused) return { ...news, proven: olds?.proven };
-  const report = (line: string): void => console.log(`${connection.kubernetes.name}: ${line}`);
+  const report = (line: string): void => say(`${connection.kubernetes.name}: ${line}`);
   await run.leases.holding(connection, () =>
     withMembers(connection, async (pool) => {
       const pbm = new Pbm(pool, hosts);
@@ -75,7 +76,7 @@ async function turnOff(run: ProviderRun, state: State): Promise<void> {
   if (state.sliceSeconds === undefined) return;
   if (isPaused) throw new Refusal("a paused set saves no last slice");
   await run.leases.holding(connection, () =>
-    withMembers(connection, (pool) => saveLastSlice(new Pbm(pool, hosts), console.log)),
+    withMembers(connection, (pool) => saveLastSlice(new Pbm(pool, hosts), say)),
   );
 }
 
@@ -99,6 +100,6 @@ export const createProvider: ProviderFactory = (run) => ({
     await turnOff(run, state).catch((error: unknown) =>
       run.warn(`the backups may lack the last writes: ${messageOf(error)}`),
     );
-    console.log(`backups are off; those in ${describeStorage(state.storage)} stay`);
+    say(`backups are off; those in ${describeStorage(state.storage)} stay`);
   },
 });

@@ -1,3 +1,4 @@
+import { say } from "../../../clients/log";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
 import { Pbm } from "../pbm/control";
@@ -10,7 +11,7 @@ export const createProvider: ProviderFactory = (run) => ({
   async create(inputs: RestoreInputs) {
     const { connection, hosts } = inputs;
     const { name } = connection.kubernetes;
-    const report = (line: string): void => console.log(`${name}: ${line}`);
+    const report = (line: string): void => say(`${name}: ${line}`);
     await run.leases.holding(connection, () =>
       withMembers(connection, (pool) => load(new Pbm(pool, hosts), inputs, report)),
     );

@@ -1,5 +1,6 @@
 import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, isInStack, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { say } from "../../../clients/log";
 import { readRecord } from "../../../converge/identity";
 import { tokenOf } from "../../../observe/earlierSet";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
@@ -64,7 +65,7 @@ async function preview({ warn }: ProviderRun, inputs: RestoreSourceInputs): Prom
   if (catalog === undefined) return;
   const point = pointFor(source, catalog, version);
   const isLatest = source.time === undefined && source.backup === undefined;
-  console.log(
+  say(
     `${name}: restores ${point.replicaSetName} from ${where}: ${describePoint(point)}${isLatest ? ", or a later point if the source goes on" : ""}`,
   );
   const lost = describeLostWrites(source, catalog, point);

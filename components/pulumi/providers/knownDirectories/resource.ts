@@ -11,17 +11,18 @@ export interface Directory {
   readonly job?: string;
 }
 
-export interface KnownDirectoriesInputs {
-  readonly connection: KubernetesConnection;
+/** The directories of one StatefulSet. */
+export interface DirectoryGroup {
   readonly directories: readonly Directory[];
   /** Absent where no Job makes the directories. */
   readonly jobNamespace?: string;
-  readonly startEmpty?: string;
   /** A digest of the Jobs, so that each new Job gets a fresh answer. */
   readonly follows: string;
 }
 
-/** The directories that have existed before. Such a directory is never made again, for its disk may be unmounted. */
+export type KnownDirectoriesInputs = DirectoryGroup & { readonly connection: KubernetesConnection };
+
+/** The directories of a LocalStorage that have existed before. For a MongoReplicaSet, Prerequisites looks them up. */
 export class KnownDirectories extends DynamicResource {
   /** Their locations. */
   declare readonly known: pulumi.Output<string[]>;

@@ -4,9 +4,9 @@ import type { SetName } from "../../../shared/names";
 import type { Finding } from "../../../shared/problem";
 import { parseQuantity } from "../../../shared/quantity";
 import { hasUnknown } from "../../../shared/values";
-import { classInUse, defaultClass, isDefault, readClass } from "../defaultStorageClass/lookup";
 import type { Check } from "./check";
 import { type StatefulSetNeeds, statefulSetChanges } from "./statefulSets";
+import { classInUse, defaultClass, isDefault, readClass } from "./storageClasses";
 
 /** A StatefulSet keeps the class that it began with, whether the stack names that class or leaves it to the default. */
 export const checkStorageClass: Check = async (api, news, olds) => {

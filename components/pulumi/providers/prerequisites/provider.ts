@@ -8,14 +8,19 @@ import { parseQuantity } from "../../../shared/quantity";
 import { best, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import { unlessClusterIsGone } from "../goneCluster";
+import { isKnownOutdated } from "../knownDirectories/history";
 import type { ProviderFactory, ProviderRun } from "../run";
 import type { Check } from "./check";
 import { certainProblems, checkCluster } from "./checkCluster";
 import { checkEarlierSet, checkUnfinishedRestore } from "./checkEarlierSet";
 import { checkLeftoverClaims, checkNameIsFree, checkPause } from "./checkMembers";
 import { checkOwner, checkSameCluster } from "./checkOwner";
-import type { PrerequisitesInputs, StoredInputs } from "./resource";
+import { lookUp, mayUseLease } from "./lookUps";
+import type { LookUps, PrerequisitesInputs, StoredInputs } from "./resource";
 import { type StatefulSetNeeds, locatedPods, statefulSetChanges } from "./statefulSets";
+
+/** Releases 0.1 and 0.2 kept the look-ups in resources of their own. */
+type State = StoredInputs & Partial<LookUps> & { readonly stateFormat?: number };
 
 const open = ({ footing, ...inputs }: StoredInputs): PrerequisitesInputs => ({ ...inputs, immutable: footing });
 
@@ -97,11 +102,21 @@ export const createProvider: ProviderFactory = (run) => ({
     const transition = await transitionProblems(news, olds);
     // A preview goes on without the cluster; `apply` asks again.
     const live = isUsable(news) ? await clusterProblems(run, news, olds).catch(() => []) : [];
-    return { inputs, failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]) };
+    const isGranted = isUsable(news) ? await mayUseLease(news, olds).catch(() => undefined) : undefined;
+    return {
+      inputs: { ...inputs, mayUseLease: isGranted ?? olds?.mayUseLease },
+      failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]),
+    };
   },
 
-  async diff(_: string, olds: StoredInputs, news: StoredInputs) {
-    if (!same({ ...olds, stateFormat: undefined }, news)) return { changes: true };
+  async diff(
+    _: string,
+    { stateFormat: _format, defaultClasses: _classes, knownDirectories = [], ...olds }: State,
+    news: StoredInputs,
+  ) {
+    const { connection, directories = [], startEmpty } = news;
+    if (!same(olds, news) || (await isKnownOutdated(knownDirectories, connection, directories, startEmpty)))
+      return { changes: true };
     const runtime = Promise.resolve().then(() =>
       readRuntime(new KubernetesApi(news.connection.kubernetes), news.footing),
     );
@@ -116,12 +131,12 @@ export const createProvider: ProviderFactory = (run) => ({
 
   async create(news: StoredInputs) {
     await apply(run, open(news));
-    return { id: `${news.footing.namespace}/${news.footing.name}`, outs: news };
+    return { id: `${news.footing.namespace}/${news.footing.name}`, outs: { ...news, ...(await lookUp(open(news))) } };
   },
 
-  async update(_: string, olds: StoredInputs, news: StoredInputs) {
+  async update(_: string, olds: State, news: StoredInputs) {
     await apply(run, open(news), open(olds));
-    return { outs: news };
+    return { outs: { ...news, ...(await lookUp(open(news), olds)) } };
   },
 
   async delete(_: string, stored: StoredInputs) {

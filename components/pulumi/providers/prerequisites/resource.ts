@@ -3,6 +3,7 @@ import type { KubernetesConnection } from "../../../clients/connection";
 import type { WorkloadInputs } from "../../../observe/inputs";
 import type { ImmutableFields, Volumes } from "../../../schema/checkTransition";
 import type { Keys } from "../../../shared/problem";
+import type { DirectoryGroup } from "../knownDirectories/resource";
 import { type Args, DynamicResource } from "../stub";
 
 /** A namespace beside the set's own that must exist, and the keys that name it. */
@@ -51,17 +52,39 @@ export interface PrerequisitesInputs {
   readonly storageClassName?: string;
   readonly labels: Readonly<Record<string, string>>;
   readonly workload: Omit<WorkloadInputs, "template" | "templates" | "image">;
+  readonly directories?: readonly DirectoryGroup[];
+  /** A digest of the operate Role and its subjects. Whoever changes them is asked for the right to the Lease anew. */
+  readonly operateRole: string;
+  /** `check` adds it. A preview knows only the inputs, and would otherwise show the Role as changed in every update. */
+  readonly mayUseLease?: boolean;
+}
+
+export interface LookUps {
+  /**
+   * By StatefulSet whose storage names no class; empty text where the deployer may not list the classes. It is chosen
+   * once, so that a member added later gets the same kind of disk as the others, even if the default has changed.
+   */
+  readonly defaultClasses: Readonly<Record<string, string>>;
+  /** The locations of the directories that have existed before. */
+  readonly knownDirectories: string[];
+  /** Whether the operate Role can include the Lease. Kubernetes lets a deployer grant only the rights that it has. */
+  readonly mayUseLease: boolean;
 }
 
 export type StoredInputs = Omit<PrerequisitesInputs, "immutable"> & { readonly footing: ImmutableFields };
 
 /**
  * What comes before every other child of a MongoReplicaSet: the refusals that need the old arguments or the
- * cluster, the namespace, and the runtime Secret.
+ * cluster, the namespace, the runtime Secret, and the look-ups that other children need.
  */
 export class Prerequisites extends DynamicResource {
+  declare readonly defaultClasses: pulumi.Output<LookUps["defaultClasses"]>;
+  declare readonly knownDirectories: pulumi.Output<LookUps["knownDirectories"]>;
+  declare readonly mayUseLease: pulumi.Output<boolean>;
+
   constructor(name: string, { immutable, ...args }: Args<PrerequisitesInputs>, opts?: pulumi.CustomResourceOptions) {
+    const outputs = { defaultClasses: undefined, knownDirectories: undefined, mayUseLease: undefined };
     // The type token and this key are in users' states, and keep their first names.
-    super("Groundwork", name, { ...args, footing: immutable }, opts);
+    super("Groundwork", name, { ...args, ...outputs, footing: immutable }, opts);
   }
 }

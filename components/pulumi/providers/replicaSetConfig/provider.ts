@@ -1,5 +1,6 @@
 import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
+import { say, warn } from "../../../clients/log";
 import { Convergence } from "../../../converge/convergence";
 import { RuntimeSecret } from "../../../converge/runtimeSecret";
 import type { Memory } from "../../../observe/context";
@@ -11,7 +12,7 @@ import { runbookFor } from "../../../plan/runbook";
 import { describeStep } from "../../../plan/steps";
 import { type Problem, Refusal, messageOf, problemsOf } from "../../../shared/problem";
 import { withRunbook } from "../../../shared/runbooks";
-import { hasUnknown, same } from "../../../shared/values";
+import { canonicalJson, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import { unlessClusterIsGone } from "../goneCluster";
 import { PartialUpdate } from "../partialUpdate";
@@ -23,6 +24,11 @@ async function validate(inputs: ConfigInputs): Promise<{ value: ConfigInputs; pr
   // The component has checked its own; not loading the schema again speeds up the preview.
   if (inputs.workload !== undefined) return { value: inputs, problems: [] };
   return (await import("../../../schema/checkStandalone.js")).checkStandalone(inputs);
+}
+
+/** Tells apart sets of one name, in other namespaces or clusters, or on other hosts. */
+function keyOf({ connection, replicaSetName, members }: ConfigInputs): string {
+  return canonicalJson(isKubernetes(connection) ? connection : [replicaSetName, members]);
 }
 
 function refusalOf({ plan }: Preview): Problem[] {
@@ -37,7 +43,7 @@ function converge(
   memory: Memory,
   isCreating = false,
 ): Promise<ConfigState | undefined> {
-  const report = (line: string): void => console.log(`${inputs.replicaSetName}: ${line}`);
+  const report = (line: string): void => say(`${inputs.replicaSetName}: ${line}`);
   return run.leases.holding(inputs.connection, (lease) =>
     withContext(inputs, memory, async (context) => {
       const { observed } = await new Convergence({ ...context, isCreating }, report, {
@@ -51,11 +57,10 @@ function converge(
 
 /** The set goes on running. From now on a ReplicaSetConfig that is created for it is no `--replace`. */
 async function disown(run: ProviderRun, { connection }: ConfigState): Promise<void> {
-  const current = run.connections.current(connection);
-  if (!isKubernetes(current)) return;
-  const set = current.kubernetes;
+  if (!isKubernetes(connection)) return;
+  const set = connection.kubernetes;
   await unlessClusterIsGone(`the set ${set.name} was not told of its deletion`, () =>
-    run.leases.holding(current, () => new RuntimeSecret({ api: new KubernetesApi(set), set }).leaveStack()),
+    run.leases.holding(connection, () => new RuntimeSecret({ api: new KubernetesApi(set), set }).leaveStack()),
   );
 }
 
@@ -76,7 +81,8 @@ export const createProvider: ProviderFactory = (run) => ({
           ],
       ]),
     ];
-    run.declaredSets.add(name);
+    run.connections.note(olds.connection, inputs.connection);
+    run.declaredSets.add(keyOf(inputs));
     // A new resource gets no `diff`.
     if (failures.length === 0 && olds.replicaSetName === undefined) {
       const previewed = await preview(run, inputs, undefined);
@@ -89,7 +95,7 @@ export const createProvider: ProviderFactory = (run) => ({
   async diff(_: string, state: ConfigState, news: ConfigInputs) {
     const inputs = inputsOf(news);
     // A refresh calls `diff` too, but with no `check` before it, and must neither print a plan nor refuse one.
-    if (!run.declaredSets.has(inputs.replicaSetName)) return { changes: state.drift.length > 0 };
+    if (!run.declaredSets.has(keyOf(inputs))) return { changes: state.drift.length > 0 };
     const previewed = await preview(run, inputs, state);
     const [refusal] = refusalOf(previewed);
     if (refusal !== undefined) throw new Refusal(`${refusal.path}: ${refusal.cause}; ${refusal.fix}`);
@@ -110,8 +116,9 @@ export const createProvider: ProviderFactory = (run) => ({
   },
 
   async delete(_: string, state: ConfigState) {
+    const current = { ...state, connection: run.connections.current(state.connection) };
     // After a `--replace`, the program still declares the set.
-    if (!run.declaredSets.has(state.replicaSetName)) await disown(run, state);
+    if (!run.declaredSets.has(keyOf(current))) await disown(run, current);
   },
 
   async update(id: string, state: ConfigState, inputs: ConfigInputs) {
@@ -137,10 +144,10 @@ export const createProvider: ProviderFactory = (run) => ({
         return stateOf(state, context.memory, observed, drift);
       });
       if (live === undefined) throw new Error("no primary answers");
-      for (const step of live.drift) console.log(`${id}: drift, to be undone by: ${step}`);
+      for (const step of live.drift) say(`${id}: drift, to be undone by: ${step}`);
       return { id, props: { ...state, ...live } };
     } catch (error) {
-      console.log(`${id}: warning: the set was not read, so its stored state stands: ${messageOf(error)}`);
+      warn(`${id}: the set was not read, so its stored state stands: ${messageOf(error)}`);
       return { id, props: state };
     }
   },

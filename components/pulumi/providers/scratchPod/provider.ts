@@ -1,5 +1,6 @@
 import { type Kube, KubernetesApi, labelSelector, namespaced } from "../../../clients/kubernetes/api";
 import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { say, warn } from "../../../clients/log";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import {
   declaredLayout,
@@ -103,7 +104,7 @@ async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<
   const proofs = olds.podSpec === state.podSpec ? [template, olds.template] : [template];
   if (live.pods.some((pod) => isReady(pod) && proofs.includes(pod.metadata?.annotations?.[TEMPLATE_ANNOTATION])))
     return state;
-  console.log(`${name}: trying the new image and options in a scratch pod`);
+  say(`${name}: trying the new image and options in a scratch pod`);
   const outcome = await tryInScratchPod(live.api, news.pod, live.statefulSet);
   if (outcome.kind === "failed") {
     throw new Refusal(
@@ -111,7 +112,7 @@ async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<
     );
   }
   if (outcome.kind === "untried")
-    console.log(`${name}: warning: the change goes on without a trial in a scratch pod: ${outcome.reason}`);
+    warn(`${name}: the change goes on without a trial in a scratch pod: ${outcome.reason}`);
   return state;
 }
 

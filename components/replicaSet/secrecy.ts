@@ -1,0 +1,21 @@
+import type { Reach } from "../pulumi/inputs";
+
+const MEMBER_PODS = ["StatefulSet", "ScratchPod"];
+const OTHER_PODS = ["Deployment", "CronJob", "BackupConfig", "Restore"];
+
+/**
+ * By key, the kinds of child that are made from it. A secret under a key that is not listed makes the inputs of every
+ * child secret, and the outputs too. So this table only keeps previews readable, and a new key is safe without a row.
+ */
+export const REACH: Reach = {
+  env: [...MEMBER_PODS, ...OTHER_PODS],
+  sidecars: MEMBER_PODS,
+  extraVolumes: MEMBER_PODS,
+  annotations: [...MEMBER_PODS, ...OTHER_PODS],
+  mongod: ["ConfigMap", ...MEMBER_PODS, ...OTHER_PODS],
+  "storage.directories.ssh": ["Command"],
+  "backup.storage": ["BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
+  restoreFrom: ["RestoreSource", "Restore"],
+  querySettings: ["QuerySettings"],
+  indexFilters: ["IndexFilter", "ReplicaSetConfig"],
+};
