@@ -11,6 +11,7 @@ import { type Decision, blocked, describeStates, waitFor } from "../plan/decisio
 import { gate } from "../plan/gate";
 import { hostsOf, isHealthy, isRunning } from "../plan/observed";
 import { plan } from "../plan/plan";
+import { awaitSidecars } from "../plan/pods";
 import { type Step, describeStep, kindOf } from "../plan/steps";
 import type { PodPlace } from "../schema/groups";
 import { TEMPLATE_ANNOTATION } from "../shared/names";
@@ -110,14 +111,12 @@ export class Convergence {
     if (cluster?.objects.statefulSets.areReconciled === false) return waitFor("the StatefulSet controller");
     const decision = decide(observed, goal);
     if (decision === undefined) {
-      const failed = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isHealthy(observed, host));
+      const touched = hostsOf(goal.config).filter((host) => this.touched.has(host));
+      const failed = touched.filter((host) => !isHealthy(observed, host));
+      const fix = "mend the cause or revert the edit, and run pulumi up again";
       return failed.length > 0
-        ? blocked(
-            describeStates(observed, failed),
-            "mend the cause or revert the edit, and run pulumi up again",
-            failed,
-          )
-        : undefined;
+        ? blocked(describeStates(observed, failed), fix, failed)
+        : awaitSidecars(observed, touched);
     }
     if (decision.kind === "blocked" || decision.kind === "wait") return decision;
     if (observed.config === undefined || kindOf(decision).isRepair) return decision;

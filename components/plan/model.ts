@@ -73,9 +73,14 @@ export function withConfig(observed: Observed, config: SetConfig): Observed {
   return { ...joined, config, configToken: undefined, committed: false };
 }
 
+function withSidecarsStarted(process: Process): Process {
+  const unsteadySidecars = process.pod?.unsteadySidecars?.filter(({ trouble }) => trouble !== undefined);
+  return unsteadySidecars === undefined ? process : { ...process, pod: { ...process.pod, unsteadySidecars } };
+}
+
 /** The set once every member has started and caught up, and the config is committed. */
 export function settle(observed: Observed): Observed {
-  const processes = mapValues(observed.processes, (process, host): Process => {
+  const processes = mapValues(mapValues(observed.processes, withSidecarsStarted), (process, host): Process => {
     if (process.health !== "starting" && process.health !== "syncing") return process;
     const isMember = observed.config !== undefined && memberAt(observed.config, host) !== undefined;
     const pod = process.pod?.waitsEmpty ? { ...process.pod, waitsEmpty: false } : process.pod;

@@ -26,6 +26,13 @@ export type Health =
 /** The term, seconds and increment of a write. */
 export type OpTime = readonly [number, number, number];
 
+/** A container beside mongod that is not known to run steadily. */
+export interface Sidecar {
+  readonly name: string;
+  /** Why it does not run, in words that follow its name. Absent while it is starting. */
+  readonly trouble?: string;
+}
+
 export interface Pod {
   /** Started from an earlier template or security stage. */
   readonly outdated?: boolean;
@@ -39,6 +46,7 @@ export interface Pod {
   readonly holdsDeletedClaim?: boolean;
   readonly volumeTooSmall?: boolean;
   readonly oldCertificate?: boolean;
+  readonly unsteadySidecars?: readonly Sidecar[];
   /** Its start script found the directory empty, and has not started mongod yet. */
   readonly waitsEmpty?: boolean;
 }

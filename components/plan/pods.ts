@@ -2,7 +2,7 @@
 import { ordinalOfPod, shortName, shortNames, statefulSetOfPod } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { best } from "../shared/values";
-import { type Blocked, type Decision, blocked, blockedBy } from "./decision";
+import { type Blocked, type Decision, blocked, blockedBy, waitFor } from "./decision";
 import { alreadyDown, canSpare } from "./invariants";
 import { electableSecondaries } from "./membership";
 import {
@@ -10,6 +10,7 @@ import {
   type Observed,
   type Pod,
   type Running,
+  type Sidecar,
   isAbandonedArbiter,
   isEmpty,
   isHealthy,
@@ -121,15 +122,41 @@ export function prepareJoiners(observed: Observed, goal: Goal): Step | undefined
   return undefined;
 }
 
+function sidecarsAt(observed: Observed, host: string): readonly Sidecar[] {
+  return processAt(observed, host).pod?.unsteadySidecars ?? [];
+}
+
+/** A change has worked for these members only when every container of their pods keeps running. */
+export function awaitSidecars(observed: Observed, hosts: readonly string[]): Decision | undefined {
+  const unsteady = hosts.filter((host) => sidecarsAt(observed, host).length > 0);
+  const troubles = unsteady.flatMap((host) =>
+    sidecarsAt(observed, host).flatMap(({ name, trouble }) =>
+      trouble === undefined ? [] : `the container ${name} of ${shortName(host)} ${trouble}`,
+    ),
+  );
+  if (troubles.length > 0)
+    return blocked(troubles.join("; "), "mend the cause or revert the edit, and run pulumi up again", unsteady);
+  return unsteady.length > 0 ? waitFor(`the sidecars of ${shortNames(unsteady)} to keep running`) : undefined;
+}
+
 export function restartMembers(observed: Running, goal: Goal): Decision | undefined {
   const isOutdated = (host: string): boolean =>
     processAt(observed, host).pod?.outdated === true || needsRestartForCertificate(observed, host);
   const outdated = observed.config.members.filter(
     ({ host }) => goal.workload?.hosts.includes(host) && isOutdated(host),
   );
-  // The next primary goes first: by the hand-over, apps' DNS caches have had the longest to forget its old address.
-  const next = best(outdated, ({ host, priority }) => [host !== observed.primary, isHealthy(observed, host), priority]);
+  // The member at which an earlier change stopped goes first, so that no second member fails beside it. Otherwise the
+  // next primary does: by the hand-over, apps' DNS caches have had the longest to forget its old address.
+  const next = best(outdated, ({ host, priority }) => [
+    host !== observed.primary,
+    isHealthy(observed, host),
+    sidecarsAt(observed, host).some(({ trouble }) => trouble),
+    priority,
+  ]);
   if (next === undefined) return undefined;
+  const restarted = goal.workload?.hosts.filter((host) => !isOutdated(host)) ?? [];
+  const unproven = awaitSidecars(observed, restarted);
+  if (unproven !== undefined) return unproven;
   const [doomed] = podsWhere(observed, goal, (pod) => pod.holdsDeletedClaim);
   if (doomed !== undefined) {
     return blocked(

@@ -68,9 +68,9 @@ test("what the API server rewrites shows as no change, and the id of a running m
   );
 });
 
-longTest("doctor names a sidecar that does not run", async () => {
+longTest("a sidecar that does not run fails the update, and doctor names it", async () => {
   const sidecars = [{ name: "logs", image: "localhost/pause:1", command: ["misspelt"] }];
-  await set.edit({ runAsUser: "auto", sidecars }).up();
+  expect(await set.edit({ runAsUser: "auto", sidecars }).failToUpdate()).toContain("the container logs of mongo-0");
   await eventually(async () => {
     const { json } = await replsetOf(set, "doctor", "--json");
     expect(json.findings).toContainEqual(

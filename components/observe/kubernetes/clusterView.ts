@@ -18,6 +18,7 @@ import {
 } from "../security/state";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
 import { isRunning } from "./podState";
+import { unsteadySidecarsOf } from "./sidecars";
 import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
 
 interface Objects {
@@ -182,6 +183,7 @@ export class ClusterView {
         volume === undefined &&
         claim?.status?.phase === "Bound" &&
         parseQuantity(claim.status.capacity?.storage ?? "") < parseQuantity(place?.size ?? workload.volumeSize),
+      unsteadySidecars: isLive && this.objects.pods.runs(host) ? unsteadySidecarsOf(pod) : undefined,
       oldCertificate: fingerprint !== undefined && fingerprint !== servedFingerprint(state),
     };
   }

@@ -63,12 +63,3 @@ function hasBeenReady(pod: Kube.V1Pod): boolean {
     new Date(changedAt ?? 0).getTime() - new Date(container?.state?.running?.startedAt ?? 0).getTime();
   return container?.ready === true || sinceStartMs > STATUS_DELAY_MS;
 }
-
-/** Such a pod is not ready, though its mongod may serve. */
-export function sidecarTroublesOf(pod: Kube.V1Pod): string[] {
-  const sidecars = (pod.status?.containerStatuses ?? []).filter((status) => status !== containerOf(pod));
-  return sidecars.flatMap(({ name }) => {
-    const trouble = troubleOf(pod, name);
-    return trouble === undefined ? [] : `${name} in ${pod.metadata?.name} ${trouble}`;
-  });
-}

@@ -3,7 +3,7 @@ import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../.
 import { NODES } from "../../clients/kubernetes/paths";
 import { terminationLog } from "../../observe/kubernetes/explain";
 import { readMemberPods } from "../../observe/kubernetes/memberPods";
-import { sidecarTroublesOf } from "../../observe/kubernetes/podState";
+import { sidecarTroublesOf } from "../../observe/kubernetes/sidecars";
 import { WAITS_EMPTY } from "../../shared/emptyStart";
 import { ZONE_LABEL, memberHost } from "../../shared/names";
 import type { Target } from "../target";
