@@ -3,9 +3,11 @@
 // While the set is deployed, the runtime Secret holds its id and where its data lies. A destroy copies both into a
 // ConfigMap, from which the next update starts. Where that record is lost too, leftover claims and volumes, and
 // directories beside a new member's own, still show that a set has run.
-import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../clients/kubernetes/api";
+import { type Kube, type KubernetesApi, labelSelector, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
 import type { Identity } from "../clients/kubernetes/runtimeSecret";
+import { tokenOf } from "../observe/earlierSet";
+import { isRunning } from "../observe/kubernetes/podState";
 import type { PodPlace } from "../schema/groups";
 import { locationOf } from "../shared/location";
 import {
@@ -18,6 +20,7 @@ import {
   storageClassName,
 } from "../shared/names";
 import { Refusal } from "../shared/problem";
+import { newSetAsideFolder } from "./runtimeSecret";
 
 const RECORD_FILE = "identity.json";
 
@@ -118,6 +121,22 @@ export async function identityFromLeftovers(
     ...released,
     ...bound.map((pod): [string, string] => [pod, locationOf(set.namespace, undefined, pod, undefined)]),
   ]);
+}
+
+/**
+ * For a set that is in no stack, the request to start empty has the members set their data aside. The identity of the
+ * new set then replaces this one, and so ends the request. A set that runs keeps its data, and the plan refuses.
+ */
+export async function withStartEmpty(
+  api: KubernetesApi,
+  set: SetName,
+  identity: Identity | undefined,
+  startEmpty: string | undefined,
+): Promise<Identity | undefined> {
+  if (identity === undefined) return undefined;
+  if (startEmpty !== tokenOf(identity)) return { ...identity, setAsideIn: undefined };
+  const pods = await api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name)));
+  return pods.some(isRunning) ? identity : { setAsideIn: newSetAsideFolder(), ...identity };
 }
 
 export function identityAt(locations: readonly (readonly [pod: string, location: string])[]): Identity {

@@ -2,7 +2,7 @@
 import type { KubernetesConnection } from "../clients/connection";
 import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
-import { predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
+import { isInStack, predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
 import { warn } from "../clients/log";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
@@ -15,7 +15,14 @@ import type { PodPlace } from "../schema/groups";
 import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, statefulSetOfPod } from "../shared/names";
 import type { Problem } from "../shared/problem";
 import { same } from "../shared/values";
-import { identityAt, identityFromClaims, identityFromLeftovers, readRecord, writeRecord } from "./identity";
+import {
+  identityAt,
+  identityFromClaims,
+  identityFromLeftovers,
+  readRecord,
+  withStartEmpty,
+  writeRecord,
+} from "./identity";
 import { leasePath } from "./lease";
 import { RuntimeSecret } from "./runtimeSecret";
 import { recoverRuntime } from "./security/recovery";
@@ -28,6 +35,7 @@ interface Prerequisites {
   readonly connection: KubernetesConnection;
   readonly owner: string;
   readonly ownerUrn?: string;
+  readonly startEmpty?: string;
   readonly labels: Readonly<Record<string, string>>;
   readonly workload: SecurityInputs & Pick<WorkloadInputs, "oplog" | "pods">;
 }
@@ -47,17 +55,21 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };
   // The members that this update takes out still hold the data.
   const places = [...(olds?.workload.pods ?? []), ...workload.pods];
+  const isDeployed = olds !== undefined && (stored === undefined || isInStack(stored));
+  const startEmpty = isDeployed ? undefined : news.startEmpty;
   if (stored !== undefined && olds === undefined) await releaseFields(api, set, workload.pods);
   if (stored !== undefined) {
-    const identity = predatesVoterList(stored) ? await identityFromClaims(api, set, places) : stored.state.identity;
+    const known = predatesVoterList(stored) ? await identityFromClaims(api, set, places) : stored.state.identity;
+    const identity = await withStartEmpty(api, set, known, startEmpty);
     return new RuntimeSecret({ api, set }).adopt(stored, annotations, olds !== undefined, identity);
   }
 
   const recovered = await recoverRuntime(api, set, (olds ?? news).workload, material);
   const wasDeployed = olds !== undefined || recovered !== undefined;
-  const identity =
+  const known =
     (await readRecord(api, set)) ??
     (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
+  const identity = await withStartEmpty(api, set, known, startEmpty);
   const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
   await new RuntimeSecret({ api, set }).create(state, labels, annotations);
   if (recovered === undefined && olds?.workload.tls !== undefined && olds.workload.tls.secretName === undefined)

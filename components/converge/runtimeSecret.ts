@@ -15,6 +15,10 @@ import { mapValues, same } from "../shared/values";
 
 type Annotations = Readonly<Record<string, string | undefined>>;
 
+export function newSetAsideFolder(): string {
+  return `.set-aside-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}`;
+}
+
 export class RuntimeSecret {
   constructor(private readonly cluster: { readonly api: KubernetesApi; readonly set: SetName }) {}
 
@@ -89,8 +93,7 @@ export class RuntimeSecret {
   /** The start script moves the files, once for each folder name, so an interrupted run repeats nothing. */
   setDataAside(stored: StoredRuntime, host: string): Promise<void> {
     const { state } = stored;
-    const folder = `.set-aside-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}`;
-    const setAside = { [shortName(host)]: folder, ...state.setAside };
+    const setAside = { [shortName(host)]: newSetAsideFolder(), ...state.setAside };
     return this.write(stored, { ...state, resync: [...new Set([...state.resync, host])], setAside });
   }
 

@@ -20,7 +20,13 @@ import {
   startPods,
   stopPods,
 } from "./pods";
-import { initiateOnBestMember, refuseArmedRequests, regainCommitment, regainPrimary } from "./primary";
+import {
+  initiateOnBestMember,
+  refuseArmedRequests,
+  refuseStartEmpty,
+  regainCommitment,
+  regainPrimary,
+} from "./primary";
 import { changeSecurity, repairSecurity } from "./security";
 import type { Step } from "./steps";
 
@@ -42,10 +48,16 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     startPods(observed, goal);
   if (first !== undefined) return first;
   if (observed.config === undefined) return prepareInitiation(observed, goal) ?? initiateOnBestMember(observed, goal);
-  if (!isRunning(observed)) return moveEmptyMembers(observed, goal) ?? regainPrimary(observed, observed.config, goal);
+  if (!isRunning(observed))
+    return (
+      moveEmptyMembers(observed, goal) ??
+      refuseStartEmpty(observed, goal) ??
+      regainPrimary(observed, observed.config, goal)
+    );
   return (
     regainCommitment(observed, goal) ??
     refuseArmedRequests(observed, goal) ??
+    refuseStartEmpty(observed, goal) ??
     awaitSettled(observed, goal) ??
     followPriorities(observed, goal) ??
     changeConcerns(observed, goal) ??

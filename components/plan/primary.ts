@@ -144,7 +144,13 @@ function forceOnFreshest(observed: Observed, config: SetConfig): StepOf<"force">
 export function refuseArmedRequests(observed: Observed, goal: Goal): Decision | undefined {
   if (forceRequestIn(goal.force, observed) !== undefined)
     return blocked("forceReconfig is set, but the set has a primary", "take forceReconfig out");
-  if (goal.startEmpty !== undefined && goal.startEmpty === observed.earlierSet?.token)
-    return blocked("startEmpty is set, but the set runs with its data", "take startEmpty out");
   return undefined;
+}
+
+export function refuseStartEmpty({ config, earlierSet }: Observed, { startEmpty }: Goal): Decision | undefined {
+  if (config === undefined || startEmpty === undefined || startEmpty !== earlierSet?.token) return undefined;
+  return blocked(
+    "startEmpty is set, but the set runs with its data",
+    "take startEmpty out; or, to give that data up, run pulumi destroy first, and the next update sets the data aside",
+  );
 }

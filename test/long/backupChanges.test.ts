@@ -54,7 +54,7 @@ test("a view and MongoDB's own collections are not restored", async () => {
   expect(await refusalOf("admin.system.users")).toContain("belongs to MongoDB itself");
 });
 
-test("a restore gives a user its declared password, and never passes for done over the data of an earlier restore", async () => {
+test("a restore gives a user its declared password, and with startEmpty is made again beside the data of the first", async () => {
   const restoreFrom = { storage: bucket.storage("first") };
   copy.stack.isInsideLab = true;
   await copy.stack.succeed("config", "set", "--secret", "--path", "passwords.app", "a declared password");
@@ -62,11 +62,10 @@ test("a restore gives a user its declared password, and never passes for done ov
   expect((await copy.secret("mongo-user-app")).password).toBe("a declared password");
   expect(await appCommand(await copy.uri(), { count: "orders" })).toMatchObject({ n: 10 });
 
+  await copy.storeOrders(5);
   await copy.stack.destroy();
   const [, startEmpty] = /startEmpty: (\w+)/.exec(await copy.stack.fail("preview"));
-  expect(await copy.edit({ startEmpty }).failToUpdate()).toContain("take startEmpty out");
-  expect(await copy.edit({ startEmpty: undefined }).failToUpdate()).toContain("came back with earlier data (shop)");
-  await copy.edit({ restoreFrom: undefined }).up();
+  await copy.edit({ startEmpty }).up();
   expect(await copy.countOrders()).toBe(10);
 });
 

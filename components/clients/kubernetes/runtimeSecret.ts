@@ -33,6 +33,8 @@ export interface Identity {
   readonly version?: string;
   /** For a set that is filled from a backup: from just before the first data is loaded. */
   readonly restore?: "unfinished" | "done";
+  /** `startEmpty` has given this set up: the folder into which each member moves what it finds as it starts. */
+  readonly setAsideIn?: string;
 }
 
 export interface RuntimeState {
@@ -127,7 +129,10 @@ export function runtimeSecretData(set: SetName, state: RuntimeState): Record<str
     "tls.pem": state.served === undefined ? "" : `${state.served.chain.trim()}\n${state.served.key}`,
     "oplog-size": String(state.oplog.sizeMB ?? ""),
     "oplog-retention": String(state.oplog.minRetentionHours ?? ""),
-    "set-aside": Object.entries(state.setAside)
+    "set-aside": Object.entries({
+      ...(state.identity?.setAsideIn && { "*": state.identity.setAsideIn }),
+      ...state.setAside,
+    })
       .map(([pod, folder]) => `${pod} ${folder}\n`)
       .join(""),
     voters: votersFile(set, state.voters),

@@ -19,7 +19,7 @@ fi
 
 # The folder appears only when it holds every file, so an interrupted move goes on, and a finished move is not repeated.
 while read -r pod folder; do
-  if [ "$pod" = "$POD_NAME" ] && [ ! -e "$folder" ]; then
+  if [[ ($pod == "$POD_NAME" || $pod == "*") && ! -e $folder ]]; then
     mkdir -p "$folder.partial"
     for file in *; do [ "$file" = lost+found ] || mv -- "$file" "$folder.partial/"; done
     mv "$folder.partial" "$folder"

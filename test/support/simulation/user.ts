@@ -112,8 +112,8 @@ export function follow(state, refusal) {
   const { cause, fix } = refusal;
   const occupied = state.pods.find(({ disk }) => disk.hasOwnData);
   if (fix.includes("take forceReconfig out")) declare(state, { force: undefined });
-  else if (fix.includes("run pulumi destroy")) destroy(state);
   else if (fix.includes("take startEmpty out")) declare(state, { startEmpty: undefined });
+  else if (fix.includes("run pulumi destroy")) destroy(state);
   else if (cause.includes("databases of its own") && occupied) halt(occupied, erase(occupied.disk) && "booting");
   else if (fix.includes("first add a member that can be elected")) {
     declare(state, { members: [...state.declared.members, { role: { priority: 1 }, location: newLocation(state) }] });

@@ -46,9 +46,10 @@ export const checkEarlierSet: Check = async (api, { immutable, workload, startEm
 };
 
 /** Without `restoreFrom`, nothing would hold the apps' Secrets back from a set that has only a part of its data. */
-export const checkUnfinishedRestore: Check = async (api, { immutable, isRestored }, olds) => {
+export const checkUnfinishedRestore: Check = async (api, { immutable, isRestored, startEmpty }, olds) => {
   if (isRestored || (olds !== undefined && !olds.isRestored)) return [];
   const identity = (await readRuntime(api, immutable))?.state.identity ?? (await readRecord(api, immutable));
+  if (olds === undefined && identity !== undefined && startEmpty === tokenOf(identity)) return [];
   return [
     identity?.restore === "unfinished" && [
       ["restoreFrom"],

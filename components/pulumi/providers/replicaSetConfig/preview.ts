@@ -17,6 +17,7 @@ import { type Placements, type PlanDocument, documentOf, documentWithoutPlan } f
 import { emptySet, settle } from "../../../plan/model";
 import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, leavingPods, processAt } from "../../../plan/observed";
 import { type Plan, plan } from "../../../plan/plan";
+import { refuseStartEmpty } from "../../../plan/primary";
 import { callsForBackup } from "../../../plan/risks";
 import { shortNames } from "../../../shared/names";
 import { messageOf } from "../../../shared/problem";
@@ -50,6 +51,7 @@ interface Basis {
   readonly isUpkeepDue?: boolean;
 }
 
+const SETS_ASIDE = "each member first moves any data that it finds into a folder .set-aside-* on its own volume";
 const UNFINISHED = "an earlier update did not finish";
 
 export async function preview(
@@ -173,7 +175,7 @@ async function readIdentity({ connection }: ConfigInputs): Promise<Identity | un
 /** The stack has no state of the set, but the set has run: after a destroy or a lost state, or in a `--replace`. */
 async function returningBasis(inputs: ConfigInputs, identity: Identity): Promise<Basis> {
   const live = await liveBasis(inputs, undefined).catch(() => undefined);
-  if (live !== undefined) return { ...live, isTentative: true };
+  if (live !== undefined) return { ...live, isTentative: refuseStartEmpty(live.observed, live.goal) === undefined };
   const basis = await offlineBasis(
     inputs,
     undefined,
@@ -181,7 +183,7 @@ async function returningBasis(inputs: ConfigInputs, identity: Identity): Promise
   );
   const earlierSet = { token: tokenOf(identity), locations: Object.values(identity.locations) };
   return inputs.startEmpty === earlierSet.token
-    ? { ...basis, observed: { ...basis.observed, earlierSet } }
+    ? { ...basis, observed: { ...basis.observed, earlierSet }, notes: [SETS_ASIDE] }
     : {
         ...basis,
         risks: ["the set ran before and cannot be read until its pods run, so the update may take other steps"],
