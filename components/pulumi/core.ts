@@ -123,12 +123,12 @@ export function declareCore(
   const storageClass = isLocal ? [declareStorageClass(scope, scope.removable)] : [];
   declareRoles(scope, spec, featureRules, prerequisites.mayUseLease);
   const service = declareNetwork(scope, spec);
-  const workloads = declareWorkloads(scope, groups, {
+  const workloads = declareWorkloads(scope, spec, {
     connection,
     unknownKeys,
+    service,
     defaultClasses: prerequisites.defaultClasses,
     needsOf: (group) => [
-      service,
       ...storageClass,
       ...ownVolumesOf(group).flatMap((own) => declareVolumes(scope, own, prerequisites.knownDirectories)),
     ],

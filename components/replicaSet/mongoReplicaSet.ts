@@ -96,6 +96,10 @@ export class MongoReplicaSet extends AsyncComponent {
     // A member's name is part of the names of its children.
     const hasUnknownNames = Array.isArray(value.members) && hasUnknown(value.members.map((member) => member.name));
     const unknownKeys = [...new Set([...checked.unknownKeys, ...(hasUnknownNames ? ["members"] : [])])];
+    // An update meets unknown values where it has skipped a resource. It would delete every child that is left out.
+    const cause = "comes from a resource that this update has skipped or that has failed";
+    const fix = "create that resource first; the set was left as it is";
+    inputs.refuse(this, name, pulumi.runtime.isDryRun() ? [] : unknownKeys.map((path) => ({ path, cause, fix })));
     if (unknownKeys.length > 0)
       await pulumi.log.warn(
         `not known yet: ${unknownKeys.join(", ")}; this preview leaves out what follows from it`,

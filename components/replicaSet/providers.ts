@@ -13,6 +13,7 @@ export const PROVIDER_MODULES = {
   Groundwork: "../pulumi/providers/prerequisites/provider",
   KnownDirectories: "../pulumi/providers/knownDirectories/provider",
   ProviderGuard: "../pulumi/providers/providerGuard/provider",
+  MemberGuard: "../pulumi/providers/memberGuard/provider",
   ScratchPod: "../pulumi/providers/scratchPod/provider",
   User: "../features/access/user/provider",
   Role: "../features/access/role/provider",

@@ -70,10 +70,7 @@ test.each([
 ])("with no stored layout, an update learns it from %s", async (_, hosts) => {
   const inputs = {
     connection: { kubernetes: { name: "mongo", namespace: good.namespace, kubeconfig: labEnv.KUBECONFIG } },
-    statefulSet: "mongo",
-    hosts: hosts(),
-    template: "another",
-    pod: template({}),
+    changes: [{ statefulSet: "mongo", hosts: hosts(), template: "another", pod: template({}) }],
     layout: layoutOf({ "storage.wiredTiger.engineConfig.directoryForIndexes": "true" }),
     tlsOptions: [],
   };

@@ -3,13 +3,15 @@ import type * as pulumi from "@pulumi/pulumi";
 import { stringify } from "yaml";
 import type { KubernetesConnection } from "../../clients/connection";
 import { isProvisioned } from "../../schema/deployment";
-import type { Group } from "../../schema/groups";
+import { type Group, groupsOf } from "../../schema/groups";
+import type { CoreSpec } from "../../schema/keys/core";
 import { mongodConfig } from "../../schema/mongod/options";
 import { digest } from "../../shared/digest";
 import { DATA_VOLUME, MEMBER_LABEL, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
 import { MEMBER_SCRIPTS, memberPod } from "../pod/template";
+import { MemberGuard } from "../providers/memberGuard/resource";
 import type { Prerequisites } from "../providers/prerequisites/resource";
 import type { Scope } from "../scope";
 import { declareScratchPod } from "./scratchPod";
@@ -25,12 +27,14 @@ export interface WorkloadOptions {
   readonly connection: KubernetesConnection;
   readonly unknownKeys: readonly string[];
   readonly defaultClasses: Prerequisites["defaultClasses"];
+  /** Nothing but a destroy of the whole set deletes it. */
+  readonly service: pulumi.Resource;
   /** What the pods of a group need before they start. */
   needsOf(group: Group): readonly pulumi.Resource[];
 }
 
 /** A StatefulSet for each group of members, and what they share. */
-export function declareWorkloads(scope: Scope, groups: readonly Group[], options: WorkloadOptions): Workload[] {
+export function declareWorkloads(scope: Scope, spec: CoreSpec, options: WorkloadOptions): Workload[] {
   const { name } = scope.set;
   const serviceAccount = scope.declare(k8s.core.v1.ServiceAccount, "", {
     metadata: scope.metadata(name),
@@ -42,34 +46,47 @@ export function declareWorkloads(scope: Scope, groups: readonly Group[], options
   });
 
   const configMaps = new Map<string, pulumi.Resource>();
-  return groups.map((group) => {
+  const templates = groupsOf(spec).map((group) => {
     const data = {
       "mongod.conf": stringify(mongodConfig(group.spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
       ...MEMBER_SCRIPTS,
     };
     // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
     const suffix = `config-${digest(data)}`;
-    const metadata = scope.metadata(`${name}-${suffix}`);
-    const configMap =
-      configMaps.get(suffix) ?? scope.declare(k8s.core.v1.ConfigMap, suffix, { metadata, data, immutable: true });
-    configMaps.set(suffix, configMap);
+    const configMap = `${name}-${suffix}`;
+    const args = { metadata: scope.metadata(configMap), data, immutable: true };
+    if (!configMaps.has(suffix)) configMaps.set(suffix, scope.declare(k8s.core.v1.ConfigMap, suffix, args));
 
-    const labels = { ...scope.labels, ...memberLabels(group.member) };
     const pod = {
-      metadata: { labels, annotations: group.spec.annotations },
-      spec: memberPod(group.spec, `${name}-${suffix}`),
+      metadata: { labels: { ...scope.labels, ...memberLabels(group.member) }, annotations: group.spec.annotations },
+      spec: memberPod(group.spec, configMap),
     };
     const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
-    const trial = declareScratchPod(scope.following(configMap, serviceAccount), group, { ...options, pod, template });
-    const annotations = { ...group.spec.annotations, [TEMPLATE_ANNOTATION]: template };
+    return { group, configMap, pod, template, needs: options.needsOf(group) };
+  });
+  const shared = scope.following(serviceAccount, ...configMaps.values());
+  const trial = declareScratchPod(shared, spec, templates, options);
+
+  const workloads = templates.map(({ group, pod, template, needs }) => {
+    const annotations = { ...pod.metadata.annotations, [TEMPLATE_ANNOTATION]: template };
     const statefulSet = declareStatefulSet(
-      scope.following(configMap, serviceAccount, trial, ...options.needsOf(group)),
+      shared.alsoFollowing(trial, options.service, ...needs),
       group,
-      { ...pod, metadata: { labels, annotations } },
+      { ...pod, metadata: { ...pod.metadata, annotations } },
       claimClass(group, options),
     );
     return { member: group.member, statefulSet, template };
   });
+
+  const members = templates.flatMap(({ group, configMap }) =>
+    group.pods.map(({ pod, location }) => ({ pod, location, configMap })),
+  );
+  const needs = templates.flatMap(({ needs }) => needs);
+  const volumes = needs.filter((need) => need instanceof k8s.core.v1.PersistentVolume);
+  const ids = [...workloads.map(({ statefulSet }) => statefulSet), ...volumes].map(({ id }) => id);
+  const guard = { connection: options.connection, members, ids };
+  shared.alsoFollowing(...needs).declare(MemberGuard, digest(members), guard, { deletedWith: options.service });
+  return workloads;
 }
 
 function memberLabels(member: string | undefined): Record<string, string> {

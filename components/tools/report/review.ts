@@ -21,7 +21,7 @@ export type Gate = "never" | "risk" | "change";
 /** Replaced or deleted in the ordinary course of an update, with nothing lost. */
 const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
 /** Ours that stand for no object. */
-const BOOKKEEPING = /\/mongodb:(DefaultStorageClass|KnownDirectories|LeaseRight|MonitoredSet|ScratchPod)$/;
+const BOOKKEEPING = /\/mongodb:(DefaultStorageClass|KnownDirectories|LeaseRight|MemberGuard|MonitoredSet|ScratchPod)$/;
 const DRIFT = /^\S+: drift, /;
 const MASK = "[secret]";
 const ORDER: readonly ResourceChange["operation"][] = ["delete", "replace", "update", "create", "import"];

@@ -49,6 +49,18 @@ const waiting = app({ dependsOn: [set] });`),
   expect(await stack.exportState()).toContain("test:index:App::app");
 });
 
+test("an update that does not know the members fails, where Pulumi would delete all that is left out", async () => {
+  const stack = await Stack.create(programWith("app();"));
+  onTestFinished(() => stack.remove());
+  await stack.up();
+  // As an output of a resource that has failed or was skipped.
+  stack.setProgram(programWith('new MongoReplicaSet("db", { ...args, members: pulumi.output(pulumi.unknown) });'));
+  expect(await stack.fail("up", "--yes", "--skip-preview", "--continue-on-error")).toContain(
+    "members: comes from a resource that this update has skipped",
+  );
+  expect(await stack.exportState()).toContain("test:index:App::app");
+});
+
 test("text that Pulumi has rewritten is refused with its key, and what can be told for sure is read", async () => {
   const stack = await Stack.create();
   onTestFinished(() => stack.remove());

@@ -18,43 +18,60 @@ import { hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import type { ProviderFactory, ProviderRun } from "../run";
 import { standingOf } from "../target";
-import type { ScratchPodInputs } from "./resource";
+import type { ScratchPodInputs, TemplateChange } from "./resource";
 
-/** `podSpec` is the digest of the template without its labels and annotations. */
-type State = Pick<ScratchPodInputs, "template" | "layout" | "mechanisms"> & { readonly podSpec: string };
+interface State extends Pick<ScratchPodInputs, "layout" | "mechanisms"> {
+  /** By template: the digest of its pod without labels and annotations. Release 0.2 stored none. */
+  readonly podSpecs?: Readonly<Record<string, string>>;
+}
 
-interface LiveSet {
-  readonly api: KubernetesApi;
-  readonly statefulSet: Kube.V1StatefulSet;
+interface LiveChange extends TemplateChange {
+  readonly live: Kube.V1StatefulSet;
   readonly pods: readonly Kube.V1Pod[];
 }
 
-/** Undefined where there is nothing to protect: the set is new, or it has this template already. */
-async function setToChange({
-  connection,
-  statefulSet: name,
-  template,
-}: ScratchPodInputs): Promise<LiveSet | undefined> {
-  const api = new KubernetesApi(connection.kubernetes);
-  const { namespace } = connection.kubernetes;
-  const statefulSet = await api.get<Kube.V1StatefulSet>(namespaced(namespace, "statefulsets", name));
-  if (statefulSet?.spec === undefined) return undefined;
-  if (statefulSet.spec.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] === template) return undefined;
-  const selector = labelSelector(statefulSet.spec.selector.matchLabels ?? {});
-  return { api, statefulSet, pods: await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), selector) };
+interface LiveSet {
+  readonly api: KubernetesApi;
+  /** Of the StatefulSets that exist, and have another template. */
+  readonly changes: readonly LiveChange[];
+  readonly gainsStatefulSet: boolean;
 }
 
-function dataProblems(live: LiveSet, news: ScratchPodInputs, olds: Partial<State>): Promise<Problem[]> {
+async function readLiveSet({ connection, changes }: ScratchPodInputs): Promise<LiveSet> {
+  const api = new KubernetesApi(connection.kubernetes);
+  const { namespace } = connection.kubernetes;
+  const found = await Promise.all(
+    changes.map(({ statefulSet }) => api.get<Kube.V1StatefulSet>(namespaced(namespace, "statefulsets", statefulSet))),
+  );
+  const withPods = async (change: TemplateChange, position: number): Promise<LiveChange[]> => {
+    const live = found[position];
+    if (live?.spec === undefined || templateIn(live.spec.template) === change.template) return [];
+    const selector = labelSelector(live.spec.selector.matchLabels ?? {});
+    return [{ ...change, live, pods: await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), selector) }];
+  };
+  const gainsStatefulSet = found.includes(undefined);
+  return { api, changes: (await Promise.all(changes.map(withPods))).flat(), gainsStatefulSet };
+}
+
+function templateIn({ metadata }: Kube.V1PodTemplateSpec): string {
+  return metadata?.annotations?.[TEMPLATE_ANNOTATION] ?? "";
+}
+
+function dataProblems({ api, changes }: LiveSet, news: ScratchPodInputs, olds?: State): Promise<Problem[]> {
   const { layout, mechanisms } = news;
   if (layout === undefined) return Promise.resolve([]);
   return withMembers(news.connection, async (pool) => {
-    const members = await runningMembers(pool, news.hosts);
-    const ofFiles =
-      members.length > 0
-        ? layoutProblems(members, layout)
-        : checkLayout((await declaredLayout(live.api, live.statefulSet, live.pods, olds.layout)) ?? layout, layout);
+    const members = await runningMembers(
+      pool,
+      changes.flatMap(({ hosts }) => hosts),
+    );
+    const byTemplates = async (): Promise<Problem[]> => {
+      const layouts = await Promise.all(changes.map(({ live, pods }) => declaredLayout(api, live, pods, olds?.layout)));
+      return layouts.map((old) => checkLayout(old ?? layout, layout)).find(({ length }) => length > 0) ?? [];
+    };
+    const ofFiles = members.length > 0 ? layoutProblems(members, layout) : await byTemplates();
     // With no earlier state and no answer, nothing says that the list changes, and the update may be what mends the set.
-    const isListNew = olds.template === undefined ? members.length > 0 : !same(olds.mechanisms, mechanisms);
+    const isListNew = olds === undefined ? members.length > 0 : !same(olds.mechanisms, mechanisms);
     return [...ofFiles, ...(mechanisms && isListNew ? await mechanismProblems(pool, members, mechanisms) : [])];
   });
 }
@@ -80,32 +97,24 @@ async function joinProblems({ connection, mechanisms }: ScratchPodInputs): Promi
   });
 }
 
-async function problemsOn(live: LiveSet | undefined, news: ScratchPodInputs, olds: Partial<State>): Promise<Problem[]> {
-  if (live === undefined) return olds.template === undefined ? joinProblems(news) : [];
-  return [...(await dataProblems(live, news, olds)), ...(await tlsProblems(live, news))];
+async function problemsOn(set: LiveSet, news: ScratchPodInputs, olds?: State): Promise<Problem[]> {
+  if (set.changes.length === 0) return set.gainsStatefulSet ? joinProblems(news) : [];
+  return [...(await dataProblems(set, news, olds)), ...(await tlsProblems(set, news))];
 }
 
-/** The StatefulSet gets its new template next, so a second writer is met here, before that. */
-function apply(run: ProviderRun, news: ScratchPodInputs, olds: Partial<State> = {}): Promise<State> {
-  return run.leases.holding(news.connection, () => tryChange(news, olds));
+/**
+ * One change for each distinct pod that no member runs yet. So no trial holds up the revert of a failed change, or a
+ * change of only labels and annotations.
+ */
+function unproven({ changes }: LiveSet, podSpecs: Readonly<Record<string, string>>): LiveChange[] {
+  const proven = changes.flatMap(({ pods }) => pods.filter(isReady)).map((pod) => podSpecs[templateIn(pod)]);
+  const wanted = changes.map(({ pod }) => digest(pod.spec));
+  return changes.filter((_, i) => !proven.includes(wanted[i]) && wanted.indexOf(wanted[i] ?? "") === i);
 }
 
-async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<State> {
-  const { statefulSet: name, template, layout, mechanisms } = news;
-  const state = { template, layout, mechanisms, podSpec: digest(news.pod.spec) };
-  const live = await setToChange(news);
-  if (live !== undefined) await deleteScratchPods(live.api, live.statefulSet);
-  const problems = await problemsOn(live, news, olds);
-  if (problems.length > 0) throw new Refusal(describeProblems(name, problems));
-  if (live === undefined) return state;
-
-  // A member that runs this image with these options has proved them. So no trial holds up the revert of a failed
-  // change, or a change of only labels and annotations.
-  const proofs = olds.podSpec === state.podSpec ? [template, olds.template] : [template];
-  if (live.pods.some((pod) => isReady(pod) && proofs.includes(pod.metadata?.annotations?.[TEMPLATE_ANNOTATION])))
-    return state;
+async function tryChange(api: KubernetesApi, { statefulSet: name, pod, live }: LiveChange): Promise<void> {
   say(`${name}: trying the new image and options in a scratch pod`);
-  const outcome = await tryInScratchPod(live.api, news.pod, live.statefulSet);
+  const outcome = await tryInScratchPod(api, pod, live);
   if (outcome.kind === "failed") {
     throw new Refusal(
       `${name}: the change failed in a scratch pod, so no member and no pod template was touched: ${outcome.reason}`,
@@ -113,26 +122,47 @@ async function tryChange(news: ScratchPodInputs, olds: Partial<State>): Promise<
   }
   if (outcome.kind === "untried")
     warn(`${name}: the change goes on without a trial in a scratch pod: ${outcome.reason}`);
-  return state;
+}
+
+function podSpecsOf({ changes }: ScratchPodInputs): Record<string, string> {
+  return Object.fromEntries(changes.map(({ template, pod }) => [template, digest(pod.spec)]));
+}
+
+/** The StatefulSets get their new templates next, so a second writer is met here, before that. */
+function apply(run: ProviderRun, news: ScratchPodInputs, olds?: State): Promise<State> {
+  return run.leases.holding(news.connection, async () => {
+    const set = await readLiveSet(news);
+    await Promise.all(set.changes.map(({ live }) => deleteScratchPods(set.api, live)));
+    const problems = await problemsOn(set, news, olds);
+    if (problems.length > 0) throw new Refusal(describeProblems(news.connection.kubernetes.name, problems));
+    const podSpecs = podSpecsOf(news);
+    const trials = unproven(set, { ...olds?.podSpecs, ...podSpecs }).map((change) => tryChange(set.api, change));
+    // Each trial deletes its own pod, so a failure waits for the others.
+    await Promise.allSettled(trials);
+    await Promise.all(trials);
+    return { layout: news.layout, mechanisms: news.mechanisms, podSpecs };
+  });
 }
 
 export const createProvider: ProviderFactory = (run) => ({
   async check(olds: Partial<ScratchPodInputs>, news: ScratchPodInputs) {
-    const { connection, statefulSet, hosts, layout, mechanisms, tlsOptions } = news;
+    const { connection, changes, layout, mechanisms, tlsOptions } = news;
     const isAsBefore = same([olds.layout, olds.mechanisms, olds.tlsOptions], [layout, mechanisms, tlsOptions]);
-    if (isAsBefore || hasUnknown([connection, statefulSet, hosts, layout, mechanisms])) return { inputs: news };
+    if (isAsBefore || hasUnknown([connection, changes.map(({ hosts }) => hosts), layout, mechanisms]))
+      return { inputs: news };
     // A preview goes on without the cluster; `apply` asks again.
-    const problems = await setToChange(news)
-      .then((live) => problemsOn(live, news, olds))
+    const problems = await readLiveSet(news)
+      .then((set) => problemsOn(set, news, olds.connection && olds))
       .catch(() => []);
     return { inputs: news, failures: checkFailures(problems) };
   },
 
   diff: (_: string, olds: State, news: ScratchPodInputs) =>
-    Promise.resolve({ changes: olds.template !== news.template }),
+    Promise.resolve({ changes: !same(Object.keys(olds.podSpecs ?? {}).sort(), Object.keys(podSpecsOf(news)).sort()) }),
 
   async create(news: ScratchPodInputs) {
-    return { id: `${news.connection.kubernetes.namespace}/${news.statefulSet}`, outs: await apply(run, news) };
+    const { namespace, name } = news.connection.kubernetes;
+    return { id: `${namespace}/${name}`, outs: await apply(run, news) };
   },
 
   async update(_: string, olds: State, news: ScratchPodInputs) {

@@ -4,14 +4,18 @@ import type { MemberTemplate } from "../../../converge/scratch/manifest";
 import type { Layout, Mechanisms } from "../../../schema/mongod/dataOptions";
 import { type Args, DynamicResource } from "../stub";
 
-export interface ScratchPodInputs {
-  readonly connection: KubernetesConnection;
-  /** The name of the StatefulSet that is about to get the template. */
+/** The template that a StatefulSet is about to get. */
+export interface TemplateChange {
   readonly statefulSet: string;
   readonly hosts: readonly string[];
   /** The digest of `pod`. */
   readonly template: string;
   readonly pod: MemberTemplate;
+}
+
+export interface ScratchPodInputs {
+  readonly connection: KubernetesConnection;
+  readonly changes: readonly TemplateChange[];
   /** Absent while a preview does not know the options. */
   readonly layout?: Layout;
   /** Absent where the list is mongod's default, or the user has vouched for it. */
@@ -21,8 +25,8 @@ export interface ScratchPodInputs {
 }
 
 /**
- * What comes before a change of a running set's pod template: the refusals that need its files and users, and a
- * start of the new mongod in a pod with no data. Nothing of it stays in the cluster.
+ * What comes before a change of a running set's pod templates: the refusals that need its files and users, and a
+ * start of each distinct new pod with no data. Nothing of it stays in the cluster.
  */
 export class ScratchPod extends DynamicResource {
   constructor(name: string, args: Args<ScratchPodInputs>, opts?: pulumi.CustomResourceOptions) {

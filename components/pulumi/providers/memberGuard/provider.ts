@@ -1,0 +1,85 @@
+import type { KubernetesConnection } from "../../../clients/connection";
+import { type Kube, KubernetesApi, labelSelector, namespaced } from "../../../clients/kubernetes/api";
+import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
+import { named } from "../../../observe/kubernetes/memberPods";
+import { isSameLocation } from "../../../shared/location";
+import { selectorLabels } from "../../../shared/names";
+import { Refusal } from "../../../shared/problem";
+import { UNKNOWN, hasUnknown } from "../../../shared/values";
+import { unlessClusterIsGone } from "../goneCluster";
+import type { ProviderFactory, ProviderRun } from "../run";
+import type { GuardedMember, MemberGuardInputs } from "./resource";
+
+/** The guards that this run's program declares. Pulumi checks all that is declared before it deletes what is not. */
+const declared: MemberGuardInputs[] = [];
+/** The ids of the guards that must go first if Pulumi replaces one of their objects. */
+const replaced = new Set<string>();
+
+const idOf = ({ connection: { kubernetes } }: MemberGuardInputs): string =>
+  `${kubernetes.namespace}/${kubernetes.name}`;
+
+/** The pods of the guarded members that need an object which none of the `staying` members has. */
+async function strandedPods(
+  { kubernetes: set }: KubernetesConnection,
+  guarded: readonly GuardedMember[],
+  staying: readonly GuardedMember[],
+): Promise<string[]> {
+  const api = new KubernetesApi(set);
+  const [runtime, pods] = await Promise.all([
+    readRuntime(api, set),
+    api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name))),
+  ]);
+  const live = pods.filter(({ metadata }) => !metadata?.deletionTimestamp);
+  // The record lists each member of the config, also while it has no pod.
+  const listed = runtime?.state.identity?.locations ?? {};
+  const isStranded = ({ pod, location, configMap }: GuardedMember): boolean => {
+    const successor = staying.find((member) => member.pod === pod);
+    const losesPod = successor === undefined && named(live, pod) !== undefined;
+    const losesVolume = isSameLocation(listed[pod], location) && !isSameLocation(location, successor?.location);
+    const losesConfigMap =
+      !staying.some((member) => member.configMap === configMap) &&
+      named(live, pod)?.spec?.volumes?.some((volume) => volume.configMap?.name === configMap) === true;
+    return losesPod || losesVolume || losesConfigMap;
+  };
+  return guarded.filter(isStranded).map(({ pod }) => pod);
+}
+
+function refuseStranding(
+  run: ProviderRun,
+  { connection, members }: MemberGuardInputs,
+  staying: readonly GuardedMember[],
+): Promise<void> {
+  const { name } = connection.kubernetes;
+  return unlessClusterIsGone(`the members of ${name} were not read`, async () => {
+    const pods = await strandedPods(run.connections.current(connection) as KubernetesConnection, members, staying);
+    if (pods.length > 0)
+      throw new Refusal(
+        `${name}: Pulumi would delete a StatefulSet, volume or ConfigMap that is still in use by ${pods.join(", ")}, so they are all kept; let pulumi up run to its end with no --target and no --replace, or destroy the whole set (invariant 4: a member leaves the config before its pod or its data goes)`,
+      );
+  });
+}
+
+export const createProvider: ProviderFactory = (run) => ({
+  async check(_: unknown, news: MemberGuardInputs) {
+    declared.push(news);
+    // A preview calls no `delete`, and so refuses a replacement here.
+    if (replaced.has(idOf(news)) && hasUnknown(news.ids)) await refuseStranding(run, news, []);
+    return { inputs: news };
+  },
+
+  // Only the question about a replacement makes the whole list unknown. An object that is new has one unknown id.
+  // Pulumi also asks it of every --target, after the checks, so it is no place to refuse.
+  diff(id: string, _: unknown, { ids }: { ids: unknown }) {
+    if (ids !== UNKNOWN) return Promise.resolve({ changes: false });
+    replaced.add(id);
+    return Promise.resolve({ changes: true, replaces: ["ids"], deleteBeforeReplace: true });
+  },
+
+  create: (inputs: MemberGuardInputs) => Promise.resolve({ id: idOf(inputs), outs: inputs }),
+
+  // Not called in a destroy of the whole set, because the guard is deleted with the Service.
+  delete(id: string, stored: MemberGuardInputs) {
+    const staying = declared.filter((guard) => idOf(guard) === id).flatMap(({ members }) => members);
+    return refuseStranding(run, stored, staying);
+  },
+});
