@@ -26,8 +26,7 @@ function flagsOf(command, parent) {
   ];
 }
 
-// A line may be added to the fixture (with `vitest -u`), but never taken out: programs depend on each.
-test("the public names are those of the fixture", async () => {
+test("no public name is gone, and `vitest -u` adds new ones to the fixture", async () => {
   const outputs = /export = \{([^}]*)\}/
     .exec(readFileSync(`${__dirname}/../../../infra/index.ts`, "utf8"))[1]
     .match(/(?<=")\w+(?=")/g);
@@ -50,5 +49,11 @@ test("the public names are those of the fixture", async () => {
     ),
     ...commands.flatMap((command) => flagsOf(command, "replset")),
   ];
+  // Programs depend on each name. This fails before the snapshot below can be written anew.
+  const promised = readFileSync(`${__dirname}/fixtures/publicNames.txt`, "utf8").trimEnd().split("\n");
+  expect(
+    promised.filter((name) => !names.includes(name)),
+    "removed public names",
+  ).toEqual([]);
   await expect(`${names.sort().join("\n")}\n`).toMatchFileSnapshot("fixtures/publicNames.txt");
 });

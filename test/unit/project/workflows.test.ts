@@ -34,10 +34,13 @@ test.each(readdirSync(FOLDER))("%s keeps write access from the program", (name) 
   }
 });
 
-test.each(readdirSync(FOLDER))("%s leaves out the lab's stack unless asked", (name) => {
+test.each(readdirSync(FOLDER))("%s by default runs only stacks that exist, and that name their cluster", (name) => {
   const [{ strategy }] = Object.values(parse(read(name)).jobs);
   const [, fallback] = /fromJSON\(vars\.PULUMI_STACKS \|\| '(.*)'\)/.exec(strategy.matrix.stack);
-  expect(JSON.parse(fallback)).toEqual(["prod"]);
+  const stackFiles = JSON.parse(fallback).map((stack) => parse(read(`../../Pulumi.${stack}.yaml`)));
+  expect(stackFiles).not.toEqual([]);
+  // The lab's stack names none, and would be compared with whatever cluster the runner's kubeconfig has.
+  for (const { config } of stackFiles) expect(config).toHaveProperty(["kubernetes:context"]);
 });
 
 test("a stack named org/prod gets its report, under the name that is uploaded", () => {
