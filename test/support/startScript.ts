@@ -22,7 +22,9 @@ export function runStartScript(runtimeFiles, env = {}) {
   }))
     setFile(...file);
   writeFileSync(`${root}${PATHS.config}/last-write.sh`, MEMBER_SCRIPTS["last-write.sh"]);
-  writeFileSync(`${root}/mongod`, `#!/bin/sh\necho ${STARTED} "$@"`, { mode: 0o755 });
+  writeFileSync(`${root}/mongod`, `#!/bin/sh\necho ${STARTED} "$@" and GLIBC_TUNABLES "\${GLIBC_TUNABLES-unset}"`, {
+    mode: 0o755,
+  });
   const script = MEMBER_SCRIPTS["start.sh"].replace(/\/data\/db|\/etc\/mongod|\/tmp/g, (path) => root + path);
   const child = spawn("bash", ["--norc", "-c", script], {
     env: { PATH: `${root}:${process.env.PATH}`, SET_NAME: "mongo", POD_NAME: "mongo-0", POD_IPS: "10.1.2.3", ...env },

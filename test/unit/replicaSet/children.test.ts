@@ -7,7 +7,6 @@ import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
 import { afterAll, expect, test } from "vitest";
 import { LocalStorage, MongoReplicaSet } from "../../../components";
-import { readScript } from "../../../components/clients/kubernetes/script";
 import { goalOf } from "../../../components/observe/inputs";
 import { kernelCheckEnv } from "../../../components/pulumi/pod/options";
 import { preview } from "../../../components/pulumi/providers/replicaSetConfig/preview";
@@ -146,7 +145,6 @@ test("a kubeconfig that is an object reaches our providers as text", async () =>
   expect(JSON.parse(children("Groundwork")[0].connection.value.kubernetes.kubeconfig)).toEqual(kubeconfig);
 });
 
-const KERNEL_CHECK = readScript(__dirname, "../../../components/pulumi/pod/kernelCheck.sh");
 const PER_CPU = "glibc.pthread.rseq=0";
 test.each([
   ["6.18.9-arch1", PER_CPU, {}, PER_CPU],
@@ -157,12 +155,17 @@ test.each([
   ["7.0.0", undefined, {}, "unset"],
   ["7.0.0", PER_CPU, { GLIBC_TUNABLES: PER_CPU }, PER_CPU],
   ["unknown", PER_CPU, {}, PER_CPU],
-])("on Linux %s, GLIBC_TUNABLES of %s with the user's env %j becomes %s", (kernel, tunables, env, expected) => {
-  const marks = Object.fromEntries(kernelCheckEnv({ env }).map(({ name, value }) => [name, value]));
-  const script = `set -euo pipefail; uname() { echo ${kernel}; }\n${KERNEL_CHECK}\nprintenv GLIBC_TUNABLES || echo unset`;
-  const variables = { PATH: process.env.PATH, GLIBC_TUNABLES: tunables, ...marks };
-  expect(execFileSync("bash", ["--norc", "-c", script], { env: variables, encoding: "utf8" }).trim()).toBe(expected);
-});
+])(
+  "on Linux %s, GLIBC_TUNABLES of %s with the user's env %j reaches mongod as %s",
+  async (kernel, tunables, env, expected) => {
+    const marks = Object.fromEntries(kernelCheckEnv({ env }).map(({ name, value }) => [name, value]));
+    // Bash takes a function from a variable of this name.
+    const variables = { "BASH_FUNC_uname%%": `() { echo ${kernel}; }`, GLIBC_TUNABLES: tunables, ...marks };
+    const run = runStartScript({ voters: "voters\n" }, variables);
+    await run.ended;
+    expect(run.log).toContain(`GLIBC_TUNABLES ${expected}\n`);
+  },
+);
 
 const ownVolumes = { name: "mongo", namespace: "db", path: "/mnt", size: "1Gi", nodes: ["db-a"] };
 test.each([
