@@ -117,5 +117,4 @@ export const memberPodFields = {
 };
 
 export type ResourcesSpec = Static<ReturnType<typeof resources>>;
-export type SidecarSpec = Static<typeof sidecar>;
 export type VolumeMountSpec = Static<typeof volumeMount>;

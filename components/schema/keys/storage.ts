@@ -51,4 +51,3 @@ export const memberStorage = object(
 );
 
 export type StorageSpec = Static<typeof storage>;
-export type DirectoriesSpec = Static<typeof directories>;
