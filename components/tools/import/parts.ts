@@ -37,8 +37,6 @@ export class Parts {
   readonly configVariables = new Set<string>();
   /** Shell variables that the script sets. The value is undefined where it cannot be told. */
   readonly shellVariables = new Map<string, string | undefined>();
-  /** Shell variables whose value depends on how the script runs. */
-  readonly uncertainVariables = new Set<string>();
   readonly imageTags: ImageTag[] = [];
   /** The version that a banner or a log reports. */
   version: string | undefined;
@@ -142,6 +140,11 @@ export function padded({ text, line }: Piece): string {
   return "\n".repeat(line - 1) + text;
 }
 
+/** Backslash escapes, as in `printf` or a string of another language. */
+export function unescaped(text: string): string {
+  return text.replace(/\\([nt"'\\])/g, (_, character: string) => ({ n: "\n", t: "\t" })[character] ?? character);
+}
+
 /** A piece with a position in it, which knows its line of the file. */
 export class Cursor {
   readonly text: string;
@@ -174,7 +177,11 @@ export class Cursor {
   }
 
   lineEnd(offset = this.offset): number {
-    return (this.lineStarts[this.lineAt(offset) - this.firstLine + 1] ?? this.text.length + 1) - 1;
+    return this.endOfLine(this.lineAt(offset));
+  }
+
+  endOfLine(line: number): number {
+    return (this.lineStarts[line - this.firstLine + 1] ?? this.text.length + 1) - 1;
   }
 
   restOfLine(offset = this.offset): string {

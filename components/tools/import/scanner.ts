@@ -5,7 +5,7 @@ import { importMongodConf, isLegacyName, isSection } from "./mongodConf";
 import { Cursor, type Parts, type Piece, lineBreaksIn, padded } from "./parts";
 import { isLogLine, readLogLine } from "./serverLog";
 import { readShellLine } from "./shellScript";
-import { uncertainVariablesIn } from "./shellVariables";
+import { constantsIn } from "./shellVariables";
 import { tidied } from "./terminalText";
 import { TRIPLE_QUOTED, readScriptLine } from "./transcript";
 
@@ -38,9 +38,14 @@ const NO_CONTENT =
   /^(?:[\s{}()[\];,=*-]*|rs\.(?:conf|config|status)\(\);?|rs\.initiate\(\w*\);?|exit|quit\(\)|bye|try \{|fi|done|(?:Current Mongosh Log ID|Connecting to|Using Mongo\w+|Implicit session|MongoDB \w+ version)\b.*)$/i;
 
 export function scan(piece: Piece, parts: Parts): void {
-  const text = tidied(piece.text);
-  for (const name of uncertainVariablesIn(text)) parts.uncertainVariables.add(name);
-  new Scanner(new Cursor({ ...piece, text }), parts).run();
+  new Scanner(new Cursor({ ...piece, text: tidied(piece.text) }), parts).run();
+}
+
+/** A fence or a shell's prompt starts a script of its own, so that prose and output cannot derail the next one. */
+function scriptsIn(text: string): string[] {
+  const startOf = (line: string, prompt = promptOf(line)): string =>
+    FENCE.test(line) ? "\0" : prompt?.of === "shell" ? `\0${line.slice(prompt.length)}` : line;
+  return text.replace(/.+/g, (line) => startOf(line)).split("\0");
 }
 
 class Scanner {
@@ -50,12 +55,14 @@ class Scanner {
   /** The assignments before this offset are known to be no mongod.conf. */
   private noIniUntil = 0;
   private readonly shellVariables: ReadonlySet<string>;
+  private readonly constants: ReadonlySet<string>;
 
   constructor(
     private readonly cursor: Cursor,
     private readonly parts: Parts,
   ) {
     this.shellVariables = new Set(Array.from(cursor.text.matchAll(/\$\{?(\w+)/g), (match) => match[1] ?? ""));
+    this.constants = constantsIn(this.shellVariables.size > 0 ? scriptsIn(cursor.text) : []);
   }
 
   run(): void {
@@ -81,7 +88,7 @@ class Scanner {
       cursor.offset += prompt?.length ?? text.length;
       const typed = cursor.restOfLine();
       const isCommand = prompt?.of === "shell" || this.isCommand(typed);
-      if (!(isCommand && readShellLine(cursor, parts))) this.readStatements(this.endOfSection());
+      if (!(isCommand && readShellLine(cursor, parts, this.constants))) this.readStatements(this.endOfSection());
       return prompt?.of === "mongosh" && !isCommand && !NO_CONTENT.test(typed.trim());
     }
     if (cursor.offset > this.sectionEnd) {
@@ -107,7 +114,7 @@ class Scanner {
       const { options, notes } = importMongodConf(padded(cursor.take(confEnd)));
       parts.addOptions({ line, options }, notes);
     } else if (isLogLine(text)) readLogLine(cursor.take(cursor.lineEnd()), parts);
-    else if (!((this.isShellScript || this.isCommand(text)) && readShellLine(cursor, parts))) {
+    else if (!((this.isShellScript || this.isCommand(text)) && readShellLine(cursor, parts, this.constants))) {
       this.readStatements(this.sectionEnd);
     }
     return !this.isVariable(text);

@@ -1,14 +1,13 @@
 // What a shell command tells: the flags of a mongod, or a script or file that it hands to another program.
 import { importFlags, isMongodFlag } from "./mongodConf";
-import type { Cursor, Parts, Piece } from "./parts";
+import { type Cursor, type Parts, type Piece, unescaped } from "./parts";
 import { placeholderIn } from "./placeholders";
-import { type Command, readCommandLine, unescaped } from "./shellWords";
+import { type Command, readCommandLine } from "./shellWords";
 
-const KEYWORD =
-  /^(?:if|then|else|elif|do|while|until|[!{]|export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
+const KEYWORD = /^(?:export|local|readonly|declare|sudo|exec|RUN|CMD|ENTRYPOINT)$/;
 const ASSIGNMENT = /^(\w+)=([^]*)$/;
 const DOES_NOTHING = ["", ":", "true", "false"];
-const CONTROL_FLOW = /^(?:fi|done|esac|\}|\[\[?|test|break|exit|sleep|wait)$/;
+const CONTROL_FLOW = /^(?:[[{]|test|break|exit|sleep|wait)$/;
 const PRINTS = /^(?:@?echo|printf|cat|Write-(?:Host|Output)|log\w*|info|warn\w*|error|die|usage)$/i;
 /** These name mongod or a script without running it. */
 const ONLY_NAMES = /^(?:[efp]?grep|sed|awk|yq|systemctl|service|journalctl|pkill|killall|chown)$/;
@@ -17,21 +16,14 @@ export const MONGO_IMAGE = /(?:^|\/)(?:mongo|mongodb|mongodb-\w+-server|percona-
 const EXTRA_FLAGS = /^(?:MONGO\w*_(?:FLAGS|OPTIONS|OPTS|ARGS)|OPTIONS|DAEMON_OPTS)$/;
 const SCRIPT = /\brs\s*[.[]|\bmembers\b|\breplSet(?:Initiate|Reconfig)|\bmongo(?:d|sh)? /;
 
-/** Reads the command line at the cursor. Returns false, with the cursor unmoved, if a quote in it never closes. */
-export function readShellLine(cursor: Cursor, parts: Parts): boolean {
-  // An indented or chained assignment may lie in a branch that is not taken.
-  const isUnconditional = /\S/.test(cursor.text.charAt(cursor.offset));
-  const commandLine = readCommandLine(cursor, (name) => parts.shellVariables.get(name));
-  if (commandLine === undefined) {
-    parts.countUnclosed(cursor.line);
-    return false;
-  }
-  for (const comment of commandLine.comments) parts.skipComment(comment);
-  const { commands } = commandLine;
+/** Reads the command line at the cursor. Returns false, with the cursor unmoved, if it is not Bash. */
+export function readShellLine(cursor: Cursor, parts: Parts, constants: ReadonlySet<string>): boolean {
+  const commands = readCommandLine(cursor, parts);
+  if (commands === undefined) return false;
   const countBefore = parts.count;
   const ignored = commands.filter((command, i) => {
     const { count } = parts;
-    readCommand(command, parts, isUnconditional && i === 0);
+    readCommand(command, parts, constants);
     // What a pipe carries is read at the command that prints it.
     return parts.count === count && !command.isCaptured && commands[i - 1]?.isCaptured !== true;
   });
@@ -48,10 +40,13 @@ function leaveOutCommand({ words }: Command, parts: Parts): void {
   parts.leaveOutStatement({ text: /^[\w./-]+$/.test(text) ? `the command ${text}` : "a command", line });
 }
 
-export function readCommand({ words: all, inputs, isCaptured }: Command, parts: Parts, isUnconditional = false): void {
+export function readCommand(
+  { words: all, inputs, isCaptured }: Command,
+  parts: Parts,
+  constants?: ReadonlySet<string>,
+): void {
   const start = all.findIndex(({ text }) => !KEYWORD.test(text) && (!ASSIGNMENT.test(text) || MONGOD.test(text)));
-  // An assignment in front of a command lasts only for that command.
-  for (const word of start < 0 ? all : all.slice(0, start)) readAssignment(word, parts, isUnconditional && start < 0);
+  for (const word of start < 0 ? all : all.slice(0, start)) readAssignment(word, parts, constants);
   const words = start < 0 ? [] : all.slice(start);
   const [first, ...args] = words;
   const name = first?.text ?? "";
@@ -76,14 +71,13 @@ export function readCommand({ words: all, inputs, isCaptured }: Command, parts: 
   }
 }
 
-function readAssignment({ text, line }: Piece, parts: Parts, isUnconditional: boolean): void {
+function readAssignment({ text, line }: Piece, parts: Parts, constants?: ReadonlySet<string>): void {
   const [, name, value = ""] = ASSIGNMENT.exec(text) ?? [];
   if (name === undefined) return;
   // A script is read where it is assigned, and so must not be read again where it is used.
   const isScript = SCRIPT.test(value) && /[ (]/.test(value);
-  const isKnown = isUnconditional && !isScript && value.length < 1000 && placeholderIn(value) === undefined;
-  const isOnlyValue = !parts.shellVariables.has(name) && !parts.uncertainVariables.has(name);
-  parts.shellVariables.set(name, isKnown && isOnlyValue ? value : undefined);
+  const isKnown = constants?.has(name) && !isScript && value.length < 1000 && placeholderIn(value) === undefined;
+  parts.shellVariables.set(name, isKnown && !parts.shellVariables.has(name) ? value : undefined);
   if (isScript) parts.read({ text: value, line });
   else readEnvironment(name, { text: value, line }, parts);
 }

@@ -1,196 +1,159 @@
-// Splits a shell's command line into commands and words, with quotes and comments taken off. It runs nothing.
+// Turns a shell's command line into commands and words, with quotes taken off. It runs nothing.
+import { type Redirection, type SyntaxNode, forEachChild, parse } from "unbash";
+import { Refusal } from "../../shared/problem";
 import { MAX_NESTING } from "../../shared/shell/syntax";
-import type { Cursor, Piece } from "./parts";
+import { Cursor, type Parts, type Piece } from "./parts";
 
 export interface Command {
-  readonly words: Piece[];
+  readonly words: readonly Piece[];
   /** Heredocs and here-strings. */
-  readonly inputs: Piece[];
+  readonly inputs: readonly Piece[];
   /** Whether the output goes to a pipe, a file or a variable, and so may be run later. */
-  isCaptured: boolean;
+  readonly isCaptured: boolean;
 }
 
-export interface CommandLine {
-  readonly commands: readonly Command[];
-  readonly comments: readonly Piece[];
+/** The sign in "don't", a <placeholder>, a {{ template }} and a closing (remark in words) are text, and no syntax. */
+const NO_SYNTAX = /(?<=[a-z])'(?=(?:t|s|re|ve|ll|d|m) )|(?<!<)<[\w.-]+>|\{\{.{0,200}?\}\}|(?<=\w )\([a-z ]+\)$/gm;
+/** The parser gets such text as characters for private use, from here on. */
+const PRIVATE_USE = 0xe000;
+const QUOTES = ["SingleQuoted", "DoubleQuoted"];
+
+/** Undoes the habits of notes and of Windows' shells, and keeps every line where it is. */
+export function asBash(text: string): string {
+  const heredocEnds = new Set(text.match(/(?<=<<-? ?["']?)\w+/g));
+  return text
+    .replace(/(?<![ \t])[ \t]+$|^& /gm, "")
+    .replace(/^[ \t]+(\w+)$/gm, (line, word: string) => (heredocEnds.has(word) ? word : line))
+    .replace(/ [`^]$/gm, " \\")
+    .replace(/`"([^"`\n]*)`"/g, '\\"$1\\"')
+    .replace(NO_SYNTAX, (span) => span.replace(/[ -~]/g, (sign) => shifted(sign, PRIVATE_USE)));
 }
 
-/** Gives a variable's value, or undefined to leave the reference as it is written. */
-type Lookup = (name: string) => string | undefined;
+const shifted = (sign: string, by: number): string => String.fromCharCode(sign.charCodeAt(0) + by);
 
-interface Heredoc {
-  readonly command: Command;
-  readonly delimiter: string;
-  readonly isLiteral: boolean;
+/** Leaves out the terms of a sum, which nests as deep as it is long. */
+export function visitChildren(node: SyntaxNode, depth: number, visit: (child: SyntaxNode) => void): void {
+  if (depth > MAX_NESTING) throw new Refusal(`it is nested more than ${MAX_NESTING} deep`);
+  if (node.type !== "ArithmeticBinary") forEachChild(node, visit);
 }
 
-class Unclosed extends Error {}
-
-/** Windows' shells continue a line with ` or ^. */
-const BLANK = /(?:[ \t]|\\[ \t]*\n|(?<= )[`^]\n)+/y;
-const VARIABLE = /\$(?:(\w+)|\{(\w+)(?::?[-=?][^}\n]*)?\})/y;
-const ESCAPES: Readonly<Record<string, string>> = { n: "\n", t: "\t" };
-
-/** Reads to the end of the command line and its heredocs. If a quote never closes, the cursor stays where it was. */
-export function readCommandLine(cursor: Cursor, lookup: Lookup): CommandLine | undefined {
-  const start = cursor.offset;
-  const lexer = new Lexer(cursor, lookup);
-  try {
-    lexer.readCommands(0);
-    return lexer;
-  } catch (error) {
-    if (!(error instanceof Unclosed)) throw error;
-    cursor.offset = start;
-    return undefined;
+/** Reads what starts on the cursor's line, up to the end of its quotes, blocks and heredocs, unless it is not Bash. */
+export function readCommandLine(cursor: Cursor, parts: Parts): readonly Command[] | undefined {
+  // What follows the command may be any language, and long, so the parser gets only as much as it needs.
+  for (let length = cursor.restOfLine().length + 1; ; length *= 2) {
+    const windowEnd = cursor.lineEnd(cursor.offset + length);
+    const text = asBash(cursor.text.slice(cursor.offset, windowEnd));
+    const source = new Cursor({ text, line: cursor.line });
+    const { commands: statements, errors = [] } = parse(text);
+    const reader = new Reader(source, parts);
+    for (const statement of statements) if (statement.pos <= reader.end) reader.read(statement, false);
+    // An open block is reported at the end of the text.
+    const isLast = statements.every(({ pos }) => pos <= reader.end);
+    const mistake = errors.find(({ pos }) => pos <= reader.end || (isLast && pos >= text.length));
+    const isCutOff = reader.end >= text.length || (mistake !== undefined && mistake.pos >= text.length);
+    if (isCutOff && windowEnd < cursor.text.length) continue;
+    if (mistake !== undefined) {
+      if (isCutOff) parts.countUnclosed(cursor.line);
+      return undefined;
+    }
+    // The parser drops comments.
+    for (const { 0: comment, index } of text.slice(0, reader.end).matchAll(/(?<!\S)#.*/g))
+      parts.skipComment({ text: comment, line: source.lineAt(index) });
+    cursor.offset = cursor.endOfLine(source.lineAt(reader.end));
+    return reader.commands;
   }
 }
 
-/** Backslash escapes, as in `$'...'`, `printf` or a string of another language. */
-export function unescaped(text: string): string {
-  return text.replace(/\\([nt"'\\])/g, (_, character: string) => ESCAPES[character] ?? character);
-}
-
-class Lexer implements CommandLine {
+class Reader {
   readonly commands: Command[] = [];
-  readonly comments: Piece[] = [];
-  private readonly heredocs: Heredoc[] = [];
+  /** The end of the last line that was read. */
+  end: number;
 
   constructor(
-    private readonly cursor: Cursor,
-    private readonly lookup: Lookup,
-  ) {}
+    private readonly source: Cursor,
+    private readonly parts: Parts,
+  ) {
+    this.end = source.lineEnd(0);
+  }
 
-  /** `depth` counts the `$(` around these commands. */
-  readCommands(depth: number): void {
-    if (depth > MAX_NESTING) throw new Unclosed();
-    const { cursor } = this;
-    const begin = (): Command => {
-      const next = { words: [], inputs: [], isCaptured: depth > 0 };
-      this.commands.push(next);
-      return next;
+  read(node: SyntaxNode, isCaptured: boolean, depth = 0): void {
+    const { type } = node;
+    const end = type === "HereDoc" ? (node.closing?.end ?? this.source.text.length) : node.end;
+    this.end = Math.max(this.end, this.source.lineEnd(end));
+    const redirects = type === "Command" || type === "Redirected" ? node.redirects : [];
+    const isKept =
+      isCaptured || type === "CommandExpansion" || type === "ProcessSubstitution" || redirects.some(writesFile);
+    const inputs = redirects
+      .flatMap((to) => (to.type === "HereDoc" ? to.body : to.type === "HereString" ? (to.target ?? []) : []))
+      .map(this.pieceOf);
+    if (type === "Command") {
+      const files = redirects.flatMap((from) => (from.operator === "<" ? (from.target ?? []) : []));
+      const words = [node.prefix.filter((word) => word.type === "Assignment"), node.name ?? [], node.args, files];
+      this.commands.push({ words: words.flat().map(this.pieceOf), inputs, isCaptured: isKept });
+    } else if (inputs.length > 0)
+      this.commands.push({ words: [{ text: "{", line: this.source.lineAt(node.pos) }], inputs, isCaptured: isKept });
+    visitChildren(node, depth, (child) => {
+      const isNeverRun = type === "If" && child === node.then && /^false\W*$/.test(this.writtenAs(node.clause).text);
+      if (isNeverRun) this.parts.skipComment(this.writtenAs(child));
+      else this.read(child, isKept || (type === "Pipeline" && child !== node.commands.at(-1)), depth + 1);
+    });
+  }
+
+  private writtenAs({ pos, end }: SyntaxNode): Piece {
+    return { text: this.source.text.slice(pos, end), line: this.source.lineAt(pos) };
+  }
+
+  private readonly pieceOf = (node: SyntaxNode): Piece => ({
+    text: this.valueOf(node).replace(/[\ue020-\ue07e]/g, (sign) => shifted(sign, -PRIVATE_USE)),
+    line: this.source.lineAt(node.pos),
+  });
+
+  /** A variable whose value cannot be told stays as it is written. */
+  private valueOf(node: SyntaxNode): string {
+    const variables = this.parts.shellVariables;
+    switch (node.type) {
+      case "Assignment":
+        return `${node.name}=${this.valueOf(node.value)}`;
+      case "Word":
+      case "DoubleQuoted":
+        return node.parts ? this.joined(node.parts) : (node as { value: string }).value;
+      case "HereDocBody":
+        return (node.parts ? this.joined(node.parts) : node.text.replaceAll("\\$", "$")).replace(/^\t+/gm, "");
+      case "SimpleExpansion":
+        return variables.get(node.text.slice(1)) ?? node.text;
+      case "ParameterExpansion":
+        return variables.get(/^\$\{(\w+)(?::?[-=?].*)?\}$/.exec(node.text)?.[1] ?? "") ?? node.text;
+      case "CommandExpansion":
+        // The commands within are read on their own. The word keeps only the sign that a value is missing.
+        return "$(...)";
+      default:
+        return "value" in node && typeof node.value === "string" ? node.value : this.writtenAs(node).text;
+    }
+  }
+
+  /** Within a document, Windows' shells double a quote, and notes often leave it unescaped. */
+  private joined(parts: readonly SyntaxNode[]): string {
+    const values = parts.map((part) => this.valueOf(part));
+    const opening = values.findIndex((value) => value.includes("{"));
+    const isString = (value: string, i: number): boolean => {
+      const [before = "", own, after] = [i - 1, i, i + 1].map((at) => parts[at]?.type);
+      const isBetweenQuotes = QUOTES.includes(before) && after === before && [before, "Literal"].includes(own ?? "");
+      return (
+        opening >= 0 &&
+        i > opening &&
+        isBetweenQuotes &&
+        /^[\w.:-]+$/.test(value) &&
+        /^\s*[:,}\]]/.test(values[i + 1] ?? "")
+      );
     };
-    for (let command = begin(); ;) {
-      cursor.match(BLANK);
-      const next = cursor.text[cursor.offset];
-      if (next === undefined && depth > 0) throw new Unclosed();
-      if (next === undefined || (depth > 0 && cursor.match(/\)/y))) return;
-      if (next === "#") this.comments.push(cursor.take(cursor.lineEnd()));
-      else if (next === "\n") {
-        this.readHeredocs();
-        if (depth === 0) return;
-        cursor.match(/\n/y);
-        command = begin();
-      } else if (!this.readRedirection(command, depth)) {
-        const separator = cursor.match(/\|\||[|;&()]/y)?.[0];
-        // After a closing bracket, the pipe takes the output of the whole group.
-        const endsGroup = command.words.every(({ text }) => text === "}") && this.commands.length <= MAX_NESTING;
-        if (separator === "|") for (const piped of endsGroup ? this.commands : [command]) piped.isCaptured = true;
-        if (separator === undefined) command.words.push(this.readWord(depth));
-        else command = begin();
-      }
-    }
+    return values.map((value, i) => (isString(value, i) ? `"${value}"` : value)).join("");
   }
+}
 
-  private readRedirection(command: Command, depth: number): boolean {
-    const { cursor } = this;
-    if (cursor.match(/\d?>&[\d-]|[\d&]?>>? *\/dev\/(?:null|stderr)/y)) return true;
-    const operator = cursor.match(/<<<|<<-?|[\d&]?>>?|<(?![\w.-]+>)/y)?.[0];
-    if (operator === undefined) return false;
-    cursor.match(BLANK);
-    const start = cursor.offset;
-    const word = this.readWord(depth);
-    if (operator === "<<<") command.inputs.push(word);
-    else if (operator === "<") command.words.push(word);
-    else if (operator.endsWith(">")) command.isCaptured ||= !operator.startsWith("2");
-    else {
-      const isLiteral = /["'\\]/.test(cursor.text.slice(start, cursor.offset));
-      this.heredocs.push({ command, delimiter: word.text, isLiteral });
-    }
-    return true;
-  }
-
-  private readHeredocs(): void {
-    const { cursor } = this;
-    for (const { command, delimiter, isLiteral } of this.heredocs.splice(0)) {
-      const line = cursor.line + 1;
-      let text = "";
-      while (cursor.match(/\n/y)) {
-        const row = cursor.take(cursor.lineEnd()).text;
-        if (row.trim() === delimiter) break;
-        text += `${row.replace(/^\t+/, "")}\n`;
-      }
-      command.inputs.push({ text: isLiteral ? text : this.expanded(text), line });
-    }
-  }
-
-  private expanded(heredoc: string): string {
-    return heredoc.replace(
-      new RegExp(String.raw`\\([$\\\x60])|${VARIABLE.source}`, "g"),
-      (all, escaped?: string, bare?: string, braced?: string) => escaped ?? this.lookup(bare ?? braced ?? "") ?? all,
-    );
-  }
-
-  private readWord(depth: number): Piece {
-    const { cursor } = this;
-    const { line } = cursor;
-    let text = "";
-    for (;;) {
-      // The apostrophe of "don't" in a sentence opens no quotation.
-      const plain = cursor.match(/[^\s"'\\$|;&()<>]+|(?<=[a-z])'(?=(?:t|s|re|ve|ll|d|m) )|<[\w.-]+>|[^\S \t\n]/y);
-      const next = cursor.text[cursor.offset];
-      if (plain !== undefined) text += plain[0];
-      else if (next === "\\") text += (cursor.match(/\\([^]?)/y)?.[1] ?? "").replace("\n", "");
-      else if (next === "'" || next === '"') text += this.readQuoted(next, depth);
-      else if (next === "$") text += this.readExpansion(depth);
-      else if (next === "(" && text !== "") text += this.readParentheses();
-      else return { text, line };
-    }
-  }
-
-  private readQuoted(quote: string, depth: number): string {
-    const { cursor } = this;
-    let text = "";
-    let isDocument = false;
-    for (cursor.offset++; ;) {
-      const plain = cursor.match(quote === "'" ? /[^']+/y : /[^"\\$`]+|`(?!")|\\(?!["\\$`\n])/y)?.[0];
-      const next = cursor.text[cursor.offset];
-      isDocument ||= plain?.includes("{") === true;
-      if (plain !== undefined) text += plain;
-      else if (next === undefined) throw new Unclosed();
-      else if (next === "$") text += this.readExpansion(depth, true);
-      else if (next !== quote) text += (cursor.match(/[\\`]([^])/y)?.[1] ?? "").replace("\n", "");
-      else {
-        // Within a document, Windows' shells double a quote, and notes often leave it unescaped.
-        const inner = isDocument && cursor.match(/(["'])(\1?)([\w.:-]+)\1\2(?=\s*[:,}\]])/y);
-        if (!inner) break;
-        text += `"${inner[3]}"`;
-      }
-    }
-    cursor.offset++;
-    return text;
-  }
-
-  private readExpansion(depth: number, isQuoted = false): string {
-    const { cursor } = this;
-    const start = cursor.offset;
-    const quoted = isQuoted ? undefined : cursor.match(/\$'((?:[^'\\]|\\[^])*)'/y);
-    if (quoted !== undefined) return unescaped(quoted[1] ?? "");
-    const variable = cursor.match(VARIABLE);
-    if (variable !== undefined) return this.lookup(variable[1] ?? variable[2] ?? "") ?? variable[0];
-    if (cursor.match(/\$\((?!\()/y) === undefined) return cursor.take(start + 1).text;
-    this.readCommands(depth + 1);
-    // The commands within are read on their own. The word keeps only the sign that a value is missing.
-    return "$(...)";
-  }
-
-  /** `rs.initiate({...})` with no quotes around it, as cmd.exe allows. */
-  private readParentheses(): string {
-    const { cursor } = this;
-    let open = 0;
-    for (let end = cursor.offset; end < cursor.text.length; end++) {
-      open += Number(cursor.text[end] === "(") - Number(cursor.text[end] === ")");
-      if (open === 0) return cursor.take(end + 1).text;
-    }
-    throw new Unclosed();
-  }
+function writesFile(to: Redirection): boolean {
+  const isOutput =
+    to.type === "Redirect" &&
+    /^&?>[>|]?$/.test(to.operator) &&
+    !(to.descriptor?.type === "FileDescriptor" && to.descriptor.value === 2);
+  return isOutput && !/^\/dev\/(?:null|stderr)$/.test(to.target?.value ?? "");
 }

@@ -5,8 +5,7 @@ import { MAX_NESTING, depthChange, parseShellValue } from "../../shared/shell/sy
 import { isRecord } from "../../shared/values";
 import { promptOf } from "../input/prompts";
 import { importParsedOptions } from "./mongodConf";
-import { type Cursor, type Parts, type Piece, padded } from "./parts";
-import { unescaped } from "./shellWords";
+import { type Cursor, type Parts, type Piece, padded, unescaped } from "./parts";
 
 /** Python has no block comment, and programs write a string in triple quotes in its place. */
 export const TRIPLE_QUOTED = /[rRuUfFbB]{0,2}(?:"""[^]*?(?:"""|$)|'{3}[^]*?(?:'{3}|$))/;

@@ -66,6 +66,7 @@ describe("a configuration is read", () => {
     ["in a typed heredoc", `$ mongosh <<END\n> rs.initiate(\n> ${CONFIG}\n> )\n> END`],
     ["in a variable of its own", `CONFIG="${CONFIG}"\nmongosh --eval "rs.initiate(\${CONFIG})"`],
     ["through a group's pipe", `{ echo "use admin"; echo "${INITIATE}"; } \\\n| mongosh`],
+    ["in a block's heredoc", `#!/bin/sh\n{ mongosh; } <<JS\n${INITIATE}\nJS`],
     ["in Python", `config = ${CONFIG}\nclient.admin.command("replSetInitiate", config)`],
     ["after a glob", `rm -rf "$DIR"/*\nmongosh --eval "${INITIATE}"`],
     ["in a Dockerfile", `FROM mongo\nCMD ["mongosh", "--eval", "rs.initiate(${QUOTED.replaceAll('"', '\\"')})"]`],
@@ -138,6 +139,10 @@ describe("mongod's options are read", () => {
     ],
     ["from a command line", `exec /usr/bin/mongod ${FLAGS} # --slowms 1`],
     ["from docker run", `docker run -d --name mongod -p 27017:27017 \\\n  mongo:7 ${FLAGS}`],
+    ["before a remark", `mongod ${FLAGS} (on each host)`],
+    ["from PowerShell", `PS C:\\> & "C:\\Program Files (x86)\\mongod.exe" \`\n  ${FLAGS}`],
+    ["from a function", `#!/bin/sh\nf() {\n  if false; then mongod --slowms 1; fi\n  mongod ${FLAGS}\n}`],
+    ["after a heredoc whose end is indented", `#!/bin/sh\n  cat <<END\n  hello\n  END \nmongod ${FLAGS}`],
     ["from a unit file", `[Service]\nUser=mongod\nExecStart=/usr/bin/mongod ${FLAGS}`],
     ["from ps", `$ ps ax | grep mongod\n  812 ?  Ssl  1:02 mongod ${FLAGS}`],
     [
@@ -337,12 +342,16 @@ describe("a variable", () => {
     ["{{ .Values.name }}", "a template's variable"],
     ["<your set>", "a placeholder"],
   ])("%s as the name gives a marked example", (name, kind) => {
-    for (const text of [script(name), `replication:\n  replSetName: ${name}`]) {
+    for (const text of [script(name), `replication:\n  replSetName: ${name}`, `mongod --replSet "${name}"`]) {
       const { yaml, notes } = imported(text);
       expect(yaml).toContain("name: mongo # an example: set it");
       expect(notes).toContain(`holds ${kind}`);
     }
     expect(imported(script(name), declareStandalone).yaml).toContain("replicaSetName: mongo # an example: set it");
+  });
+
+  test.each(["`cat name`", "{{ name | default(1) }}", "<name>"])("%s with no quotes gives a marked example", (name) => {
+    expect(imported(`mongod --replSet ${name} --slowms 7`).spec).toMatchObject({ name: "mongo", mongod: {} });
   });
 
   test("as a host gives a marked example", () => {
@@ -374,6 +383,7 @@ describe("a variable", () => {
     "RS=trial\nfor RS in a b; do :; done",
     "RS=trial\nprintf -v RS %s a",
     "RS=trial\nunset RS",
+    "RS=1\n((RS++))",
     "RS=trial\n. ./env.sh",
   ])("has no value after %j", (before) => {
     for (const shebang of ["", "#!/bin/bash\n"]) {
@@ -446,6 +456,7 @@ test.each([
   ],
   ["net:\n{% if tls %}\n  port: 1\n{% endif %}", "line 2 is a template's code"],
   ["x({ a: @\n".repeat(101), "over 100 brackets or quotes do not close"],
+  [`#!/bin/sh\n${"$(".repeat(300)}`, "nested more than 100 deep"],
   ["mongod --port 1\n".repeat(101), "over 100 lists"],
   [`${CONFIG}\n`.repeat(101), "over 100 configurations"],
   [Array.from({ length: 11 }, (_, i) => `sh <<E${i}\n`).join(""), "over 10 deep"],
