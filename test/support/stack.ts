@@ -46,7 +46,8 @@ export class Stack {
     const file = this.path(`Pulumi.${this.name}.yaml`);
     const settings = existsSync(file) ? parse(readFileSync(file, "utf8")) : {};
     const config = { ...settings.config, [key.includes(":") ? key : `${PROJECT}:${key}`]: value };
-    writeFileSync(file, stringify({ ...settings, config }));
+    // Pulumi reads a time that has no quotes as YAML 1.1 does.
+    writeFileSync(file, stringify({ ...settings, config }, { compat: "yaml-1.1" }));
   }
 
   /** `onOutput(textSoFar, kill)` may end Pulumi and all that it started, as a lost CI runner would. */
