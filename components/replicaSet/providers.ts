@@ -5,7 +5,7 @@ import { VOLATILE_SETTINGS } from "../features/volatileSettings";
 import { adaptProvider } from "../pulumi/providers/adapt";
 import { engineAddress, exitWithEngine } from "../pulumi/providers/engine";
 import { EngineLog } from "../pulumi/providers/engineLog";
-import { type DescribeBackups, type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
+import { type DescribeBackups, type FollowSet, type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
 
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
 export const PROVIDER_MODULES = {
@@ -35,10 +35,13 @@ const RETIRED_KINDS: readonly string[] = ["DefaultStorageClass", "LeaseRight", "
 const describeBackups: DescribeBackups = async (pool, hosts) =>
   (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);
 
+const followSet: FollowSet = async (context, namespaces) =>
+  (await import("../features/access/liveSecrets.js")).followSet(context, namespaces);
+
 /** Pulumi loads this module once in each process that serves providers. */
 const address = engineAddress();
 const log = new EngineLog(address);
-const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact);
+const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact, followSet);
 if (address !== undefined) exitWithEngine(address);
 logTo(log);
 

@@ -17,7 +17,7 @@ export interface Subject<Declared extends Target, Outputs extends object = objec
   readonly schema: TObject;
   /** The inputs from which `identity` follows. */
   readonly identityKeys: readonly (keyof Declared & string)[];
-  /** The server may lose it at any time, so every preview looks. */
+  /** Every preview looks: the server may lose it, or have an edit from a killed update that was then taken back. */
   readonly volatile?: boolean;
   /** Asked only of input that fits the schema. Any part of it may be unknown. */
   problems(declared: Declared): Problem[] | Promise<Problem[]>;
@@ -126,7 +126,9 @@ export function providerOf<Declared extends Target, Outputs extends object>(
       const isNewAccess = same(edits, ["connection"]) && isKubernetes(olds.connection) && !hasUnknown(news.connection);
       if (isNewAccess) explainNewKubeconfig(run, news.connection);
       const looks = subject.volatile && (edits.length === 0 || isNewAccess);
-      const drift = (looks ? await look({ ...olds, connection: news.connection }) : olds.drift) ?? [];
+      const drift = looks
+        ? ((await look({ ...olds, connection: news.connection })) ?? ["is missing"])
+        : (olds.drift ?? []);
       // While the set is paused, another update would only wait again.
       if (drift.length > 0 && edits.length === 0 && (await standingOf(news).catch(() => undefined))?.isPaused) {
         warn(`${subject.label(olds)} ${WAITS}`);

@@ -4,6 +4,7 @@ import { say, warn } from "../../clients/log";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/convergence";
+import type { Context } from "../../observe/context";
 import { type PlanDocument, encodePlan, mapTexts } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";
@@ -16,11 +17,16 @@ export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
 /** Says how old the newest backup is, by the word of the first of these members that answers. Undefined if it cannot tell. */
 export type DescribeBackups = (pool: MemberPool, hosts: readonly string[]) => Promise<string | undefined>;
 
+/** Brings the apps' Secrets in line with the set as an update has left it. */
+export type FollowSet = (context: Context, otherNamespaces: Iterable<string>) => Promise<void>;
+
 export class ProviderRun {
   readonly leases = new Leases("pulumi", (line) => this.once(line, say));
   readonly connections = new CheckedConnections();
   /** The sets whose ReplicaSetConfig has been checked. Nothing else tells a provider that a program declares one. */
   readonly declaredSets = new Set<string>();
+  /** Those into which any set of the program copies a Secret. */
+  readonly otherNamespaces = new Set<string>();
   private readonly claimsByKey = new Map<unknown, Claims<Target>>();
   private readonly declaredByKey = new Map<string, readonly unknown[]>();
   private readonly said = new Set<string>();
@@ -29,6 +35,7 @@ export class ProviderRun {
     readonly volatileSettings: VolatileSettings = {},
     readonly describeBackups?: DescribeBackups,
     private readonly redact = (text: string): string => text,
+    readonly followSet?: FollowSet,
   ) {}
 
   /** Notes what one resource declares, and gives what others have declared under this key in this run. */

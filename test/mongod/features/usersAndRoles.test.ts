@@ -3,6 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { withMembers } from "../../../components/clients/mongo/memberPool";
 import { WRITE_CONCERN_FAILED } from "../../../components/clients/mongo/retry";
 import { applyUser, dropUser } from "../../../components/features/access/user/commands";
+import { privilegesOf } from "../../../components/features/metrics/login";
 import { eventually } from "../../support/lab";
 import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, freePort, startSet } from "../../support/mongod";
@@ -118,6 +119,29 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     await byHand({ updateUser: "drifter", pwd: args.password });
     expect((await run.read(made)).drift).toEqual(["has the undeclared mechanism SCRAM-SHA-1"]);
     expect((await run.read(await run.update(made, args))).drift).toEqual([]);
+  });
+
+  test("what a killed update has left on the server is undone with no refresh, once the edit is taken back", async () => {
+    const [users, roles] = [await newRun("user"), await newRun("role")];
+    const [args, role] = [
+      user("app"),
+      { ...target(), db: "admin", roleName: "watcher", privileges: privilegesOf(true) },
+    ];
+    const [state, roleState] = [await users.create(args), await roles.create(role)];
+    expect([await users.diff(state, args), await roles.diff(roleState, role)]).toEqual(
+      Array(2).fill({ changes: false }),
+    );
+
+    await users.update(state, { ...args, password: "second" });
+    await roles.update(roleState, { ...role, privileges: [] });
+    expect([await users.diff(state, args), await roles.diff(roleState, role)]).toEqual(
+      Array(2).fill({ changes: true }),
+    );
+    await users.update(state, args);
+    expect(await login(args)).toEqual([{ role: "read", db: "shop" }]);
+
+    await byHand({ dropUser: "app" });
+    expect(await users.diff(state, args)).toEqual({ changes: true });
   });
 
   test("a role is made, drifts, is restored and is dropped", async () => {

@@ -10,6 +10,7 @@ export const createProvider: ProviderFactory = (run) =>
   providerOf<Target & NamedRole, object>(run, {
     schema: roleSchema,
     identityKeys: ["db", "roleName"],
+    volatile: true,
     problems: checkRole,
     identity: ({ db, roleName }) => `${db}.${roleName}`,
     label: ({ db, roleName }) => `role ${roleName}@${db}`,

@@ -3,6 +3,7 @@ import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
 import type { Target } from "../../../pulumi/providers/target";
 import { checkUser } from "../check";
+import { followPassword } from "../liveSecrets";
 import { type NamedUser, userSchema } from "../schema";
 import { type UserState, applyUser, dropUser, userDrift } from "./commands";
 
@@ -10,11 +11,15 @@ export const createProvider: ProviderFactory = (run) =>
   providerOf<Target & NamedUser, UserState>(run, {
     schema: userSchema,
     identityKeys: ["db", "username"],
+    volatile: true,
     problems: checkUser,
     identity: ({ db, username }) => `${db}.${username}`,
     label: ({ db, username }) => `user ${username}@${db}`,
-    apply: (pool, user, before) =>
-      onPrimary(pool, user.hosts, TO_WRITE, (primary) => applyUser(pool, primary, user, before)),
+    async apply(pool, user, before) {
+      const state = await onPrimary(pool, user.hosts, TO_WRITE, (primary) => applyUser(pool, primary, user, before));
+      await followPassword(user, run.otherNamespaces);
+      return state;
+    },
     drift: (pool, user) => onPrimary(pool, user.hosts, TO_READ, (primary) => userDrift(pool, primary, user)),
     remove: (pool, user) => onPrimary(pool, user.hosts, TO_WRITE, (primary) => dropUser(pool, primary, user)),
     removalByHand: ({ db, username }) =>

@@ -98,6 +98,7 @@ export const createProvider: ProviderFactory = (run) => ({
   async check(stored: Partial<StoredInputs>, inputs: StoredInputs) {
     const news = open(inputs);
     run.connections.note(stored.connection, news.connection);
+    for (const { namespace } of news.otherNamespaces ?? []) run.otherNamespaces.add(namespace);
     const olds = stored.footing && open(stored as StoredInputs);
     const transition = await transitionProblems(news, olds);
     // A preview goes on without the cluster; `apply` asks again.

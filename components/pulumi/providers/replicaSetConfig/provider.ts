@@ -49,7 +49,9 @@ function converge(
       const { observed } = await new Convergence({ ...context, isCreating }, report, {
         lease,
         volatileSettings: run.volatileSettings,
-      }).run();
+      })
+        .run()
+        .finally(() => run.followSet?.(context, run.otherNamespaces));
       return stateOf(inputs, memory, observed);
     }),
   );
