@@ -8,7 +8,8 @@ import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
 import { readMember } from "../observe/member";
-import { MissingSecret, readMaterial } from "../observe/security/material";
+import { readMaterial } from "../observe/security/material";
+import { BadSecret } from "../observe/security/ownSecret";
 import { isCaKeyLost } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
 import type { PodPlace } from "../schema/groups";
@@ -49,7 +50,10 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   if (stored === undefined) await createNamespace(api, set.namespace);
 
   const ownSecretsExist = (): Promise<boolean> =>
-    readMaterial(api, set, workload).then(Boolean, (error: unknown) => !(error instanceof MissingSecret));
+    readMaterial(api, set, workload).then(
+      Boolean,
+      (error: unknown) => !(error instanceof BadSecret && error.mayBeMended),
+    );
   await pollUntil(OWN_SECRET_TIMEOUT_MS, ownSecretsExist, 1000);
   const material = await readMaterial(api, set, workload);
   const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };

@@ -37,6 +37,7 @@ export async function renewCertificates(inputs: ConfigInputs, report: (line: str
 /** Each of these needs restarts, and so a plan that someone has read. */
 function obstacleIn({ workload }: Observed, goal: Goal): string | false {
   if (workload?.certificate === "expired") return "the certificate has expired, so all members must restart";
+  if ((workload?.certificate ?? "due") !== "due") return "the members' certificate cannot be verified";
   if (workload?.stageUnpublished) return "a change of the key or of TLS is unfinished";
   if (workload?.security.servedBy !== goal.workload?.security.issuer)
     return "the certificate has another CA, which the members must first be restarted to trust";

@@ -4,12 +4,12 @@ import { shortName } from "../shared/names";
 import { MEBIBYTE } from "../shared/quantity";
 import { memberAt } from "../shared/setConfig";
 import { isRecord } from "../shared/values";
-import type { Reading } from "./member";
+import { type Reading, shutsUsOut } from "./member";
 import { STATE, type StatusReply, viewOf } from "./replies";
 import { type Survey, isOfAnotherSet, lastWriteOf, setIdOf } from "./survey";
 
 /** `progress` grows while a member that is not healthy gets nearer to it. */
-export type Verdict = Pick<Process, "health" | "note" | "holds"> & { readonly progress?: number };
+export type Verdict = Pick<Process, "health" | "note" | "holds" | "shutsUsOut"> & { readonly progress?: number };
 
 const CAUGHT_UP_SECONDS = 2;
 /** An idle primary writes every 10 s, so a delayed member can seem that much further behind. */
@@ -20,7 +20,9 @@ const FRESH_START_MS = 90_000;
 export function judge(host: string, survey: Survey): Verdict {
   const reading = survey.readings.get(host) ?? {};
   const { hello, config } = reading;
-  if (hello === undefined) return { health: "down", note: `does not answer (${reading.error})` };
+  const note = `${reading.loginRefused ? "refuses the login" : "does not answer"} (${reading.error})`;
+  const failed: Verdict = { health: "down", note, ...(shutsUsOut(reading) && { shutsUsOut: true }) };
+  if (hello === undefined) return failed;
   const setName = config?._id ?? hello.setName;
   if (setName === undefined && hello.isreplicaset !== true)
     return { health: "foreign", note: "was started without --replSet" };
@@ -35,7 +37,7 @@ export function judge(host: string, survey: Survey): Verdict {
   const member = survey.config && memberAt(survey.config, host);
   if (member === undefined) {
     if (setName === undefined) return { health: "blank", holds: heldByBlank(reading, survey) };
-    if (reading.loginRefused) return { health: "down", note: `refuses the login (${reading.error})` };
+    if (reading.loginRefused) return failed;
     if (hello.arbiterOnly || reading.hasOplog === false) return { health: "outside", holds: "arbiter" };
     return { health: "outside", holds: reading.hasOplog ? "data" : "unknown" };
   }
@@ -49,7 +51,7 @@ export function judge(host: string, survey: Survey): Verdict {
       }
     );
   }
-  if (reading.loginRefused) return { health: "down", note: `refuses the login (${reading.error})` };
+  if (reading.loginRefused) return failed;
   if (host === survey.primary) return { health: "healthy" };
   return (
     unreachable(host, survey) ??

@@ -80,6 +80,25 @@ export async function readAdvertised(pool: MemberPool, address: string): Promise
   return { self: me, hosts: [...hosts, ...passives].sort() };
 }
 
+function socketErrorCode({ failure }: Reading): string {
+  return (failure instanceof MongoNetworkError && (failure.cause as NodeJS.ErrnoException | undefined)?.code) || "";
+}
+
+/** OpenSSL rejected the member's chain. A wrong name and a wrong clock do not count: no restart mends those. */
+export function isCertificateRejected(reading: Reading): boolean {
+  const code = socketErrorCode(reading);
+  return /CERT|^(UNABLE_TO|INVALID|PATH_LENGTH|UNSPECIFIED)/.test(code) && !/^ERR_|NOT_YET_VALID/.test(code);
+}
+
+/** TLS or the login failed, which says nothing about the member's data. */
+export function shutsUsOut(reading: Reading): boolean {
+  return (
+    reading.loginRefused ||
+    isCertificateRejected(reading) ||
+    /^(ERR_SSL|ERR_TLS|EPROTO|CERT)/.test(socketErrorCode(reading))
+  );
+}
+
 /** An arbiter tells no uptime, but the id of its process holds the second in which it started. */
 function startOf({ localTime, topologyVersion }: Hello): number {
   const started = (topologyVersion?.processId as ObjectId | undefined)?.getTimestamp().getTime() ?? 0;

@@ -10,7 +10,7 @@ import { logObservation } from "./debugLines";
 import { earlierSetOf, expectedSetId } from "./earlierSet";
 import { judge } from "./health";
 import { type ClusterView, observeCluster } from "./kubernetes/clusterView";
-import { type Reading, readMember } from "./member";
+import { type Reading, readMember, shutsUsOut } from "./member";
 import { STATE, viewOf } from "./replies";
 import { type Survey, surveyOf } from "./survey";
 
@@ -94,7 +94,9 @@ export class Observer {
     this.pending.set(host, reading);
     const failure = this.failed.get(host);
     const result = await (failure === undefined ? reading : within(SECOND_LOOK_MS, reading).catch(() => failure));
-    void reading.then((late) => (late.hello === undefined ? this.failed.set(host, late) : this.failed.delete(host)));
+    // A failure of TLS comes at once, and an old one would have a sound member restarted.
+    const isSilent = (late: Reading): boolean => late.hello === undefined && !shutsUsOut(late);
+    void reading.then((late) => (isSilent(late) ? this.failed.set(host, late) : this.failed.delete(host)));
     return result;
   }
 

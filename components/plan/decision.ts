@@ -57,6 +57,14 @@ export function blockedBy(observed: Observed, change: string, hosts: readonly st
   return blocked(`cannot ${change} while ${describeStates(observed, hosts)}`, fix, hosts);
 }
 
+/** Such a member is not lost, so a refusal must offer nothing that gives its data up. */
+export function wayToBeLetIn(observed: Observed, hosts: readonly string[]): string | undefined {
+  const running = hosts.filter((host) => processAt(observed, host).shutsUsOut);
+  return running.length === 0
+    ? undefined
+    : `mend TLS, the login or the way to ${shortNames(running)}, whose data is not lost`;
+}
+
 /**
  * An option can leave mongod running and yet cut off, and then a revert cannot repair it: a member that runs may be
  * serving someone, so only a person may end it.

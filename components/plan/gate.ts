@@ -6,7 +6,7 @@
 // guard that objects decides.
 import { shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
-import { type Blocked, blocked, blockedBy } from "./decision";
+import { type Blocked, blocked, blockedBy, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
 import { alreadyDown, canSpare, keepsServing, servingIn, votingChanges } from "./invariants";
 import {
@@ -76,7 +76,7 @@ const everyMemberRead: Guard = {
     const lostForGood = earlierSet && `; if its data is lost for good, set startEmpty: ${earlierSet.token}`;
     return {
       ...blockedBy(observed, earlierSet ? "read the set" : "initiate the set", unread),
-      fix: `mend the cause and run pulumi up again${lostForGood ?? ""}`,
+      fix: wayToBeLetIn(observed, unread) ?? `mend the cause and run pulumi up again${lostForGood ?? ""}`,
     };
   },
 };

@@ -60,6 +60,8 @@ export interface Process {
    * question got no answer. With `locked` none could be asked, because the process has no user for our password.
    */
   readonly holds?: "data" | "arbiter" | "unknown" | "locked";
+  /** It is down only to us: it runs, and TLS, the login or the way to it fails. So its data is not lost. */
+  readonly shutsUsOut?: boolean;
   readonly version?: string;
   readonly upSeconds?: number;
   /** Of its last write. */
@@ -87,7 +89,11 @@ export interface Workload {
   readonly previousSecurity?: Security;
   /** The pod template does not carry the current stage yet. */
   readonly stageUnpublished?: boolean;
-  readonly certificate?: "due" | "expired";
+  /**
+   * The CAs of this stage do not verify a certificate that is `unverifiable` or `untrusted`. With `untrusted` the members
+   * still trust one another, because none has started with those CAs, and the declared CA does verify it.
+   */
+  readonly certificate?: "due" | "expired" | "unverifiable" | "untrusted";
   /** What a starting mongod is told. */
   readonly oplog: OplogSettings;
   /** The hosts that may have acknowledged writes as voters, as the start script is told. Absent until first written. */

@@ -10,7 +10,7 @@ import {
   votersOf,
 } from "../shared/setConfig";
 import { best } from "../shared/values";
-import { type Decision, blocked, describeStates, waitFor } from "./decision";
+import { type Decision, blocked, describeStates, waitFor, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken } from "./forceToken";
 import { membershipIsDone } from "./membership";
 import { type Goal, type Observed, type Running, hostsOf, podHostsOf, processAt, stays } from "./observed";
@@ -91,11 +91,12 @@ function forceIfAsked(
   lost: readonly string[],
 ): Decision {
   const step = forceOnFreshest(observed, config);
-  if (step !== undefined && forceRequestIn(goal.force, observed) !== undefined) return step;
+  const wayIn = wayToBeLetIn(observed, lost);
+  if (step !== undefined && wayIn === undefined && forceRequestIn(goal.force, observed) !== undefined) return step;
   const token = step && forceToken(observed, step.host);
   return blocked(
     `${cause}${lost.length > 0 ? ` (${describeStates(observed, lost)})` : ""}`,
-    `bring them back${wayToDeclareAgain(observed, goal, lost)}${wayOutIfLost(observed, token)}`,
+    wayIn ?? `bring them back${wayToDeclareAgain(observed, goal, lost)}${wayOutIfLost(observed, token)}`,
     lost,
   );
 }

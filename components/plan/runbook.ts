@@ -6,6 +6,7 @@ import { type Observed, processAt } from "./observed";
 export function runbookFor({ kind, hosts }: Wait | Blocked, observed: Observed): Runbook | undefined {
   const processes = hosts.map((host) => processAt(observed, host));
   if (processes.some(({ health }) => health === "foreign")) return "a-disk-holds-the-data-of-another-set";
+  if (processes.some(({ shutsUsOut }) => shutsUsOut)) return "a-member-runs-but-cannot-be-read";
   if (kind === "blocked" && observed.config === undefined && observed.earlierSet) return "the-set-ran-before";
   if (hosts.length === 0) return kind === "wait" ? "an-update-stops-at-a-member" : undefined;
   if (observed.config !== undefined && observed.primary === undefined) return "there-is-no-primary";

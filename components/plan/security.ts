@@ -14,6 +14,7 @@ import {
   finalSecurity,
   hostsOf,
   isHealthy,
+  podHostsOf,
   processAt,
 } from "./observed";
 import type { Step } from "./steps";
@@ -45,12 +46,24 @@ export function needsRestartForCertificate(observed: Observed, host: string): bo
   );
 }
 
+/** As after a join with the wrong key or CA. Nothing relies on those yet, and no stage could be rolled out with them. */
+function hasNeverStarted(observed: Observed): boolean {
+  const { config, earlierSet, workload } = observed;
+  const isWaiting = (host: string): boolean => processAt(observed, host).pod?.waitsEmpty === true;
+  return !config && !earlierSet && !workload?.voters && podHostsOf(observed).every(isWaiting);
+}
+
 /** These come before all else: without them a pod would start with the wrong files, or nobody could connect. */
 export function repairSecurity(observed: Observed, goal: Goal): Step | undefined {
   const { workload } = observed;
   if (workload === undefined || goal.workload === undefined) return undefined;
   if (workload.stageUnpublished) return { kind: "stage", security: workload.security, reason: "it was interrupted" };
   if (workload.certificate === "expired") return { kind: "issueCertificate", reason: "it has expired" };
+  if (workload.certificate === "unverifiable" || workload.certificate === "untrusted")
+    return { kind: "issueCertificate", reason: "the present one cannot be verified" };
+  const declared = finalSecurity(goal.workload.security);
+  if (hasNeverStarted(observed) && !same(workload.security, declared))
+    return { kind: "stage", security: declared, isRevert: true, reason: "no member has started yet" };
   // Renewal comes before the members change, because a new member may need its name in the certificate.
   const { issuer } = goal.workload.security;
   const canRenew = issuer !== undefined && workload.security.servedBy === issuer && !workload.caKeyLost;

@@ -2,6 +2,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../clients/connection";
 import type { ConfigInputs } from "../observe/inputs";
+import type { SecretUse } from "../observe/security/ownSecret";
 import { describeVolumes, immutableFieldsOf } from "../schema/checkTransition";
 import {
   clusterDomainOf,
@@ -25,7 +26,7 @@ import { declareNetwork } from "./children/network";
 import { type PolicyRule, declareRoles, operateRoleDigest } from "./children/rbac";
 import { type VolumesSpec, declareStorageClass, declareVolumes, placesOf } from "./children/volumes";
 import { declareWorkloads } from "./children/workload";
-import { unlessEmpty } from "./pod/options";
+import { secretsOf, unlessEmpty } from "./pod/options";
 import {
   type KindUse,
   type NamespaceUse,
@@ -45,6 +46,7 @@ export interface CoreNeeds {
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly nodePorts?: readonly NodePortUse[];
   readonly customKinds?: readonly KindUse[];
+  readonly secrets?: readonly SecretUse[];
   /** Added to a certificate that we generate. */
   readonly certificateNames?: readonly string[];
   /** The feature fills the set from a backup, and finishes a restore that an earlier update began. */
@@ -111,6 +113,7 @@ export function declareCore(
     operateRole: operateRoleDigest(outer, spec, featureRules),
     nodePorts: unlessEmpty(needs.flatMap(({ nodePorts = [] }) => nodePorts)),
     customKinds: unlessEmpty(needs.flatMap(({ customKinds = [] }) => customKinds)),
+    secrets: unlessEmpty([...secretsOf(spec), ...needs.flatMap(({ secrets = [] }) => secrets)]),
     otherNamespaces: unlessEmpty(needs.flatMap(({ otherNamespaces = [] }) => otherNamespaces)),
   });
   const checked = outer.following(prerequisites);

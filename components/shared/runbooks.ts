@@ -8,6 +8,7 @@ export const RUNBOOKS = [
   "the-statefulset-or-the-runtime-secret-is-missing",
   "a-disk-holds-the-data-of-another-set",
   "a-member-is-down",
+  "a-member-runs-but-cannot-be-read",
   "a-member-waits-on-an-empty-directory",
   "a-member-is-too-stale",
   "a-member-lags",

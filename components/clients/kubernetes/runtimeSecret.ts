@@ -57,7 +57,7 @@ export interface RuntimeState {
     readonly issuers: readonly string[];
     readonly servedBy?: string;
   };
-  /** Pods from before this stage serve an expired certificate. */
+  /** Pods from before this stage serve a certificate that has expired, or that nobody can verify. */
   readonly expiredBefore?: number;
   readonly oplog: OplogSettings;
   /** Hosts that must leave the set and come back empty. */

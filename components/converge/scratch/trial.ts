@@ -11,9 +11,9 @@ import {
 import { NODES } from "../../clients/kubernetes/paths";
 import { warn } from "../../clients/log";
 import { POLL_MS, pollUntil } from "../../clients/poll";
-import { eventsOf, fatalLines } from "../../observe/kubernetes/explain";
+import { eventsOf, isNodeComing } from "../../observe/kubernetes/events";
+import { fatalLines } from "../../observe/kubernetes/explain";
 import { isReady, schedulingFailureOf } from "../../observe/kubernetes/podState";
-import { isNodeComing } from "../../observe/kubernetes/scheduling";
 import { CONTAINER } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
 import { DEADLINE_SECONDS, type MemberTemplate, SCRATCH_LABEL, emptiedPaths, scratchPod } from "./manifest";

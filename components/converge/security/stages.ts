@@ -47,7 +47,7 @@ export async function stagedState(state: RuntimeState, security: Security, mater
   };
   if (security.servedBy === undefined) return { ...next, served: undefined };
   // A retired CA must leave the chain too.
-  return state.served === undefined || next.issuers.length < state.issuers.length
+  return state.served?.issuer !== security.servedBy || next.issuers.length < state.issuers.length
     ? withNewCertificate(next, material)
     : next;
 }
@@ -79,20 +79,15 @@ export async function withNewCertificate(
   };
 }
 
-/** No member can be reached with an expired certificate, so there is no overlap of trust left to keep. */
-export async function stateAfterExpiry(
-  state: RuntimeState,
-  security: Security,
-  material: Material,
-): Promise<RuntimeState> {
+/** No member can be reached with the present certificate, so there is no overlap of trust left to keep. */
+export function stateAfterLockout(state: RuntimeState, security: Security, material: Material): Promise<RuntimeState> {
   const issuer = material.goal.issuer ?? "temporary";
   const issuers = security.issuers.includes(issuer) ? security.issuers : [issuer];
   // A CA whose key is lost is made anew under its old id.
   const usable = isCaKeyLost(state) ? state.issuers.filter(({ id }) => id !== state.served?.issuer) : state.issuers;
-  const next = await stagedState(
+  return stagedState(
     { ...state, served: undefined, issuers: usable },
     { ...security, issuers, servedBy: issuer },
     { ...material, goal: { ...material.goal, issuer } },
   );
-  return { ...next, expiredBefore: next.stage };
 }

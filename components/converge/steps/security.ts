@@ -9,7 +9,7 @@ import { servedFingerprint } from "../../observe/security/state";
 import { STAGE_ANNOTATION, shortName } from "../../shared/names";
 import { refreshMounts } from "../records";
 import { RuntimeSecret } from "../runtimeSecret";
-import { stagedState, stateAfterExpiry, withNewCertificate } from "../security/stages";
+import { stagedState, stateAfterLockout, withNewCertificate } from "../security/stages";
 import { onEach, onKubernetes } from "./executor";
 
 /** The kubelet refreshes a mounted Secret within about a minute even when it is not nudged. */
@@ -38,11 +38,12 @@ export const stage = onKubernetes<"stage">(async ({ security }, cluster, view) =
 
 export const issueCertificate = onKubernetes<"issueCertificate">(async (_, cluster, view) => {
   const { state } = view.runtime;
-  const { certificate, security } = view.workload;
-  const next = await (certificate === "expired"
-    ? stateAfterExpiry(state, security, cluster.material)
-    : withNewCertificate(state, cluster.material));
-  await publish(cluster, view, next);
+  const { certificate = "due", security } = view.workload;
+  if (certificate === "due") return publish(cluster, view, await withNewCertificate(state, cluster.material));
+  // A CA that stays might be the one that spoils the verification.
+  const kept = certificate === "expired" ? security : { ...security, issuers: [] };
+  const next = await stateAfterLockout(state, kept, cluster.material);
+  await publish(cluster, view, { ...next, expiredBefore: certificate === "untrusted" ? undefined : next.stage });
 });
 
 export const reloadCertificate = onKubernetes<"reloadCertificate">(({ hosts }, cluster, view, pool) =>

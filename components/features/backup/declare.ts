@@ -17,7 +17,7 @@ import { RestoreSource } from "./restoreSource/resource";
 import { deadlinesOf, scheduleOf, sliceSecondsOf } from "./schedule";
 import type { BackupSpec, RestoreSettings } from "./schema";
 import type { Source } from "./source";
-import { ROLE, storageOf } from "./storage";
+import { KEY_NAMES, ROLE, storageOf } from "./storage";
 
 /** PBM's command line waits forever for a backup whose agent has died, and the next run would wait for that. */
 const JOB_DEADLINE_SECONDS = 23 * 3600;
@@ -25,6 +25,10 @@ const JOB_DEADLINE_SECONDS = 23 * 3600;
 export function backupNeeds({ backup, restoreFrom }: BackupSpec): CoreNeeds {
   return {
     isRestored: restoreFrom !== undefined,
+    secrets: Object.entries({ backup, restoreFrom }).flatMap(([key, settings]) => {
+      const name = settings?.storage.s3?.secretName;
+      return name === undefined ? [] : { keys: [key, "storage", "s3", "secretName"], name, entries: KEY_NAMES };
+    }),
     // For the scratch set of a drill, and the agents of a restore.
     operateRules: (backup ?? restoreFrom) ? [policyRule("", "pods", ["create"])] : [],
   };

@@ -8,16 +8,11 @@ import { TEMPLATE_ANNOTATION, memberHost, runtimeSecretName, selectorLabels, sho
 import { parseQuantity } from "../../shared/quantity";
 import type { Cluster } from "../context";
 import { templateOf } from "../inputs";
-import type { Reading } from "../member";
-import {
-  certificateState,
-  isCaKeyLost,
-  securityOf,
-  servedFingerprint,
-  servesExpiredCertificate,
-} from "../security/state";
+import { type Reading, isCertificateRejected } from "../member";
+import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
+import { eventsOf, timeOf } from "./events";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
-import { isRunning } from "./podState";
+import { isReady, isRunning } from "./podState";
 import { unsteadySidecarsOf } from "./sidecars";
 import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
 
@@ -28,6 +23,9 @@ interface Objects {
   readonly volumes: readonly Kube.V1PersistentVolume[];
   /** Pod addresses that cluster DNS serves. */
   readonly published: readonly string[];
+  /** By pod, for those that do not run. */
+  readonly events: ReadonlyMap<string, readonly Kube.CoreV1Event[]>;
+  readonly certificate: Workload["certificate"];
 }
 
 /** After the first look of a run, which gives a preview its zones, nodes are read only for pods that are not ready. */
@@ -46,7 +44,23 @@ export async function observeCluster(cluster: Cluster, isFirstLook = true): Prom
   if (runtime === undefined) throw missingFrom(set, `Secret ${runtimeSecretName(set.name)}`);
   const statefulSets = await readStatefulSets(cluster, runtime, pods);
   const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
-  return new ClusterView(cluster, { statefulSets, runtime, pods, volumes, published });
+  const events = await readEvents(cluster, statefulSets, pods);
+  const isRolledOut = pods.all.some(({ metadata }) => stageOf(metadata) >= runtime.state.stage);
+  const certificate = await certificateState(runtime.state, cluster.material, isRolledOut);
+  return new ClusterView(cluster, { statefulSets, runtime, pods, volumes, published, events, certificate });
+}
+
+async function readEvents(cluster: Cluster, statefulSets: StatefulSets, pods: MemberPods): Promise<Objects["events"]> {
+  const read = async (name: string): Promise<[string, Kube.CoreV1Event[]]> => {
+    const pod = pods.pod(name);
+    const subjects = pod === undefined ? [statefulSets.of(name)] : [pod, pods.claim(name)];
+    const events = (await Promise.all(subjects.map((subject) => eventsOf(cluster, subject?.metadata)))).flat();
+    // A pod that has a node has overcome these.
+    const isPast = ({ reason = "" }: Kube.CoreV1Event): boolean =>
+      pod?.spec?.nodeName !== undefined && ["FailedScheduling", "FailedBinding", "ProvisioningFailed"].includes(reason);
+    return [name, events.filter((event) => !isPast(event))];
+  };
+  return new Map(await Promise.all(statefulSets.pods.filter((name) => !isRunning(pods.pod(name))).map(read)));
 }
 
 export class ClusterView {
@@ -72,7 +86,7 @@ export class ClusterView {
       stageUnpublished: statefulSets
         .subjectTo(state)
         .some((each) => stageOf(each.spec?.template.metadata) !== state.stage),
-      certificate: certificateState(state, cluster.material),
+      certificate: objects.certificate,
       oplog: state.oplog,
       voters: state.voters,
       newClaimsTooSmall:
@@ -113,6 +127,21 @@ export class ClusterView {
     return this.objects.pods.claim(host);
   }
 
+  events(host: string): readonly Kube.CoreV1Event[] {
+    return this.objects.events.get(shortName(host)) ?? [];
+  }
+
+  /** A failure to start proves nothing if an update has mended its likely cause since, or is about to. */
+  private failuresCountSince(host: string): number {
+    const { workload } = this.cluster;
+    const place = workload.pods.find((each) => each.host === host);
+    const template = this.objects.statefulSets.of(host)?.spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION];
+    const getsNewTemplate = place !== undefined && !this.pod(host) && template !== templateOf(workload, place);
+    // The directory of a new member may be yet to be made.
+    const isNew = this.runtime.state.identity?.locations[shortName(host)] === undefined;
+    return isNew || getsNewTemplate ? Infinity : timeOf(this.runtime.secret.metadata?.creationTimestamp);
+  }
+
   private isMisplaced(host: string): boolean {
     const volume = this.cluster.workload.pods.find((place) => place.host === host)?.volume;
     const boundTo = this.claim(host)?.spec?.volumeName;
@@ -139,8 +168,11 @@ export class ClusterView {
     const pod = this.pod(host);
     const known = { ...process, pod: this.podFacts(host, reading) };
     if (known.pod.waitsEmpty) return { ...known, note: this.describeEmptyStart(host) };
-    if (process.health === "down" && process.upSeconds === undefined)
-      return { ...known, ...this.objects.pods.outlook(host) };
+    if (process.health === "down" && process.upSeconds === undefined && !process.shutsUsOut) {
+      const outlook = this.objects.pods.outlook(host, this.events(host), this.failuresCountSince(host));
+      // A pod is ready only while its mongod serves, so the fault lies on the way to it.
+      return { ...known, ...(outlook ?? { shutsUsOut: pod !== undefined && isReady(pod) }) };
+    }
     // A name that is asked for too early stays missing for as long as DNS caches it.
     const isJoining = process.health === "blank" || process.health === "outside";
     return isJoining && !this.objects.published.includes(pod?.status?.podIP ?? "")
@@ -148,7 +180,8 @@ export class ClusterView {
       : known;
   }
 
-  private podFacts(host: string, { fingerprint, error }: Reading): Pod {
+  private podFacts(host: string, reading: Reading): Pod {
+    const { fingerprint } = reading;
     const { workload } = this.cluster;
     const { state } = this.runtime;
     const [pod, claim] = [this.pod(host), this.claim(host)];
@@ -156,7 +189,8 @@ export class ClusterView {
     const volume = place?.volume;
     const { statefulSets } = this.objects;
     const statefulSet = statefulSets.of(host);
-    const missedRenewal = servesExpiredCertificate(state, error);
+    // It would start with a certificate that is good.
+    const missedRenewal = isCertificateRejected(reading) && [undefined, "due"].includes(this.objects.certificate);
     const hasExpired =
       missedRenewal ||
       (statefulSets.subjectTo(state).some((each) => each === statefulSet) &&

@@ -4,6 +4,7 @@ import { CONTAINER, HOSTNAME_LABEL, directoryJobLabels, shortName } from "../../
 import { best } from "../../shared/values";
 import type { Cluster } from "../context";
 import type { ClusterView } from "./clusterView";
+import { eventsOf, lastingFailureIn, timeOf } from "./events";
 import { containerOf, isRunning, schedulingFailureOf, troubleOf } from "./podState";
 import { mayBeScheduledSoon } from "./scheduling";
 
@@ -50,9 +51,7 @@ async function explainPod(
   directory: Explanation,
 ): Promise<Explanation> {
   const pod = view.pod(host);
-  const subjects =
-    pod === undefined ? [view.objects.statefulSets.of(host)] : isRunning(pod) ? [] : [pod, view.claim(host)];
-  const events = (await Promise.all(subjects.map((subject) => eventsOf(cluster, subject?.metadata)))).flat();
+  const events = view.events(host);
   const exit = pod && (await terminationLog(cluster, pod));
 
   // A pod that keeps crashing runs for a moment now and then.
@@ -61,7 +60,9 @@ async function explainPod(
   // The mount must fail until the directory exists, and the kubelet may take two minutes to try again after that.
   const cannotMount = directory.outlook !== "hopeful" && keepsFailingToMount(events, directory.directoryMadeAt);
   const isForbidden = events.some(({ reason, message }) => reason === "FailedCreate" && message?.includes("forbidden"));
-  const isHopeful = pod !== undefined && (await mayBeScheduledSoon(cluster, pod, events));
+  // Such a member counts as down, but Kubernetes keeps trying: a volume may yet come free, and a network come up.
+  const isRetried = pod !== undefined && troubleOf(pod) === undefined && lastingFailureIn(events) !== undefined;
+  const isHopeful = isRetried || (pod !== undefined && (await mayBeScheduledSoon(cluster, pod, events)));
   return {
     lines: [...warningsIn(events), ...(exit ? [`${shortName(host)} said: ${exit}`] : [])],
     outlook: keepsCrashing || cannotMount || isForbidden ? "hopeless" : isHopeful ? "hopeful" : undefined,
@@ -96,7 +97,7 @@ async function explainJob(cluster: Cluster, pod: Kube.V1Pod): Promise<Explanatio
   const { state, restartCount = 0 } = containerOf(pod, DIRECTORY_CONTAINER) ?? {};
   if (state?.terminated?.exitCode === 0) return { lines: [], directoryMadeAt: timeOf(state.terminated.finishedAt) };
 
-  const events = (await unlessForbidden(eventsOf(cluster, pod.metadata))) ?? [];
+  const events = await eventsOf(cluster, pod.metadata);
   const trouble = troubleOf(pod, DIRECTORY_CONTAINER);
   const isStuck =
     schedulingFailureOf(pod) === undefined
@@ -105,15 +106,6 @@ async function explainJob(cluster: Cluster, pod: Kube.V1Pod): Promise<Explanatio
   const words = (await terminationLog(cluster, pod, DIRECTORY_CONTAINER)) ?? "";
   const summary = `${pod.metadata?.name}, which makes a directory, ${trouble ?? "has not finished"} ${words}`;
   return { lines: [summary.trim(), ...warningsIn(events)], outlook: isStuck ? "hopeless" : "hopeful" };
-}
-
-export async function eventsOf(
-  { api }: Pick<Cluster, "api">,
-  metadata: Kube.V1ObjectMeta | undefined,
-): Promise<Kube.CoreV1Event[]> {
-  return metadata === undefined
-    ? []
-    : api.list(namespaced(metadata.namespace ?? "", "events"), { fieldSelector: `involvedObject.uid=${metadata.uid}` });
 }
 
 /** The last of each reason. */
@@ -129,11 +121,6 @@ function keepsFailingToMount(events: readonly Kube.CoreV1Event[], after = -Infin
     ({ reason, count = 1, lastTimestamp }) =>
       reason === "FailedMount" && count >= HOPELESS_MOUNT_ATTEMPTS && timeOf(lastTimestamp) > after,
   );
-}
-
-/** The library's types say Date, but we get the server's text. */
-function timeOf(timestamp: Date | undefined): number {
-  return new Date(timestamp ?? 0).getTime();
 }
 
 /** The end of the log of a container that has failed. */

@@ -82,7 +82,7 @@ export class MemberPods {
     return isRunning(this.pod(host)) && !this.isOnLostNode(host);
   }
 
-  outlook(host: string): ReturnType<typeof outlookOf> {
-    return outlookOf(this.pod(host), this.isOnLostNode(host));
+  outlook(host: string, events?: readonly Kube.CoreV1Event[], since?: number): ReturnType<typeof outlookOf> {
+    return outlookOf(this.pod(host), this.isOnLostNode(host), events, since);
   }
 }

@@ -2,10 +2,9 @@
 import { type Kube, unlessForbidden } from "../../clients/kubernetes/api";
 import { NODES } from "../../clients/kubernetes/paths";
 import type { Cluster } from "../context";
+import { isNodeComing, timeOf } from "./events";
 import { schedulingFailureOf } from "./podState";
 
-/** An autoscaler is adding a node: the words of Cluster Autoscaler, and of Karpenter. */
-const SCALE_UP_EVENTS = ["TriggeredScaleUp", "Nominated"];
 const AWAITED = /unbound immediate PersistentVolumeClaims|no nodes available to schedule pods/;
 /** Such as node.kubernetes.io/not-ready, node.cilium.io/agent-not-ready and karpenter.sh/unregistered. */
 const STARTUP_TAINT = /(not-ready|network-unavailable|uninitialized|unregistered)$/;
@@ -29,12 +28,8 @@ export async function mayBeScheduledSoon(
   return nodes === undefined || nodes.some(isJoining) || nodes.every(isControlPlane);
 }
 
-export function isNodeComing(events: readonly Kube.CoreV1Event[]): boolean {
-  return events.some(({ reason = "" }) => SCALE_UP_EVENTS.includes(reason));
-}
-
 function isJoining({ metadata, spec }: Kube.V1Node): boolean {
-  const isNew = Date.now() - new Date(metadata?.creationTimestamp ?? 0).getTime() < JOINING_MS;
+  const isNew = Date.now() - timeOf(metadata?.creationTimestamp) < JOINING_MS;
   return isNew && (spec?.taints ?? []).some(({ key }) => STARTUP_TAINT.test(key));
 }
 

@@ -2,6 +2,7 @@
 import type { Kube } from "../../clients/kubernetes/api";
 import type { Sidecar } from "../../plan/observed";
 import { CONTAINER } from "../../shared/names";
+import { timeOf } from "./events";
 
 /** A container that crashes runs for a moment each time. So it must outlast its last run by this time. */
 const STEADY_MS = 10_000;
@@ -37,5 +38,3 @@ function troubleOf({ state, lastState }: Kube.V1ContainerStatus): string | undef
   const isOnItsWay = reason === undefined || reason === "ContainerCreating" || reason === "PodInitializing";
   return isOnItsWay ? undefined : `cannot start (${reason}: ${message})`;
 }
-
-const timeOf = (timestamp: Date | undefined): number => new Date(timestamp ?? 0).getTime();

@@ -1,15 +1,20 @@
 // Reads and checks the key and the certificate that the user brings.
 import { X509Certificate, createHash, createPrivateKey } from "node:crypto";
-import { type Kube, type KubernetesApi, namespaced, secretText } from "../../clients/kubernetes/api";
+import type { KubernetesApi } from "../../clients/kubernetes/api";
+import { type RuntimeState, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import type { SecurityGoal } from "../../plan/observed";
 import type { SetName } from "../../shared/names";
-import { Refusal, messageOf } from "../../shared/problem";
+import { messageOf } from "../../shared/problem";
 import { isValidKey, keysIn } from "../../shared/security";
+import { best } from "../../shared/values";
 import { type SecurityInputs, declaredSecurity } from "../inputs";
+import { handshakeFault } from "./handshake";
+import { type Fault, readOwnSecret } from "./ownSecret";
 
 const SERVER_AUTH = "1.3.6.1.5.5.7.3.1";
 /** A certificate that was issued a moment ago may seem to lie in the future. */
 const CLOCK_SKEW_MS = 60_000;
+const REISSUE = "issue the certificate again";
 
 export interface OwnCertificate {
   readonly ca: string;
@@ -25,43 +30,34 @@ export interface Material {
   readonly ownCertificate?: OwnCertificate;
 }
 
-export class MissingSecret extends Refusal {}
-
 export const idOf = (contents: string): string =>
   `own-${createHash("sha256").update(contents).digest("hex").slice(0, 16)}`;
 
-export async function readMaterial(
-  api: KubernetesApi,
-  { namespace }: SetName,
-  inputs: SecurityInputs,
-): Promise<Material> {
-  const read = async (path: string, name: string, keys: readonly string[]): Promise<string[]> => {
-    const secret = await api.get<Kube.V1Secret>(namespaced(namespace, "secrets", name));
-    const missing = keys.find((key) => !secret?.data?.[key]);
-    if (secret === undefined || missing !== undefined) {
-      throw new MissingSecret(
-        `${path}: Secret ${namespace}/${name} ${secret ? `has no ${missing}` : "does not exist"}; give it ${keys.join(", ")}`,
-      );
-    }
-    return keys.map((key) => secretText(secret)[key] ?? "");
+export async function readMaterial(api: KubernetesApi, set: SetName, inputs: SecurityInputs): Promise<Material> {
+  const read = async (
+    key: "keyfile" | "tls",
+    entries: readonly string[],
+    faultIn: Parameters<typeof readOwnSecret>[3],
+  ): Promise<string[]> => {
+    const name = inputs[key]?.secretName;
+    return name === undefined ? [] : readOwnSecret(api, set, { keys: [key, "secretName"], name, entries }, faultIn);
   };
-  const { keyfile, tls } = inputs;
-  const [keyText] =
-    keyfile.secretName === undefined ? [] : await read("keyfile.secretName", keyfile.secretName, ["keyfile"]);
-  const [ca, chain = "", key = ""] =
-    tls?.secretName === undefined ? [] : await read("tls.secretName", tls.secretName, ["ca.crt", "tls.crt", "tls.key"]);
-  const ownKey = keyText === undefined ? undefined : soleKey(keyText);
-  const ownCertificate = ca === undefined ? undefined : checkedCertificate({ ca, chain, key }, inputs.hostnames);
+  const [keyfile] = await read("keyfile", ["keyfile"], keyfileFault);
+  const [ca, chain = "", key = ""] = await read(
+    "tls",
+    ["ca.crt", "tls.crt", "tls.key"],
+    async ([ca = "", chain = "", key = ""]) =>
+      certificateFault({ ca, chain, key }, inputs.hostnames, (await readRuntime(api, set))?.state),
+  );
+  const [ownKey] = keysIn(keyfile ?? "");
   const goal = { ...declaredSecurity(inputs), ...(ownKey && { key: idOf(ownKey) }), ...(ca && { issuer: idOf(ca) }) };
-  return { goal, inputs, ownKey, ownCertificate };
+  return { goal, inputs, ownKey, ownCertificate: ca === undefined ? undefined : { ca, chain, key } };
 }
 
-function soleKey(keyfile: string): string {
+function keyfileFault([keyfile = ""]: string[]): Fault | undefined {
   const [key = "", ...others] = keysIn(keyfile);
-  if (isValidKey(key) && others.length === 0) return key;
-  throw new Refusal(
-    "keyfile.secretName: mongod would refuse this keyfile; give it one key of 6 to 1024 base64 characters",
-  );
+  if (isValidKey(key) && others.length === 0) return undefined;
+  return ["mongod would refuse this keyfile", "give it one key of 6 to 1024 base64 characters"];
 }
 
 export function certificatesIn(pem: string): X509Certificate[] {
@@ -72,52 +68,78 @@ export function certificatesIn(pem: string): X509Certificate[] {
 
 export const hasExpired = ({ validTo }: X509Certificate): boolean => Date.parse(validTo) < Date.now();
 
+/** mongod takes a wildcard only for a whole label. */
 export function uncoveredName(certificate: X509Certificate, hostnames: readonly string[]): string | undefined {
-  return hostnames.find((hostname) => certificate.checkHost(hostname) === undefined);
+  return hostnames.find((hostname) => certificate.checkHost(hostname, { partialWildcards: false }) === undefined);
 }
 
-/** A bad certificate would be found only by the member that restarts with it. */
-export function checkedCertificate(own: OwnCertificate, hostnames: readonly string[]): OwnCertificate {
-  let fault: string | undefined;
+/** A bad certificate would be found only by the member that restarts with it, and then we could not reach that member. */
+export async function certificateFault(
+  own: OwnCertificate,
+  hostnames: readonly string[],
+  { issuers = [], served }: Partial<RuntimeState> = {},
+): Promise<Fault | undefined> {
   try {
-    fault = faultOf(own, hostnames);
+    const fault = knownFault(own, hostnames);
+    if (fault !== undefined) return fault;
   } catch (error) {
-    fault = `it is not PEM (${messageOf(error)})`;
+    return [`it is not PEM (${messageOf(error)})`, REISSUE];
   }
-  if (fault !== undefined) throw new Refusal(`tls.secretName: ${fault}; issue the certificate again`);
-  return own;
+  const rejection = await handshakeFault(own.ca, own);
+  if (rejection !== undefined) return [`no member could be verified with it (${rejection})`, REISSUE];
+
+  // For a while the members trust both CAs, and without key identifiers OpenSSL tries only one CA of each name.
+  const present = issuers.find(({ id }) => id === served?.issuer)?.certificate;
+  if (!served || !present || present === own.ca || (await handshakeFault(present, served))) return undefined;
+  const both = `${present}\n${own.ca}`;
+  const clash = (await handshakeFault(both, own)) ?? (await handshakeFault(both, served));
+  return clash === undefined
+    ? undefined
+    : [`ca.crt cannot be trusted beside the CA in use (${clash})`, "give the new CA another name"];
 }
 
-/** The certificates that a client checks. It ignores any other in the chain, and prefers a CA that is still valid. */
-function pathToRoot(
+const isRoot = (certificate: X509Certificate): boolean => certificate.verify(certificate.publicKey);
+
+/** The certificates that a client checks, as far as they are there. It prefers a CA that is valid, and one that it trusts. */
+function pathFrom(
   link: X509Certificate,
   others: readonly X509Certificate[],
-  roots: readonly X509Certificate[],
-): X509Certificate[] | undefined {
-  const signers = [...roots, ...others].filter(({ publicKey }) => link.verify(publicKey));
-  const signer = signers.find((each) => !hasExpired(each)) ?? signers[0];
-  if (signer === undefined) return undefined;
+  isTrusted: (certificate: X509Certificate) => boolean,
+): X509Certificate[] {
+  const signers = isRoot(link) ? [] : others.filter(({ publicKey }) => link.verify(publicKey));
+  const signer = best(signers, (each) => [!hasExpired(each), isTrusted(each), isRoot(each)]);
   const rest = others.filter((other) => other !== signer);
-  const above = roots.includes(signer) ? [signer] : pathToRoot(signer, rest, roots);
-  return above && [link, ...above];
+  return [link, ...(signer === undefined ? [] : pathFrom(signer, rest, isTrusted))];
 }
 
-function faultOf({ ca, chain, key }: OwnCertificate, hostnames: readonly string[]): string | undefined {
-  const certificates = certificatesIn(chain);
-  const [leaf] = certificates;
-  if (leaf === undefined) return "tls.crt holds no certificate";
-  if (!leaf.checkPrivateKey(createPrivateKey(key))) return "tls.key is not the key of tls.crt";
-  const path = pathToRoot(leaf, certificates.slice(1), certificatesIn(ca));
-  if (path === undefined) return "ca.crt did not sign tls.crt";
+/** The usual mistakes, in better words than OpenSSL's. */
+function knownFault({ ca, chain, key }: OwnCertificate, hostnames: readonly string[]): Fault | undefined {
+  const [leaf, ...intermediates] = certificatesIn(chain);
+  if (leaf === undefined) return ["tls.crt holds no certificate", REISSUE];
+  if (!leaf.checkPrivateKey(createPrivateKey(key))) return ["tls.key is not the key of tls.crt", REISSUE];
+  const trusted = certificatesIn(ca);
+  const isTrusted = (link: X509Certificate): boolean => trusted.some(({ raw }) => raw.equals(link.raw));
+  const path = pathFrom(leaf, [...trusted, ...intermediates], isTrusted);
+  const top = path.at(-1) ?? leaf;
+  if (!path.some(isTrusted))
+    return [
+      "ca.crt did not sign tls.crt",
+      "put its root into ca.crt, and each CA in between after the certificate in tls.crt",
+    ];
+  if (!isTrusted(top) || !isRoot(top))
+    return [
+      "ca.crt lacks the root CA, so no member could be verified",
+      `add the root to ca.crt: the certificate of ${top.issuer.replaceAll("\n", ", ")}, and any above that`,
+    ];
   const nameOf = (link: X509Certificate): string =>
     link === leaf ? "tls.crt" : `the CA ${link.subject} above tls.crt`;
   const expired = path.find(hasExpired);
-  if (expired !== undefined) return `${nameOf(expired)} expired on ${expired.validTo}`;
+  if (expired !== undefined) return [`${nameOf(expired)} expired on ${expired.validTo}`, REISSUE];
   const early = path.find(({ validFrom }) => Date.parse(validFrom) > Date.now() + CLOCK_SKEW_MS);
-  if (early !== undefined) return `${nameOf(early)} is not valid before ${early.validFrom}`;
+  if (early !== undefined) return [`${nameOf(early)} is not valid before ${early.validFrom}`, REISSUE];
   // Node.js gives the extended key usage under this name, and nothing where the certificate allows every usage.
   if ((leaf.keyUsage as string[] | undefined)?.includes(SERVER_AUTH) === false)
-    return "tls.crt lacks the usage serverAuth";
+    return ["tls.crt lacks the usage serverAuth", REISSUE];
   const uncovered = uncoveredName(leaf, hostnames);
-  return uncovered && `tls.crt does not name ${uncovered}`;
+  return uncovered === undefined ? undefined : [`tls.crt does not name ${uncovered}`, REISSUE];
 }

@@ -2,8 +2,8 @@
 import { shortNames } from "../../shared/names";
 import { GENERATED } from "../../shared/security";
 import { same } from "../../shared/values";
-import { withPods, withWorkload } from "../model";
-import { type Security, podHostsOf } from "../observed";
+import { withPods, withProcesses, withWorkload } from "../model";
+import { type Security, podHostsOf, processAt } from "../observed";
 import type { OnHosts, StepKind } from "./kind";
 
 function securityChanges(from: Security, to: Security): string[] {
@@ -40,12 +40,21 @@ export const issueCertificate: StepKind<object> = {
   describe: () => "give the members a new certificate",
   apply(_, before, goal) {
     const { workload } = before;
-    const security = workload && { ...workload.security, servedBy: goal.workload?.security.issuer };
-    const effect = workload?.certificate === "expired" ? { outdated: true, broken: true } : { oldCertificate: true };
-    return withWorkload(withPods(before, podHostsOf(before), effect), { security, certificate: undefined });
+    const { issuer } = goal.workload?.security ?? {};
+    const [state = "due", pods] = [workload?.certificate, podHostsOf(before)];
+    const issuers = issuer !== undefined && (state === "unverifiable" || state === "untrusted") && [issuer];
+    const security = workload && { ...workload.security, ...(issuers && { issuers }), servedBy: issuer };
+    const effect =
+      state === "due" ? { oldCertificate: true } : { outdated: true, ...(state !== "untrusted" && { broken: true }) };
+    // With the declared CA we can read these members again.
+    const shutOut = pods.filter((host) => state === "untrusted" && processAt(before, host).shutsUsOut);
+    const read = withProcesses(before, shutOut, ({ pod }) => ({ health: "starting", pod }));
+    return withWorkload(withPods(read, pods, effect), { security, certificate: undefined });
   },
   risks(_, { workload }, goal) {
     if (workload?.certificate === "expired") return ["the certificate has expired, so all members restart at once"];
+    if (workload?.certificate === "unverifiable") return ["no member can be verified, so all members restart at once"];
+    if (workload?.certificate === "untrusted") return [];
     const [from, to] = [workload?.security.servedBy, goal.workload?.security.issuer];
     // Only a CA of ours can cross-sign its successor.
     const isCrossSigned = !workload?.caKeyLost && [from, to].every((issuer) => issuer?.startsWith(GENERATED));

@@ -1,6 +1,8 @@
 // The user's parts of a member's pod, spelt as the API server stores them. It rewrites quantities and drops empty and
 // false values, and Pulumi would show each such difference as a change in every preview.
 import type * as k8s from "@pulumi/kubernetes";
+import type { Kube } from "../../clients/kubernetes/api";
+import type { SecretUse } from "../../observe/security/ownSecret";
 import type { CoreSpec } from "../../schema/keys/core";
 import type { ResourcesSpec, VolumeMountSpec } from "../../schema/keys/pod";
 import { canonicalQuantity } from "../../shared/quantity";
@@ -46,6 +48,27 @@ function sourceOf(source: unknown): unknown {
   const { sizeLimit } = source;
   const isQuantity = typeof sizeLimit === "string" || typeof sizeLimit === "number";
   return { ...source, sizeLimit: isQuantity ? canonicalQuantity(String(sizeLimit)) : sizeLimit };
+}
+
+/** Those without which the pod would not start. The API server judges the shape of these parts only later. */
+export function secretsOf({ extraVolumes = [], sidecars = [] }: CoreSpec): SecretUse[] {
+  const uses = [
+    ...(extraVolumes as Kube.V1Volume[]).map(({ secret }, position) => ({
+      keys: ["extraVolumes", position],
+      reference: secret && { ...secret, name: secret.secretName },
+      entries: Array.isArray(secret?.items) ? secret.items.map(({ key }) => key) : [],
+    })),
+    ...(sidecars as Kube.V1Container[]).flatMap(({ env = [] }, position) =>
+      env.map(({ valueFrom: { secretKeyRef: reference } = {} }) => ({
+        keys: ["sidecars", position, "env"],
+        reference,
+        entries: reference?.key ? [reference.key] : [],
+      })),
+    ),
+  ];
+  return uses.flatMap(({ reference, ...use }) =>
+    reference?.name && !reference.optional ? { ...use, name: reference.name } : [],
+  );
 }
 
 export function sidecarsOf({ sidecars = [] }: CoreSpec): k8s.types.input.core.v1.Container[] {

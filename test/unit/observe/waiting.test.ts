@@ -24,7 +24,7 @@ const unscheduled = (message) => ({ conditions: [{ type: "PodScheduled", status:
 const containers = (byName) => ({
   containerStatuses: Object.entries(byName).map(([name, status]) => ({ name, ...status })),
 });
-const metadataOf = (name) => ({ name, uid: name, namespace: "db" });
+const metadataOf = (name) => ({ name, uid: name, namespace: "db", creationTimestamp: at(0) });
 const memberPod = (status) => ({ metadata: metadataOf("mongo-0"), status });
 
 function jobPod(status, { name = "job", member = "mongo-0", node = "node-1" } = {}) {
@@ -39,7 +39,7 @@ function jobPod(status, { name = "job", member = "mongo-0", node = "node-1" } = 
 function failedMounts(name, seconds, until = Infinity) {
   const attempts = [0, 1, 2, 4, 8, 16, 32, 64, 128, 250, 372, 494].filter((time) => time <= Math.min(seconds, until));
   const event = { type: "Warning", reason: "FailedMount", message: "path does not exist", involvedObject: { name } };
-  return [{ ...event, count: attempts.length, lastTimestamp: at(attempts.at(-1)) }];
+  return [{ ...event, count: attempts.length, firstTimestamp: at(0), lastTimestamp: at(attempts.at(-1)) }];
 }
 
 test("a pod over which the scheduler has stumbled is still starting", () => {
@@ -69,14 +69,15 @@ async function waitOn(clusterAt) {
   for (let seconds = 0; ; seconds++) {
     vi.setSystemTime(START + seconds * 1000);
     now = clusterAt(seconds);
-    const process = outlookOf(now.pod, false);
+    const events = (now.events ?? []).filter(({ involvedObject }) => involvedObject.name === "mongo-0");
+    const process = outlookOf(now.pod, false, events);
     const stall =
       process.health === "down"
         ? blocked(`mongo-0 ${process.note}`, "mend it", [HOST])
         : waitFor("mongo-0 to start", [HOST]);
     const cluster = {
       workload: { hosts: [HOST] },
-      objects: { statefulSets: { of: () => undefined } },
+      events: () => events,
       pod: () => now.pod,
       claim: () => undefined,
     };
@@ -93,6 +94,78 @@ async function waitOn(clusterAt) {
 }
 
 const TIMED_OUT = 301;
+
+describe("a pod that has not started", () => {
+  const event = (reason, first, last = first) => ({
+    reason,
+    message: "why",
+    firstTimestamp: at(first),
+    lastTimestamp: at(last),
+    involvedObject: { name: "mongo-0" },
+  });
+  const podWith = (status, metadata = {}) => ({ metadata: { creationTimestamp: at(-600), ...metadata }, status });
+  const creating = podWith(containers({ mongod: CREATING }));
+  const initializing = (init) =>
+    podWith({
+      ...containers({ mongod: { state: { waiting: { reason: "PodInitializing" } } } }),
+      initContainerStatuses: [{ name: "mesh", ...init }],
+    });
+  const old = podWith(creating.status, { creationTimestamp: at(-3600) });
+  const unplaced = podWith(unscheduled("Insufficient cpu"));
+  const binding = podWith({ conditions: [{ type: "PodScheduled", status: "False", reason: "SchedulerError" }] });
+  const sandboxes = [
+    event("FailedCreatePodSandBox", -26),
+    event("SandboxChanged", -1),
+    event("FailedCreatePodSandBox", -2),
+  ];
+
+  test.each([
+    ["cannot start (FailedMount: why)", creating, [event("FailedMount", -16, 0)]],
+    [
+      "cannot start (FailedMount: why)",
+      creating,
+      [event("SuccessfulAttachVolume", -60), event("FailedMount", -50, -18)],
+    ],
+    ["cannot start (FailedAttachVolume: why)", creating, [event("Scheduled", -130), event("FailedAttachVolume", -130)]],
+    ["cannot start (FailedCreatePodSandBox: why)", creating, sandboxes],
+    ["cannot start (NetworkNotReady: why)", creating, [event("NetworkNotReady", -60, 0)]],
+    ["cannot start (ProvisioningFailed: why)", binding, [event("ProvisioningFailed", -60, 0)]],
+    ["cannot start (FailedCreate: why)", undefined, [event("SuccessfulCreate", -900), event("FailedCreate", -30, -9)]],
+    ["cannot be scheduled (Insufficient cpu)", unplaced, [event("TriggeredScaleUp", -1800)]],
+    ["waits for mesh, which exited with code 2 (Error)", initializing(CRASHING), []],
+    [
+      "was ended by its node (OutOfmemory: why)",
+      podWith({ phase: "Failed", reason: "OutOfmemory", message: "why" }),
+      [],
+    ],
+    ["has a pod that does not start", old, []],
+    ["has a pod that does not end", podWith({}, { deletionTimestamp: at(-90) }), []],
+  ])("is down: %s", (note, pod, events) => expect(outlookOf(pod, false, events)).toEqual({ health: "down", note }));
+
+  test.each([
+    ["a mount has failed for a moment", creating, [event("FailedMount", -60, -58)]],
+    ["a pull has followed the failures", creating, [event("FailedMount", -400, -300), event("Pulling", -300)]],
+    ["a pull takes very long", old, [event("Pulling", -3000)]],
+    ["the volume has come free", creating, [event("FailedAttachVolume", -400), event("SuccessfulAttachVolume", -5)]],
+    [
+      "its files get a new owner",
+      creating,
+      [event("FailedMount", -400), event("VolumePermissionChangeInProgress", -30)],
+    ],
+    ["an init container is at work", initializing(RUNNING), []],
+    ["an autoscaler adds a node", unplaced, [event("FailedScheduling", -300, 0), event("TriggeredScaleUp", -290)]],
+    ["it has just been deleted", undefined, [event("FailedCreate", -900, -800), event("SuccessfulCreate", -700)]],
+    ["it is in its grace period", podWith({}, { deletionTimestamp: at(60) }), []],
+    ["the cause was mended after the last failure", creating, [event("FailedMount", -400, -60)], START - 5000],
+  ])("is starting where %s", (_, pod, events, since = 0) =>
+    expect(outlookOf(pod, false, events, since).health).toBe("starting"),
+  );
+
+  test("is awaited by an update while its volume is attached to another node, though it is down", async () => {
+    const { seconds, message } = await waitOn(() => ({ pod: creating, events: [event("FailedAttachVolume", 0)] }));
+    expect([seconds, message]).toEqual([TIMED_OUT, expect.stringContaining("cannot start (FailedAttachVolume")]);
+  });
+});
 
 describe("a sidecar whose name sorts before mongod", () => {
   const pod = memberPod(containers({ "linkerd-proxy": { ready: true, ...RUNNING }, mongod: CRASHING }));
@@ -179,7 +252,9 @@ describe("a pod with no node", () => {
     metadata: { creationTimestamp: at(-ageSeconds) },
     spec: { taints: [{ key }] },
   });
-  const scaleUp = [{ type: "Normal", reason: "TriggeredScaleUp", involvedObject: { name: "mongo-0" } }];
+  const scaleUp = [
+    { type: "Normal", reason: "TriggeredScaleUp", lastTimestamp: at(0), involvedObject: { name: "mongo-0" } },
+  ];
 
   test.each([
     [

@@ -2,6 +2,8 @@
 import { type Kube, hasStatus, labelSelector, namespaced, unlessForbidden } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
 import { isReady } from "../../../observe/kubernetes/podState";
+import { readMaterial } from "../../../observe/security/material";
+import { BadSecret, readOwnSecret } from "../../../observe/security/ownSecret";
 import { USER_CHANGE, isClass } from "../../../schema/checkTransition";
 import { HOSTNAME_LABEL, selectorLabels } from "../../../shared/names";
 import { type Finding, Refusal, messageOf } from "../../../shared/problem";
@@ -136,7 +138,29 @@ const checkIdRange: Check = async (api, { immutable: { namespace, runAsUser } },
   return [];
 };
 
+/** The key and the certificate are read by every update, so they are checked even where their names stay the same. */
+const checkOwnSecrets: Check = (api, { immutable, workload, secrets = [] }, olds, warn) => {
+  const { keyfile, tls, clusterDomain } = workload;
+  const hostnames = hasUnknown(workload.hostnames) ? [] : workload.hostnames;
+  const reads = [
+    ...[{ keyfile }, { keyfile: {}, tls }]
+      .filter((own) => !hasUnknown(own))
+      .map((own) => readMaterial(api, immutable, { ...own, hostnames, clusterDomain })),
+    ...secrets
+      .filter((use) => !hasUnknown(use) && !olds?.secrets?.some((old) => same(old, use)))
+      .map((use) => readOwnSecret(api, immutable, use)),
+  ];
+  const findingOf = (error: unknown): Finding => {
+    if (hasStatus(error, 403)) return false;
+    if (!(error instanceof BadSecret)) throw error;
+    if (error.mayBeMended) warn(`the update will stop, unless it mends this first: ${error.message}`);
+    return !error.mayBeMended && error.finding;
+  };
+  return Promise.all(reads.map((read) => read.then((): Finding => false, findingOf)));
+};
+
 export const NEEDS_CHECKS = [
+  checkOwnSecrets,
   checkNodeSelector,
   checkOtherNamespaces,
   checkCustomKinds,

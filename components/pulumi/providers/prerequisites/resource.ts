@@ -1,6 +1,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
 import type { WorkloadInputs } from "../../../observe/inputs";
+import type { SecretUse } from "../../../observe/security/ownSecret";
 import type { ImmutableFields, Volumes } from "../../../schema/checkTransition";
 import type { Keys } from "../../../shared/problem";
 import type { DirectoryGroup } from "../knownDirectories/resource";
@@ -38,6 +39,7 @@ export interface PrerequisitesInputs {
   readonly nodeSelector?: Readonly<Record<string, string>>;
   readonly nodePorts?: readonly NodePortUse[];
   readonly customKinds?: readonly KindUse[];
+  readonly secrets?: readonly SecretUse[];
   readonly otherNamespaces?: readonly NamespaceUse[];
   readonly connection: KubernetesConnection;
   /** Tells this stack's set from another's of the same name. */

@@ -10,6 +10,7 @@ import { type ConfigInputs, goalOf } from "../../../observe/inputs";
 import type { ClusterView } from "../../../observe/kubernetes/clusterView";
 import { locationOfData, placementsOf } from "../../../observe/kubernetes/placements";
 import { Observer } from "../../../observe/observer";
+import { BadSecret } from "../../../observe/security/ownSecret";
 import { withContext } from "../../../observe/session";
 import { observeSettled } from "../../../observe/settle";
 import { describeStates } from "../../../plan/decision";
@@ -134,7 +135,8 @@ async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): 
     const runtime = await readRuntimeState(inputs).catch(() => undefined);
     return isLeftUnfinished(runtime, state)
       ? { ...basis, isUpkeepDue: true, notes: [...basis.notes, UNFINISHED] }
-      : basis;
+      : // If the update has not put the Secret right by now, it must fail, and not pass for one with nothing to do.
+        { ...basis, isUpkeepDue: error instanceof BadSecret };
   }
 }
 
