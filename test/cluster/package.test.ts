@@ -39,18 +39,25 @@ const INSTALL = {
   pnpm: ["npx", "--yes", "--prefer-offline", "pnpm@10", "add", "--prefer-offline"],
 };
 
-test.each([["a tarball", "pnpm", "20", tarball], ...longRows(["a git URL", "npm", "22", () => `git+file://${ROOT}`])])(
-  "from %s with %s on Node %s, a protected set with an explicit provider is previewed live, changed and destroyed",
-  async (_, manager, node, source) => {
+// Every other test runs on Node 20 with SDK 3.248, the last that supports it. `3` is the newest.
+test.each([
+  ["a tarball", "pnpm", "24", "3", tarball],
+  ...longRows(
+    ["a tarball", "pnpm", "20", "3.248", tarball],
+    ["a git URL", "npm", "22", "3", () => `git+file://${ROOT}`],
+  ),
+])(
+  "from %s with %s on Node %s and SDK %s, a protected set with an explicit provider is previewed live, changed and destroyed",
+  async (_, manager, node, sdk, source) => {
     const inProject = (stack, ...command) => run("env", ["-C", stack.directory, ...command], { env: stack.env });
     const stack = await Stack.create("", async (stack) => {
       writeFileSync(stack.path("package.json"), "{}");
       const packages = [
         await source(stack.directory),
-        "@pulumi/pulumi@3.248",
+        `@pulumi/pulumi@${sdk}`,
         "@pulumi/kubernetes@4",
         "typescript@5.9",
-        "@types/node@20",
+        `@types/node@${node}`,
         `node-linux-${process.arch}@${node}`,
       ];
       await inProject(stack, ...INSTALL[manager], ...packages);

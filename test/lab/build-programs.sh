@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Builds what conda-forge lacks from the Go module under go/, for setup.sh: build-programs.sh [pulumi] [provider] [percona]
-# The programs share that module's versions and one set of flags, so a library that several use compiles once.
+# Builds what conda-forge lacks from the Go modules under go/, for setup.sh: build-programs.sh PART...
+# A part is pulumi, plugins, percona or network-policies.
+# The programs share their libraries' versions and one set of flags, so a library that several use compiles once.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=env.sh
 . "$(dirname "$0")/env.sh"
@@ -14,9 +15,6 @@ for hot in std {k8s.io/apimachinery,google.golang.org/protobuf,sigs.k8s.io/{json
   flags+=(-gcflags "$hot=-dwarf=false")
 done
 
-pulumi_version=$(awk '$1 == "github.com/pulumi/pulumi/pkg/v3" { print $2 }' go.mod)
-link_flags="-s -w -X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=$pulumi_version"
-
 scratch=$LAB_CACHE/partial-programs
 rm -rf "$scratch"
 mkdir -p "$scratch"/{bin,tmp}
@@ -24,11 +22,13 @@ trap 'rm -rf "$scratch"' EXIT
 export GOTMPDIR=$scratch/tmp
 
 targets=()
+plugins=()
 for part; do
   case $part in
     pulumi) targets+=(github.com/pulumi/pulumi/pkg/v3/cmd/pulumi) ;;
     percona) targets+=(github.com/percona/{mongodb_exporter,percona-backup-mongodb/cmd/pbm{,-agent}}) ;;
-    provider) targets+=(./pulumi-resource-kubernetes) ;;
+    network-policies) targets+=(sigs.k8s.io/kube-network-policies/cmd) ;;
+    plugins) plugins=(./pulumi-resource-kubernetes github.com/pulumi/pulumi-yaml/cmd/pulumi-language-yaml) ;;
   esac
 done
 
@@ -46,13 +46,32 @@ report_progress() { # what the lines of Go on standard input count
   done
 }
 
-echo "lab: building $* from source; this happens once and takes some minutes"
+download() { # module, targets...
+  (($# > 1)) || return 0
+  go -C "$1" list "${flags[@]}" -deps "${@:2}" 2>&1 >/dev/null | report_progress "modules downloaded"
+}
+
+build() { # module, targets...
+  (($# > 1)) || return 0
+  local version
+  version=$(awk '$1 == "github.com/pulumi/pulumi/pkg/v3" { print $2 }' "$1/go.mod")
+  go -C "$1" build -v "${flags[@]}" -o "$scratch/bin/" \
+    -ldflags "-s -w -X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=$version" "${@:2}" 2>&1 |
+    report_progress "packages compiled"
+}
+
+echo "lab: building $* from source; this happens once, and compiles up to 3000 packages"
 # The standard library needs no download, so it compiles while the modules arrive.
 go build "${flags[@]}" net/http text/template encoding/xml go/types database/sql log/slog &
 standard_library=$!
-{ go list "${flags[@]}" -deps "${targets[@]}" >"$scratch/packages"; } 2>&1 | report_progress "modules downloaded"
+download . "${targets[@]}"
 wait $standard_library
+download plugins "${plugins[@]}" &
+plugin_modules=$!
+build . "${targets[@]}"
+wait $plugin_modules
+build plugins "${plugins[@]}"
 
-go build -v "${flags[@]}" -ldflags "$link_flags" -o "$scratch/bin/" "${targets[@]}" 2>&1 |
-  report_progress "of at most $(wc -l <"$scratch/packages") packages compiled"
+# Go names a program after its folder.
+[ ! -e "$scratch/bin/cmd" ] || mv "$scratch/bin/cmd" "$scratch/bin/kube-network-policies"
 mv --force "$scratch"/bin/* "$LAB_CACHE/bin"

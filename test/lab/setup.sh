@@ -20,7 +20,9 @@ launchers=(pulumi-language-nodejs pulumi-resource-pulumi-nodejs)
 
 recipe_digest() { # part
   case $1 in
-    pulumi | provider | percona) (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat) ;;
+    pulumi | plugins | percona | network-policies)
+      (cd "$LAB_SOURCE" && find go build-programs.sh -type f | LC_ALL=C sort | xargs cat)
+      ;;
     image-percona) recipe_digest percona && cat "$LAB_SOURCE/build-images.sh" ;;
     *) cat "$LAB_SOURCE/build-images.sh" ;;
   esac | sha256sum
@@ -29,14 +31,14 @@ recipe_digest() { # part
 is_made() { # part, files that it consists of...
   local file
   for file in "${@:2}"; do [ -e "$file" ] || return; done
-  [ "$(cat "$LAB_CACHE/stamps/$1" 2>/dev/null)" = "$(recipe_digest "$1")" ]
+  [ "$(cat "$LAB_CACHE/stamps/$1.sha256" 2>/dev/null)" = "$(recipe_digest "$1")" ]
 }
 
 make_parts() { # script, parts...
   local part
-  for part in "${@:2}"; do rm -f "$LAB_CACHE/stamps/$part"; done
+  for part in "${@:2}"; do rm -f "$LAB_CACHE/stamps/$part.sha256"; done
   "$LAB_SOURCE/$1" "${@:2}"
-  for part in "${@:2}"; do recipe_digest "$part" >"$LAB_CACHE/stamps/$part"; done
+  for part in "${@:2}"; do recipe_digest "$part" >"$LAB_CACHE/stamps/$part.sha256"; done
 }
 
 missing_packages() {
@@ -52,6 +54,8 @@ containernetworking-plugins /usr/lib/cni/bridge
 etcd-server etcd
 iproute2 ip
 nftables nft
+iptables iptables
+mawk mawk
 busybox-static /usr/share/doc/busybox-static
 procps pgrep
 curl curl
@@ -92,14 +96,19 @@ installed_pulumi() { # prints the first Pulumi on the PATH that is new enough an
 
 # Pulumi looks for launchers beside its real path. So a link finds its own, and a built one finds the stand-ins.
 place_launchers() {
-  local name
+  local name text
   for name in "${launchers[@]}"; do
     if [ -L "$bin/pulumi" ]; then
       rm -f "$bin/$name"
-    elif ! cmp --silent "$LAB_SOURCE/launchers/$name" "$bin/$name"; then
-      install "$LAB_SOURCE/launchers/$name" "$bin/$name.partial"
-      mv "$bin/$name.partial" "$bin/$name"
+      continue
     fi
+    text=$(<"$LAB_SOURCE/launchers/$name")
+    # The language host keeps this Node.js, whichever a program uses. On Node.js 24 it leaves the engine's first call
+    # unanswered, and the engine waits 10 s.
+    [ "$name" != pulumi-language-nodejs ] || text="#!$(node --print process.execPath)"$'\n'${text#*$'\n'}
+    echo "$text" >"$bin/$name.partial"
+    chmod 755 "$bin/$name.partial"
+    mv "$bin/$name.partial" "$bin/$name"
   done
 }
 
@@ -147,7 +156,8 @@ for version in $versions; do
   is_made "mongod-$version" "$LAB_CACHE/mongod/$version/bin/mongod" || downloads+=("mongod-$version")
 done
 if [ "$scope" = all ]; then
-  is_made provider "$bin/pulumi-resource-kubernetes" || programs+=(provider)
+  is_made plugins "$bin"/pulumi-{resource-kubernetes,language-yaml} || programs+=(plugins)
+  is_made network-policies "$bin/kube-network-policies" || programs+=(network-policies)
   is_made kubernetes "$bin"/{kube-{apiserver,controller-manager,scheduler,proxy},kubelet,kubectl,coredns} ||
     downloads+=(kubernetes)
   is_made image-pause "$LAB_CACHE/images/localhost_pause_1.tar" || downloads+=(image-pause)
