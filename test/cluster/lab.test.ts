@@ -1,7 +1,10 @@
 import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { writeFileSync } from "node:fs";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { IMAGES } from "../support/backups";
 import { apply, get, kubectl, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
+import { Stack } from "../support/stack";
 
 const namespace = `test-${randomBytes(3).toString("hex")}`;
 const metadata = { namespace, name: "web", labels: { app: "web" } };
@@ -24,7 +27,7 @@ beforeAll(async () => {
     Pod: {
       nodeSelector: { "kubernetes.io/hostname": "node-2" },
       terminationGracePeriodSeconds: 0,
-      containers: [container],
+      containers: [container, { name: "mongo", image: "localhost/mongod:8.0.23", command: ["sleep", "infinity"] }],
       volumes: [{ name: "www", persistentVolumeClaim: { claimName: "web" } }],
     },
   };
@@ -56,4 +59,31 @@ test.each([1, 2, 3, 4])("node %i serves the node port, and reaches the cluster I
 });
 
 test("a pod reaches itself through its Service", () =>
-  expectGreeting(() => kubectl("-n", namespace, "exec", "web", "--", "wget", "-qO-", `http://${service.clusterIP}/`)));
+  expectGreeting(() =>
+    kubectl("-n", namespace, "exec", "web", "-c", "web", "--", "wget", "-qO-", `http://${service.clusterIP}/`),
+  ));
+
+test("the mongod image has the official image's user and tools, and no busybox", async () => {
+  const script = `id mongodb; stat -c %u /data/db; ls --version | head -n 1; openssl version | awk '{ print $1 }'
+    for name in [[ busybox wget nc; do command -v $name; done; bash -c 'command -v [['`;
+  expect(await kubectl("-n", namespace, "exec", "web", "-c", "mongo", "--", "sh", "-c", script)).toMatch(
+    /^uid=999\(mongodb\) gid=999.*\n999\nls \(GNU coreutils\).*\nOpenSSL\n\[\[\n$/,
+  );
+});
+
+test("`cluster.sh images` prints images that the nodes have", async () => {
+  expect(JSON.parse(await lab("images"))).toEqual(IMAGES);
+  const present = await lab("in-node", 2, "ctr", "--namespace", "k8s.io", "images", "list", "--quiet");
+  expect(present.split("\n")).toEqual(expect.arrayContaining(Object.values(IMAGES)));
+});
+
+test("Pulumi runs a YAML program", async () => {
+  const stack = await Stack.create();
+  onTestFinished(() => stack.remove());
+  writeFileSync(
+    stack.path("Pulumi.yaml"),
+    "{ name: mongodb-replica-set, runtime: yaml, outputs: { stack: '${pulumi.stack}' } }",
+  );
+  await stack.up();
+  expect(await stack.outputs()).toEqual({ stack: stack.name });
+});

@@ -62,10 +62,15 @@ fetch_mongod() { # version
 root=$scratch/root
 
 start_image() {
-  local applet
   rm -rf "$root"
-  mkdir -p "$root"/{bin,usr/bin,etc,data/db}
+  mkdir -p "$root"/{usr/bin,etc}
   mkdir -m 1777 "$root/tmp"
+}
+
+start_busybox_image() {
+  local applet
+  start_image
+  mkdir "$root/bin"
   cp /bin/busybox "$root/bin"
   for applet in $(/bin/busybox --list | grep -vx busybox); do ln -s busybox "$root/bin/$applet"; done
 }
@@ -83,27 +88,41 @@ finish_image() { # name, command as JSON, and optionally the entry point as JSON
 }
 
 make_pause_image() {
-  start_image
+  start_busybox_image
   finish_image localhost/pause:1 '["sh","-c","trap exit TERM; sleep inf & wait"]'
 }
 
+# What start-up scripts and probes find in the official mongo image: these packages' programs, and the user 999.
+make_ground() { # folder
+  mkdir -p "$1"/{usr/{bin,lib/ssl},etc,data/{db,configdb}}
+  ln -s usr/bin "$1/bin"
+  dpkg-query --listfiles dash bash coreutils diffutils findutils grep gzip hostname jq mawk openssl procps sed tar |
+    grep -E '^(/usr)?/bin/.' | xargs cp --dereference --target-directory "$1/usr/bin"
+  ln -s mawk "$1/usr/bin/awk"
+  cp --dereference /usr/lib/ssl/openssl.cnf "$1/usr/lib/ssl"
+  # Some of the programs are scripts, which ldd refuses.
+  { libraries_of "$1"/usr/bin/* 2>/dev/null || true; } | sed 's|^/usr/lib/|/lib/|' | sort -u |
+    xargs cp --parents --dereference --target-directory "$1"
+  printf '%s\n' root:x:0:0:root:/root:/bin/bash mongodb:x:999:999::/data/db:/bin/sh >"$1/etc/passwd"
+  printf '%s\n' root:x:0: mongodb:x:999: >"$1/etc/group"
+  chown 999:999 "$1"/data/*
+}
+
 make_mongod_image() { # version
-  local mongod=$LAB_CACHE/mongod/$1 programs
+  local mongod=$LAB_CACHE/mongod/$1
   echo "lab: making the image of mongod $1"
   start_image
-  # The official mongo image has these tools too, so start-up scripts and probes may use them.
-  programs=("$mongod/bin/mongod" /usr/bin/{bash,openssl,grep,install,timeout})
-  cp "${programs[@]}" "$root/usr/bin"
-  ln -s /usr/bin/bash "$root/bin/bash"
-  cp -r "$mongod/lib" "$root/usr"
-  { LD_LIBRARY_PATH=$mongod/lib libraries_of "${programs[0]}" && libraries_of "${programs[@]:1}"; } |
-    grep -vF "$mongod/" | sort -u | xargs cp --parents --dereference --target-directory "$root"
+  [ -d "$scratch/ground" ] || make_ground "$scratch/ground"
+  cp --archive "$scratch/ground/." "$root"
+  cp -r "$mongod"/{bin,lib} "$root/usr"
+  LD_LIBRARY_PATH=$mongod/lib libraries_of "$mongod/bin/mongod" | grep -vF "$mongod/" |
+    xargs cp --parents --dereference --target-directory "$root"
   finish_image "localhost/mongod:$1" '["mongod"]'
 }
 
 make_percona_images() {
   echo "lab: making the images of PBM and the exporter"
-  start_image
+  start_busybox_image
   cp "$LAB_CACHE"/bin/pbm{,-agent} /usr/bin/bash "$root/usr/bin"
   libraries_of /usr/bin/bash | xargs cp --parents --dereference --target-directory "$root"
   finish_image localhost/pbm:lab '["pbm-agent"]'

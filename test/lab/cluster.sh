@@ -4,6 +4,7 @@
 #   cluster.sh up [NODES]             start a new, empty lab (4 nodes)
 #   cluster.sh ensure [NODES]         keep a healthy lab, restart a stopped node or API, add new images, or else `up`
 #   cluster.sh down                   remove the lab and its data
+#   cluster.sh images                 print the value of `images` for the lab, as JSON
 #   cluster.sh run COMMAND...         run where pods, Services and load balancers are in reach, as an app would
 #   cluster.sh outside HOSTS COMMAND...   run where only the names in the file HOSTS resolve, and no pod is in reach
 #   cluster.sh in-node N COMMAND...   run among node N's mounts, processes and network
@@ -35,6 +36,7 @@ service_range=10.79.0.0/24
 proxied_range=10.79.0.0/23
 api_cluster_ip=10.79.0.1
 default_nodes=4
+policy_queue=100
 in_hub=(ip netns exec lab-hub)
 # Nodes need these mount points on the machine's own file system.
 mount_points=(/var/lib/kubelet /var/lib/cni /etc/netns)
@@ -236,14 +238,19 @@ import_missing_images() { # node
 }
 
 add_node() {
-  local name=node-$1 address=10.77.0.$((10 + $1)) home=$state/node-$1
+  local name=node-$1 address=10.77.0.$((10 + $1)) home=$state/node-$1 end
   mkdir -p "$home"/{disks,kubelet,cni,log}
   share_images "$home/containerd"
   ip netns add "lab-$name"
   "${in_hub[@]}" sh -ec "ip link add $name type veth peer name eth0 netns lab-$name; ip link set $name master br0 up
     ip route add 10.78.$1.0/24 via $address"
   ip netns exec "lab-$name" sh -ec "ip link set lo up; ip addr add $address/24 dev eth0; ip link set eth0 up
-    ip route add default via $hub_address; sysctl -qw net.ipv4.ip_forward=1"
+    ip route add default via $hub_address; sysctl -qw net.ipv4.ip_forward=1 net.bridge.bridge-nf-call-iptables=1"
+  # The enforcer's own rules need nftables' `queue`, which some kernels lack. These hand it the same connections.
+  for end in --source --destination; do
+    ip netns exec "lab-$name" iptables --append FORWARD $end "10.78.$1.0/24" --protocol tcp --match conntrack \
+      --ctstate NEW --jump NFQUEUE --queue-num $policy_queue --queue-bypass
+  done
 
   jq -n --arg subnet "10.78.$1.0/24" --arg leases "$home/leases" \
     '{cniVersion:"1.0.0", name:"lab", plugins:[{type:"bridge", bridge:"cni0", isDefaultGateway:true, hairpinMode:true,
@@ -333,6 +340,16 @@ keep_running() { # command...; as systemd does for a kubelet, and a DaemonSet fo
   done
 }
 
+# It expects to run in a pod, so the node's own /run gets what a pod would find there.
+enforce_policies() {
+  local account=/run/secrets/kubernetes.io/serviceaccount
+  mkdir -p $account
+  cp "$state/api.crt" $account/ca.crt
+  cut -d, -f1 "$state/tokens.csv" | tr -d '\n' >$account/token
+  KUBERNETES_SERVICE_HOST=$hub_address KUBERNETES_SERVICE_PORT=$api_port keep_running kube-network-policies \
+    --nfqueue-id $policy_queue --netfilter-bug-1766-fix=false --metrics-bind-address 127.0.0.1:9080
+}
+
 boot_node() { # PID 1 of a node; ending it is a power cut
   [ $$ = 1 ] || fail "boot-node is for the lab's own use; you want start-node"
   local home=$state/node-$1 setting
@@ -357,6 +374,7 @@ boot_node() { # PID 1 of a node; ending it is a power cut
   keep_running kubelet --kubeconfig "$state/kubeconfig-inside" --config "$home/kubelet.yaml" \
     --node-ip "10.77.0.$((10 + $1))" --node-labels "topology.kubernetes.io/zone=zone-$1" --housekeeping-interval 30s &
   keep_running kube-proxy --config "$home/kube-proxy.yaml" &
+  enforce_policies &
   wait
 }
 
@@ -372,8 +390,9 @@ nodes_are_ready() { # how many
     | select(any(.spec.taints[]?; .key | test("not-ready|unreachable")) | not)] | length >= $wanted'
 }
 
-proxy_is_ready() { # node
-  ip netns exec "lab-node-$1" nft list map ip kube-proxy service-ips | grep -F "$api_cluster_ip . tcp"
+network_is_ready() { # node
+  ip netns exec "lab-node-$1" nft list map ip kube-proxy service-ips | grep -F "$api_cluster_ip . tcp" &&
+    ip netns exec "lab-node-$1" grep -E "^ *$policy_queue " /proc/net/netfilter/nfnetlink_queue
 }
 
 # A container that dies with its node leaves its cgroup behind. The kernel refuses to remove one that is in use.
@@ -430,7 +449,7 @@ bring_up() { # nodes
   wait_for "the nodes" nodes_are_ready "$1"
   wait_for "the controllers" api /api/v1/namespaces/default/serviceaccounts/default
   wait_for "the provisioner" api /apis/storage.k8s.io/v1/storageclasses/lab-fixed
-  for node in $(seq "$1"); do wait_for "kube-proxy on node $node" proxy_is_ready "$node"; done
+  for node in $(seq "$1"); do wait_for "the network of node $node" network_is_ready "$node"; done
   wait_for DNS dns_answers
   # Written last: a lab without it never finished starting.
   echo "$1" >"$state/node-count"
@@ -445,8 +464,8 @@ hub_is_running() {
 ensure() { # nodes
   local count node
   count=$(cat "$state/node-count" 2>/dev/null || echo 0)
-  # A lab that older scripts started may lack this namespace.
-  if ((count < $1)) || ! hub_is_running || [ ! -e /run/netns/lab-outside ]; then
+  # A lab that older scripts started may enforce no NetworkPolicy.
+  if ((count < $1)) || ! hub_is_running || ! ip netns exec lab-node-1 iptables-save | grep NFQUEUE >/dev/null; then
     bring_up "$1"
     return
   fi
@@ -459,7 +478,7 @@ ensure() { # nodes
   for node in $(seq "$count"); do wait_for "node $node" api "/api/v1/nodes/node-$node/proxy/healthz"; done
   wait_for "the nodes" nodes_are_ready "$count"
   for node in $(seq "$count"); do
-    wait_for "kube-proxy on node $node" proxy_is_ready "$node"
+    wait_for "the network of node $node" network_is_ready "$node"
     import_missing_images "$node"
   done
 }
@@ -495,6 +514,7 @@ main() {
       if [ "$verb" = up ]; then bring_up "$nodes"; else ensure "$nodes"; fi
       ;;
     down:1) require_cluster_host; lock; take_down ;;
+    images:1) echo '{"backup":"localhost/pbm:lab","metrics":"localhost/mongodb-exporter:lab"}' ;;
     run:*) (($# > 1)) || usage; require_lab; exec "${in_hub[@]}" "${@:2}" ;;
     outside:*) (($# > 2)) || usage; require_lab; run_outside "${@:2}" ;;
     in-node:*) (($# > 2)) || usage; require_node "$2"; in_node "${@:2}" ;;
