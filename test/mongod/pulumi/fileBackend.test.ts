@@ -6,6 +6,8 @@ async function updatedStack(backendOptions = undefined) {
   const stack = await Stack.create(`exports.answer = 42;`);
   onTestFinished(() => stack.remove());
   if (backendOptions !== undefined) stack.env.PULUMI_BACKEND_URL = `file://${stack.directory}${backendOptions}`;
+  // Pulumi remembers the selected stack for each backend URL.
+  await stack.succeed("stack", "select", stack.name);
   await stack.up();
   const sidecars = readdirSync(stack.path(".pulumi"), { recursive: true }).filter((file) => file.endsWith(".attrs"));
   return { stack, sidecars: sidecars.map((file) => stack.path(`.pulumi/${file}`)) };
