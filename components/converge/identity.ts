@@ -1,15 +1,18 @@
 // A set's identity outlives Pulumi's state (invariant 11).
 //
 // While the set is deployed, the runtime Secret holds its id and where its data lies. A destroy copies both into a
-// ConfigMap, from which the next update starts. Where that record is lost too, leftover claims and volumes, and
-// directories beside a new member's own, still show that a set has run.
+// ConfigMap, from which the next update starts. Where that is lost too, as with the namespace, the marks on a
+// provisioner's volumes stand in. Failing those, leftover claims and volumes, and directories beside a new member's own,
+// still show that a set has run.
 import { type Kube, type KubernetesApi, labelSelector, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
 import type { Identity } from "../clients/kubernetes/runtimeSecret";
 import { tokenOf } from "../observe/earlierSet";
+import { named } from "../observe/kubernetes/memberPods";
 import { isRunning } from "../observe/kubernetes/podState";
+import { readRetainedVolumes } from "../observe/kubernetes/retainedVolumes";
 import type { PodPlace } from "../schema/groups";
-import { locationOf } from "../shared/location";
+import { isClaim, locationOf, onLostVolume } from "../shared/location";
 import {
   INSTANCE_LABEL,
   MEMBER_LABEL,
@@ -20,6 +23,7 @@ import {
   storageClassName,
 } from "../shared/names";
 import { Refusal } from "../shared/problem";
+import { identityFromMarks } from "./marks";
 import { newSetAsideFolder } from "./runtimeSecret";
 
 const RECORD_FILE = "identity.json";
@@ -27,8 +31,25 @@ const RECORD_FILE = "identity.json";
 const recordPath = ({ namespace, name }: SetName): string =>
   namespaced(namespace, "configmaps", identityRecordName(name));
 
-/** An identity that may not read ConfigMaps could not have written the record either, and has kept the Secret. */
+/** The identity of a set that has no runtime Secret. A location in a claim that is gone gives way to its volume, if any. */
 export async function readRecord(api: KubernetesApi, set: SetName): Promise<Identity | undefined> {
+  const claims = await unlessForbidden(
+    api.list<Kube.V1PersistentVolumeClaim>(namespaced(set.namespace, "persistentvolumeclaims")),
+  );
+  const retained = claims && (await readRetainedVolumes(api, set, claims));
+  const identity = (await readConfigMap(api, set)) ?? (retained && identityFromMarks(set, retained));
+  if (identity === undefined || claims === undefined) return identity;
+  const locations = Object.entries(identity.locations).flatMap(([pod, location]): [string, string][] => {
+    if (!isClaim(location)) return [[pod, location]];
+    const lost = retained?.lostBy(pod)?.metadata?.name;
+    if (lost !== undefined) return [[pod, onLostVolume(lost, location)]];
+    return named(claims, claimName(pod)) === undefined ? [] : [[pod, location]];
+  });
+  return { ...identity, locations: Object.fromEntries(locations) };
+}
+
+/** An identity that may not read ConfigMaps could not have written the record either, and has kept the Secret. */
+async function readConfigMap(api: KubernetesApi, set: SetName): Promise<Identity | undefined> {
   const text = (await unlessForbidden(api.get<Kube.V1ConfigMap>(recordPath(set))))?.data?.[RECORD_FILE];
   if (text === undefined) return undefined;
   try {
@@ -51,7 +72,7 @@ export async function writeRecord(api: KubernetesApi, set: SetName, identity: Id
 
 /** Once the set runs again, the runtime Secret knows better. */
 export async function deleteRecord(api: KubernetesApi, set: SetName): Promise<void> {
-  if ((await readRecord(api, set)) !== undefined) await unlessForbidden(api.delete(recordPath(set)));
+  if ((await readConfigMap(api, set)) !== undefined) await unlessForbidden(api.delete(recordPath(set)));
 }
 
 /** The pod of this set for which a claim of this name is made. Only labels, or a declaration, tell a named member's claim. */

@@ -6,6 +6,7 @@ import { isInStack, predatesVoterList, readRuntime } from "../clients/kubernetes
 import { warn } from "../clients/log";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
+import { tokenOf } from "../observe/earlierSet";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
 import { readMember } from "../observe/member";
 import { readMaterial } from "../observe/security/material";
@@ -25,6 +26,7 @@ import {
   writeRecord,
 } from "./identity";
 import { leasePath } from "./lease";
+import { reserveClaims } from "./marks";
 import { RuntimeSecret } from "./runtimeSecret";
 import { recoverRuntime } from "./security/recovery";
 import { firstState } from "./security/stages";
@@ -59,6 +61,8 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const annotations = { [OWNER_ANNOTATION]: owner, [OWNER_URN_ANNOTATION]: ownerUrn };
   // The members that this update takes out still hold the data.
   const places = [...(olds?.workload.pods ?? []), ...workload.pods];
+  const earlier = stored?.state.identity ?? (await readRecord(api, set));
+  if (earlier !== undefined && news.startEmpty !== tokenOf(earlier)) await reserveClaims(api, set, places);
   const isDeployed = olds !== undefined && (stored === undefined || isInStack(stored));
   const startEmpty = isDeployed ? undefined : news.startEmpty;
   if (stored !== undefined && olds === undefined) await releaseFields(api, set, workload.pods);
@@ -70,9 +74,7 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
 
   const recovered = await recoverRuntime(api, set, (olds ?? news).workload, material);
   const wasDeployed = olds !== undefined || recovered !== undefined;
-  const known =
-    (await readRecord(api, set)) ??
-    (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
+  const known = earlier ?? (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
   const identity = await withStartEmpty(api, set, known, startEmpty);
   const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
   await new RuntimeSecret({ api, set }).create(state, labels, annotations);
@@ -89,7 +91,7 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
 
 /**
  * Swaps the runtime Secret for a record of the set. The declared pods stand in where the Secret is gone or predates
- * identities. The namespace stays: deleting it would delete the claims, and with them a provisioner's volumes.
+ * identities. The namespace stays, and the claims in it.
  */
 export async function removePrerequisites(api: KubernetesApi, set: SetName, pods: readonly PodPlace[]): Promise<void> {
   for (const name of new Set(pods.map(({ pod }) => statefulSetOfPod(pod))))

@@ -1,4 +1,5 @@
-// Keeps the runtime Secret's list of voters and the set's identity true. These are no steps: they change no member.
+// Keeps the runtime Secret's list of voters, the set's identity and the marks on its volumes true. These are no steps:
+// they change no member.
 import { hasStatus } from "../clients/kubernetes/api";
 import { podPath } from "../clients/kubernetes/paths";
 import type { Identity, RuntimeState } from "../clients/kubernetes/runtimeSecret";
@@ -11,6 +12,7 @@ import { isSameLocation } from "../shared/location";
 import { REFRESH_ANNOTATION, shortName } from "../shared/names";
 import { same } from "../shared/values";
 import { deleteRecord } from "./identity";
+import { marksDue, writeMarks } from "./marks";
 import { RuntimeSecret } from "./runtimeSecret";
 
 /** True if the list changed. */
@@ -65,12 +67,13 @@ function identityNow(
   };
 }
 
-/** Brings both records up to date. True if it wrote, and so the observation's copy of the Secret is out of date. */
+/** Brings the records up to date. True if it wrote, and so the observation's copy of the Secret is out of date. */
 export async function keepRecords(context: Context, observation: Observation): Promise<boolean> {
   const { cluster, goal } = context;
   if (cluster === undefined) return false;
   const hasListed = await listVoters(context, observation, votersToList(observation.observed, goal));
   const identity = identityNow(context, observation);
+  await writeMarks(cluster.api, marksDue(observation, identity));
   if (same(identity, observation.cluster?.runtime.state.identity)) return hasListed;
   await new RuntimeSecret(cluster).recordIdentity(identity);
   return true;
@@ -79,6 +82,10 @@ export async function keepRecords(context: Context, observation: Observation): P
 /** An update is due for the list alone where there is none, or where an empty member waits for a new one. */
 export function isVoterListDue({ goal }: Context, { observed }: Observation): boolean {
   return observed.workload !== undefined && !same(votersToList(observed, goal), observed.workload.voters);
+}
+
+export function areMarksDue(context: Context, observation: Observation): boolean {
+  return marksDue(observation, identityNow(context, observation)).length > 0;
 }
 
 /**

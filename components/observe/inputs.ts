@@ -31,6 +31,8 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly paused?: boolean;
   readonly srv?: boolean;
   readonly volumeSize: string;
+  /** Absent where no member has a provisioner's volume. */
+  readonly retain?: boolean;
   readonly oplog: OplogSettings;
   readonly jobNamespace?: string;
 }
@@ -71,6 +73,7 @@ export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
     workload: workload && {
       ...workload,
       hosts: workload.pods.map(({ host }) => host),
+      provisioned: workload.pods.filter(({ volume }) => volume === undefined).map(({ host }) => host),
       volumeSizes: Object.fromEntries(
         workload.pods.flatMap(({ host, size }) => (size === undefined ? [] : [[host, size]])),
       ),

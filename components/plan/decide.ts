@@ -29,6 +29,7 @@ import {
 } from "./primary";
 import { changeSecurity, repairSecurity } from "./security";
 import type { Step } from "./steps";
+import { changeRetention, rebindVolumes } from "./volumes";
 
 /** What to do next; undefined when the set is as declared. A step is returned only if the gate lets it pass. */
 export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]): Decision | undefined {
@@ -38,14 +39,16 @@ export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]
 
 /** The first rule that applies decides. The order makes a plan short and predictable; the gate makes it safe. */
 function propose(observed: Observed, goal: Goal): Decision | undefined {
-  if (goal.workload?.paused) return pausePods(observed) ?? refuseLeavingInPause(observed, goal);
+  if (goal.workload?.paused)
+    return changeRetention(observed, goal) ?? pausePods(observed) ?? refuseLeavingInPause(observed, goal);
   const first =
     refuseUnreadableVersion(observed, goal) ??
     repairSecurity(observed, goal) ??
     repairPods(observed, goal) ??
     refuseForeign(observed, goal) ??
     makeRoom(observed, goal) ??
-    startPods(observed, goal);
+    startPods(observed, goal) ??
+    rebindVolumes(observed, goal);
   if (first !== undefined) return first;
   if (observed.config === undefined) return prepareInitiation(observed, goal) ?? initiateOnBestMember(observed, goal);
   if (!isRunning(observed))
@@ -59,6 +62,7 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     refuseArmedRequests(observed, goal) ??
     refuseStartEmpty(observed, goal) ??
     awaitSettled(observed, goal) ??
+    changeRetention(observed, goal) ??
     followPriorities(observed, goal) ??
     changeConcerns(observed, goal) ??
     prepareJoiners(observed, goal) ??

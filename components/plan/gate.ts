@@ -4,7 +4,8 @@
 // trusts none of the rules: it judges one step against one observation. So the safety of a plan does not depend on the
 // order of the rules. Each guard below enforces one of the numbered invariants in docs/architecture.md, and the first
 // guard that objects decides.
-import { shortName, shortNames } from "../shared/names";
+import { isClaim } from "../shared/location";
+import { claimName, shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
 import { type Blocked, blocked, blockedBy, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
@@ -13,6 +14,7 @@ import {
   type Goal,
   type Observed,
   addedBy,
+  hasNoDataYet,
   hostsOf,
   isAbandonedArbiter,
   isEmpty,
@@ -21,6 +23,7 @@ import {
   mayHoldSet,
   podHostsOf,
   processAt,
+  volumeAt,
 } from "./observed";
 import { refuseLeavingInPause } from "./pods";
 import type { Step } from "./steps";
@@ -52,7 +55,11 @@ const identity: Guard = {
   objection(step, observed, goal) {
     const holdsData = step.kind === "initiate" && processAt(observed, step.host).holds === "data";
     if (step.kind !== "initiate" || observed.earlierSet === undefined || mayInitiate(observed, goal)) return undefined;
-    const { locations, token } = observed.earlierSet;
+    const { token } = observed.earlierSet;
+    // A claim that has been read as empty may be a new one, under the name of one that was deleted.
+    const isReadAsEmpty = (location: string): boolean =>
+      hostsOf(step.config).some((host) => isClaim(location) && location.endsWith(`/${claimName(shortName(host))}`));
+    const locations = observed.earlierSet.locations.filter((location) => !isReadAsEmpty(location));
     return blocked(
       `the set ran before, but now ${holdsData ? "no member holds its config" : "every member is empty"}` +
         (locations.length > 0 ? `, and its data was last in ${locations.join(", ")}` : ""),
@@ -85,6 +92,10 @@ const noOverwrite: Guard = {
   invariant: 7,
   rule: "nothing deletes data",
   objection(step, observed) {
+    // These steps delete a claim, and a provisioner then erases its volume.
+    const losing = step.kind === "rebindVolume" || step.kind === "renewVolume" ? step.hosts : [];
+    const inUse = losing.filter((host) => !volumeAt(observed, host).isReserved && !hasNoDataYet(observed, host));
+    if (inUse.length > 0) return plannerFault(`the present volume of ${shortNames(inUse)} may hold data`);
     const occupied = joinedBy(step, observed).filter(
       (host) => processAt(observed, host).health === "blank" && processAt(observed, host).holds === "data",
     );

@@ -49,6 +49,7 @@ export interface Pod {
   readonly unsteadySidecars?: readonly Sidecar[];
   /** Its start script found the directory empty, and has not started mongod yet. */
   readonly waitsEmpty?: boolean;
+  readonly isInInitialSync?: boolean;
 }
 
 export interface Process {
@@ -68,6 +69,24 @@ export interface Process {
   readonly optime?: OpTime;
   readonly oplog?: OplogSettings;
   readonly pod?: Pod;
+}
+
+/** A volume that is marked as a member's, and is no longer bound to that member's claim. */
+export interface LostVolume {
+  readonly name: string;
+  /** In milliseconds. Absent once the volume has been made available again, by a step or by hand. */
+  readonly releasedAt?: number;
+  /** Why it may not be the member's latest. */
+  readonly doubt?: string;
+}
+
+/** What is known of one member's volumes from a provisioner. */
+export interface Volume {
+  /** With `isLabelled`, it is we who retained it. */
+  readonly bound?: { readonly outlivesClaim: boolean; readonly isLabelled: boolean };
+  readonly lost?: LostVolume;
+  /** Its claim waits for a lost volume, and takes no other. */
+  readonly isReserved?: boolean;
 }
 
 /** Keys and CAs appear by id only. */
@@ -102,6 +121,9 @@ export interface Workload {
   readonly newClaimsTooSmall?: boolean;
   /** The CA in use is ours, but its private key is lost, so it can sign nothing more. */
   readonly caKeyLost?: boolean;
+  /** By host. */
+  readonly volumes?: Readonly<Record<string, Volume>>;
+  readonly mayPatchVolumes?: boolean;
 }
 
 /** A set that ran under this name, and whose place an empty set must not take unasked. */
@@ -156,6 +178,9 @@ export interface Goal extends Membership {
     readonly volumeSize: string;
     /** By host, for the members that have a size of their own. */
     readonly volumeSizes?: Readonly<Record<string, string>>;
+    /** The hosts whose volumes a provisioner makes. */
+    readonly provisioned?: readonly string[];
+    readonly retain?: boolean;
     readonly paused?: boolean;
   };
 }
@@ -174,6 +199,18 @@ export function isHealthy(observed: Observed, host: string): boolean {
 export function isEmpty(observed: Observed, host: string): boolean {
   const { health, pod } = processAt(observed, host);
   return health === "blank" || pod?.waitsEmpty === true;
+}
+
+/** Nothing on its volume is worth keeping. An arbiter can give an empty member the config, but no data. */
+export function hasNoDataYet(observed: Observed, host: string): boolean {
+  const { holds, pod } = processAt(observed, host);
+  const hasNoSource = Object.values(observed.processes).every(({ optime }) => optime === undefined);
+  const awaitsSync = pod?.isInInitialSync === true && observed.primary === undefined && hasNoSource;
+  return awaitsSync || (isEmpty(observed, host) && holds === undefined);
+}
+
+export function volumeAt({ workload }: Observed, host: string): Volume {
+  return workload?.volumes?.[host] ?? {};
 }
 
 export function hostsOf(config: SetConfig): string[] {

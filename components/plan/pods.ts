@@ -160,8 +160,8 @@ export function restartMembers(observed: Running, goal: Goal): Decision | undefi
   const [doomed] = podsWhere(observed, goal, (pod) => pod.holdsDeletedClaim);
   if (doomed !== undefined) {
     return blocked(
-      `the claim of ${shortName(doomed)} is being deleted, so a restart could erase its volume`,
-      "set that volume's reclaim policy to Retain if you need its data, and then delete the pod yourself",
+      `the claim of ${shortName(doomed)} is being deleted, so a restart would give it an empty volume`,
+      "check that its present volume has the reclaim policy Retain if you need its data, and then delete the pod yourself",
     );
   }
 

@@ -3,6 +3,7 @@ import { type Member, majorityOf, memberAt, votersOf } from "../shared/setConfig
 import { describeStates } from "./decision";
 import { type Placement, hostsOf, processAt } from "./observed";
 import type { Plan } from "./plan";
+import { retentionWarning } from "./volumes";
 
 export const UNJOURNALED = "a crash can lose writes that a majority acknowledged";
 
@@ -37,6 +38,7 @@ export function warningsFor({ goal, start }: Plan, placements: Readonly<Record<s
     start.workload?.caKeyLost === true &&
       start.workload.security.servedBy === goal.workload?.security.issuer &&
       "the key of the CA is lost, so the next renewal needs a new CA; raise tls.caGeneration before the certificate expires",
+    retentionWarning(start, goal),
     failing.length > 0 && !start.workload?.paused && describeStates(start, failing),
   ].filter((warning) => warning !== false);
 }

@@ -203,6 +203,7 @@ function workloadFacts(
     featureCompatibility: featureCompatibilityOf(spec),
     pods,
     volumeSize: spec.storage.size,
+    retain: pods.some(({ volume }) => volume === undefined) ? (spec.storage.retain ?? true) : undefined,
     oplog: spec.oplog ?? {},
     jobNamespace: groups
       .map(({ spec: { storage } }) => (isProvisioned(storage) ? undefined : jobNamespaceOf({ ...spec, ...storage })))

@@ -28,6 +28,13 @@ export const REFRESH_ANNOTATION = `${PREFIX}/refreshed`;
 export const OWNER_ANNOTATION = `${PREFIX}/owner`;
 /** On the runtime Secret: the URN of the component, which also tells its parents. */
 export const OWNER_URN_ANNOTATION = `${PREFIX}/owner-urn`;
+/** On a provisioner's volume that we have retained: the reclaim policy that it had before. */
+export const POLICY_ANNOTATION = `${PREFIX}/reclaim-policy`;
+/** On such a volume while it holds a member's latest data: the set's id, and the rest of its identity. */
+export const SET_ID_LABEL = `${PREFIX}/set-id`;
+export const IDENTITY_ANNOTATION = `${PREFIX}/identity`;
+/** On a claim that we made for a marked volume: the set's name. */
+export const RESERVED_ANNOTATION = `${PREFIX}/reserved`;
 
 export const podName = (name: string, ordinal: number): string => `${name}-${ordinal}`;
 /** The members with no name share the StatefulSet of the set's own name. */
@@ -73,4 +80,9 @@ export function selectorLabels(name: string): Record<string, string> {
 /** Labels of the pods that create the directories. The Service and the disruption budget must not select them. */
 export function directoryJobLabels({ name, namespace }: SetName): Record<string, string> {
   return { [`${PREFIX}/directories-of`]: name, [`${PREFIX}/namespace`]: namespace };
+}
+
+/** Labels of a provisioner's volumes that we have retained. */
+export function retainedLabels({ name, namespace }: SetName): Record<string, string> {
+  return { [`${PREFIX}/volume-of`]: name, [`${PREFIX}/namespace`]: namespace };
 }

@@ -6,6 +6,7 @@ export const RUNBOOKS = [
   "the-set-ran-before",
   "the-namespace-already-has-a-set-of-this-name",
   "the-statefulset-or-the-runtime-secret-is-missing",
+  "the-namespace-or-a-claim-was-deleted",
   "a-disk-holds-the-data-of-another-set",
   "a-member-is-down",
   "a-member-runs-but-cannot-be-read",

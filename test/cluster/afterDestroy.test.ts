@@ -111,25 +111,28 @@ longTest("a wiped set is initiated again only by startEmpty, which works once, o
   expect(readdirSync(set.directory(0))).toContain("WiredTiger");
 });
 
-longTest("with no record, a provisioner's leftover claim or retained volume shows that a set has run", async () => {
-  const set = await LabSet.deploy({
-    ...noUsers,
-    members: 1,
-    storage: { size: "1Gi", storageClassName: "lab-dynamic" },
-  });
-  const { volumeName } = (await set.get("pvc", "data-mongo-0")).spec;
-  const reclaim = (policy) =>
-    kubectl("patch", "pv", volumeName, "-p", JSON.stringify({ spec: { persistentVolumeReclaimPolicy: policy } }));
-  onTestFinished(() => reclaim("Delete").then(() => set.remove()));
-  await set.stack.destroy();
-  await set.kubectl("delete", "configmap", "mongo-identity");
+longTest(
+  "with no record and no mark, a provisioner's leftover claim or retained volume shows that a set has run",
+  async () => {
+    const set = await LabSet.deploy({
+      ...noUsers,
+      members: 1,
+      storage: { size: "1Gi", storageClassName: "lab-dynamic", retain: false },
+    });
+    const { volumeName } = (await set.get("pvc", "data-mongo-0")).spec;
+    const reclaim = (policy) =>
+      kubectl("patch", "pv", volumeName, "-p", JSON.stringify({ spec: { persistentVolumeReclaimPolicy: policy } }));
+    onTestFinished(() => reclaim("Delete").then(() => set.remove()));
+    await set.stack.destroy();
+    await set.kubectl("delete", "configmap", "mongo-identity");
 
-  const declared = set.spec;
-  const local = { members: onNodes(1), storage: { size: "1Gi", local: { path: "/mnt/disks" } } };
-  expect(await set.edit(local).fail("preview")).toContain(
-    "lies in another kind of storage, in the claims data-mongo-0",
-  );
-  await reclaim("Retain");
-  await set.kubectl("delete", "pvc", "data-mongo-0");
-  expect(await set.edit(declared).failToUpdate()).toContain(`its data was last in volume ${volumeName}`);
-});
+    const declared = set.spec;
+    const local = { members: onNodes(1), storage: { size: "1Gi", local: { path: "/mnt/disks" } } };
+    expect(await set.edit(local).fail("preview")).toContain(
+      "lies in another kind of storage, in the claims data-mongo-0",
+    );
+    await reclaim("Retain");
+    await set.kubectl("delete", "pvc", "data-mongo-0");
+    expect(await set.edit(declared).failToUpdate()).toContain(`its data was last in volume ${volumeName}`);
+  },
+);

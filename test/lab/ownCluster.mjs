@@ -221,7 +221,8 @@ async function main() {
     version: VERSION,
     image: options.image,
     members: 3,
-    storage: { size: "1Gi", storageClassName: chooseStorageClass(options) },
+    // The demonstration is removed by deleting its namespace, and must then leave no volume to pay for.
+    storage: { size: "1Gi", storageClassName: chooseStorageClass(options), retain: false },
     resources: { requests: { memory: "256Mi" }, limits: { memory: "1Gi" } },
     users: { app: { db: "shop", roles: ["readWrite"] } },
   };

@@ -32,6 +32,9 @@ export const takenSteps = (output) => [
   ...new Map([...output.matchAll(/\S+: (\d+)\. (.*?) *$/gm)].map((match) => [match[1], match[2]])).values(),
 ];
 
+const poolFor = ({ name, namespace }) =>
+  MemberPool.for({ kubernetes: { name, namespace, kubeconfig: labEnv.KUBECONFIG } });
+
 /** A MongoReplicaSet on the lab, in a stack and a namespace of its own. */
 export class LabSet {
   pool;
@@ -43,9 +46,7 @@ export class LabSet {
     public spec,
   ) {
     this.edit({});
-    this.pool = MemberPool.for({
-      kubernetes: { name: spec.name, namespace: spec.namespace, kubeconfig: labEnv.KUBECONFIG },
-    });
+    this.pool = poolFor(spec);
   }
 
   static async declare(changes = {}, program = undefined) {
@@ -96,6 +97,36 @@ export class LabSet {
 
   async pods() {
     return (await this.get("pods", "-l", `app.kubernetes.io/instance=${this.spec.name}`)).items;
+  }
+
+  async retainedVolumes() {
+    return (await get("pv", "-l", `mongodb-replica-set/namespace=${this.spec.namespace}`)).items;
+  }
+
+  /** By retained volume, the id of the set that it is marked with. */
+  async marks() {
+    const volumes = await this.retainedVolumes();
+    expect(volumes.filter(({ spec }) => spec.persistentVolumeReclaimPolicy !== "Retain")).toEqual([]);
+    return Object.fromEntries(
+      volumes.map(({ metadata }) => [metadata.name, metadata.labels["mongodb-replica-set/set-id"]]),
+    );
+  }
+
+  volumeOf = async (ordinal) => (await this.get("pvc", `data-${this.pod(ordinal)}`)).spec.volumeName;
+
+  /** On a provisioner. Waits until the member has a new volume. */
+  async deleteClaim(ordinal) {
+    const old = await this.volumeOf(ordinal);
+    await this.kubectl("delete", "pvc", `data-${this.pod(ordinal)}`, "--wait=false");
+    await this.kubectl("delete", "pod", this.pod(ordinal));
+    await eventually(async () => expect([undefined, old]).not.toContain(await this.volumeOf(ordinal)));
+  }
+
+  /** The set comes back with a new key, which the pool must read again. */
+  async deleteNamespace() {
+    await kubectl("delete", "namespace", this.spec.namespace);
+    this.pool.close();
+    this.pool = poolFor(this.spec);
   }
 
   async podUids() {
@@ -228,6 +259,8 @@ export class LabSet {
   async remove() {
     this.pool.close();
     const { namespace } = this.spec;
+    for (const { metadata } of await this.retainedVolumes())
+      await kubectl("patch", "pv", metadata.name, "-p", '{"spec":{"persistentVolumeReclaimPolicy":"Delete"}}');
     await this.kubectl("delete", "statefulsets,jobs", "--all", "--wait=false");
     await this.kubectl("delete", "pods", "--all", "--grace-period=1", "--wait=false");
     await kubectl("delete", "namespace", namespace, "--wait=false", "--ignore-not-found");

@@ -13,6 +13,7 @@ import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "..
 import { eventsOf, timeOf } from "./events";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
 import { isReady, isRunning } from "./podState";
+import { type RetainedVolumes, isProvisionedFor, mayPatchVolumes, readRetainedVolumes } from "./retainedVolumes";
 import { unsteadySidecarsOf } from "./sidecars";
 import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
 
@@ -20,7 +21,11 @@ interface Objects {
   readonly statefulSets: StatefulSets;
   readonly runtime: StoredRuntime;
   readonly pods: MemberPods;
+  /** Those that Pulumi declares. */
   readonly volumes: readonly Kube.V1PersistentVolume[];
+  /** A provisioner's. Absent where there are none, or where this identity may not read them. */
+  readonly retained?: RetainedVolumes;
+  readonly mayPatch?: boolean;
   /** Pod addresses that cluster DNS serves. */
   readonly published: readonly string[];
   /** By pod, for those that do not run. */
@@ -42,12 +47,27 @@ export async function observeCluster(cluster: Cluster, isFirstLook = true): Prom
     readMemberPods(api, set, isFirstLook ? workload.pods.map(({ node }) => node) : undefined),
   ]);
   if (runtime === undefined) throw missingFrom(set, `Secret ${runtimeSecretName(set.name)}`);
-  const statefulSets = await readStatefulSets(cluster, runtime, pods);
+  const isProvisioned = workload.retain !== undefined || pods.claims.some((claim) => isProvisionedFor(set, claim));
+  const [statefulSets, retained, mayPatch] = await Promise.all([
+    readStatefulSets(cluster, runtime, pods),
+    isProvisioned ? readRetainedVolumes(api, set, pods.claims) : undefined,
+    isProvisioned && mayPatchVolumes(api),
+  ]);
   const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
   const events = await readEvents(cluster, statefulSets, pods);
   const isRolledOut = pods.all.some(({ metadata }) => stageOf(metadata) >= runtime.state.stage);
   const certificate = await certificateState(runtime.state, cluster.material, isRolledOut);
-  return new ClusterView(cluster, { statefulSets, runtime, pods, volumes, published, events, certificate });
+  return new ClusterView(cluster, {
+    statefulSets,
+    runtime,
+    pods,
+    volumes,
+    retained,
+    mayPatch,
+    published,
+    events,
+    certificate,
+  });
 }
 
 async function readEvents(cluster: Cluster, statefulSets: StatefulSets, pods: MemberPods): Promise<Objects["events"]> {
@@ -95,6 +115,8 @@ export class ClusterView {
         parseQuantity(spec?.volumeClaimTemplates?.[0]?.spec?.resources?.requests?.storage ?? "") <
           parseQuantity(cluster.workload.volumeSize),
       caKeyLost: isCaKeyLost(state),
+      volumes: objects.retained?.factsBy(hostOf),
+      mayPatchVolumes: objects.retained !== undefined && objects.mayPatch,
     };
   }
 
@@ -181,7 +203,7 @@ export class ClusterView {
   }
 
   private podFacts(host: string, reading: Reading): Pod {
-    const { fingerprint } = reading;
+    const { fingerprint, status, hello } = reading;
     const { workload } = this.cluster;
     const { state } = this.runtime;
     const [pod, claim] = [this.pod(host), this.claim(host)];
@@ -206,6 +228,7 @@ export class ClusterView {
     return {
       outdated: isLive && (isStale || missedRenewal),
       waitsEmpty: this.waitsEmpty(host),
+      isInInitialSync: status?.initialSyncStatus !== undefined && !hello?.secondary,
       broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || hasExpired),
       misplaced: this.isMisplaced(host),
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,

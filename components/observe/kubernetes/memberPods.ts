@@ -48,7 +48,7 @@ export async function readMemberPods(
 export class MemberPods {
   constructor(
     readonly all: readonly Kube.V1Pod[],
-    private readonly claims: readonly Kube.V1PersistentVolumeClaim[],
+    readonly claims: readonly Kube.V1PersistentVolumeClaim[],
     readonly nodes: readonly Kube.V1Node[],
     /** By pod, for those whose start script waits on an empty directory. */
     private readonly emptyStarts: ReadonlyMap<string, EmptyStart>,

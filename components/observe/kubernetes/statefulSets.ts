@@ -74,8 +74,10 @@ export async function readStatefulSets(
   return new StatefulSets(all, missing);
 }
 
+export class MissingObject extends Refusal {}
+
 export function missingFrom({ namespace }: SetName, object: string): Refusal {
-  return new Refusal(
+  return new MissingObject(
     withRunbook(
       `${object} is missing from ${namespace}; check the kubeconfig and context, or run pulumi up --refresh`,
       "the-statefulset-or-the-runtime-secret-is-missing",

@@ -5,8 +5,9 @@ import type { StepKind } from "./kind";
 import * as maintenance from "./maintenance";
 import * as pods from "./pods";
 import * as security from "./security";
+import * as volumes from "./volumes";
 
-const KINDS = { ...config, ...pods, ...maintenance, ...security };
+const KINDS = { ...config, ...pods, ...volumes, ...maintenance, ...security };
 
 export type KindName = keyof typeof KINDS;
 type FieldsOf<Record> = Record extends StepKind<infer Fields> ? Fields : never;

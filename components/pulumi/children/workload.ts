@@ -100,7 +100,7 @@ function declareStatefulSet(
   storageClass: pulumi.Input<string | undefined>,
 ): k8s.apps.v1.StatefulSet {
   const { name, storage, paused } = spec;
-  // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's go with their claims.
+  // Our own volumes are retained, and can be deleted only once their claims are. A provisioner's stay bound.
   const claims = isProvisioned(storage) ? "Retain" : "Delete";
   return scope.declare(
     k8s.apps.v1.StatefulSet,

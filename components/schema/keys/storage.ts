@@ -41,7 +41,16 @@ const storageKinds = {
 };
 
 export const storage = object(
-  { size, ...storageKinds },
+  {
+    size,
+    ...storageKinds,
+    retain: Optional(
+      Type.Boolean({
+        default: true,
+        description: "A provisioner's volumes, those of named members too, outlive their claims and their namespace.",
+      }),
+    ),
+  },
   { description: "Give one of `local`, `hostPath` and `storageClassName`, or none for the default StorageClass." },
 );
 

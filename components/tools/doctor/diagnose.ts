@@ -10,7 +10,7 @@ import {
 } from "./memberChecks";
 import { clockSkew, connectivity } from "./networkChecks";
 import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
-import { certificates, disks, placement, pods, volumes } from "./resourceChecks";
+import { certificates, disks, placement, pods, retention, volumes } from "./resourceChecks";
 import {
   drift,
   indexFilters,
@@ -38,6 +38,7 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
   "feature-compatibility": featureCompatibility,
   pod: pods,
   volume: volumes,
+  retention,
   disk: disks,
   certificate: certificates,
   drift,

@@ -50,7 +50,7 @@ export async function examineSet(target: Target, limits: Limits, skipped: readon
   const notChecked = [
     { checks: skipped, reason: "on request" },
     {
-      checks: stack === undefined ? (["pod", "volume", "drift", "index-filter"] as const) : [],
+      checks: stack === undefined ? (["pod", "volume", "retention", "drift", "index-filter"] as const) : [],
       reason: "without --stack",
     },
     {

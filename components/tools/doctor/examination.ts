@@ -30,6 +30,8 @@ export interface StackFacts {
   readonly certificates: readonly { readonly name: string; readonly expires: Date }[];
   /** What `pulumi up` would do. */
   readonly drift: readonly string[];
+  /** A provisioner's volumes that would go with their claims, against `storage.retain`. */
+  readonly unretained?: readonly string[];
   readonly outsideFaults?: readonly string[];
   /** Absent while backups are off. */
   readonly backups?: { readonly catalog?: TimedCatalog; readonly deadlines: Deadlines };

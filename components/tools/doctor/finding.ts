@@ -16,6 +16,7 @@ export const CHECKS = [
   "feature-compatibility",
   "pod",
   "volume",
+  "retention",
   "disk",
   "certificate",
   "drift",

@@ -62,6 +62,16 @@ function stuckPods({ status }: Examination): Finding[] {
   });
 }
 
+export function retention({ stack }: Examination): Finding[] {
+  return ifEvident({
+    check: "retention",
+    severity: "warning",
+    summary: "Deleting the namespace or a claim can delete the data",
+    evidence: stack?.unretained ?? [],
+    fix: "Run `pulumi up` as an identity that may get, list and patch persistentvolumes, which retains the volumes; or accept the loss with `storage.retain: false`.",
+  });
+}
+
 export function volumes({ cluster }: Examination): Finding[] {
   const claims = cluster?.unboundClaims ?? [];
   return ifEvident({

@@ -6,6 +6,7 @@ import { readFromAny } from "../../features/backup/findings";
 import { outsideFault } from "../../features/expose/findings";
 import { type FilterFault, readFilterFaults } from "../../features/queryControls/findings";
 import type { ConfigInputs } from "../../observe/inputs";
+import { readRetainedVolumes } from "../../observe/kubernetes/retainedVolumes";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { ANSWER_TIMEOUT_MS } from "../../observe/member";
 import { previewLive } from "../../observe/session";
@@ -37,10 +38,11 @@ export async function readStackFacts(
       () => within(2 * ANSWER_TIMEOUT_MS, readFilterFaults(target.pool, host, target.indexFilters ?? [])),
       `${shortName(host)}: `,
     );
-  const [drift, certificates, outsideFaults, filterFaults, catalog] = await Promise.all([
+  const [drift, unretained, certificates, outsideFaults, filterFaults, catalog] = await Promise.all([
     target.unfinished
       ? [`finish the ${target.unfinished}, which stopped or still runs`]
       : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
+    gather("retention", () => readUnretained(target)),
     gather("certificate", () => readCertificates(target)),
     gather("outside-name", () => readOutsideFaults(target)),
     finding.then((set) => Promise.all(set.hosts.filter((host) => set.readableAddress(host)).map(faultsOn))),
@@ -50,7 +52,7 @@ export async function readStackFacts(
         .catch((error: unknown) => void gaps.push({ checks: ["backup", "backup-gap"], reason: reasonOf(error) })),
   ]);
   const backups = target.backup && { catalog, deadlines: target.backup.deadlines };
-  return { drift, certificates, outsideFaults, filterFaults: filterFaults.flat(), backups, gaps };
+  return { drift, unretained, certificates, outsideFaults, filterFaults: filterFaults.flat(), backups, gaps };
 }
 
 async function readDrift(inputs: ConfigInputs): Promise<string[]> {
@@ -62,6 +64,19 @@ async function readDrift(inputs: ConfigInputs): Promise<string[]> {
     ...changes.map(({ step, before }) => describeStep(step, before, goal) + (step.reason ? ` (${step.reason})` : "")),
     ...(blocked === undefined ? [] : [`stop: ${blocked.cause}; ${blocked.fix}`]),
   ];
+}
+
+async function readUnretained({ kubernetes, inputs }: Target): Promise<string[]> {
+  const { pods = [], retain = true } = inputs?.workload ?? {};
+  const provisioned = pods.filter(({ volume }) => volume === undefined);
+  if (kubernetes === undefined || !retain || provisioned.length === 0) return [];
+  const volumes = await readRetainedVolumes(kubernetes.api, kubernetes.set);
+  if (volumes === undefined) return ["this identity may not read volumes, so it cannot tell whether they are retained"];
+  return provisioned.flatMap(({ pod }) => {
+    const { metadata, spec } = volumes.bound(pod) ?? {};
+    const policy = spec?.persistentVolumeReclaimPolicy ?? "Retain";
+    return policy === "Retain" ? [] : `${pod}: volume ${metadata?.name} has the reclaim policy ${policy}`;
+  });
 }
 
 async function readCertificates({ kubernetes }: Target): Promise<StackFacts["certificates"][number][]> {

@@ -30,6 +30,8 @@ const CASES = [
     noSet({}, { earlierSet: { token: "e1", locations: [] } }),
   ],
   ["noOverwrite", "an initiation past a member with data", initiate, noSet({ [C]: { ...blank, holds: "data" } })],
+  ["noOverwrite", "an old volume in place of one in use", { kind: "rebindVolume", hosts: [C] }, running()],
+  ["noOverwrite", "a new volume in place of one in use", { kind: "renewVolume", hosts: [C] }, running()],
   ["noOverwrite", "the join of a member with data", addD, running({ [D]: { ...blank, holds: "data" } })],
   [
     "unknownIsNotEmpty",

@@ -21,6 +21,7 @@ function goalOf({ members, pods, forceReconfig, ...fields }) {
     hosts: declared.slice(0, pods.count).map((member) => member.host),
     version: "6.0.27",
     oplog: {},
+    provisioned: pods.retain === undefined ? [] : declared.map((member) => member.host),
     ...pods,
     security: { ...NO_TLS, ...pods.security },
   };
@@ -32,6 +33,7 @@ function observedOf({
   distantPrimary,
   committed = true,
   processes = {},
+  volumes = {},
   featureCompatibility = "6.0",
   ...state
 }) {
@@ -55,7 +57,11 @@ function observedOf({
     featureCompatibility: [featureCompatibility],
     primary: primary === "none" ? undefined : host(primary),
     processes: Object.fromEntries(Array.from({ length: 10 }, (_, ordinal) => [host(ordinal), process(ordinal)])),
-    workload: workload && { ...workload, security: finalSecurity(workload.security) },
+    workload: workload && {
+      ...workload,
+      security: finalSecurity(workload.security),
+      volumes: Object.fromEntries(workload.hosts.map((each, ordinal) => [each, volumes[ordinal] ?? volumes.all])),
+    },
   };
 }
 

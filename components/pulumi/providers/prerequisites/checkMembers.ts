@@ -74,7 +74,7 @@ export const checkLeftoverClaims: Check = async (api, news, olds) => {
       misfits.length > 0 && [
         [...memberKeys(member), "storage"],
         `the data of an earlier ${olds ? "member" : "set"} lies in another kind of storage, in the claims ${misfits.map(([pod]) => claimName(pod)).join(", ")}`,
-        `declare the storage as it was; or ${olds ? "give the member a name that was never used; or " : ""}delete those claims, and with a provisioner their data`,
+        `declare the storage as it was; or ${olds ? "give the member a name that was never used; or " : ""}delete those claims, which erases any volume that is not retained`,
       ]
     );
   });

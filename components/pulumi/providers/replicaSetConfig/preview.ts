@@ -3,12 +3,13 @@ import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, type RuntimeState, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { readRecord } from "../../../converge/identity";
-import { isVoterListDue, showsUnfinishedChange } from "../../../converge/records";
+import { areMarksDue, isVoterListDue, showsUnfinishedChange } from "../../../converge/records";
 import type { Context } from "../../../observe/context";
 import { tokenOf } from "../../../observe/earlierSet";
 import { type ConfigInputs, goalOf } from "../../../observe/inputs";
 import type { ClusterView } from "../../../observe/kubernetes/clusterView";
 import { locationOfData, placementsOf } from "../../../observe/kubernetes/placements";
+import { MissingObject } from "../../../observe/kubernetes/statefulSets";
 import { Observer } from "../../../observe/observer";
 import { BadSecret } from "../../../observe/security/ownSecret";
 import { withContext } from "../../../observe/session";
@@ -20,11 +21,13 @@ import { type Goal, type Observed, hostsOf, isEmpty, isHealthy, leavingPods, pro
 import { type Plan, plan } from "../../../plan/plan";
 import { refuseStartEmpty } from "../../../plan/primary";
 import { callsForBackup } from "../../../plan/risks";
+import { awaitsVolume, retentionWarning, startsEmpty } from "../../../plan/volumes";
 import { shortNames } from "../../../shared/names";
 import { messageOf } from "../../../shared/problem";
 import { type Member, memberAt } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
+import { withLostVolumes } from "./lostVolumes";
 import { describeBackups, pauseNotes, replacementNotes, uriWarnings, zlibNotes } from "./remarks";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
@@ -97,7 +100,7 @@ export async function preview(
         ...zlibNotes(inputs, state),
       ],
     }),
-    isNoteworthy: circumstances.notes.length > 0 || isAiling,
+    isNoteworthy: circumstances.notes.length > 0 || isAiling || retentionWarning(observed, goal) !== false,
     isUpkeepDue,
   };
 }
@@ -146,10 +149,15 @@ async function offlineBasis(inputs: ConfigInputs, state: ConfigState | undefined
     state === undefined && !hasUnknown(inputs.connection) && isKubernetes(inputs.connection)
       ? inputs.connection.kubernetes
       : undefined;
+  const assumed = state === undefined ? emptySet(goal) : storedSet(state, inputs);
   return {
     goal,
     basis: state === undefined ? "new set" : "stored state",
-    observed: state === undefined ? emptySet(goal) : storedSet(state, inputs),
+    observed: await withLostVolumes(assumed, goal, inputs, state).catch((error: unknown) => {
+      if (error instanceof MissingObject) throw error;
+      // A preview goes on without the cluster.
+      return assumed;
+    }),
     placements: await placementsOf(state?.workload, inputs.workload, access),
     locations: Object.fromEntries(
       (state?.workload?.pods ?? []).flatMap(({ host, location }) => (location ? [[host, location]] : [])),
@@ -226,12 +234,17 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       ([...readings.values()].every(({ hello }) => hello === undefined) &&
         !hostsOf(goal.config).every((host) => isEmpty(live, host))) ||
       (live.config === undefined && state !== undefined && hostsOf(state.config).some(isAwaited));
+    const isOnLostVolumes =
+      live.config === undefined &&
+      !startsEmpty(live, goal) &&
+      hostsOf(goal.config).some((host) => awaitsVolume(live, host));
     const isListDue = isVoterListDue(context, observation);
+    const isMarkDue = areMarksDue(context, observation);
     const isUnfinished = isLeftUnfinished(cluster?.runtime.state, state);
     const known = {
       ...live,
       featureCompatibility: live.featureCompatibility ?? state?.featureCompatibility,
-      ...(isSilent && { config: state?.config, concerns: state?.concerns ?? live.concerns }),
+      ...((isSilent || isOnLostVolumes) && { config: state?.config, concerns: state?.concerns ?? live.concerns }),
     };
     // Where no member answers, only broken pods that the update will mend give a plan.
     if (isSilent && (state === undefined || plan(known, goal).blocked))
@@ -255,10 +268,11 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       },
       placements: await placementsOf(state?.workload, inputs.workload, cluster),
       locations: await locationsOfLeavers(context, cluster, known),
-      isUpkeepDue: isListDue || isUnfinished,
+      isUpkeepDue: isListDue || isMarkDue || isUnfinished,
       notes: [
         awaited.length > 0 && `${shortNames(awaited)} must be running and empty by the time of the update`,
         isListDue && "the update writes the list of voters into the runtime Secret",
+        isMarkDue && "the update brings the marks on the volumes up to date",
         isUnfinished && UNFINISHED,
       ].filter((note) => note !== false),
     };

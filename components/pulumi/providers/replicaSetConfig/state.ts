@@ -82,6 +82,7 @@ export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
   const { workload } = emptySet(goalOf(state));
   const declared = before?.pods.map(({ host }) => host) ?? [];
   const created = firstPodsOf(goalOf(inputs)).filter((host) => !declared.includes(host));
+  const bound = { outlivesClaim: before?.retain === true, isLabelled: before?.retain === true };
   return settle({
     ...state,
     committed: true,
@@ -90,6 +91,7 @@ export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
     workload: workload && {
       ...workload,
       hosts: [...(before?.paused ? [] : declared), ...created],
+      volumes: Object.fromEntries((goalOf(state).workload?.provisioned ?? []).map((host) => [host, { bound }])),
       paused: before?.paused ? declared : undefined,
       pausedMisplaced: before?.paused ? members.flatMap(([host, { pod }]) => (pod?.misplaced ? host : [])) : undefined,
     },
