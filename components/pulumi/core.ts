@@ -73,7 +73,7 @@ export interface RunningSet {
   /** Its children wait until the set runs as declared. */
   readonly scope: Scope;
   /** How a resource inside the set reaches it. */
-  readonly target: { readonly hosts: string[]; readonly connection: KubernetesConnection };
+  readonly endpoint: { readonly hosts: string[]; readonly connection: KubernetesConnection };
   /** With these options such a resource is deleted with the set's Service, so `pulumi destroy` needs no running set. */
   readonly opts: pulumi.CustomResourceOptions;
 }
@@ -161,7 +161,7 @@ export function declareCore(
     ready: config,
     early: scope,
     scope: scope.following(config),
-    target: { hosts: facts.pods.map(({ host }) => host), connection },
+    endpoint: { hosts: facts.pods.map(({ host }) => host), connection },
     opts: { deletedWith: service },
   };
 }

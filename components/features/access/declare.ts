@@ -71,26 +71,27 @@ export function declareAccess(spec: AccessSpec, running: RunningSet): Access {
 }
 
 /** Each role waits for the role before it, so that a role exists before another inherits from it. */
-function declareRoles(spec: AccessSpec, { target, opts }: RunningSet, start: Scope, names: string[] = []): Scope {
+function declareRoles(spec: AccessSpec, { endpoint, opts }: RunningSet, start: Scope, names: string[] = []): Scope {
   let scope = start;
   for (const roleName of names) {
     const role = spec.roles?.[roleName];
     if (role)
-      scope = scope.following(scope.declare(Role, `role-${slug(roleName)}`, { ...target, ...role, roleName }, opts));
+      scope = scope.following(scope.declare(Role, `role-${slug(roleName)}`, { ...endpoint, ...role, roleName }, opts));
   }
   return scope;
 }
 
-function declareUsers(spec: AccessSpec, { early, scope, target, opts }: RunningSet, afterRoles: Scope): Access {
+function declareUsers(spec: AccessSpec, { early, scope, endpoint, opts }: RunningSet, afterRoles: Scope): Access {
   const tls = tlsOf(spec);
   const follows = tls && {
     secretName: tls.secretName,
     caGeneration: tls.caGeneration,
     trustPreviousCa: tls.trustPreviousCa,
   };
-  const trust = follows && scope.declare(TrustBundle, "", { connection: target.connection, follows }, scope.removable);
+  const trust =
+    follows && scope.declare(TrustBundle, "", { connection: endpoint.connection, follows }, scope.removable);
 
-  const kept = declareKeptPasswords(early, spec, target.connection);
+  const kept = declareKeptPasswords(early, spec, endpoint.connection);
 
   const allSecrets: pulumi.Resource[] = [];
   const logins = mapValues<UserSpec, UserAccess>(
@@ -102,7 +103,7 @@ function declareUsers(spec: AccessSpec, { early, scope, target, opts }: RunningS
         given === undefined
           ? generatePassword(scope, passwordName(spec, username), kept)
           : pulumi.secret(scope.inputs.restore(given));
-      const user = afterRoles.declare(User, suffix, { ...target, ...fields, username, password }, opts);
+      const user = afterRoles.declare(User, suffix, { ...endpoint, ...fields, username, password }, opts);
       const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
         password.apply((password) =>
           scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
@@ -115,7 +116,7 @@ function declareUsers(spec: AccessSpec, { early, scope, target, opts }: RunningS
           scope.following(user),
           // A slug holds no dot, so no other user's child has this name.
           namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
-          { connection: target.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+          { connection: endpoint.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
         ),
       );
       allSecrets.push(...secrets);

@@ -1,7 +1,7 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
 import type { CoreSpec } from "../../schema/keys/core";
 import { dnsLabel, either, generation, object, record, text } from "../../schema/keys/fields";
-import { targetFields } from "../../schema/keys/target";
+import { endpointFields } from "../../schema/keys/endpoint";
 
 const database = (description?: string) =>
   Type.String({
@@ -70,16 +70,16 @@ export const passwords = record(text(undefined, { writeOnly: true }), {
 
 /** The arguments of a User that stands on its own. */
 export const userSchema = object({
-  ...targetFields,
+  ...endpointFields,
   username: text(),
   password: text(undefined, { writeOnly: true }),
   ...userFields,
 });
 /** The arguments of a Role that stands on its own. */
-export const roleSchema = object({ ...targetFields, roleName: text(), ...roleFields });
+export const roleSchema = object({ ...endpointFields, roleName: text(), ...roleFields });
 
 export type UserSpec = Static<typeof user>;
 export type RoleSpec = Static<typeof role>;
-export type NamedUser = Omit<Static<typeof userSchema>, keyof typeof targetFields>;
-export type NamedRole = Omit<Static<typeof roleSchema>, keyof typeof targetFields>;
+export type NamedUser = Omit<Static<typeof userSchema>, keyof typeof endpointFields>;
+export type NamedRole = Omit<Static<typeof roleSchema>, keyof typeof endpointFields>;
 export type AccessSpec = CoreSpec & Static<TObject<typeof accessFields>> & { passwords?: Static<typeof passwords> };

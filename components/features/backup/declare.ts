@@ -54,14 +54,14 @@ export function declareRestoreSource(spec: BackupSpec, scope: Scope, connection:
 export function declareRestore(spec: BackupSpec, running: RunningSet): RunningSet {
   const { name, restoreFrom, version } = spec;
   if (restoreFrom === undefined) return running;
-  const { scope, target } = running;
+  const { scope, endpoint } = running;
   const source = sourceOf(name, restoreFrom);
-  const inputs = { ...target, hosts: agentHosts(spec), replicaSetName: replicaSetNameOf(spec), version, source };
+  const inputs = { ...endpoint, hosts: agentHosts(spec), replicaSetName: replicaSetNameOf(spec), version, source };
   const restore = scope.declare(Restore, "", { ...inputs, agents: agentsPod(spec, source.storage) }, scope.removable);
   return { ...running, ready: restore, scope: scope.alsoFollowing(restore) };
 }
 
-export function declareBackup(spec: BackupSpec, { early, scope, target: { connection } }: RunningSet): void {
+export function declareBackup(spec: BackupSpec, { early, scope, endpoint: { connection } }: RunningSet): void {
   const { name, backup, version, keyfile, tls, forceReconfig } = spec;
   if (backup === undefined) return;
   const storage = storageOf(name, backup.storage);

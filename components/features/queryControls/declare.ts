@@ -11,13 +11,13 @@ export function queryControlNeeds({ indexFilters }: QueryControlsSpec): CoreNeed
   return { volatileSettings: { indexFilters } };
 }
 
-export function declareQueryControls(spec: QueryControlsSpec, { scope, target, opts }: RunningSet): void {
+export function declareQueryControls(spec: QueryControlsSpec, { scope, endpoint, opts }: RunningSet): void {
   const keyOf = <Entry>(entry: Entry, key: (entry: Entry) => string, position: number): string =>
     hasUnknown(entry) ? `unknown-${position}` : key(entry);
   spec.indexFilters?.forEach((filter, i) =>
-    scope.declare(IndexFilter, `filter-${keyOf(filter, indexFilterKey, i)}`, { ...target, ...filter }, opts),
+    scope.declare(IndexFilter, `filter-${keyOf(filter, indexFilterKey, i)}`, { ...endpoint, ...filter }, opts),
   );
   spec.querySettings?.forEach((entry, i) =>
-    scope.declare(QuerySettings, `settings-${keyOf(entry, querySettingsKey, i)}`, { ...target, ...entry }, opts),
+    scope.declare(QuerySettings, `settings-${keyOf(entry, querySettingsKey, i)}`, { ...endpoint, ...entry }, opts),
   );
 }

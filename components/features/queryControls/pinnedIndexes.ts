@@ -2,7 +2,7 @@
 import type { Document } from "mongodb";
 import { type MemberPool, serverCode, withMembers } from "../../clients/mongo/memberPool";
 import type { ProviderRun } from "../../pulumi/providers/run";
-import { type Target, standingOf } from "../../pulumi/providers/target";
+import { type Endpoint, standingOf } from "../../pulumi/providers/endpoint";
 import { comparable, describeIndex, isNatural, readQuoting } from "./queryDocuments";
 
 export const NAMESPACE_NOT_FOUND = 26;
@@ -46,11 +46,11 @@ export async function describeAbsent(pool: MemberPool, host: string, hints: read
 export async function warnOfAbsent(
   run: ProviderRun,
   label: string,
-  target: Target,
+  endpoint: Endpoint,
   hints: readonly IndexHint[],
 ): Promise<void> {
   if (hints.length === 0) return;
   const look = async (pool: MemberPool): Promise<string[]> =>
-    describeAbsent(pool, await pool.primary((await standingOf(target)).hosts), hints);
-  for (const phrase of await withMembers(target.connection, look).catch(() => [])) run.warn(`${label} ${phrase}`);
+    describeAbsent(pool, await pool.primary((await standingOf(endpoint)).hosts), hints);
+  for (const phrase of await withMembers(endpoint.connection, look).catch(() => [])) run.warn(`${label} ${phrase}`);
 }

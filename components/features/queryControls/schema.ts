@@ -2,7 +2,7 @@
 import { type Static, type TObject, Type } from "@sinclair/typebox";
 import type { CoreSpec } from "../../schema/keys/core";
 import { choice, object, text } from "../../schema/keys/fields";
-import { targetFields } from "../../schema/keys/target";
+import { endpointFields } from "../../schema/keys/endpoint";
 
 const DATABASE = '[^/\\\\. "$\\x00]{1,63}';
 
@@ -74,8 +74,8 @@ export const queryControlFields = {
 };
 
 /** The arguments of an IndexFilter and of QuerySettings that stand on their own. */
-export const indexFilterSchema = object({ ...targetFields, ...indexFilterFields });
-export const querySettingsSchema = object({ ...targetFields, ...querySettingsFields }, { hints: querySettingsHints });
+export const indexFilterSchema = object({ ...endpointFields, ...indexFilterFields });
+export const querySettingsSchema = object({ ...endpointFields, ...querySettingsFields }, { hints: querySettingsHints });
 
 export type QueryControlsSpec = CoreSpec & Static<TObject<typeof queryControlFields>>;
 export type IndexFilterSpec = Static<typeof indexFilter>;

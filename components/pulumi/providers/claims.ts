@@ -4,30 +4,30 @@ import { TO_READ, onPrimary } from "../../clients/mongo/retry";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withPort } from "../../shared/setConfig";
 import { same } from "../../shared/values";
-import type { Target } from "./target";
+import type { Endpoint } from "./endpoint";
 
 /**
  * What the program of this run declares. To Pulumi, a renamed or replaced resource is a new one and then the
  * deletion of the old, though both may be one thing in MongoDB. It checks every declared resource before those
  * deletions and in the same process, even when it resumes an interrupted update.
  */
-export class Claims<Declared extends Target> {
+export class Claims<Declared extends Endpoint> {
   private readonly claims: Declared[] = [];
 
   add(declared: Declared): void {
     this.claims.push(declared);
   }
 
-  /** The claims that pass `test` and are on the set of `target`, to which `pool` leads. */
-  async on(pool: MemberPool, target: Target, test: (claim: Declared) => boolean): Promise<Declared[]> {
+  /** The claims that pass `test` and are on the set of `endpoint`, to which `pool` leads. */
+  async on(pool: MemberPool, endpoint: Endpoint, test: (claim: Declared) => boolean): Promise<Declared[]> {
     const candidates = this.claims.filter(test);
-    const shared = await Promise.all(candidates.map((claim) => isSameSet(pool, target, claim)));
+    const shared = await Promise.all(candidates.map((claim) => isSameSet(pool, endpoint, claim)));
     return candidates.filter((_, i) => shared[i]);
   }
 }
 
-async function isSameSet(pool: MemberPool, ours: Target, theirs: Target): Promise<boolean> {
-  const cluster = ({ connection }: Target): unknown => isKubernetes(connection) && connection.kubernetes;
+async function isSameSet(pool: MemberPool, ours: Endpoint, theirs: Endpoint): Promise<boolean> {
+  const cluster = ({ connection }: Endpoint): unknown => isKubernetes(connection) && connection.kubernetes;
   const hosts = ours.hosts.map(withPort);
   if (same(cluster(ours), cluster(theirs)) && theirs.hosts.some((host) => hosts.includes(withPort(host)))) return true;
 

@@ -11,9 +11,9 @@ import { hasUnknown, same } from "../../shared/values";
 import { Claims } from "./claims";
 import { checkFailures } from "./failures";
 import type { ProviderRun } from "./run";
-import { type Target, standingOf } from "./target";
+import { type Endpoint, standingOf } from "./endpoint";
 
-export interface Subject<Declared extends Target, Outputs extends object = object> {
+export interface Subject<Declared extends Endpoint, Outputs extends object = object> {
   readonly schema: TObject;
   /** The inputs from which `identity` follows. */
   readonly identityKeys: readonly (keyof Declared & string)[];
@@ -52,7 +52,7 @@ function explainNewKubeconfig({ warn }: ProviderRun, connection: Connection | un
   );
 }
 
-export function providerOf<Declared extends Target, Outputs extends object>(
+export function providerOf<Declared extends Endpoint, Outputs extends object>(
   run: ProviderRun,
   subject: Subject<Declared, Outputs>,
 ): dynamic.ResourceProvider {
@@ -106,7 +106,7 @@ export function providerOf<Declared extends Target, Outputs extends object>(
   }
 
   return {
-    async check(olds: Partial<Target>, news: Record<string, unknown>) {
+    async check(olds: Partial<Endpoint>, news: Record<string, unknown>) {
       const { __provider, ...inputs } = news;
       const checked = checkShape(subject.schema, inputs);
       const declared = checked.value as unknown as Declared;

@@ -10,7 +10,7 @@ import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
 import { enginePrintsText } from "./engine";
-import type { Target } from "./target";
+import type { Endpoint } from "./endpoint";
 
 export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
 
@@ -27,7 +27,7 @@ export class ProviderRun {
   readonly declaredSets = new Set<string>();
   /** Those into which any set of the program copies a Secret. */
   readonly otherNamespaces = new Set<string>();
-  private readonly claimsByKey = new Map<unknown, Claims<Target>>();
+  private readonly claimsByKey = new Map<unknown, Claims<Endpoint>>();
   private readonly declaredByKey = new Map<string, readonly unknown[]>();
   private readonly said = new Set<string>();
 
@@ -46,7 +46,7 @@ export class ProviderRun {
   }
 
   /** The same object for every provider that asks with this key. */
-  claims<Declared extends Target>(key: unknown): Claims<Declared> {
+  claims<Declared extends Endpoint>(key: unknown): Claims<Declared> {
     if (!this.claimsByKey.has(key)) this.claimsByKey.set(key, new Claims());
     return this.claimsByKey.get(key) as unknown as Claims<Declared>;
   }

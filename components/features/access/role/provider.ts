@@ -1,13 +1,13 @@
 import { TO_READ, TO_WRITE, onPrimary } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import { checkRole } from "../check";
 import { type NamedRole, roleSchema } from "../schema";
 import { applyRole, dropRole, roleDrift } from "./commands";
 
 export const createProvider: ProviderFactory = (run) =>
-  providerOf<Target & NamedRole, object>(run, {
+  providerOf<Endpoint & NamedRole, object>(run, {
     schema: roleSchema,
     identityKeys: ["db", "roleName"],
     volatile: true,

@@ -1,9 +1,9 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import type { NamedRole } from "../schema";
 
-export type RoleArgs = Args<Target & NamedRole>;
+export type RoleArgs = Args<Endpoint & NamedRole>;
 
 /** A custom role. One of the same name that already exists is taken over. */
 export class Role extends DynamicResource {

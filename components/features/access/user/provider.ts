@@ -1,14 +1,14 @@
 import { TO_READ, TO_WRITE, onPrimary } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import { checkUser } from "../check";
 import { followPassword } from "../liveSecrets";
 import { type NamedUser, userSchema } from "../schema";
 import { type UserState, applyUser, dropUser, userDrift } from "./commands";
 
 export const createProvider: ProviderFactory = (run) =>
-  providerOf<Target & NamedUser, UserState>(run, {
+  providerOf<Endpoint & NamedUser, UserState>(run, {
     schema: userSchema,
     identityKeys: ["db", "username"],
     volatile: true,

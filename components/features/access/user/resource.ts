@@ -1,9 +1,9 @@
 import * as pulumi from "@pulumi/pulumi";
 import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import type { NamedUser } from "../schema";
 
-export type UserArgs = Args<Target & NamedUser>;
+export type UserArgs = Args<Endpoint & NamedUser>;
 
 /** A SCRAM-SHA-256 user. One of the same name that already exists is taken over, and keeps its mechanisms. */
 export class User extends DynamicResource {

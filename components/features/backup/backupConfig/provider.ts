@@ -2,7 +2,7 @@ import { say } from "../../../clients/log";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import { TO_READ } from "../../../clients/mongo/retry";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
-import { standingOf } from "../../../pulumi/providers/target";
+import { standingOf } from "../../../pulumi/providers/endpoint";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import { Pbm, type PbmConfig, configFor } from "../pbm/control";

@@ -2,7 +2,7 @@ import { type Kube, KubernetesApi, namespaced, unlessForbidden } from "../../../
 import { NODES } from "../../../clients/kubernetes/paths";
 import { pollUntil } from "../../../clients/poll";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
-import { standingOf } from "../../../pulumi/providers/target";
+import { standingOf } from "../../../pulumi/providers/endpoint";
 import { Refusal } from "../../../shared/problem";
 import { DEFAULT_PROGRESS_TIMEOUT_SECONDS } from "../../../shared/units";
 import { same } from "../../../shared/values";

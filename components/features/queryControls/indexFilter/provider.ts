@@ -2,7 +2,7 @@ import { type Visit, onDataMembers } from "../../../clients/mongo/dataMembers";
 import { TO_READ, TO_WRITE } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import { shortName, shortNames } from "../../../shared/names";
 import { hasUnknown } from "../../../shared/values";
 import { checkIndexFilter, describeFilter, indexFilterKey } from "../check";
@@ -20,7 +20,7 @@ import {
 } from "./commands";
 
 export const createProvider: ProviderFactory = (run) =>
-  providerOf<Target & IndexFilterSpec, object>(run, {
+  providerOf<Endpoint & IndexFilterSpec, object>(run, {
     schema: indexFilterSchema,
     identityKeys: ["namespace", "query", "sort", "projection", "collation"],
     volatile: true,

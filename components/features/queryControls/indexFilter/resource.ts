@@ -1,9 +1,9 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import type { IndexFilterSpec } from "../schema";
 
-export type IndexFilterArgs = Args<Target & IndexFilterSpec>;
+export type IndexFilterArgs = Args<Endpoint & IndexFilterSpec>;
 
 /** The indexes that one query shape may use, on every data member. */
 export class IndexFilter extends DynamicResource {

@@ -3,7 +3,7 @@ import { type MemberPool, withMembers } from "../../../clients/mongo/memberPool"
 import { TO_READ, TO_WRITE, onPrimary } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import type { Problem } from "../../../shared/problem";
 import { withPort } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
@@ -26,9 +26,9 @@ interface Hashed {
 
 export const createProvider: ProviderFactory = (run) => {
   // Only the server knows that a hash and a query, or two queries, are one shape.
-  const hashesInUse = run.claims<Target & Hashed>("query shape hashes");
+  const hashesInUse = run.claims<Endpoint & Hashed>("query shape hashes");
 
-  const lifecycle = providerOf<Target & QuerySettingsSpec, Hashed>(run, {
+  const lifecycle = providerOf<Endpoint & QuerySettingsSpec, Hashed>(run, {
     schema: querySettingsSchema,
     identityKeys: ["db", "query", "queryShapeHash"],
     async problems(entry) {
@@ -54,14 +54,14 @@ export const createProvider: ProviderFactory = (run) => {
     remove,
   });
 
-  async function remove(pool: MemberPool, state: Target & Hashed): Promise<void> {
+  async function remove(pool: MemberPool, state: Endpoint & Hashed): Promise<void> {
     if ((await hashesInUse.on(pool, state, ({ hash }) => hash === state.hash)).length > 0) return;
     await onPrimary(pool, state.hosts, TO_WRITE, (primary) => removeQuerySettings(pool, primary, state.hash));
   }
 
   return {
     ...lifecycle,
-    async diff(id, olds: Target & Hashed, news) {
+    async diff(id, olds: Endpoint & Hashed, news) {
       const result = (await lifecycle.diff?.(id, olds, news)) ?? {};
       // An unchanged resource is never applied, and may share its shape with a resource whose deletion was interrupted.
       if (!result.changes) hashesInUse.add(olds);
@@ -71,7 +71,7 @@ export const createProvider: ProviderFactory = (run) => {
 };
 
 /** A set on Kubernetes is judged by its declared version instead, since the same update may upgrade it. */
-async function versionProblems({ hosts, connection }: Target): Promise<Problem[]> {
+async function versionProblems({ hosts, connection }: Endpoint): Promise<Problem[]> {
   if (hasUnknown([hosts, connection]) || isKubernetes(connection)) return [];
   const hello = await withMembers(connection, (pool) =>
     Promise.any(hosts.map((host) => pool.hello(withPort(host)))),

@@ -1,9 +1,9 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
-import type { Target } from "../../../pulumi/providers/target";
+import type { Endpoint } from "../../../pulumi/providers/endpoint";
 import type { QuerySettingsSpec } from "../schema";
 
-export type QuerySettingsArgs = Args<Target & QuerySettingsSpec>;
+export type QuerySettingsArgs = Args<Endpoint & QuerySettingsSpec>;
 
 /** The settings of one query shape, for MongoDB 8.0 and later. */
 export class QuerySettings extends DynamicResource {

@@ -17,7 +17,7 @@ import { type Problem, Refusal, describeProblems } from "../../../shared/problem
 import { hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import type { ProviderFactory, ProviderRun } from "../run";
-import { standingOf } from "../target";
+import { standingOf } from "../endpoint";
 import type { ScratchPodInputs, TemplateChange } from "./resource";
 
 interface State extends Pick<ScratchPodInputs, "layout" | "mechanisms"> {

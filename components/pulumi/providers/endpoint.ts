@@ -4,8 +4,8 @@ import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { memberHost } from "../../shared/names";
 import { hasUnknown } from "../../shared/values";
 
-/** The running set that a feature's resource lives in. */
-export interface Target {
+/** Where a feature's resource reaches MongoDB. The feature asks only for a writable host behind it. */
+export interface Endpoint {
   /** Members as `host:port`. The rest are found through any one of them. */
   readonly hosts: readonly string[];
   /** Absent where the set has no access control. */
@@ -16,7 +16,7 @@ export interface Target {
 export async function standingOf({
   connection,
   hosts,
-}: Target): Promise<{ isPaused: boolean; hosts: readonly string[]; replicaSetId?: string }> {
+}: Endpoint): Promise<{ isPaused: boolean; hosts: readonly string[]; replicaSetId?: string }> {
   if (!isKubernetes(connection) || hasUnknown(connection)) return { isPaused: false, hosts };
   const set = connection.kubernetes;
   const { paused = false, identity } = (await readRuntime(new KubernetesApi(set), set))?.state ?? {};

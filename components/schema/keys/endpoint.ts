@@ -13,7 +13,7 @@ const kubernetes = object({
   cluster: Type.Optional(Type.String()),
 });
 
-export const targetFields = {
+export const endpointFields = {
   hosts: Type.Array(hostAndPort(), { minItems: 1, fix: "list the members of the set" }),
   connection: Type.Optional(
     object(
