@@ -81,6 +81,7 @@ describe.each(MATRIX_VERSIONS)("replset on %s", (version) => {
     await eventually(async () => {
       const { code, stdout } = await monitor.run(...monitor.doctor, "--max-lag", "0");
       expect(stdout).toContain("rs0: nothing is wrong");
+      expect(stdout.includes("may not read them: query-settings")).toBe(version.startsWith("8."));
       expect(code).toBe(0);
     });
   });
