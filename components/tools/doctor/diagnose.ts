@@ -1,5 +1,5 @@
 import type { Examination } from "./examination";
-import { CHECKS, type Check, type Finding, type Limits } from "./finding";
+import { CHECKS, type Check, type Finding, type Limits, type Suspicion } from "./finding";
 import {
   membersDown,
   membersLagging,
@@ -22,7 +22,7 @@ import {
 } from "./stackChecks";
 import { featureCompatibility, mixedVersions } from "./versionChecks";
 
-const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding[]> = {
+const RULES: Record<Check, (examination: Examination, limits: Limits) => Suspicion | Suspicion[] | undefined> = {
   "no-primary": noPrimary,
   "member-down": membersDown,
   "member-not-ready": membersNotReady,
@@ -54,23 +54,23 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Finding
 
 /** Errors first. A check that could not be made is a finding too, unless it is skipped. */
 export function diagnose(examination: Examination, limits: Limits, skipped: readonly Check[] = []): Finding[] {
-  const findings = CHECKS.filter((check) => !skipped.includes(check)).flatMap((check) =>
-    RULES[check](examination, limits),
-  );
+  const checks = CHECKS.filter((check) => !skipped.includes(check));
+  const findings = checks
+    .flatMap((check) => [RULES[check](examination, limits) ?? []].flat().map((suspicion) => ({ check, ...suspicion })))
+    .concat(checks.map((check) => unchecked(examination, check)))
+    .filter(({ evidence }) => evidence.length > 0);
   return [
     ...findings.filter(({ severity }) => severity === "error"),
     ...findings.filter(({ severity }) => severity === "warning"),
-    ...unchecked(examination, skipped),
   ];
 }
 
-function unchecked({ gaps }: Examination, skipped: readonly Check[]): Finding[] {
-  const checks = CHECKS.filter((check) => !skipped.includes(check) && gaps.some((gap) => gap.checks.includes(check)));
-  return checks.map((check) => ({
+function unchecked({ gaps }: Examination, check: Check): Finding {
+  return {
     check,
     severity: "warning",
     summary: "This check could not be made",
     evidence: gaps.filter((gap) => gap.checks.includes(check)).map(({ reason }) => reason),
     fix: `Remove the obstacle, or leave the check out with --skip ${check}.`,
-  }));
+  };
 }

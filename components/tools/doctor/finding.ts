@@ -55,7 +55,5 @@ export const DEFAULT_LIMITS: Limits = {
   minCertificateDays: 14,
 };
 
-/** The finding, if it has any evidence. One finding covers every member that shares the cause. */
-export function ifEvident(finding: Finding): Finding[] {
-  return finding.evidence.length > 0 ? [finding] : [];
-}
+/** What a check reports. It is a finding only if it has evidence, and covers every member that shares the cause. */
+export type Suspicion = Omit<Finding, "check">;
