@@ -65,3 +65,15 @@ export abstract class DynamicResource extends pulumi.CustomResource {
     );
   }
 }
+
+/** The base class of a resource that hands its arguments to its provider as they are. */
+export function dynamicResource<T>(
+  kind: string,
+  outputs: readonly string[] = [],
+): new (name: string, args: Args<T>, opts?: pulumi.CustomResourceOptions) => DynamicResource {
+  return class extends DynamicResource {
+    constructor(name: string, args: Args<T>, opts?: pulumi.CustomResourceOptions) {
+      super(kind, name, { ...args, ...Object.fromEntries(outputs.map((output) => [output, undefined])) }, opts);
+    }
+  };
+}

@@ -1,7 +1,6 @@
-import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
 import type { PodTemplate } from "../../../pulumi/pod/companion";
-import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
+import { dynamicResource } from "../../../pulumi/providers/stub";
 import type { Deadlines } from "../schedule";
 import type { Storage } from "../storage";
 
@@ -23,8 +22,4 @@ export interface BackupConfigInputs {
 }
 
 /** PBM's config in the set. Creating it ends when a backup is done and a slice has arrived. */
-export class BackupConfig extends DynamicResource {
-  constructor(name: string, args: Args<BackupConfigInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("BackupConfig", name, args, opts);
-  }
-}
+export class BackupConfig extends dynamicResource<BackupConfigInputs>("BackupConfig") {}

@@ -1,7 +1,6 @@
-import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
 import type { PodTemplate } from "../../../pulumi/pod/companion";
-import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
+import { dynamicResource } from "../../../pulumi/providers/stub";
 import type { Source } from "../source";
 
 export interface RestoreInputs {
@@ -16,8 +15,4 @@ export interface RestoreInputs {
 }
 
 /** Loads the data into a set that has just been initiated. Once created, it never changes. */
-export class Restore extends DynamicResource {
-  constructor(name: string, args: Args<RestoreInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("Restore", name, args, opts);
-  }
-}
+export class Restore extends dynamicResource<RestoreInputs>("Restore") {}

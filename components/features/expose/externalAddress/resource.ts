@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
-import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
+import { dynamicResource } from "../../../pulumi/providers/stub";
 
 export interface ExternalAddressInputs {
   readonly connection: KubernetesConnection;
@@ -15,10 +15,6 @@ export interface ExternalAddressInputs {
 }
 
 /** The address at which one member's Service is reached from outside. */
-export class ExternalAddress extends DynamicResource {
+export class ExternalAddress extends dynamicResource<ExternalAddressInputs>("ExternalAddress", ["address"]) {
   declare readonly address: pulumi.Output<string>;
-
-  constructor(name: string, args: Args<ExternalAddressInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("ExternalAddress", name, { ...args, address: undefined }, opts);
-  }
 }

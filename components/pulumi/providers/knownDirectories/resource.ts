@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
-import { type Args, DynamicResource } from "../stub";
+import { dynamicResource } from "../stub";
 
 export interface Directory {
   readonly location: string;
@@ -23,11 +23,7 @@ export interface DirectoryGroup {
 export type KnownDirectoriesInputs = DirectoryGroup & { readonly connection: KubernetesConnection };
 
 /** The directories of a LocalStorage that have existed before. For a MongoReplicaSet, Prerequisites looks them up. */
-export class KnownDirectories extends DynamicResource {
+export class KnownDirectories extends dynamicResource<KnownDirectoriesInputs>("KnownDirectories", ["known"]) {
   /** Their locations. */
   declare readonly known: pulumi.Output<string[]>;
-
-  constructor(name: string, args: Args<KnownDirectoriesInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("KnownDirectories", name, { ...args, known: undefined }, opts);
-  }
 }

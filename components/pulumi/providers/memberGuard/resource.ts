@@ -1,6 +1,5 @@
-import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
-import { type Args, DynamicResource } from "../stub";
+import { dynamicResource } from "../stub";
 
 /** What one member runs on, beside the StatefulSet that its pod is named after. */
 export interface GuardedMember {
@@ -20,8 +19,4 @@ export interface MemberGuardInputs {
  * Keeps Pulumi from deleting what a member still runs on. It depends on all of those objects and is named after them,
  * so Pulumi must delete it before any of them, also with --target or --continue-on-error.
  */
-export class MemberGuard extends DynamicResource {
-  constructor(name: string, args: Args<MemberGuardInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("MemberGuard", name, args, opts);
-  }
-}
+export class MemberGuard extends dynamicResource<MemberGuardInputs>("MemberGuard") {}

@@ -1,6 +1,5 @@
-import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
-import { type Args, DynamicResource } from "../stub";
+import { dynamicResource } from "../stub";
 
 export interface ProviderGuardInputs {
   readonly connection: KubernetesConnection;
@@ -10,8 +9,4 @@ export interface ProviderGuardInputs {
 }
 
 /** Stops the one update in which Pulumi replaces the Kubernetes provider of a running set. */
-export class ProviderGuard extends DynamicResource {
-  constructor(name: string, args: Args<ProviderGuardInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("ProviderGuard", name, args, opts);
-  }
-}
+export class ProviderGuard extends dynamicResource<ProviderGuardInputs>("ProviderGuard") {}

@@ -1,8 +1,7 @@
-import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../../clients/connection";
 import type { MemberTemplate } from "../../../converge/scratch/manifest";
 import type { Layout, Mechanisms } from "../../../schema/mongod/dataOptions";
-import { type Args, DynamicResource } from "../stub";
+import { dynamicResource } from "../stub";
 
 /** The template that a StatefulSet is about to get. */
 export interface TemplateChange {
@@ -28,8 +27,4 @@ export interface ScratchPodInputs {
  * What comes before a change of a running set's pod templates: the refusals that need its files and users, and a
  * start of each distinct new pod with no data. Nothing of it stays in the cluster.
  */
-export class ScratchPod extends DynamicResource {
-  constructor(name: string, args: Args<ScratchPodInputs>, opts?: pulumi.CustomResourceOptions) {
-    super("ScratchPod", name, args, opts);
-  }
-}
+export class ScratchPod extends dynamicResource<ScratchPodInputs>("ScratchPod") {}
