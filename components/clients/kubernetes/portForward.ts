@@ -1,14 +1,11 @@
-import { once } from "node:events";
-import { type AddressInfo, type Socket, createServer } from "node:net";
+import type { Socket } from "node:net";
 import { messageOf } from "../../shared/problem";
+import { type Listener, listenOnLoopback } from "../listener";
 import { type KubernetesApi, namespaced } from "./api";
 
-export interface PortForward {
-  /** On 127.0.0.1. */
-  readonly port: number;
+export interface PortForward extends Listener {
   /** Why the last connection failed; the driver sees only a closed socket. */
   lastError?: string;
-  close(): void;
 }
 
 const DATA_CHANNEL = 0;
@@ -21,24 +18,13 @@ export async function forwardPort(
   pod: string,
   port: number,
 ): Promise<PortForward> {
-  const sockets = new Set<Socket>();
-  const server = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => {
+  const forward: PortForward = await listenOnLoopback((socket) => {
     const fail = (error: unknown): void => {
       if (!socket.destroyed) forward.lastError = `port-forward to ${pod}: ${messageOf(error)}`;
       socket.destroy();
     };
-    sockets.add(socket);
-    socket.on("error", fail).on("close", () => sockets.delete(socket));
-    relayToPod(api, { namespace, pod, port }, socket, fail).catch(fail);
+    return relayToPod(api, { namespace, pod, port }, socket, fail).catch(fail);
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const forward: PortForward = {
-    port: (server.address() as AddressInfo).port,
-    close() {
-      server.close();
-      for (const socket of sockets) socket.destroy();
-    },
-  };
   return forward;
 }
 

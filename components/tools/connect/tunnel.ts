@@ -8,6 +8,7 @@ import { isKubernetes } from "../../clients/connection";
 import { type Kube, KubernetesApi, labelSelector, namespaced } from "../../clients/kubernetes/api";
 import { type PortForward, forwardPort, relayToPod } from "../../clients/kubernetes/portForward";
 import { withAcceptedCredentials } from "../../clients/kubernetes/storedAccess";
+import { type Listener, listenOnLoopback } from "../../clients/listener";
 import { MemberPool } from "../../clients/mongo/memberPool";
 import { resolveMembership } from "../../schema/membership";
 import { type SetName, memberHost, selectorLabels, shortName } from "../../shared/names";
@@ -16,7 +17,6 @@ import { PORT, clientHostsOf, splitHost } from "../../shared/setConfig";
 import { type Login, uriOf } from "../../shared/uri";
 import { declaredSetIn, exportStack, outputsIn } from "../stackInputs";
 import type { TargetChoice } from "../target";
-import { type Listener, listenOnLoopback } from "./listener";
 import { acceptSocks } from "./socks";
 
 export interface TunnelChoice extends Omit<TargetChoice, "uri"> {
