@@ -19,7 +19,7 @@ export async function importFiles(files: readonly string[]): Promise<Findings> {
 function withFileName(findings: FileFindings, file: string): FileFindings {
   return {
     ...findings,
-    optionLists: findings.optionLists?.map((list) => ({ ...list, file })),
+    optionLists: findings.optionLists.map((list) => ({ ...list, file })),
     notes: findings.notes.map((note) => (/\blines? \d/.test(note) ? `${file}: ${note}` : note)),
   };
 }

@@ -65,12 +65,12 @@ async function importFrom(pool: MemberPool, host: string): Promise<Findings> {
   const concerns = { defaultWriteConcern: write, defaultReadConcern: { level: read } } as SetFields;
   // With no default at all (4.4, or some sets with an arbiter) the server acknowledges at w: 1. That must not change.
   const implicit = concernReply.defaultWriteConcern === undefined ? { w: 1, wtimeout: 0 } : undefined;
-  return joinFindings([
-    {
-      ...importSet(config, concerns, implicit),
-      version: /^\d+\.\d+\.\d+/.exec(version)?.[0],
-      featureCompatibilityVersion: featureCompatibilityVersion?.version,
-    },
-    refuseSharding(importParsedOptions(parsed)),
-  ]);
+  const findings = {
+    ...importSet(config, concerns, implicit),
+    optionLists: [{ line: 1, options: importParsedOptions(parsed) }],
+    version: /^\d+\.\d+\.\d+/.exec(version)?.[0],
+    featureCompatibilityVersion: featureCompatibilityVersion?.version,
+  };
+  for (const { options } of findings.optionLists) refuseSharding(options);
+  return joinFindings([findings]);
 }

@@ -42,10 +42,9 @@ export function importMongodConf(text: string): Reading {
 }
 
 /** From the `parsed` document of `getCmdLineOpts`. */
-export function importParsedOptions(parsed: Record<string, unknown>): Reading {
+export function importParsedOptions(parsed: Record<string, unknown>): readonly MongodOption[] {
   const known = Object.entries(parsed).filter(([section]) => SECTIONS.includes(section));
-  if (known.length === 0) return { options: [], notes: [] };
-  return importMongodConf(JSON.stringify(Object.fromEntries(known)));
+  return known.length === 0 ? [] : importMongodConf(JSON.stringify(Object.fromEntries(known))).options;
 }
 
 /** From the words after `mongod` on a command line. */

@@ -1,7 +1,7 @@
 // Tells what a file holds, and joins what several files tell.
 import { Refusal } from "../../shared/problem";
 import { same } from "../../shared/values";
-import type { Findings, PastedOptions } from "./findings";
+import type { Findings, MongodOption, PastedOptions } from "./findings";
 import { joinOptions, refuseSeveralSets } from "./joinOptions";
 import { NOT_RECOGNISED } from "./mongodConf";
 import { setNameIn, valueIn } from "./mongodFields";
@@ -15,19 +15,15 @@ const CONCERNS_NOT_SHOWN =
   "compare getDefaultRWConcern, or import with --uri";
 
 /** What one file tells, with its lists of options still apart. */
-export interface FileFindings extends Findings {
-  readonly optionLists?: readonly PastedOptions[];
-}
-
-export function importText(text: string): Findings {
-  return joinFindings([readPasted(text)]);
+export interface FileFindings extends Omit<Findings, "options"> {
+  readonly optionLists: readonly PastedOptions[];
 }
 
 export function readPasted(text: string): FileFindings {
   const parts = new Parts(scan);
   parts.read({ text, line: 1 });
   const { optionLists } = parts;
-  for (const { options } of optionLists) refuseSharding({ options, notes: [] });
+  for (const { options } of optionLists) refuseSharding(options);
   const { set, notes: setNotes } = chooseSet(parts);
   const { version, notes: versionNotes } = chooseVersion(parts);
   const notes = [...parts.allNotes(), ...versionNotes, ...setNotes];
@@ -70,16 +66,16 @@ function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
   };
 }
 
-export function refuseSharding(findings: Findings): Findings {
-  const role = valueIn(findings.options ?? [], "sharding.clusterRole");
-  if (role === undefined) return findings;
+export function refuseSharding(options: readonly MongodOption[]): void {
+  const role = valueIn(options, "sharding.clusterRole");
+  if (role === undefined) return;
   const server = role === "configsvr" ? "config server" : "shard";
   throw new Refusal(`these are the options of a ${server} (sharding.clusterRole), ${NO_SHARDING}`);
 }
 
 export function joinFindings(all: readonly FileFindings[]): Findings {
   const [withSet, ...moreSets] = all.filter(({ set }) => set !== undefined);
-  const lists = all.flatMap(({ optionLists, options }) => optionLists ?? (options ? [{ line: 1, options }] : []));
+  const lists = all.flatMap(({ optionLists }) => optionLists);
   const names = [...all.map(({ set }) => set?.name), ...lists.map(({ options }) => setNameIn(options))];
   refuseSeveralSets(names, "the files are");
   if (moreSets.length > 0) throw new Refusal("give at most one rs.conf()");

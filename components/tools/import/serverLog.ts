@@ -23,6 +23,6 @@ export function readLogLine({ text, line }: Piece, parts: Parts): void {
   };
   const [document, parsed] = [documentAfter(CONFIG), documentAfter(OPTIONS)];
   if (document !== undefined) parts.addConfig({ line, document, isLogged: true });
-  if (isRecord(parsed)) parts.addOptions({ line, options: importParsedOptions(parsed).options });
+  if (isRecord(parsed)) parts.addOptions({ line, options: importParsedOptions(parsed) });
   parts.version = VERSION.exec(text)?.[1] ?? parts.version;
 }

@@ -160,7 +160,7 @@ function readDocument(cursor: Cursor, limit: number, before: string, parts: Part
     parts.addConfig({ line, document: parse() });
   } else if (closed !== undefined && OPTIONS_KEY.test(source)) {
     const { parsed } = parse() as { parsed?: unknown };
-    if (isRecord(parsed)) parts.addOptions({ line, options: importParsedOptions(parsed).options });
+    if (isRecord(parsed)) parts.addOptions({ line, options: importParsedOptions(parsed) });
   } else if (/rs\.(?:initiate|reconfig)\(\s*$/.test(before)) {
     throw computed(line);
   } else if (/\b(?:setDefaultRWConcern|default(?:Write|Read)Concern)\b/.test(source)) {

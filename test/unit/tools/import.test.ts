@@ -8,7 +8,7 @@ import { checkSpec } from "../../../components/replicaSet/check";
 import { resolveMembership } from "../../../components/schema/membership";
 import { Refusal } from "../../../components/shared/problem";
 import { declareReplicaSet, declareStandalone, importFiles } from "../../../components/tools/import";
-import { importText } from "../../../components/tools/import/pastedText";
+import { joinFindings, readPasted } from "../../../components/tools/import/pastedText";
 
 const fixture = (name) => join(__dirname, "fixtures", name);
 const scratch = mkdtempSync(join(tmpdir(), "replset-import-"));
@@ -24,6 +24,7 @@ function declared(findings, declare = declareReplicaSet) {
   return { spec: Object.values(parse(yaml).config)[0], yaml, notes: notes.join("\n") };
 }
 
+const importText = (text) => joinFindings([readPasted(text)]);
 const stackOf = (text) => declared(importText(text));
 const standaloneOf = (config) => declared(importText(JSON.stringify({ _id: "rs0", ...config })), declareStandalone);
 const hosts = (...members) => members.map((fields, i) => ({ _id: i, host: `db${i}:27017`, ...fields }));

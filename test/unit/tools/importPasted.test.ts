@@ -4,8 +4,10 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parse } from "yaml";
 import { declareReplicaSet, declareStandalone, importFiles } from "../../../components/tools/import";
-import { importText, joinFindings, readPasted } from "../../../components/tools/import/pastedText";
+import { joinFindings, readPasted } from "../../../components/tools/import/pastedText";
 import { Refusal } from "../../../components/shared/problem";
+
+const importText = (text) => joinFindings([readPasted(text)]);
 
 function imported(text, declare = declareReplicaSet) {
   const { yaml, notes } = declare(importText(text));
