@@ -1,4 +1,5 @@
 // What the readers of one pasted file have taken from it, and what they have left out.
+import { LineCounter } from "yaml";
 import { Refusal } from "../../shared/problem";
 import type { PastedOptions } from "./findings";
 
@@ -149,13 +150,13 @@ export function unescaped(text: string): string {
 export class Cursor {
   readonly text: string;
   offset = 0;
-  private readonly lineStarts: number[];
+  private readonly lines = new LineCounter();
   private readonly firstLine: number;
 
   constructor({ text, line }: Piece) {
     this.text = text;
     this.firstLine = line;
-    this.lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
+    this.lines.lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
   }
 
   get line(): number {
@@ -163,17 +164,11 @@ export class Cursor {
   }
 
   lineAt(offset: number): number {
-    let [low, high] = [0, this.lineStarts.length - 1];
-    while (low < high) {
-      const middle = Math.ceil((low + high) / 2);
-      if ((this.lineStarts[middle] ?? 0) <= offset) low = middle;
-      else high = middle - 1;
-    }
-    return this.firstLine + low;
+    return this.firstLine + this.lines.linePos(offset).line - 1;
   }
 
   lineStart(offset = this.offset): number {
-    return this.lineStarts[this.lineAt(offset) - this.firstLine] ?? 0;
+    return this.lines.lineStarts[this.lineAt(offset) - this.firstLine] ?? 0;
   }
 
   lineEnd(offset = this.offset): number {
@@ -181,7 +176,7 @@ export class Cursor {
   }
 
   endOfLine(line: number): number {
-    return (this.lineStarts[line - this.firstLine + 1] ?? this.text.length + 1) - 1;
+    return (this.lines.lineStarts[line - this.firstLine + 1] ?? this.text.length + 1) - 1;
   }
 
   restOfLine(offset = this.offset): string {
