@@ -1,5 +1,5 @@
 import { BSON, type Document } from "mongodb";
-import { TYPED_VALUE } from "../../components/features/queryControls/queryShape";
+import { TYPED_VALUE } from "../../components/shared/shell/types";
 import { counted } from "../../components/shared/problem";
 import { isRecord, mapValues } from "../../components/shared/values";
 

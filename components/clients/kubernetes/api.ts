@@ -73,7 +73,7 @@ export class KubernetesApi {
 
   /** Undefined if there is no such object. */
   async get<Result>(path: string): Promise<Result | undefined> {
-    const body = await unlessMissing(this.request("GET", path));
+    const body = await unlessStatus(404, this.request("GET", path));
     return body === undefined ? undefined : (JSON.parse(body) as Result);
   }
 
@@ -94,7 +94,7 @@ export class KubernetesApi {
     path: string,
     options: { gracePeriodSeconds?: number; preconditions?: { uid?: string } } = {},
   ): Promise<void> {
-    await unlessMissing(this.request("DELETE", path, options));
+    await unlessStatus(404, this.request("DELETE", path, options));
   }
 
   /** Tries again where the server asks for that, and once with new credentials if it rejects those of a plugin. */
@@ -203,19 +203,16 @@ function reasonIn(reply: string): string {
   }
 }
 
-async function unlessMissing(request: Promise<string>): Promise<string | undefined> {
+function unlessStatus<Result>(status: number, request: Promise<Result>): Promise<Result | undefined> {
   return request.catch((error: unknown) => {
-    if (error instanceof KubernetesError && error.status === 404) return undefined;
+    if (hasStatus(error, status)) return undefined;
     throw error;
   });
 }
 
 /** Undefined if this identity may not make the request. */
 export function unlessForbidden<Result>(request: Promise<Result>): Promise<Result | undefined> {
-  return request.catch((error: unknown) => {
-    if (error instanceof KubernetesError && error.status === 403) return undefined;
-    throw error;
-  });
+  return unlessStatus(403, request);
 }
 
 export function hasStatus(error: unknown, ...statuses: readonly number[]): error is KubernetesError {

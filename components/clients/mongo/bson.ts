@@ -2,7 +2,7 @@
 import { BSON } from "mongodb";
 import { Refusal, messageOf } from "../../shared/problem";
 import { parseShellValue } from "../../shared/shell/syntax";
-import { SHELL_TYPES } from "../../shared/shell/types";
+import { SHELL_TYPES, TYPED_VALUE } from "../../shared/shell/types";
 
 /** The driver writes a Map as a document, in the Map's order. */
 export type OrderedDocument = Map<string, unknown>;
@@ -13,13 +13,6 @@ const CHECKED_AS = new Map([
   ["$numberInt", "Int32"],
   ["$numberDouble", "Double"],
   ["$date", "ISODate"],
-]);
-
-// Not `$regex`: as a query operator it means the same, and it may have other operators beside it.
-const TYPE_TAGS = new Set([
-  ...CHECKED_AS.keys(),
-  ...["$numberDecimal", "$oid", "$uuid", "$binary", "$timestamp", "$regularExpression"],
-  ...["$minKey", "$maxKey", "$symbol", "$code"],
 ]);
 
 /** A document, or the list of a pipeline, from JSON, Extended JSON or shell syntax. */
@@ -34,7 +27,7 @@ export function toBson(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(toBson);
   if (!(value instanceof Map)) return value;
   const document = value as OrderedDocument;
-  const tag = [...document.keys()].find((key) => TYPE_TAGS.has(key));
+  const tag = [...document.keys()].find((key) => TYPED_VALUE.test(key));
   if (tag !== undefined) return typedValue(tag, document);
   return new Map([...document].map(([key, child]) => [key, toBson(child)]));
 }

@@ -2,15 +2,13 @@
 // Resource names hold digests of these values: a change here renames resources.
 import { Refusal } from "../../shared/problem";
 import { parseShellValue } from "../../shared/shell/syntax";
+import { TYPED_VALUE } from "../../shared/shell/types";
 import { canonicalJson } from "../../shared/values";
 
 export type OrderedDocument = ReadonlyMap<string, unknown>;
 
 const COMPARISONS = ["$eq", "$gt", "$gte", "$lt", "$lte"];
 const BRANCHES = ["$and", "$or", "$nor"];
-/** The keys that make a document one value in Extended JSON. */
-export const TYPED_VALUE =
-  /^\$(oid|date|number(Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|minKey|maxKey|symbol|code)$/;
 
 export function isDocument(value: unknown): value is OrderedDocument {
   return value instanceof Map && !TYPED_VALUE.test(firstKey(value as OrderedDocument));

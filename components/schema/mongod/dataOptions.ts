@@ -1,5 +1,6 @@
 // The options that must agree with what a running set already holds: its files and its users.
 import { type Problem, keyPath } from "../../shared/problem";
+import { mapValues } from "../../shared/values";
 import { MECHANISM_OPTIONS, itemsOf } from "../checkLockout";
 import { optionsByName } from "./options";
 
@@ -20,9 +21,7 @@ export type Layout = Readonly<Record<string, string>>;
 
 export function layoutOf(mongod: Options): Layout {
   const options = optionsByName(mongod);
-  return Object.fromEntries(
-    Object.entries(LAYOUT_DEFAULTS).map(([name, absent]) => [name, String(options.get(name) ?? absent)]),
-  );
+  return mapValues(LAYOUT_DEFAULTS, (absent, name) => String(options.get(name) ?? absent));
 }
 
 export function checkLayout(existing: Layout, wanted: Layout): Problem[] {

@@ -29,7 +29,7 @@ const OF_OTHER_EDITIONS =
 /** Whether mongod has these depends on the allocator and the OpenSSL that it was built with. */
 const OF_SOME_BUILDS = /^(net\.tls\.FIPSMode$|setParameter\.(tcmalloc|heapProfil))/;
 
-const isWithin = (name: string, section: string): boolean => `${name}.`.startsWith(`${section}.`);
+export const isWithin = (name: string, section: string): boolean => `${name}.`.startsWith(`${section}.`);
 const lastKey = (name: string): string => name.slice(name.lastIndexOf(".") + 1);
 
 export function nameFault(name: string, build: Build): Fault | undefined {

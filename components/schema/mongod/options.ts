@@ -6,7 +6,7 @@ import { isAtLeast } from "../../shared/versions";
 import { replicaSetNameOf } from "../deployment";
 import type { CoreSpec } from "../keys/core";
 import type { Fault } from "./build";
-import { nameFault } from "./optionNames";
+import { isWithin, nameFault } from "./optionNames";
 import { valueFault } from "./optionValues";
 import { COMPRESSORS, zlibFixFor } from "./zlib";
 
@@ -80,10 +80,6 @@ function nest(options: readonly Option[]): Record<string, unknown> {
   );
 }
 
-function entryFor(table: Readonly<Record<string, string>>, name: string): string | undefined {
-  return Object.entries(table).find(([option]) => name === option || name.startsWith(`${option}.`))?.[1];
-}
-
 /** The value of each option, by its dotted name. */
 export function optionsByName(mongod: Readonly<Record<string, unknown>> = {}): Map<string, unknown> {
   return new Map(flatten(mongod).map(([keys, value]) => [keys.join("."), value]));
@@ -93,7 +89,7 @@ type MongodSpec = Pick<CoreSpec, "mongod" | "version" | "image" | "resources" | 
 
 /** Whether the user has vouched for this option, or for a section that holds it. */
 export function isUnchecked(name: string, spec: Pick<MongodSpec, "uncheckedMongodOptions">): boolean {
-  return (spec.uncheckedMongodOptions ?? []).some((unchecked) => `${name}.`.startsWith(`${unchecked}.`));
+  return (spec.uncheckedMongodOptions ?? []).some((unchecked) => isWithin(name, unchecked));
 }
 
 function faultsOf(spec: MongodSpec): (Problem & Fault & { readonly name: string })[] {
@@ -131,7 +127,7 @@ function conflictOf(
   { version, resources }: MongodSpec,
 ): Omit<Problem, "path"> | undefined {
   const value = options.get(name);
-  const instead = entryFor(OWNED_OPTIONS, name);
+  const instead = Object.entries(OWNED_OPTIONS).find(([owned]) => isWithin(name, owned))?.[1];
   if (instead !== undefined) return { cause: "the component sets this option", fix: instead };
   if (/(password|secret)$/i.test(name))
     return { cause: "mongod.conf lies in a ConfigMap, which is no place for a secret", fix: TAKE_OUT };

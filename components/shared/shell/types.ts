@@ -4,6 +4,11 @@ type Wrapper = Map<string, unknown>;
 /** Gives `undefined` for arguments that do not make a value. */
 type Constructor = (...args: unknown[]) => Wrapper | undefined;
 
+/** The keys that make a document one value in Extended JSON. */
+// Not `$regex`: as a query operator it means the same, and it may have other operators beside it.
+export const TYPED_VALUE =
+  /^\$(oid|date|number(Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|minKey|maxKey|symbol|code)$/;
+
 export function tagged(tag: string, value: unknown): Wrapper {
   return new Map([[tag, value]]);
 }

@@ -1,12 +1,10 @@
 import { shortNames } from "../../shared/names";
-import { isAtLeast, seriesOf } from "../../shared/versions";
+import { compareVersions, isAtLeast, seriesOf } from "../../shared/versions";
 import type { Examination } from "./examination";
 import type { Suspicion } from "./finding";
 
 function versionsIn({ status }: Examination): string[] {
-  return [...new Set(status.members.flatMap(({ version }) => version ?? []))].sort((a, b) =>
-    a.localeCompare(b, "en", { numeric: true }),
-  );
+  return [...new Set(status.members.flatMap(({ version }) => version ?? []))].sort(compareVersions);
 }
 
 export function mixedVersions(examination: Examination): Suspicion | undefined {

@@ -1,6 +1,7 @@
 // Asks a running set for what a stack file needs. It changes nothing.
 import { type ConfigDocument, concernsOf } from "../../clients/mongo/configDocument";
 import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
+import { UNAUTHORIZED } from "../../clients/mongo/retry";
 import { poolForUri } from "../../clients/mongo/uri";
 import type { SetFields } from "../../schema/keys/membership";
 import { Refusal, messageOf } from "../../shared/problem";
@@ -9,8 +10,6 @@ import type { Findings } from "./findings";
 import { importParsedOptions } from "./mongodConf";
 import { joinFindings, refuseSharding } from "./pastedText";
 import { importSet } from "./replicaSetDocument";
-
-const UNAUTHORIZED = 13;
 
 type Reply = Record<string, unknown>;
 

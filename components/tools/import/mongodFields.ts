@@ -1,5 +1,6 @@
 // Sorts mongod's options into keys of the stack, entries of its `mongod` key, and those that are left out.
 import { type CoreSpec, coreSchema } from "../../schema/keys/core";
+import { isWithin } from "../../schema/mongod/optionNames";
 import { OWNED_OPTIONS, checkMongodOptions, mongodOptionWarnings } from "../../schema/mongod/options";
 import { checkShape } from "../../schema/shape";
 import { keyPath } from "../../shared/problem";
@@ -104,7 +105,7 @@ export function mongodFields(options: readonly MongodOption[], version: string):
 }
 
 function isOwned(name: string): boolean {
-  return [...Object.keys(OWNED_OPTIONS), ...LOG_FILE_OPTIONS].some((owned) => `${name}.`.startsWith(`${owned}.`));
+  return [...Object.keys(OWNED_OPTIONS), ...LOG_FILE_OPTIONS].some((owned) => isWithin(name, owned));
 }
 
 function objectionTo(option: MongodOption, version: string): string | undefined {
