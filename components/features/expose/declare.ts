@@ -28,7 +28,7 @@ export function exposeNeeds(spec: ExposeSpec): CoreNeeds {
 export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<string, pulumi.Output<string>> {
   const { expose } = spec;
   if (expose === undefined) return {};
-  const { early, scope, endpoint } = running;
+  const { early, scope } = running;
   const declare = (endpoint: OutsideEndpoint): [string, pulumi.Output<string>] => {
     const { pod, hostname, port } = endpoint;
     const [name, isBalancer] = [serviceNameOf(endpoint), expose.type === "LoadBalancer"];
@@ -58,7 +58,7 @@ export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<str
       },
     });
     const { address } = scope.alsoFollowing(service).declare(ExternalAddress, name, {
-      connection: endpoint.connection,
+      connection: running.endpoint.connection,
       type: expose.type,
       service: name,
       pod,
