@@ -3,7 +3,7 @@ import { memberSpecs, tlsOf } from "../../schema/deployment";
 import type { SpecRule } from "../../schema/rules";
 import { canonicalRange } from "../../shared/addressRange";
 import { type Finding, type Problem, problem, problemsOf } from "../../shared/problem";
-import { HORIZON, endpointsOf } from "./endpoints";
+import { HORIZON, servingEndpointsOf } from "./endpoints";
 import type { ExposeSpec, ExposedMember } from "./schema";
 
 const [FIRST_NODE_PORT, LAST_NODE_PORT] = [30_000, 32_767];
@@ -16,7 +16,7 @@ export const EXPOSE_RULES: readonly SpecRule<ExposeSpec>[] = [
 
 export function exposeWarnings(spec: ExposeSpec): string[] {
   if (spec.expose?.type !== "NodePort") return [];
-  const serving = endpointsOf(spec).filter(({ servesClients }) => servesClients);
+  const serving = servingEndpointsOf(spec);
   // Only a warning, because a cluster may have another range, and its API does not tell which.
   const ofPorts = serving
     .filter(({ port }) => port < FIRST_NODE_PORT || port > LAST_NODE_PORT)
@@ -72,7 +72,7 @@ function checkPorts(spec: ExposeSpec): Problem[] {
   const isNodePort = spec.expose?.type === "NodePort";
   if (isNodePort && typeof spec.members === "number")
     return [problem(["members"], "NodePort needs a port for each member", "list the members, each with externalPort")];
-  const serving = endpointsOf(spec).filter(({ servesClients }) => servesClients);
+  const serving = servingEndpointsOf(spec);
   return problemsOf([
     ...serving.flatMap(({ position, port }): Finding[] => {
       const keys = ["members", position, "externalPort"];

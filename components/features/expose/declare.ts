@@ -6,7 +6,7 @@ import { podPlaces } from "../../schema/groups";
 import { canonicalRange } from "../../shared/addressRange";
 import { selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
-import { type OutsideEndpoint, addressOf, endpointsOf, serviceNameOf } from "./endpoints";
+import { type OutsideEndpoint, addressOf, serviceNameOf, servingEndpointsOf } from "./endpoints";
 import { ExternalAddress } from "./externalAddress/resource";
 import type { ExposeSpec } from "./schema";
 
@@ -15,7 +15,7 @@ const POD_NAME_LABEL = "statefulset.kubernetes.io/pod-name";
 export function exposeNeeds(spec: ExposeSpec): CoreNeeds {
   const { expose } = spec;
   if (expose === undefined) return {};
-  const serving = endpointsOf(spec).filter(({ servesClients }) => servesClients);
+  const serving = servingEndpointsOf(spec);
   const nodePorts = serving.map((endpoint) => ({ port: endpoint.port, service: serviceNameOf(endpoint) }));
   return {
     // With a wildcard, a new member serves a good certificate from its first moment.
@@ -68,9 +68,5 @@ export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<str
     });
     return [hostname, address];
   };
-  return Object.fromEntries(
-    endpointsOf(spec)
-      .filter(({ servesClients }) => servesClients)
-      .map(declare),
-  );
+  return Object.fromEntries(servingEndpointsOf(spec).map(declare));
 }

@@ -17,31 +17,32 @@ export interface OutsideEndpoint {
   readonly hostname: string;
   readonly port: number;
   readonly annotations: Readonly<Record<string, string>>;
-  /** Hidden members and arbiters have a name too, because MongoDB wants a horizon on every member. They get no Service. */
-  readonly servesClients: boolean;
 }
 
 export function endpointsOf(spec: ExposeSpec): OutsideEndpoint[] {
   const { expose } = spec;
   if (expose === undefined) return [];
-  const clientPods = clientHosts(spec).map(shortName);
   return listedMembers(spec).map(({ fields, position, pod }) => ({
     pod,
     position,
     hostname: `${pod}.${expose.domain}`,
     port: (fields as ExposedMember).externalPort ?? PORT,
     annotations: { ...expose.annotations, ...(fields as ExposedMember).exposeAnnotations },
-    servesClients: clientPods.includes(pod),
   }));
+}
+
+/** Hidden members and arbiters have a name too, because MongoDB wants a horizon on every member. They get no Service. */
+export function servingEndpointsOf(spec: ExposeSpec): OutsideEndpoint[] {
+  if (spec.expose === undefined) return [];
+  const clientPods = clientHosts(spec).map(shortName);
+  return endpointsOf(spec).filter(({ pod }) => clientPods.includes(pod));
 }
 
 export const addressOf = ({ hostname, port }: OutsideEndpoint): string => `${hostname}:${port}`;
 export const serviceNameOf = ({ pod }: OutsideEndpoint): string => `${pod}-external`;
 
 export function externalHostsOf(spec: ExposeSpec): string[] {
-  return endpointsOf(spec)
-    .filter(({ servesClients }) => servesClients)
-    .map(addressOf);
+  return servingEndpointsOf(spec).map(addressOf);
 }
 
 /** The core sees exposure only as a horizon on each member, and as more clients in the NetworkPolicy. */
