@@ -246,7 +246,8 @@ add_node() {
     ip route add 10.78.$1.0/24 via $address"
   ip netns exec "lab-$name" sh -ec "ip link set lo up; ip addr add $address/24 dev eth0; ip link set eth0 up
     ip route add default via $hub_address; sysctl -qw net.ipv4.ip_forward=1 net.bridge.bridge-nf-call-iptables=1"
-  # The enforcer's own rules need nftables' `queue`, which some kernels lack. These hand it the same connections.
+  # The enforcer's own rules need nftables' `queue`, which some kernels lack, and it then logs errors. These rules
+  # hand it the new connections on any kernel.
   for end in --source --destination; do
     ip netns exec "lab-$name" iptables --append FORWARD $end "10.78.$1.0/24" --protocol tcp --match conntrack \
       --ctstate NEW --jump NFQUEUE --queue-num $policy_queue --queue-bypass
