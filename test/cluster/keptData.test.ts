@@ -1,6 +1,7 @@
 // What Pulumi may not delete under a member, and what a destroy leaves. One member on a local disk, one on a claim.
 import { existsSync, readdirSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { tokenFor } from "../../components/observe/earlierSet";
 import { LabSet } from "../support/labSet";
 import { longTest } from "../support/long";
 
@@ -63,6 +64,12 @@ longTest("a destroy of one StatefulSet is refused", async () => {
   const flags = ["--yes", "--skip-preview", "--target-dependents", "--target", await urnOf("StatefulSet")];
   expect(await set.stack.fail("destroy", ...flags)).toContain("or destroy the whole set");
   expect(await objects()).toMatchObject(before);
+});
+
+test("startEmpty is refused while the set runs with its data, and the refusal gives the steps", async () => {
+  const refusal = await set.edit({ startEmpty: tokenFor(setId) }).fail("preview");
+  set.edit({ startEmpty: undefined });
+  expect(refusal).toContain("the set runs with its data; take startEmpty out; or, to give that data up, run pulumi");
 });
 
 test("a destroy stops the pods, and startEmpty then sets the data aside that they would find", async () => {
