@@ -81,7 +81,8 @@ export async function readAdvertised(pool: MemberPool, address: string): Promise
 }
 
 function socketErrorCode({ failure }: Reading): string {
-  return (failure instanceof MongoNetworkError && (failure.cause as NodeJS.ErrnoException | undefined)?.code) || "";
+  const cause: NodeJS.ErrnoException | undefined = failure instanceof MongoNetworkError ? failure.cause : undefined;
+  return cause?.code ?? "";
 }
 
 /** OpenSSL rejected the member's chain. A wrong name and a wrong clock do not count: no restart mends those. */

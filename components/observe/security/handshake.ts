@@ -17,7 +17,7 @@ export async function handshakeFault(
     const secureContext = createSecureContext({ cert: chain, key, ciphers: CIPHERS });
     const server = new TLSSocket(far, { isServer: true, secureContext });
     const client = connect({ socket: near, ca, ciphers: CIPHERS, checkServerIdentity: () => undefined });
-    server.on("error", (error) => client.destroy(error));
+    server.on("error", (error: Error) => client.destroy(error));
     await once(client, "secureConnect");
     return undefined;
   } catch (error) {
