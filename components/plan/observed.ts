@@ -109,8 +109,8 @@ export interface Workload {
   /** The pod template does not carry the current stage yet. */
   readonly stageUnpublished?: boolean;
   /**
-   * The CAs of this stage do not verify a certificate that is `unverifiable` or `untrusted`. With `untrusted` the members
-   * still trust one another, because none has started with those CAs, and the declared CA does verify it.
+   * The CAs of this stage do not verify a certificate that is `unverifiable` or `untrusted`. With `untrusted` the declared
+   * CA does verify it, and the members that have not started with this stage still trust one another.
    */
   readonly certificate?: "due" | "expired" | "unverifiable" | "untrusted";
   /** What a starting mongod is told. */

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
 import { deployByHand } from "../support/byHand";
 import { eventually } from "../support/lab";
-import { LabSet, labSpec, onNodes, takenSteps } from "../support/labSet";
+import { LabSet, labSpec, onNodes, previewedSteps, takenSteps } from "../support/labSet";
 import { KEY } from "../support/mongod";
 import { companyCertificate, putSecret } from "../support/ownSecrets";
 import { RELEASES, installRelease, installToday } from "../support/release";
@@ -52,11 +52,27 @@ async function lockedOutSet(members) {
   await set.stack.up();
   await set.storeOrders(10);
   await putSecret(set, "own", rootless);
-  expect(await set.stack.failToUpdate()).toMatch(/unable to get issuer certificate.*startEmpty/);
+  expect(await set.stack.failToUpdate()).toContain("unable to get issuer certificate");
   installToday(set.stack);
   set.appOptions = { ca: whole["ca.crt"] };
   return { set, whole };
 }
+
+test("a set that release 0.2 locked out takes the root with one rolling restart", async () => {
+  const { set, whole } = await lockedOutSet(onNodes(1, 2, 3));
+  const refusal = await set.stack.fail("preview");
+  expect([refusal.includes("add the root"), refusal.includes("startEmpty")]).toEqual([true, false]);
+  await putSecret(set, "own", whole);
+  await set.failingNoWrite(async () => {
+    const output = await set.stack.up();
+    for (const steps of [previewedSteps(output), takenSteps(output)])
+      expect(
+        steps.filter((step) => step.startsWith("restart")),
+        output,
+      ).toHaveLength(3);
+  });
+  await set.stack.preview("--expect-no-changes");
+});
 
 test("a locked-out set whose member has restarted takes even another CA", async () => {
   const { set } = await lockedOutSet(onNodes(4));

@@ -59,6 +59,8 @@ export interface RuntimeState {
   };
   /** Pods from before this stage serve a certificate that has expired, or that nobody can verify. */
   readonly expiredBefore?: number;
+  /** Pods of this earlier stage have CAs with which they can verify no peer. */
+  readonly spoiltStage?: number;
   readonly oplog: OplogSettings;
   /** Hosts that must leave the set and come back empty. */
   readonly resync: readonly string[];

@@ -33,6 +33,7 @@ export async function stagedState(state: RuntimeState, security: Security, mater
     previous: securityOf(state),
     // Every pod with an expired certificate has been replaced before another stage begins.
     expiredBefore: undefined,
+    spoiltStage: undefined,
     tlsMode: security.tlsMode,
     keys: security.keys.map(
       (id) =>

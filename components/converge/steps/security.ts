@@ -43,7 +43,8 @@ export const issueCertificate = onKubernetes<"issueCertificate">(async (_, clust
   // A CA that stays might be the one that spoils the verification.
   const kept = certificate === "expired" ? security : { ...security, issuers: [] };
   const next = await stateAfterLockout(state, kept, cluster.material);
-  await publish(cluster, view, { ...next, expiredBefore: certificate === "untrusted" ? undefined : next.stage });
+  const brokenPods = certificate === "untrusted" ? { spoiltStage: state.stage } : { expiredBefore: next.stage };
+  await publish(cluster, view, { ...next, ...brokenPods });
 });
 
 export const reloadCertificate = onKubernetes<"reloadCertificate">(({ hosts }, cluster, view, pool) =>

@@ -55,7 +55,7 @@ export async function observeCluster(cluster: Cluster, isFirstLook = true): Prom
   ]);
   const published = slices.flatMap((slice) => slice.endpoints ?? []).flatMap((endpoint) => endpoint.addresses);
   const events = await readEvents(cluster, statefulSets, pods);
-  const isRolledOut = pods.all.some(({ metadata }) => stageOf(metadata) >= runtime.state.stage);
+  const isRolledOut = pods.all.every(({ metadata }) => stageOf(metadata) >= runtime.state.stage);
   const certificate = await certificateState(runtime.state, cluster.material, isRolledOut);
   return new ClusterView(cluster, {
     statefulSets,
@@ -213,8 +213,10 @@ export class ClusterView {
     const statefulSet = statefulSets.of(host);
     // It would start with a certificate that is good.
     const missedRenewal = isCertificateRejected(reading) && [undefined, "due"].includes(this.objects.certificate);
-    const hasExpired =
+    const spoiltStage = this.objects.certificate === "untrusted" ? state.stage : state.spoiltStage;
+    const failsTls =
       missedRenewal ||
+      stageOf(pod?.metadata) === spoiltStage ||
       (statefulSets.subjectTo(state).some((each) => each === statefulSet) &&
         stageOf(pod?.metadata) < (state.expiredBefore ?? 0));
     const boundTo = claim?.spec?.volumeName || undefined;
@@ -229,7 +231,7 @@ export class ClusterView {
       outdated: isLive && (isStale || missedRenewal),
       waitsEmpty: this.waitsEmpty(host),
       isInInitialSync: status?.initialSyncStatus !== undefined && !hello?.secondary,
-      broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || hasExpired),
+      broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || failsTls),
       misplaced: this.isMisplaced(host),
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:

@@ -19,7 +19,7 @@ export function isInLastThird(pem: string): boolean {
   return Date.parse(validTo) - Date.now() < (Date.parse(validTo) - Date.parse(validFrom)) / 3;
 }
 
-/** With `isRolledOut`, a pod has started with the CAs of this stage. */
+/** With `isRolledOut`, every pod has started with the CAs of this stage. */
 export async function certificateState(
   state: RuntimeState,
   { ownCertificate, inputs }: Material,
