@@ -39,7 +39,7 @@ export function withConfigSecrets<Args>(args: Args): Args {
     secrets.some((secret) => (secret.length < SHORTEST_EMBEDDED_SECRET ? text === secret : text.includes(secret)));
   const mark = (value: unknown): unknown => {
     if (typeof value === "string") return isSecret(value) ? pulumi.secret(value) : value;
-    if (pulumi.Output.isInstance(value)) return value;
+    if (pulumi.Output.isInstance(value)) return value.apply(mark);
     if (value instanceof Promise) return value.then(mark);
     if (Array.isArray(value)) return value.map(mark);
     return isRecord(value) ? mapValues(value, mark) : value;

@@ -7,6 +7,9 @@ const HANG =
   "the program ended before this component's children were registered, so nothing is deleted. " +
   "Look for an argument that never resolves, or that comes from a resource which depends on this component";
 
+/** The exit code with which a program fails and Pulumi adds no error of its own. */
+const ALREADY_REPORTED = 32;
+
 let unfinished: Set<pulumi.Resource> | undefined;
 
 /** Pulumi's program runner sets this. With mocks or an inline program, the process and its exit are someone else's. */
@@ -20,7 +23,10 @@ function watchExit(): Set<pulumi.Resource> {
   for (const event of ["uncaughtException", "unhandledRejection"]) process.once(event, () => (hasFailed = true));
   process.on("beforeExit", () => {
     const [component] = components;
-    if (component !== undefined && !hasFailed) throw withoutStack(new pulumi.ResourceError(HANG, component, true));
+    if (component === undefined || hasFailed) return;
+    if (pulumi.runtime.hasMonitor()) throw withoutStack(new pulumi.ResourceError(HANG, component, true));
+    // The engine has stopped for a failure that it shows itself, and the SDK leaves the other resources waiting.
+    process.exitCode = ALREADY_REPORTED;
   });
   return components;
 }

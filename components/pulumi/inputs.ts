@@ -2,7 +2,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import { type Keys, type Problem, describeProblems, withoutStack } from "../shared/problem";
 import { redact } from "../shared/redact";
-import { UNKNOWN, hasUnknown, isRecord, mapValues, textsIn } from "../shared/values";
+import { UNKNOWN, hasUnknown, isRecord, mapValues } from "../shared/values";
 
 /** Not in the SDK's public types, but fixed: copies of the SDK of different versions rely on them. */
 interface OutputParts {
@@ -16,7 +16,7 @@ interface OutputParts {
 export type Reach = Readonly<Record<string, readonly string[]>>;
 
 /** Pulumi stores these unencrypted as resources' ids, and a plan cannot be read without them. */
-const NAMES = ["name", "namespace", "replicaSetName"];
+const NAMES = ["name", "replicaSetName"];
 
 export class Inputs {
   /** The resources that the values came from. */
@@ -41,7 +41,7 @@ export class Inputs {
       const entries = Object.entries(value).map(async ([key, child]) => [key, await resolveChild(child, key)] as const);
       return Object.fromEntries(await Promise.all(entries));
     }
-    if (isSecret && value !== undefined) this.secrets.set(keys.join("."), value);
+    if (isSecret && value !== undefined && value !== null) this.secrets.set(keys.join("."), value);
     return value;
   }
 
@@ -53,9 +53,15 @@ export class Inputs {
     );
   }
 
+  isSecretAt(...keys: Keys): boolean {
+    return this.secrets.has(keys.join("."));
+  }
+
   /** What no message may show. */
   get secretTexts(): string[] {
-    const texts = [...this.secrets].flatMap(([path, value]) => (NAMES.includes(path) ? [] : textsIn(value)));
+    const texts = [...this.secrets].flatMap(([path, value]) =>
+      NAMES.includes(path) || typeof value === "boolean" ? [] : String(value),
+    );
     return [...new Set(texts)].filter((text) => text !== UNKNOWN).sort();
   }
 

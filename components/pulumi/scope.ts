@@ -1,6 +1,6 @@
 import type * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
-import { type SetName, selectorLabels } from "../shared/names";
+import { ENCRYPTED_ANNOTATION, type SetName, selectorLabels } from "../shared/names";
 import { isRecord, mapValues } from "../shared/values";
 import type { Inputs } from "./inputs";
 
@@ -63,11 +63,15 @@ export class Scope {
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    const child = new Resource(name, this.restored(Resource.name, args), {
+    const isObject = isRecord(args) && "metadata" in args;
+    const isSecret = this.inputs.isSecret(Resource.name);
+    const child = new Resource(name, this.restored(args, isSecret), {
       parent: this.parent.component,
       dependsOn: [...this.after],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
-      deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
+      deleteBeforeReplace: isObject || undefined,
+      // Its `managedFields` repeat names and paths from the rest of the object.
+      additionalSecretOutputs: isObject && isSecret ? ["metadata"] : undefined,
       ...(suffix !== "" && this.removable),
       ...opts,
     });
@@ -75,14 +79,17 @@ export class Scope {
     return child;
   }
 
-  /** Pulumi stores an object's name and namespace unencrypted as its id, so those two are never made secret. */
-  private restored<Args>(kind: string, args: Args): Args {
+  private restored<Args>(args: Args, isSecret: boolean): Args {
     const { inputs } = this;
-    const isSecret = inputs.isSecret(kind);
-    const restore = (value: unknown, key: string): unknown =>
-      key === "metadata" && isRecord(value)
-        ? mapValues(value, (part, name) => inputs.restore(part, isSecret && !["name", "namespace"].includes(name)))
-        : inputs.restore(value, isSecret);
+    const restore = (value: unknown, key: string): unknown => {
+      if (!isSecret || key !== "metadata") return inputs.restore(value, isSecret);
+      // Pulumi stores the name and namespace unencrypted as the object's id.
+      const { name, namespace, ...rest } = value as k8s.types.input.meta.v1.ObjectMeta;
+      // The Kubernetes provider sees no change in a value that has only become secret, and would keep it as plain text.
+      const annotations = { ...rest.annotations, [ENCRYPTED_ANNOTATION]: "true" };
+      const hidden = mapValues<unknown, unknown>({ ...rest, annotations }, (part) => inputs.restore(part, true));
+      return { ...inputs.restore({ name, namespace }, false), ...hidden };
+    };
     // Only our own resources read `secretTexts`.
     const secretTexts = isSecret ? pulumi.secret(inputs.secretTexts) : undefined;
     return { ...mapValues(args as Record<string, unknown>, restore), secretTexts } as Args;

@@ -9,13 +9,13 @@ const OTHER_PODS = ["Deployment", "CronJob", "BackupConfig", "Restore"];
  */
 export const REACH: Reach = {
   env: [...MEMBER_PODS, ...OTHER_PODS],
-  sidecars: MEMBER_PODS,
-  extraVolumes: MEMBER_PODS,
+  sidecars: ["Prerequisites", ...MEMBER_PODS],
+  extraVolumes: ["Prerequisites", ...MEMBER_PODS],
   annotations: [...MEMBER_PODS, ...OTHER_PODS],
   mongod: ["ConfigMap", ...MEMBER_PODS, ...OTHER_PODS],
   "storage.directories.ssh": ["Command"],
-  "backup.storage": ["BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
-  restoreFrom: ["RestoreSource", "Restore"],
+  "backup.storage": ["Prerequisites", "BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
+  restoreFrom: ["Prerequisites", "RestoreSource", "Restore"],
   querySettings: ["QuerySettings"],
   indexFilters: ["IndexFilter", "ReplicaSetConfig"],
 };

@@ -24,6 +24,8 @@ export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;
 export const STAGE_ANNOTATION = `${PREFIX}/security-stage`;
 /** On a pod: changed to make the kubelet refresh its mounted Secret at once. */
 export const REFRESH_ANNOTATION = `${PREFIX}/refreshed`;
+/** On an object that is made from a secret argument. */
+export const ENCRYPTED_ANNOTATION = `${PREFIX}/encrypted-in-state`;
 /** On the runtime Secret: the stack that made it. */
 export const OWNER_ANNOTATION = `${PREFIX}/owner`;
 /** On the runtime Secret: the URN of the component, which also tells its parents. */

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { LabSet } from "../support/labSet";
 
 test("a secret in the stack file reaches the pod, and neither the state nor a log", async () => {
-  const set = await LabSet.declare({ members: 1, storage: { size: "1Gi" } });
+  const set = await LabSet.declare({ members: 1, storage: { size: "1Gi" }, labels: { team: "public-at-first" } });
   onTestFinished(() => set.remove());
   const { stack } = set;
   const plant = (key, value) => stack.succeed("config", "set", "--secret", "--path", `replicaSet.${key}`, value);
@@ -15,10 +15,13 @@ test("a secret in the stack file reaches the pod, and neither the state nor a lo
   expect(await stack.exportState()).not.toContain("planted");
   expect((await outputs()).hosts).toEqual([set.host(0)]);
 
-  // This key reaches every resource.
+  // These keys reach every resource.
   await stack.succeed("config", "rm", "--path", "replicaSet.members");
   await plant("members[0].tags.rack", 'planted-"rack"');
-  expect(await stack.up("--refresh")).toContain('tags {} -> {"rack":"[secret]"}');
+  await plant("labels.team", "public-at-first");
+  expect(await stack.up()).toContain('tags {} -> {"rack":"[secret]"}');
+  expect(await stack.exportState()).not.toContain("public-at-first");
+  await stack.refresh();
   await stack.preview("--expect-no-changes", "--diff");
   expect((await outputs()).hosts).toBe("[secret]");
   const status = set.replset("status");

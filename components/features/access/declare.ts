@@ -150,7 +150,10 @@ function declareKeptPasswords(
  * starts meanwhile finds none. So that provider makes and deletes the Secret, and SecretData changes what it holds.
  */
 function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretData {
-  const { metadata, stringData } = args;
+  const { stringData } = args;
+  // Of a Secret, the Kubernetes provider encrypts only the data.
+  const labels = Object.entries(args.metadata.labels).filter(([key]) => !scope.inputs.isSecretAt("labels", key));
+  const metadata = { ...args.metadata, labels: Object.fromEntries(labels) };
   // The provider stores `stringData` as `data`.
   const secret = scope.declare(
     k8s.core.v1.Secret,
@@ -158,7 +161,7 @@ function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretDa
     { metadata, stringData },
     { ignoreChanges: ["data", "stringData"] },
   );
-  return scope.following(secret).declare(SecretData, suffix, { ...args, recordedData: secret.data });
+  return scope.following(secret).declare(SecretData, suffix, { ...args, metadata, recordedData: secret.data });
 }
 
 /** A Stash keeps the first value that it was given. */

@@ -25,9 +25,12 @@ const DOCUMENT = Type.Object({
   notes: texts,
 });
 
+/** The marker is words, so a secret may have masked it. */
+const PLAN_LINE = new RegExp(`^(?:${PLAN_MARKER}|\\S+: (?=%7b%22))`);
+
 /** Undefined for a line that is damaged. */
 function documentIn(line: string): PlanDocument | undefined {
-  const document = jsonOrNothing(unescape(line.slice(PLAN_MARKER.length)));
+  const document = jsonOrNothing(unescape(line.replace(PLAN_LINE, "")));
   if (isRecord(document) && Number(document.format) > PLAN_FORMAT)
     throw new Refusal("a later release of pulumi-mongodb-replica-set wrote this preview; upgrade the package");
   return Value.Check(DOCUMENT, document) ? mapTexts(document as unknown as PlanDocument, maskCredentials) : undefined;
@@ -36,7 +39,7 @@ function documentIn(line: string): PlanDocument | undefined {
 /** A plan that cannot be read is one that is not known, and so a risk. */
 export function findPlans({ output }: Preview): PlanDocument[] {
   // Pulumi may ask the provider more than once in a preview.
-  const lines = new Set(output.filter((line) => line.startsWith(PLAN_MARKER)));
+  const lines = new Set(output.filter((line) => PLAN_LINE.test(line)));
   return [...lines].map(
     (line) => documentIn(line) ?? documentWithoutPlan("replica set", ["its line in the preview is damaged"]),
   );

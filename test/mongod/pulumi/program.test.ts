@@ -1,5 +1,6 @@
 import { appendFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { kubeconfigOf } from "../../support/apiServer";
 import { Stack } from "../../support/stack";
 
 test("a stack with no config is told which key it lacks, with no stack trace", async () => {
@@ -26,6 +27,16 @@ const { MongoReplicaSet } = require("pulumi-mongodb-replica-set");
 const args = { name: "mongo", namespace: "db", version: "8.0.23", members: 1, storage: { size: "1Gi" } };
 const app = (opts) => new pulumi.ComponentResource("test:index:App", "app", {}, opts);
 ${code}`;
+
+test("an update in which a child fails does not blame a cycle", async () => {
+  const kubeconfig = kubeconfigOf({ server: "https://127.0.0.1:1" }, { token: "t" });
+  const stack = await Stack.create(programWith('app({ dependsOn: [new MongoReplicaSet("db", args)] });'));
+  onTestFinished(() => stack.remove());
+  stack.setConfig("kubernetes:kubeconfig", kubeconfig);
+  const output = await stack.failToUpdate();
+  expect(output).toContain("ECONNREFUSED");
+  expect(output).not.toMatch(/the program ended before|exited with/);
+});
 
 test("a cycle through the set, or bad input, fails with one error and deletes nothing", async () => {
   const stack = await Stack.create(programWith("app();"));

@@ -12,7 +12,7 @@ import { REACH } from "../../../components/replicaSet/secrecy";
 import { redact } from "../../../components/shared/redact";
 
 const MARK = "planted";
-const s3 = (endpoint) => ({ s3: { bucket: "b00", region: "eu-west-1", secretName: "keys", endpoint } });
+const s3 = (endpoint, secretName = "keys") => ({ s3: { bucket: "b00", region: "eu-west-1", secretName, endpoint } });
 const SPEC = {
   name: "mongo",
   namespace: "db",
@@ -29,15 +29,24 @@ const SPEC = {
 /** By key: arguments with this secret in them, in a form that the component rewrites wherever it can. */
 const PLANTS = {
   env: (secret) => ({ env: { TOKEN: secret(`$(${MARK})$`) } }),
-  sidecars: (secret) => ({ sidecars: [{ name: "side", image: "side", args: [secret(MARK)] }] }),
-  extraVolumes: (secret) => ({ extraVolumes: [{ name: "extra", nfs: { server: secret(MARK), path: "/" } }] }),
+  sidecars: (secret) => ({
+    sidecars: [
+      {
+        name: "side",
+        image: "side",
+        args: [secret(MARK)],
+        env: [{ name: "A", valueFrom: { secretKeyRef: { name: secret(MARK), key: "k" } } }],
+      },
+    ],
+  }),
+  extraVolumes: (secret) => ({ extraVolumes: [{ name: "extra", secret: { secretName: secret(MARK) } }] }),
   annotations: (secret) => ({ annotations: { token: secret(MARK) } }),
   mongod: (secret) => ({ mongod: { operationProfiling: { filter: secret(`{ "a": '${MARK}',\n b: 1 }`) } } }),
   "storage.directories.ssh": (secret) => ({
     storage: { ...SPEC.storage, directories: { createWith: "ssh", ssh: { user: secret(MARK), privateKey: "k" } } },
   }),
-  "backup.storage": (secret) => ({ backup: { storage: s3(secret(`https://${MARK}.test/`)) } }),
-  restoreFrom: (secret) => ({ restoreFrom: { storage: s3(secret(`https://${MARK}.test/`)) } }),
+  "backup.storage": (secret) => ({ backup: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
+  restoreFrom: (secret) => ({ restoreFrom: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
   querySettings: (secret) => ({
     querySettings: [{ db: "shop", query: secret(`{ find: "orders", filter: { a: "${MARK}" } }`), reject: true }],
   }),
@@ -96,7 +105,7 @@ test.each([
     writeFileSync(`${folder}/Pulumi.stack.yaml`, stringify({ config: { [key]: { ...SPEC, ...encrypted } } }));
   pulumi.runtime.setAllConfig({ [key]: JSON.stringify({ ...SPEC, ...changes }) }, [key]);
 
-  const { all, plain, isHostsSecret } = await deploy(changes);
+  const { all, plain, isHostsSecret } = await deploy({ backup: pulumi.output(changes.backup) });
   expect([all.includes(MARK), plain.includes(MARK), isHostsSecret]).toEqual([true, false, isAllSecret]);
 });
 
@@ -104,6 +113,11 @@ test.each([
   ["https://key.test/", "cannot reach https://key.test: 503", "cannot reach [secret]: 503"],
   ['a"b\nc', 'tags {"x":"a\\"b\\nc"}', 'tags {"x":"[secret]"}'],
   ["p@ss w(rd", "mongodb://p%40ss%20w(rd@db", "mongodb://[secret]@db"],
+  ["--token=hunter2/0123456789", '"--token=hunter2/012345… is wrong', '"--[secret]=[secret]/[secret]… is wrong'],
+  ["{ a: 'hunter2',\n  b: 1 }", "filter { a: 'hunter2', b: 1 }", "filter { a: '[secret]', b: 1 }"],
+  ["a\nhunter2", "input: a\\\\nhunter2", "input: a\\\\[secret]"],
+  ["zstd,hunter2", '"hunter2" is not a choice', '"[secret]" is not a choice'],
+  ["0777", "777 is out of range", "[secret] is out of range"],
   ["read", "it was already read", "it was already [secret]"],
 ])("the secret %j is masked in %j", (secret, message, expected) => {
   expect(redact(message, [secret])).toBe(expected);

@@ -102,6 +102,7 @@ describe("the exit status under never, risk and change", () => {
     ["no plan yet", preview([UPDATE], printed(encodePlan(documentWithoutPlan("mongo", [])))), [0, 2, 2]],
     ["a changed set with no plan", preview([UPDATE]), [0, 2, 2]],
     ["a changed set with only another set's plan", preview([UPDATE], printed(lineOf({ name: "other" }))), [0, 2, 2]],
+    ["a plan whose marker is masked", preview([UPDATE], printed(GROW.replace("plan", "[secret]"))), [0, 0, 2]],
     ["a set whose name is a secret", preview([UPDATE], printed(lineOf({ name: "[secret]" }))), [0, 0, 2]],
     ["a set out of reach", preview([], printed(lineOf({ basis: "stored state" }))), [0, 2, 2]],
     ["drift", preview([], printed("mongo: drift, to be undone by: mongo-0: priority 2 -> 1")), [0, 0, 2]],
