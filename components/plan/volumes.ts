@@ -5,7 +5,7 @@
 // released before the others, so only a bare majority, of those released last, is bound at first. An election needs
 // every one of them, so the freshest wins. The rest are bound once there is a primary.
 import { SET_ID_LABEL, shortName, shortNames } from "../shared/names";
-import { type Member, type SetConfig, canAcknowledge, hasQuorum, votersOf } from "../shared/setConfig";
+import { type Member, type SetConfig, canAcknowledge, hasQuorum, memberAt, votersOf } from "../shared/setConfig";
 import { type Blocked, type Decision, blocked, describeStates } from "./decision";
 import { forceRequestIn } from "./forceToken";
 import {
@@ -98,7 +98,14 @@ function firstToReturn(observed: Observed, config: SetConfig, away: readonly str
   const isBack = ({ host }: Member): boolean =>
     chosen.includes(host) || (!away.includes(host) && !isEmpty(observed, host));
   const voters = away.filter((host) => !chosen.includes(host) && votersOf(config).some((each) => each.host === host));
-  const latestFirst = voters.sort((a, b) => (releaseTimeAt(observed, b) ?? 0) - (releaseTimeAt(observed, a) ?? 0));
+  const lastRelease = Math.max(...voters.map((host) => releaseTimeAt(observed, host) ?? 0));
+  // An arbiter has no writes to bring, so it comes after every member that was released together with it.
+  const rank = (host: string): number =>
+    Math.min(
+      releaseTimeAt(observed, host) ?? 0,
+      memberAt(config, host)?.arbiterOnly ? lastRelease - RELEASED_TOGETHER_MS : Infinity,
+    );
+  const latestFirst = voters.sort((a, b) => rank(b) - rank(a));
   for (const host of latestFirst) if (!hasQuorum(config, isBack)) chosen.push(host);
   return away.filter((host) => chosen.includes(host));
 }

@@ -63,15 +63,11 @@ export class Scope {
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    const isObject = isRecord(args) && "metadata" in args;
-    const isSecret = this.inputs.isSecret(Resource.name);
-    const child = new Resource(name, this.restored(args, isSecret), {
+    const child = new Resource(name, this.restored(Resource.name, args), {
       parent: this.parent.component,
       dependsOn: [...this.after],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
-      deleteBeforeReplace: isObject || undefined,
-      // Its `managedFields` repeat names and paths from the rest of the object.
-      additionalSecretOutputs: isObject && isSecret ? ["metadata"] : undefined,
+      deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
       ...(suffix !== "" && this.removable),
       ...opts,
     });
@@ -79,20 +75,16 @@ export class Scope {
     return child;
   }
 
-  private restored<Args>(args: Args, isSecret: boolean): Args {
+  private restored<Args>(kind: string, args: Args): Args {
     const { inputs } = this;
-    const restore = (value: unknown, key: string): unknown => {
-      if (!isSecret || key !== "metadata") return inputs.restore(value, isSecret);
-      // Pulumi stores the name and namespace unencrypted as the object's id.
-      const { name, namespace, ...rest } = value as k8s.types.input.meta.v1.ObjectMeta;
-      // The Kubernetes provider sees no change in a value that has only become secret, and would keep it as plain text.
-      const annotations = { ...rest.annotations, [ENCRYPTED_ANNOTATION]: "true" };
-      const hidden = mapValues<unknown, unknown>({ ...rest, annotations }, (part) => inputs.restore(part, true));
-      return { ...inputs.restore({ name, namespace }, false), ...hidden };
-    };
+    const isSecret = inputs.isSecret(kind);
+    const { metadata } = args as { metadata?: { annotations?: object } };
+    // The Kubernetes provider sees no change in a value that has only become secret, and would keep it as plain text.
+    const annotations = { ...metadata?.annotations, [ENCRYPTED_ANNOTATION]: "true" };
+    const marked = { ...args, ...(isSecret && metadata && { metadata: { ...metadata, annotations } }) };
     // Only our own resources read `secretTexts`.
     const secretTexts = isSecret ? pulumi.secret(inputs.secretTexts) : undefined;
-    return { ...mapValues(args as Record<string, unknown>, restore), secretTexts } as Args;
+    return { ...mapValues<unknown, unknown>(marked, (value) => inputs.restore(value, isSecret)), secretTexts } as Args;
   }
 
   /**

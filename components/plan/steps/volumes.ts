@@ -36,6 +36,17 @@ export const rebindVolume: StepKind<OnHosts> = {
     // The config is on the volumes. Until a member has been read, it is taken to be as declared.
     return before.config ? bound : { ...bound, config: goal.config, concerns: goal.concerns };
   },
+  risks({ hosts }, before, goal) {
+    const { members } = before.config ?? goal.config;
+    const held = members.flatMap(({ host, arbiterOnly }) =>
+      arbiterOnly || hosts.includes(host) || volumeAt(before, host).lost === undefined ? [] : host,
+    );
+    return [
+      before.primary === undefined &&
+        held.length > 0 &&
+        `the election does not wait for ${shortNames(held)}, so a write with w: 1 that reached no other member is rolled back`,
+    ];
+  },
 };
 
 export const renewVolume: StepKind<OnHosts> = {

@@ -1,4 +1,5 @@
-import { KubernetesError } from "../../clients/kubernetes/api";
+import { type Connection, isKubernetes } from "../../clients/connection";
+import { KubernetesApi, KubernetesError, namespaced } from "../../clients/kubernetes/api";
 import { MissingContext } from "../../clients/kubernetes/kubeconfig";
 import { warn } from "../../clients/log";
 import { messageOf } from "../../shared/problem";
@@ -15,4 +16,19 @@ export async function unlessClusterIsGone(leftUndone: string, work: () => Promis
     if (!isGone) throw error;
     warn(`${leftUndone}: ${messageOf(error)}`);
   }
+}
+
+/**
+ * A destroy skips what lives in a set, because that is deleted with the set's Service. Once a refresh has dropped a
+ * Service that was deleted by hand, it no longer does. False where the cluster does not say.
+ */
+export async function isServiceGone(connection: Connection | undefined): Promise<boolean> {
+  if (!isKubernetes(connection)) return false;
+  const set = connection.kubernetes;
+  const read = async (): Promise<unknown> =>
+    new KubernetesApi(set).get(namespaced(set.namespace, "services", set.name));
+  return read().then(
+    (service) => service === undefined,
+    () => false,
+  );
 }

@@ -10,6 +10,7 @@ import { type Problem, Refusal, messageOf } from "../../shared/problem";
 import { hasUnknown, same } from "../../shared/values";
 import { Claims } from "./claims";
 import { checkFailures } from "./failures";
+import { isServiceGone } from "./goneCluster";
 import type { ProviderRun } from "./run";
 import { type Endpoint, standingOf } from "./endpoint";
 
@@ -170,10 +171,13 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
           if (successors.length === 0) await subject.remove(pool, state, claims);
         });
       } catch (error) {
-        // A set on Kubernetes is ours and will be back. Any other may be gone for good, and must not block a destroy.
-        if (!(error instanceof Unreachable) || isKubernetes(state.connection)) throw failure(state, error);
+        // A set on Kubernetes will be back while it has its Service. Any other may be gone, and must not block a destroy.
+        const isGone = isKubernetes(state.connection)
+          ? await isServiceGone(state.connection)
+          : error instanceof Unreachable;
+        if (!isGone) throw failure(state, error);
         warn(
-          `${subject.label(state)} was not removed: ${error.message}. If the set still exists, ${subject.removalByHand(state)}`,
+          `${subject.label(state)} was not removed: ${messageOf(error)}. If the set still exists, ${subject.removalByHand(state)}`,
         );
       }
     },

@@ -5,6 +5,7 @@
 import { type Kube, KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { appDatabases } from "../../../clients/mongo/databases";
+import { rewriteMarks } from "../../../converge/marks";
 import { RuntimeSecret } from "../../../converge/runtimeSecret";
 import { digest } from "../../../shared/digest";
 import { Refusal, messageOf } from "../../../shared/problem";
@@ -36,8 +37,10 @@ export async function load(pbm: Pbm, inputs: RestoreInputs, report: Report): Pro
   const identity = runtime?.state.identity;
   if (runtime === undefined || identity === undefined)
     throw new Refusal("the set's runtime Secret is missing or incomplete; run pulumi up again");
-  const mark = (restore: Identity["restore"]): Promise<void> =>
-    new RuntimeSecret({ api, set }).recordRestore(restore, identity);
+  const mark = async (restore: Identity["restore"]): Promise<void> => {
+    await rewriteMarks(api, set, { ...identity, restore });
+    await new RuntimeSecret({ api, set }).recordRestore(restore, identity);
+  };
   const removeAgents = async (): Promise<void> => {
     for (const pod of await TemporaryPod.find(api, set, PURPOSE)) await pod.delete().then(() => pod.awaitGone());
   };

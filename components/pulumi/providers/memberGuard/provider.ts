@@ -5,8 +5,8 @@ import { named } from "../../../observe/kubernetes/memberPods";
 import { isSameLocation } from "../../../shared/location";
 import { selectorLabels } from "../../../shared/names";
 import { Refusal } from "../../../shared/problem";
-import { UNKNOWN, hasUnknown } from "../../../shared/values";
-import { unlessClusterIsGone } from "../goneCluster";
+import { UNKNOWN, hasUnknown, same } from "../../../shared/values";
+import { isServiceGone, unlessClusterIsGone } from "../goneCluster";
 import type { ProviderFactory, ProviderRun } from "../run";
 import type { GuardedMember, MemberGuardInputs } from "./resource";
 
@@ -44,19 +44,17 @@ async function strandedPods(
   return guarded.filter(isStranded).map(({ pod }) => pod);
 }
 
-function refuseStranding(
+async function refuseStranding(
   run: ProviderRun,
-  { connection, members }: MemberGuardInputs,
+  guard: MemberGuardInputs,
   staying: readonly GuardedMember[],
 ): Promise<void> {
-  const { name } = connection.kubernetes;
-  return unlessClusterIsGone(`the members of ${name} were not read`, async () => {
-    const pods = await strandedPods(run.connections.current(connection) as KubernetesConnection, members, staying);
-    if (pods.length > 0)
-      throw new Refusal(
-        `${name}: Pulumi would delete a StatefulSet, volume or ConfigMap that is still in use by ${pods.join(", ")}, so they are all kept; let pulumi up run to its end with no --target and no --replace, or destroy the whole set (invariant 4: a member leaves the config before its pod or its data goes)`,
-      );
-  });
+  const connection = run.connections.current(guard.connection) as KubernetesConnection;
+  const pods = await strandedPods(connection, guard.members, staying);
+  if (pods.length > 0)
+    throw new Refusal(
+      `${connection.kubernetes.name}: Pulumi would delete a StatefulSet, volume or ConfigMap that is still in use by ${pods.join(", ")}, so they are all kept; let pulumi up run to its end with no --target and no --replace, or destroy the whole set (invariant 4: a member leaves the config before its pod or its data goes)`,
+    );
 }
 
 export const createProvider: ProviderFactory = (run) => ({
@@ -69,17 +67,22 @@ export const createProvider: ProviderFactory = (run) => ({
 
   // Only the question about a replacement makes the whole list unknown. An object that is new has one unknown id.
   // Pulumi also asks it of every --target, after the checks, so it is no place to refuse.
-  diff(id: string, _: unknown, { ids }: { ids: unknown }) {
-    if (ids !== UNKNOWN) return Promise.resolve({ changes: false });
+  diff(id: string, olds: MemberGuardInputs, { ids, connection }: { ids: unknown; connection: unknown }) {
+    // A destroy has only the stored connection.
+    if (ids !== UNKNOWN) return Promise.resolve({ changes: !same(olds.connection, connection) });
     replaced.add(id);
     return Promise.resolve({ changes: true, replaces: ["ids"], deleteBeforeReplace: true });
   },
 
   create: (inputs: MemberGuardInputs) => Promise.resolve({ id: idOf(inputs), outs: inputs }),
 
+  update: (_: string, _olds: unknown, inputs: MemberGuardInputs) => Promise.resolve({ outs: inputs }),
+
   // Not called in a destroy of the whole set, because the guard is deleted with the Service.
-  delete(id: string, stored: MemberGuardInputs) {
+  async delete(id: string, stored: MemberGuardInputs) {
     const staying = declared.filter((guard) => idOf(guard) === id).flatMap(({ members }) => members);
-    return refuseStranding(run, stored, staying);
+    if (staying.length > 0) return refuseStranding(run, stored, staying);
+    if (await isServiceGone(stored.connection)) return;
+    await unlessClusterIsGone(`the members of ${id} were not read`, () => refuseStranding(run, stored, []));
   },
 });

@@ -20,19 +20,21 @@ export async function withLostVolumes(
   { connection, workload, statefulSetUid }: ConfigInputs,
   state: ConfigState | undefined,
 ): Promise<Observed> {
-  if (workload?.retain === undefined || hasUnknown(connection) || !isKubernetes(connection)) return assumed;
+  if (workload === undefined || hasUnknown(connection) || !isKubernetes(connection)) return assumed;
   const set = connection.kubernetes;
   const api = new KubernetesApi(set);
+  // An update would find nothing to do, and end well with no database.
+  const statefulSet = statefulSetOfPod(workload.pods[0]?.pod ?? "");
+  const isUnrefreshed = state !== undefined && statefulSetUid === state.statefulSetUid;
+  if (isUnrefreshed && (await api.get(statefulSetPath({ set }, statefulSet))) === undefined)
+    throw missingFrom(set, `StatefulSet ${statefulSet}`);
+
+  if (workload.retain === undefined) return assumed;
   const [retained, mayPatch] = await Promise.all([readRetainedVolumes(api, set), mayPatchVolumes(api)]);
   const rights = { mayPatchVolumes: retained !== undefined && mayPatch };
   const volumes = retained?.factsBy((pod) => memberHost(set, workload.clusterDomain, pod)) ?? {};
   if (!Object.values(volumes).some(({ isReserved }) => isReserved))
     return withWorkload(assumed, { ...rights, volumes: { ...assumed.workload?.volumes, ...volumes } });
-
-  const statefulSet = statefulSetOfPod(workload.pods[0]?.pod ?? "");
-  const isUnrefreshed = state !== undefined && statefulSetUid === state.statefulSetUid;
-  if (isUnrefreshed && (await api.get(statefulSetPath({ set }, statefulSet))) === undefined)
-    throw missingFrom(set, `StatefulSet ${statefulSet}`);
 
   const empty = withWorkload(emptySet(goal), rights);
   const identity = await readRecord(api, set);
