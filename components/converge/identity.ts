@@ -4,11 +4,11 @@
 // ConfigMap, from which the next update starts. Where that is lost too, as with the namespace, the marks on a
 // provisioner's volumes stand in. Failing those, leftover claims and volumes, and directories beside a new member's own,
 // still show that a set has run.
-import { type Kube, type KubernetesApi, labelSelector, namespaced, unlessForbidden } from "../clients/kubernetes/api";
+import { type Kube, type KubernetesApi, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
-import type { Identity } from "../clients/kubernetes/runtimeSecret";
+import { type Identity, readRuntime } from "../clients/kubernetes/runtimeSecret";
 import { tokenOf } from "../observe/earlierSet";
-import { named } from "../observe/kubernetes/memberPods";
+import { listPods, named } from "../observe/kubernetes/memberPods";
 import { isRunning } from "../observe/kubernetes/podState";
 import { readRetainedVolumes } from "../observe/kubernetes/retainedVolumes";
 import type { PodPlace } from "../schema/groups";
@@ -30,6 +30,10 @@ const RECORD_FILE = "identity.json";
 
 const recordPath = ({ namespace, name }: SetName): string =>
   namespaced(namespace, "configmaps", identityRecordName(name));
+
+export async function readIdentity(api: KubernetesApi, set: SetName): Promise<Identity | undefined> {
+  return (await readRuntime(api, set))?.state.identity ?? readRecord(api, set);
+}
 
 /** The identity of a set that has no runtime Secret. A location in a claim that is gone gives way to its volume, if any. */
 export async function readRecord(api: KubernetesApi, set: SetName): Promise<Identity | undefined> {
@@ -156,7 +160,7 @@ export async function withStartEmpty(
 ): Promise<Identity | undefined> {
   if (identity === undefined) return undefined;
   if (startEmpty !== tokenOf(identity)) return { ...identity, setAsideIn: undefined };
-  const pods = await api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name)));
+  const pods = await listPods(api, set);
   return pods.some(isRunning) ? identity : { setAsideIn: newSetAsideFolder(), ...identity };
 }
 

@@ -1,21 +1,15 @@
 // A deleted runtime Secret is read back from a member that still has it mounted. A new key would lock everyone out.
 import { isAllowed } from "../../clients/kubernetes/accessReview";
-import { type Kube, type KubernetesApi, labelSelector, namespaced } from "../../clients/kubernetes/api";
+import { type Kube, type KubernetesApi, namespaced } from "../../clients/kubernetes/api";
 import { execIn } from "../../clients/kubernetes/exec";
 import type { Issuer, RuntimeState } from "../../clients/kubernetes/runtimeSecret";
 import { readScript } from "../../clients/kubernetes/script";
 import { type SecurityInputs, declaredSecurity } from "../../observe/inputs";
+import { listPods } from "../../observe/kubernetes/memberPods";
 import { isRunning } from "../../observe/kubernetes/podState";
 import { stageOf } from "../../observe/kubernetes/statefulSets";
 import { type Material, certificatesIn, idOf } from "../../observe/security/material";
-import {
-  CONTAINER,
-  RUNTIME_MOUNT,
-  type SetName,
-  runtimeSecretName,
-  selectorLabels,
-  statefulSetOfPod,
-} from "../../shared/names";
+import { CONTAINER, RUNTIME_MOUNT, type SetName, runtimeSecretName, statefulSetOfPod } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
 import { GENERATED, type TlsMode, keysIn } from "../../shared/security";
@@ -30,7 +24,7 @@ export async function recoverRuntime(
   deployed: SecurityInputs,
   material: Material,
 ): Promise<RuntimeState | undefined> {
-  const pods = await api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name)));
+  const pods = await listPods(api, set);
   const running = pods.filter((pod) => isRunning(pod) && !pod.metadata?.deletionTimestamp);
   if (running.length === 0) return undefined;
 

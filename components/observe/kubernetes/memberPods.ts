@@ -26,13 +26,17 @@ export async function readNode({ api }: Pick<Cluster, "api">, name: string | und
   return node === undefined ? [] : [node];
 }
 
+export function listPods(api: KubernetesApi, { name, namespace }: SetName): Promise<Kube.V1Pod[]> {
+  return api.list(namespaced(namespace, "pods"), labelSelector(selectorLabels(name)));
+}
+
 /** With `declaredNodes`, those nodes and the node of every pod are read. Otherwise only the nodes of unready pods are. */
 export async function readMemberPods(
   api: KubernetesApi,
   { name, namespace }: SetName,
   declaredNodes?: readonly (string | undefined)[],
 ): Promise<MemberPods> {
-  const pods = await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), labelSelector(selectorLabels(name)));
+  const pods = await listPods(api, { name, namespace });
   const podsToPlace = pods.filter((pod) => declaredNodes !== undefined || !isReady(pod));
   const nodeNames = new Set([...podsToPlace.map((pod) => pod.spec?.nodeName), ...(declaredNodes ?? [])]);
   // After the pods: a pod's claim is made before the pod, so a claim that is missing now is really gone.

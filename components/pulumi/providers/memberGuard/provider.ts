@@ -1,9 +1,8 @@
 import type { KubernetesConnection } from "../../../clients/connection";
-import { type Kube, KubernetesApi, labelSelector, namespaced } from "../../../clients/kubernetes/api";
+import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { named } from "../../../observe/kubernetes/memberPods";
+import { listPods, named } from "../../../observe/kubernetes/memberPods";
 import { isSameLocation } from "../../../shared/location";
-import { selectorLabels } from "../../../shared/names";
 import { Refusal } from "../../../shared/problem";
 import { UNKNOWN, hasUnknown, same } from "../../../shared/values";
 import { isServiceGone, unlessClusterIsGone } from "../goneCluster";
@@ -27,7 +26,7 @@ async function strandedPods(
   const api = new KubernetesApi(set);
   const [runtime, pods] = await Promise.all([
     readRuntime(api, set),
-    api.list<Kube.V1Pod>(namespaced(set.namespace, "pods"), labelSelector(selectorLabels(set.name))),
+    listPods(api, set),
   ]);
   const live = pods.filter(({ metadata }) => !metadata?.deletionTimestamp);
   // The record lists each member of the config, also while it has no pod.

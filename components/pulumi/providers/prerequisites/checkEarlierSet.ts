@@ -1,6 +1,5 @@
 // After a destroy or a lost state: will the declared members find the data? Where they cannot, nothing is created.
-import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { readRecord } from "../../../converge/identity";
+import { readIdentity } from "../../../converge/identity";
 import { tokenOf } from "../../../observe/earlierSet";
 import { refuseVersion } from "../../../plan/maintenance";
 import { replicaSetNameOf } from "../../../schema/deployment";
@@ -13,7 +12,7 @@ import type { Check } from "./check";
 export const checkEarlierSet: Check = async (api, { immutable, workload, startEmpty }, olds) => {
   if (olds !== undefined || hasUnknown([workload.pods, workload.version, startEmpty, immutable.replicaSetName]))
     return [];
-  const identity = (await readRuntime(api, immutable))?.state.identity ?? (await readRecord(api, immutable));
+  const identity = await readIdentity(api, immutable);
   if (identity === undefined || startEmpty === tokenOf(identity)) return [];
   const { locations, clusterDomain = workload.clusterDomain, featureCompatibility = [] } = identity;
   const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
@@ -48,7 +47,7 @@ export const checkEarlierSet: Check = async (api, { immutable, workload, startEm
 /** Without `restoreFrom`, nothing would hold the apps' Secrets back from a set that has only a part of its data. */
 export const checkUnfinishedRestore: Check = async (api, { immutable, isRestored, startEmpty }, olds) => {
   if (isRestored || (olds !== undefined && !olds.isRestored)) return [];
-  const identity = (await readRuntime(api, immutable))?.state.identity ?? (await readRecord(api, immutable));
+  const identity = await readIdentity(api, immutable);
   if (olds === undefined && identity !== undefined && startEmpty === tokenOf(identity)) return [];
   return [
     identity?.restore === "unfinished" && [

@@ -1,11 +1,12 @@
 // What the pod's options and the features need of the cluster.
-import { type Kube, hasStatus, labelSelector, namespaced, unlessForbidden } from "../../../clients/kubernetes/api";
+import { type Kube, hasStatus, namespaced, unlessForbidden } from "../../../clients/kubernetes/api";
 import { NODES } from "../../../clients/kubernetes/paths";
+import { listPods } from "../../../observe/kubernetes/memberPods";
 import { isReady } from "../../../observe/kubernetes/podState";
 import { readMaterial } from "../../../observe/security/material";
 import { BadSecret, readOwnSecret } from "../../../observe/security/ownSecret";
 import { USER_CHANGE, isClass } from "../../../schema/checkTransition";
-import { HOSTNAME_LABEL, selectorLabels } from "../../../shared/names";
+import { HOSTNAME_LABEL } from "../../../shared/names";
 import { type Finding, Refusal, messageOf } from "../../../shared/problem";
 import { PORT } from "../../../shared/setConfig";
 import { hasUnknown, same } from "../../../shared/values";
@@ -117,8 +118,7 @@ const checkUserChange: Check = async (api, { immutable, workload }, olds) => {
   // checkTransition refuses it where the set's own storage is local.
   if (!changes || !isClass(immutable.storage)) return [];
   if (workload.pods.some(({ volume }) => volume !== undefined)) return [USER_CHANGE];
-  const pods = await api
-    .list<Kube.V1Pod>(namespaced(immutable.namespace, "pods"), labelSelector(selectorLabels(immutable.name)))
+  const pods = await listPods(api, immutable)
     .catch((cause: unknown) => {
       throw new Refusal(`runAsUser: cannot tell whether a member runs as the old user: ${messageOf(cause)}`, { cause });
     });

@@ -2,7 +2,7 @@
 import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { type Identity, type RuntimeState, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
-import { readRecord } from "../../../converge/identity";
+import { readIdentity } from "../../../converge/identity";
 import { areMarksDue, isVoterListDue, showsUnfinishedChange } from "../../../converge/records";
 import type { Context } from "../../../observe/context";
 import { tokenOf } from "../../../observe/earlierSet";
@@ -115,7 +115,7 @@ function unknownKeys({ volatileSettings }: ProviderRun, { workload, ...inputs }:
 
 async function findBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promise<Basis> {
   if (state === undefined && inputs.workload !== undefined) {
-    const identity = await readIdentity(inputs).catch(() => undefined);
+    const identity = await earlierIdentity(inputs).catch(() => undefined);
     if (identity !== undefined) return returningBasis(inputs, identity);
     if (inputs.members.length > inputs.workload.pods.length) return joiningBasis(inputs);
     return offlineBasis(
@@ -175,11 +175,9 @@ async function readRuntimeState({ connection }: ConfigInputs): Promise<RuntimeSt
   return (await readRuntime(new KubernetesApi(connection.kubernetes), connection.kubernetes))?.state;
 }
 
-async function readIdentity({ connection }: ConfigInputs): Promise<Identity | undefined> {
+async function earlierIdentity({ connection }: ConfigInputs): Promise<Identity | undefined> {
   if (!isKubernetes(connection) || hasUnknown(connection)) return undefined;
-  const set = connection.kubernetes;
-  const api = new KubernetesApi(set);
-  return (await readRuntime(api, set))?.state.identity ?? readRecord(api, set);
+  return readIdentity(new KubernetesApi(connection.kubernetes), connection.kubernetes);
 }
 
 /** The stack has no state of the set, but the set has run: after a destroy or a lost state, or in a `--replace`. */
