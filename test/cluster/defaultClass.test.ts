@@ -55,7 +55,7 @@ afterAll(async () => {
 
 function inputs(storage) {
   const declared = { ...spec, storage: { size: "1Gi", ...storage } };
-  const workload = { version: spec.version, pods: podPlaces(declared) };
+  const workload = { version: spec.version, pods: podPlaces(declared), keyfile: {}, hostnames: [] };
   return {
     connection,
     owner: "test",

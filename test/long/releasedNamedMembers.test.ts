@@ -15,7 +15,8 @@ test("named members on the default class take the upgrade with one restart each,
   onTestFinished(() => set.remove());
   await set.stack.up();
   installToday(set.stack);
-  const uids = async () => (await set.get("statefulsets,services,pvc,secrets")).items.map(({ metadata }) => metadata.uid);
+  const uids = async () =>
+    (await set.get("statefulsets,services,pvc,secrets")).items.map(({ metadata }) => metadata.uid);
   const before = await uids();
 
   let steps;

@@ -24,10 +24,7 @@ async function strandedPods(
   staying: readonly GuardedMember[],
 ): Promise<string[]> {
   const api = new KubernetesApi(set);
-  const [runtime, pods] = await Promise.all([
-    readRuntime(api, set),
-    listPods(api, set),
-  ]);
+  const [runtime, pods] = await Promise.all([readRuntime(api, set), listPods(api, set)]);
   const live = pods.filter(({ metadata }) => !metadata?.deletionTimestamp);
   // The record lists each member of the config, also while it has no pod.
   const listed = runtime?.state.identity?.locations ?? {};

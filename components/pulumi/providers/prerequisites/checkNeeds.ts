@@ -118,10 +118,9 @@ const checkUserChange: Check = async (api, { immutable, workload }, olds) => {
   // checkTransition refuses it where the set's own storage is local.
   if (!changes || !isClass(immutable.storage)) return [];
   if (workload.pods.some(({ volume }) => volume !== undefined)) return [USER_CHANGE];
-  const pods = await listPods(api, immutable)
-    .catch((cause: unknown) => {
-      throw new Refusal(`runAsUser: cannot tell whether a member runs as the old user: ${messageOf(cause)}`, { cause });
-    });
+  const pods = await listPods(api, immutable).catch((cause: unknown) => {
+    throw new Refusal(`runAsUser: cannot tell whether a member runs as the old user: ${messageOf(cause)}`, { cause });
+  });
   return [pods.some(isReady) && USER_CHANGE];
 };
 
