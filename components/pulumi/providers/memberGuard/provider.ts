@@ -55,6 +55,7 @@ async function refuseStranding(
 
 export const createProvider: ProviderFactory = (run) => ({
   async check(_: unknown, news: MemberGuardInputs) {
+    if (hasUnknown(news.connection)) return { inputs: news };
     declared.push(news);
     // A preview calls no `delete`, and so refuses a replacement here.
     if (replaced.has(idOf(news)) && hasUnknown(news.ids)) await refuseStranding(run, news, []);
