@@ -17,7 +17,7 @@ test("a secret in the stack file reaches the pod, and neither the state nor a lo
 
   // These keys reach every resource.
   await stack.succeed("config", "rm", "--path", "replicaSet.members");
-  await plant("members[0].tags.rack", 'planted-"rack"');
+  await plant("members[0].tags.rack", 'planted-"r7"');
   await plant("labels.team", "public-at-first");
   expect(await stack.up()).toContain('tags {} -> {"rack":"[secret]"}');
   expect(await stack.exportState()).not.toContain("public-at-first");

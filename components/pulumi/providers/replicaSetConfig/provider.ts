@@ -28,7 +28,7 @@ async function validate(inputs: ConfigInputs): Promise<{ value: ConfigInputs; pr
 
 /** Tells apart sets of one name, in other namespaces or clusters, or on other hosts. */
 function keyOf({ connection, replicaSetName, members }: ConfigInputs): string {
-  return canonicalJson(isKubernetes(connection) ? connection : [replicaSetName, members]);
+  return canonicalJson(!hasUnknown(connection) && isKubernetes(connection) ? connection : [replicaSetName, members]);
 }
 
 function refusalOf({ plan }: Preview): Problem[] {
