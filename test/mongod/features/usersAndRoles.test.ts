@@ -43,7 +43,11 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     expect((await run.read(state)).drift).toEqual([]);
     expect(run.warnings()).toBe("");
 
-    state = await run.update(state, user(first.username, { password: 123456 }));
+    // YAML gives the same number for 123_456 and 0x1e240.
+    expect(await run.refusals(user(first.username, { password: 123456 }))).toEqual([
+      expect.stringMatching(/^password: (?!.*123456).*quotes/),
+    ]);
+    state = await run.update(state, user(first.username, { password: "123456" }));
     expect(await login({ ...first, password: "123456" })).toEqual([{ role: "read", db: "shop" }]);
     await expect(login(first)).rejects.toThrow(REFUSED);
 
