@@ -6,7 +6,7 @@ import { appCommand } from "../support/app";
 import { eventually } from "../support/lab";
 import { LabSet, labSpec, previewedSteps, takenSteps } from "../support/labSet";
 import { longTest } from "../support/long";
-import { installRelease, installToday } from "../support/release";
+import { RELEASES, installRelease, installToday } from "../support/release";
 import { Stack } from "../support/stack";
 
 const PROGRAM = `const pulumi = require("@pulumi/pulumi");
@@ -23,7 +23,7 @@ const APP = { db: "shop", roles: ["readWrite"] };
 
 let set, srvUri;
 beforeAll(async () => {
-  set = new LabSet(await Stack.create(PROGRAM, installRelease), labSpec());
+  set = new LabSet(await Stack.create(PROGRAM, (stack) => installRelease(stack, RELEASES["0.1"])), labSpec());
   await set.stack.up();
   await set.storeOrders(100);
   installToday(set.stack);

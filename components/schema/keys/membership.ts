@@ -123,7 +123,9 @@ export const setFields = {
     text("After the loss of a majority: the token that the refused update printed. It works once."),
   ),
   startEmpty: Optional(
-    text("To initiate an empty set where an earlier one ran: the token that the refused update printed. It works once."),
+    text(
+      "To initiate an empty set where an earlier one ran: the token that the refused update printed. It works once.",
+    ),
   ),
   progressTimeoutSeconds: Optional(
     Type.Integer({ minimum: 1, default: 300, description: "How long a step may make no progress." }),
