@@ -18,6 +18,9 @@ export type Reach = Readonly<Record<string, readonly string[]>>;
 /** Pulumi stores these unencrypted as resources' ids, and a plan cannot be read without them. */
 const NAMES = ["name", "replicaSetName"];
 
+/** In these mappings the user writes the keys too. */
+const FREE_MAPPINGS: readonly unknown[] = ["annotations", "env", "horizons", "labels", "mongod", "tags"];
+
 export class Inputs {
   /** The resources that the values came from. */
   readonly sources = new Set<pulumi.Resource>();
@@ -38,6 +41,8 @@ export class Inputs {
       this.resolve(child, [...keys, key], isSecret);
     if (Array.isArray(value)) return Promise.all(value.map(resolveChild));
     if (isRecord(value)) {
+      if (isSecret && FREE_MAPPINGS.includes(keys.at(-1)))
+        for (const key of Object.keys(value)) this.secrets.set([...keys, key, ""].join("."), key);
       const entries = Object.entries(value).map(async ([key, child]) => [key, await resolveChild(child, key)] as const);
       return Object.fromEntries(await Promise.all(entries));
     }

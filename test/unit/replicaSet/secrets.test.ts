@@ -89,6 +89,15 @@ test.each([...new Set([...Object.keys(REACH), ...Object.keys(PLANTS)])])(
   },
 );
 
+test("the keys of a mapping that is secret as a whole are secret too", async () => {
+  const inputs = new Inputs();
+  await inputs.resolve({
+    members: [{ tags: pulumi.secret({ rack: "r12" }) }],
+    storage: pulumi.secret({ size: "1Gi" }),
+  });
+  expect(inputs.secretTexts).toEqual(["1Gi", "r12", "rack"]);
+});
+
 afterEach(() => pulumi.runtime.setAllConfig({}, []));
 
 test.each([
@@ -113,9 +122,11 @@ test.each([
   ["https://key.test/", "cannot reach https://key.test: 503", "cannot reach [secret]: 503"],
   ['a"b\nc', 'tags {"x":"a\\"b\\nc"}', 'tags {"x":"[secret]"}'],
   ["p@ss w(rd", "mongodb://p%40ss%20w(rd@db", "mongodb://[secret]@db"],
-  ["--token=hunter2/0123456789", '"--token=hunter2/012345… is wrong', '"--[secret]=[secret]/[secret]… is wrong'],
-  ["{ a: 'hunter2',\n  b: 1 }", "filter { a: 'hunter2', b: 1 }", "filter { a: '[secret]', b: 1 }"],
-  ["a\nhunter2", "input: a\\\\nhunter2", "input: a\\\\[secret]"],
+  ["--token=hunter2/0123456789", '"--token=hunter2/012345… is wrong', '"[secret]… is wrong'],
+  ["{ a: 'hunter2',\n  b: 1 }", "filter { a: 'hunter2', b: 1 }", "filter [secret]"],
+  ["a\nhunter2", "input: a\\\\nhunter2", "input: a\\[secret]"],
+  ["3f:a9:01:7c:de:44", '"3f:a9:01:7c:d… is not valid', '"[secret]… is not valid'],
+  ['{"user": "a", "pin": b12}', 'in this snippet: ,"pin":b1', "in this snippet: [secret]"],
   ["zstd,hunter2", '"hunter2" is not a choice', '"[secret]" is not a choice'],
   ["0777", "777 is out of range", "[secret] is out of range"],
   ["read", "it was already read", "it was already [secret]"],
