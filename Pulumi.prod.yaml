@@ -26,6 +26,7 @@ config:
     users:
       app: { db: shop, roles: [readWrite] }
     backup:
+      member: { node: db-d }
       storage:
         s3: { bucket: backups, prefix: shop/prod, region: eu-west-1, secretName: bucket-keys }
     metrics: true

@@ -54,13 +54,15 @@ export function renderStatus(status: SetStatus, terminal: Terminal): string[] {
   ];
 }
 
-function notesOn({ state, silence, podTrouble, tooStale, initialSync, hidden, delaySeconds }: MemberStatus): string[] {
+function notesOn(member: MemberStatus): string[] {
+  const { state, silence, podTrouble, tooStale, initialSync, hidden, isBackupMember, delaySeconds } = member;
   const unheard = state === "DOWN" ? silence : `up for the others, no answer here (${silence})`;
   return [
     podTrouble ?? (silence && unheard),
     tooStale && "too stale to catch up",
     initialSync && describeInitialSync(initialSync),
     hidden && "hidden",
+    isBackupMember === true && "backup member",
     delaySeconds > 0 && `delayed by ${duration(delaySeconds)} on purpose`,
   ].filter((note) => typeof note === "string");
 }

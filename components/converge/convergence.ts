@@ -6,6 +6,7 @@ import { templateOf } from "../observe/inputs";
 import { type StatefulSets, missingFrom } from "../observe/kubernetes/statefulSets";
 import { type Observation, Observer } from "../observe/observer";
 import { isUnsettled, observeSettled } from "../observe/settle";
+import { awaitedAfter, isDispensable } from "../plan/backupMember";
 import { decide } from "../plan/decide";
 import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
 import { gate } from "../plan/gate";
@@ -44,6 +45,7 @@ export class Convergence {
   /** Members that this run started or added: it has not succeeded until they are healthy. */
   private readonly touched = new Set<string>();
   private readonly lackSettings = new Set<string>();
+  private awaited: readonly string[] = [];
 
   constructor(
     private readonly context: Context,
@@ -97,7 +99,8 @@ export class Convergence {
       if (!observation.readings.get(host)?.hello?.arbiterOnly) await this.restoreSettings(host);
       this.lackSettings.delete(host);
     }
-    return observation;
+    this.awaited = this.awaited.filter((host) => !isHealthy(observation.observed, host));
+    return { ...observation, observed: { ...observation.observed, awaited: this.awaited } };
   }
 
   private async restoreSettings(host: string): Promise<void> {
@@ -111,7 +114,7 @@ export class Convergence {
     if (cluster?.objects.statefulSets.areReconciled === false) return waitFor("the StatefulSet controller");
     const decision = decide(observed, goal);
     if (decision === undefined) {
-      const touched = hostsOf(goal.config).filter((host) => this.touched.has(host));
+      const touched = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isDispensable(observed, host));
       const failed = touched.filter((host) => !isHealthy(observed, host));
       const fix = "mend the cause or revert the edit, and run pulumi up again";
       return failed.length > 0
@@ -126,6 +129,7 @@ export class Convergence {
 
   private async execute(step: Step, observation: Observation): Promise<void> {
     await execute(step, this.context, observation);
+    this.awaited = awaitedAfter(step, observation.observed);
     for (const host of kindOf(step).starts?.(step, observation.observed) ?? []) {
       this.touched.add(host);
       this.lackSettings.add(host);

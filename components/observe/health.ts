@@ -2,7 +2,7 @@
 import type { Process } from "../plan/observed";
 import { shortName } from "../shared/names";
 import { MEBIBYTE } from "../shared/quantity";
-import { memberAt } from "../shared/setConfig";
+import { isBackupMember, memberAt } from "../shared/setConfig";
 import { isRecord } from "../shared/values";
 import { type Reading, shutsUsOut } from "./member";
 import { STATE, type StatusReply, viewOf } from "./replies";
@@ -102,8 +102,9 @@ function unreachable(host: string, { readings, primary = "" }: Survey): Verdict 
 function unheard(host: string, { readings, primary, config }: Survey): Verdict | undefined {
   const own = readings.get(host);
   for (const [peer, { status, statusAt = 0 }] of readings) {
+    const member = config && memberAt(config, peer);
     const isServing =
-      viewOf(status, peer)?.state === STATE.secondary && config !== undefined && memberAt(config, peer) !== undefined;
+      viewOf(status, peer)?.state === STATE.secondary && member !== undefined && !isBackupMember(member);
     if (peer === host || status === undefined || (peer !== primary && !(isServing && isFresh(own)))) continue;
     const row = viewOf(status, host);
     // A peer that has been removed, and does not know it yet, lists no such member. Its word does not count.

@@ -7,6 +7,14 @@ import { type DeclaredMember, resolveMembership } from "../schema/membership";
 import type { OplogSettings } from "../shared/oplog";
 import { GENERATED } from "../shared/security";
 
+export interface AddedBackupMember {
+  readonly name: string;
+  readonly host: string;
+  /** These two are only for a note in the plan. */
+  readonly requests: Readonly<Record<string, string>>;
+  readonly size: string;
+}
+
 /** Where the key and the certificates come from. */
 export interface SecurityInputs {
   readonly keyfile: { readonly generation?: number; readonly secretName?: string };
@@ -14,6 +22,7 @@ export interface SecurityInputs {
   /** The names that the certificate must hold. */
   readonly hostnames: readonly string[];
   readonly clusterDomain: string;
+  readonly backupMember?: AddedBackupMember;
 }
 
 /** The inputs that exist only on Kubernetes. A feature may add a key; see VolatileSettings in converge/convergence.ts. */

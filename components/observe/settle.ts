@@ -1,5 +1,6 @@
 // The planner lets an unsound member leave first, so a moment's lag must not pass for a fault.
 import { setTimeout as sleep } from "node:timers/promises";
+import { isDispensable } from "../plan/backupMember";
 import { type Observed, hostsOf, processAt } from "../plan/observed";
 
 /** Two heartbeats, in which a sound member learns a new config and finds a sync source. */
@@ -9,7 +10,9 @@ const POLL_MS = 100;
 export function isUnsettled(observed: Observed): boolean {
   return (
     observed.config !== undefined &&
-    hostsOf(observed.config).some((host) => processAt(observed, host).health === "syncing")
+    hostsOf(observed.config).some(
+      (host) => processAt(observed, host).health === "syncing" && !isDispensable(observed, host),
+    )
   );
 }
 

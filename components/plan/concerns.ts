@@ -1,6 +1,7 @@
 // The default read and write concern, which must stay satisfiable while the members change.
 import { MAJORITY, canAcknowledge, memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
+import { weakens } from "./backupMember";
 import { servingIn } from "./invariants";
 import { membershipIsDone, nextMembershipStep } from "./membership";
 import { type Goal, type Running, stays } from "./observed";
@@ -10,6 +11,7 @@ import type { Step } from "./steps";
 function declaredDefaultHolds(observed: Running, goal: Goal): boolean {
   const { w } = goal.concerns.write;
   if (w === "majority") return true;
+  if (weakens(observed.config, w)) return false;
   if (
     typeof w === "string" &&
     !same(observed.config.settings.getLastErrorModes[w], goal.config.settings.getLastErrorModes[w])

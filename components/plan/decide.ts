@@ -1,6 +1,7 @@
 import { shortNames } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
+import { isDispensable } from "./backupMember";
 import { changeConcerns, fallBackToMajority } from "./concerns";
 import { type Decision, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
 import { type Guard, gate } from "./gate";
@@ -109,7 +110,9 @@ function awaitSettled(observed: Running, goal: Goal): Decision | undefined {
       hostsOf(observed.config).filter((host) => !isHealthy(observed, host)),
     );
   const matters = ({ host, votes }: Goal["config"]["members"][number]): boolean =>
-    stays(observed, goal, host) && votes >= (memberAt(observed.config, host)?.votes ?? 0);
+    stays(observed, goal, host) &&
+    !isDispensable(observed, host) &&
+    votes >= (memberAt(observed.config, host)?.votes ?? 0);
   const hosts = goal.config.members.filter(matters).map(({ host }) => host);
   const starting = hosts.filter((host) => processAt(observed, host).health === "starting");
   if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);

@@ -7,9 +7,10 @@
 import { isClaim } from "../shared/location";
 import { claimName, shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
+import { isDispensable, weakens } from "./backupMember";
 import { type Blocked, blocked, blockedBy, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
-import { alreadyDown, canSpare, keepsServing, servingIn, votingChanges } from "./invariants";
+import { alreadyDown, canSpare, defaultW, keepsServing, servingIn, votingChanges } from "./invariants";
 import {
   type Goal,
   type Observed,
@@ -174,7 +175,17 @@ const majorityStays: Guard = {
     const down = hostsOf(observed.config).filter((host) => !isHealthy(observed, host));
     if (step.kind === "reconfig" && !keepsServing(observed, step.config))
       return blockedBy(observed, "change the members safely", down);
+    if (
+      step.kind === "reconfig" &&
+      weakens(step.config, defaultW(observed)) &&
+      !weakens(observed.config, defaultW(observed))
+    )
+      return blocked(
+        `backup.member: MongoDB would count the backup member towards the default w: ${defaultW(observed)}`,
+        "set defaultWriteConcern.w to majority",
+      );
     const { w } = step.kind === "setConcerns" ? step.concerns.write : { w: "majority" };
+    if (weakens(observed.config, w)) return plannerFault(`the backup member would count towards w: ${w}`);
     if (w !== "majority" && !canAcknowledge(observed.config, w, servingIn(observed)))
       return blockedBy(observed, "meet the default write concern", down);
     // The named exception: a set that cannot spare the member restarts it all the same, and the plan shows the risk.
@@ -232,7 +243,7 @@ const oneMemberDown: Guard = {
     if (step.kind !== "restart") return undefined;
     if (!isRunning(observed)) return plannerFault("the set has no primary");
     // A member that is silent may be serving others, so its restart may be the second loss.
-    const isSilent = processAt(observed, step.host).health === "down";
+    const isSilent = processAt(observed, step.host).health === "down" && !isDispensable(observed, step.host);
     const inTheWay = [...alreadyDown(observed, step.host), ...(isSilent ? [step.host] : [])];
     return inTheWay.length > 0 ? blockedBy(observed, `restart ${shortName(step.host)}`, inTheWay) : undefined;
   },

@@ -1,4 +1,5 @@
 import { type Member, type SetConfig, canAcknowledge, hasQuorum, memberAt, votersOf } from "../shared/setConfig";
+import { isDispensable } from "./backupMember";
 import { type Running, type Observed, isHealthy } from "./observed";
 
 /** Who can acknowledge writes just after `next` is installed: a member that it adds has no data yet. */
@@ -68,7 +69,8 @@ export function alreadyDown(observed: Running, host: string): string[] {
     );
   return observed.config.members
     .filter((member) => member.host !== host && !isHealthy(observed, member.host) && isNeeded(member))
-    .map((member) => member.host);
+    .map((member) => member.host)
+    .filter((other) => !isDispensable(observed, other));
 }
 
 /** Without this member, the healthy members still elect a primary and meet the default write concern. */

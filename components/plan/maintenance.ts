@@ -1,7 +1,9 @@
 // Rules for the version of the binaries and the feature compatibility version.
+import { shortNames } from "../shared/names";
 import { same } from "../shared/values";
 import { canOpen, compareVersions, isAtLeast, previousMajor, seriesOf } from "../shared/versions";
-import { type Blocked, type Decision, blocked, blockedBy } from "./decision";
+import { isDispensable } from "./backupMember";
+import { type Blocked, type Decision, blocked, blockedBy, waitFor } from "./decision";
 import {
   type Goal,
   type Observed,
@@ -57,7 +59,13 @@ export function refuseUnreadableVersion(observed: Observed, goal: Goal): Blocked
 export function changeFeatureCompatibility(observed: Running, goal: Goal): Decision | undefined {
   const version = goal.workload?.featureCompatibility;
   if (version === undefined || same(observed.featureCompatibility, [version])) return undefined;
-  const down = hostsOf(observed.config).filter((host) => !isHealthy(observed, host));
+  // The backup member can replicate a raise later. Files that missed a lowering would not open with the older binary.
+  const isRaise = raisesFeatureCompatibility(observed, version);
+  const down = hostsOf(observed.config).filter(
+    (host) => !isHealthy(observed, host) && !(isRaise && isDispensable(observed, host)),
+  );
+  if (down.length > 0 && down.every((host) => ["starting", "syncing"].includes(processAt(observed, host).health)))
+    return waitFor(`${shortNames(down)} to catch up`, down);
   if (down.length > 0) return blockedBy(observed, "change the feature compatibility version", down);
   const older = hostsOf(observed.config).find(
     (host) => !isAtLeast(processAt(observed, host).version ?? version, version),
@@ -68,6 +76,6 @@ export function changeFeatureCompatibility(observed: Running, goal: Goal): Decis
       "upgrade it first; check that image matches version",
     );
   }
-  const reason = raisesFeatureCompatibility(observed, version) ? "every binary is upgraded" : undefined;
+  const reason = isRaise ? "every binary is upgraded" : undefined;
   return { kind: "setFeatureCompatibility", version, reason };
 }

@@ -38,6 +38,7 @@ import {
   leavingPods,
   needsRejoin,
   processAt,
+  returnsStale,
   stays,
 } from "./observed";
 import type { Step } from "./steps";
@@ -222,7 +223,9 @@ function reconfig(
 function mustReturnEmpty(observed: Running, goal: Goal, host: string): boolean {
   const leavesWithoutIndexes =
     goal.workload !== undefined && !memberAt(goal.config, host) && !memberAt(observed.config, host)?.buildIndexes;
-  return leavesWithoutIndexes || fixedFieldChanged(observed, goal, host) !== undefined;
+  return (
+    leavesWithoutIndexes || returnsStale(observed, goal, host) || fixedFieldChanged(observed, goal, host) !== undefined
+  );
 }
 
 function withdrawCandidate({ config }: Running, host: string): Step {

@@ -3,7 +3,7 @@ import type { Membership } from "../schema/membership";
 import { ordinalOfPod, shortName } from "../shared/names";
 import type { OplogSettings } from "../shared/oplog";
 import type { TlsMode } from "../shared/security";
-import { type Concerns, type Member, type SetConfig, memberAt } from "../shared/setConfig";
+import { type Concerns, type Member, type SetConfig, isDedicatedToBackups, memberAt } from "../shared/setConfig";
 import { isAtLeast } from "../shared/versions";
 
 export type Health =
@@ -150,6 +150,8 @@ export interface Observed {
   readonly processes: Readonly<Record<string, Process>>;
   /** Hosts that must leave the set and come back empty. */
   readonly resync: readonly string[];
+  /** Hosts that this update has added or restarted, and has not seen healthy since; see backupMember.ts. */
+  readonly awaited?: readonly string[];
   readonly workload?: Workload;
 }
 
@@ -242,12 +244,22 @@ export function mustMove(observed: Observed, goal: Goal, host: string): boolean 
   return goal.workload !== undefined && processAt(observed, host).pod?.misplaced === true;
 }
 
+/** Backups have been turned on again, and the volume that was kept is too old to catch up. */
+export function returnsStale(observed: Observed, goal: Goal, host: string): boolean {
+  return (
+    observed.awaited?.includes(host) === true &&
+    processAt(observed, host).health === "stale" &&
+    isDedicatedToBackups(memberAt(goal.config, host) ?? {})
+  );
+}
+
 /** The member must leave the set and join it again. */
 export function needsRejoin(observed: Observed, goal: Goal, host: string): boolean {
   if (memberAt(goal.config, host) === undefined) return false;
   return (
     mustMove(observed, goal, host) ||
     observed.resync.includes(host) ||
+    returnsStale(observed, goal, host) ||
     fixedFieldChanged(observed, goal, host) !== undefined
   );
 }

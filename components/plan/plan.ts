@@ -1,3 +1,4 @@
+import { awaitedAfter } from "./backupMember";
 import { decide } from "./decide";
 import { type Blocked, blocked } from "./decision";
 import { withExpectedStarts } from "./emptyVoters";
@@ -49,7 +50,7 @@ export function plan(start: Observed, goal: Goal): Plan {
       observed = settle(withExpectedStarts(settle(observed), goal));
     } else {
       steps.push({ step: decision, before: observed });
-      observed = applyStep(observed, decision, goal);
+      observed = { ...applyStep(observed, decision, goal), awaited: awaitedAfter(decision, observed) };
     }
     isSettled = decision.kind === "wait";
   }

@@ -5,6 +5,7 @@ import {
   type SetConfig,
   canAcknowledge,
   hasQuorum,
+  isBackupMember,
   majorityOf,
   memberAt,
   votersOf,
@@ -128,7 +129,7 @@ function forceOnFreshest(observed: Observed, config: SetConfig): StepOf<"force">
   const survivors = config.members.filter(({ host }) => processAt(observed, host).optime !== undefined);
   const freshest = best(
     survivors.filter((member) => member.buildIndexes),
-    ({ host, priority }) => [...(processAt(observed, host).optime ?? []), priority],
+    (member) => [...(processAt(observed, member.host).optime ?? []), member.priority, !isBackupMember(member)],
   );
   if (freshest === undefined) return undefined;
   const members = config.members

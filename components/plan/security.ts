@@ -4,6 +4,7 @@ import { TLS_MODES } from "../shared/security";
 import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
 import { isAtLeast } from "../shared/versions";
+import { isDispensable } from "./backupMember";
 import { type Decision, blocked, blockedBy } from "./decision";
 import {
   type Goal,
@@ -91,9 +92,10 @@ export function changeSecurity(observed: Running, goal: Goal): Decision | undefi
   if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer) && now.servedBy !== wanted.issuer) {
     return { kind: "issueCertificate", reason: "every member trusts the new CA now" };
   }
-  const hosts = goal.workload.hosts.filter(
-    (host) => processAt(observed, host).pod?.oldCertificate && isHealthy(observed, host),
-  );
+  // A locked backup member lags, and can still load a certificate.
+  const canReload = (host: string): boolean =>
+    isHealthy(observed, host) || (isDispensable(observed, host) && processAt(observed, host).health === "syncing");
+  const hosts = goal.workload.hosts.filter((host) => processAt(observed, host).pod?.oldCertificate && canReload(host));
   if (hosts.length > 0) return { kind: "reloadCertificate", hosts, reason: "no restart is needed" };
 
   const security = nextStage(now, wanted);
@@ -104,7 +106,8 @@ export function changeSecurity(observed: Running, goal: Goal): Decision | undefi
       `a change of the key or of TLS would cut off ${shortNames(external)}`,
       "retire externalMembers first",
     );
-  const down = goal.workload.hosts.filter((host) => !isHealthy(observed, host));
+  // The backup member's pod is replaced at each stage whatever its state, so it starts with the stage that is in force.
+  const down = goal.workload.hosts.filter((host) => !isHealthy(observed, host) && !isDispensable(observed, host));
   if (down.length > 0) return blockedBy(observed, "change the keys or TLS", down);
   return { kind: "stage", security };
 }

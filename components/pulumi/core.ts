@@ -1,7 +1,7 @@
 // The core's children of a MongoReplicaSet, in the order in which Pulumi must create them.
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../clients/connection";
-import type { ConfigInputs } from "../observe/inputs";
+import type { AddedBackupMember, ConfigInputs } from "../observe/inputs";
 import type { SecretUse } from "../observe/security/ownSecret";
 import { describeVolumes, immutableFieldsOf } from "../schema/checkTransition";
 import {
@@ -19,7 +19,7 @@ import type { CoreSpec } from "../schema/keys/core";
 import { setFields } from "../schema/keys/membership";
 import { leavesZlibOut } from "../schema/mongod/options";
 import { serviceDomain } from "../shared/names";
-import { splitHost } from "../shared/setConfig";
+import { isDedicatedToBackups, splitHost } from "../shared/setConfig";
 import { UNKNOWN } from "../shared/values";
 import { directoryGroupOf, jobNamespaceOf } from "./children/directories";
 import { declareNetwork } from "./children/network";
@@ -161,7 +161,10 @@ export function declareCore(
     ready: config,
     early: scope,
     scope: scope.following(config),
-    endpoint: { hosts: facts.pods.map(({ host }) => host), connection },
+    endpoint: {
+      hosts: facts.pods.map(({ host }) => host).filter((host) => host !== facts.backupMember?.host),
+      connection,
+    },
     opts: { deletedWith: service },
   };
 }
@@ -185,13 +188,22 @@ function ownVolumesOf({ member, spec, pods }: Group): VolumesSpec[] {
   return [{ ...spec, ...storage, ...own, kind }];
 }
 
+function factsOfBackupMember({ member = "", pods, spec: { resources, storage } }: Group): AddedBackupMember[] {
+  // Kubernetes takes a limit for the request that is left out.
+  const requests = { ...resources?.limits, ...resources?.requests };
+  return pods.map(({ host }) => ({ name: member, host, requests, size: storage.size }));
+}
+
 function workloadFacts(
   spec: CoreSpec,
   groups: readonly Group[],
   certificateNames: readonly string[],
 ): PrerequisitesInputs["workload"] {
   const pods = podPlaces(spec);
-  const horizons = memberSpecs(spec).flatMap((member) => Object.values(member.horizons ?? {}));
+  // No client uses the horizons of the added backup member, and a new certificate would restart members of 4.4 and arbiters.
+  const horizons = memberSpecs(spec)
+    .filter((member) => !isDedicatedToBackups(member))
+    .flatMap((member) => Object.values(member.horizons ?? {}));
   const tls = tlsOf(spec);
   // A wildcard lets the set grow with no new certificate; the user's own may name each member instead.
   const members =
@@ -202,6 +214,7 @@ function workloadFacts(
     version: spec.version,
     featureCompatibility: featureCompatibilityOf(spec),
     pods,
+    backupMember: groups.filter(({ isForBackups }) => isForBackups).flatMap(factsOfBackupMember)[0],
     volumeSize: spec.storage.size,
     retain: pods.some(({ volume }) => volume === undefined) ? (spec.storage.retain ?? true) : undefined,
     oplog: spec.oplog ?? {},

@@ -8,6 +8,7 @@ import {
   declareRestoreSource,
   withAgentsAdmitted,
 } from "../features/backup/declare";
+import { withBackupMember } from "../features/backup/member";
 import { deadlinesOf } from "../features/backup/schedule";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";
@@ -27,7 +28,8 @@ export interface Children {
   readonly metricsUrls?: pulumi.Output<Record<string, string>>;
 }
 
-export function declareChildren(scope: Scope, spec: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
+export function declareChildren(scope: Scope, declared: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
+  const spec = withBackupMember(declared);
   const withLogins = withMetricsLogin(spec, spec.backup !== undefined);
   const deadlines = spec.backup && deadlinesOf(spec.backup);
   const needs = [

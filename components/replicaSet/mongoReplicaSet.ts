@@ -95,7 +95,10 @@ export class MongoReplicaSet extends AsyncComponent {
     inputs.refuse(this, name, problems);
     // A member's name is part of the names of its children.
     const hasUnknownNames = Array.isArray(value.members) && hasUnknown(value.members.map((member) => member.name));
-    const unknownKeys = [...new Set([...checked.unknownKeys, ...(hasUnknownNames ? ["members"] : [])])];
+    const backupMember = value.backup?.member;
+    const isBackupNameUnknown = hasUnknown(typeof backupMember === "object" ? backupMember.name : backupMember);
+    const unnamed = [...(hasUnknownNames ? ["members"] : []), ...(isBackupNameUnknown ? ["backup"] : [])];
+    const unknownKeys = [...new Set([...checked.unknownKeys, ...unnamed])];
     // An update meets unknown values where it has skipped a resource. It would delete every child that is left out.
     const cause = "comes from a resource that this update has skipped or that has failed";
     const fix = "create that resource first; the set was left as it is";

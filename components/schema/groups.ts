@@ -2,6 +2,7 @@
 import { locationOf } from "../shared/location";
 import { memberHost, podName, statefulSetName, volumeName } from "../shared/names";
 import { parseQuantity } from "../shared/quantity";
+import { isDedicatedToBackups } from "../shared/setConfig";
 import { mapValues } from "../shared/values";
 import { clusterDomainOf, isProvisioned, memberSpecs } from "./deployment";
 import type { CoreSpec, MemberSpec } from "./keys/core";
@@ -33,6 +34,8 @@ export interface Group {
   /** The set's spec as it applies to these pods. */
   readonly spec: CoreSpec;
   readonly pods: readonly PodPlace[];
+  /** Its one pod is the backup member that was added. */
+  readonly isForBackups: boolean;
 }
 
 export interface ListedMember {
@@ -42,16 +45,20 @@ export interface ListedMember {
   readonly pod: string;
 }
 
-/** Members with no name come first, and then the others by name, so that the order in which those are written means nothing. */
+/**
+ * Members with no name come first, and then the others by name, so that the order in which those are written means
+ * nothing. The added backup member comes last, so that it changes no other member's place.
+ */
 export function listedMembers(spec: CoreSpec): ListedMember[] {
   const all = memberSpecs(spec).map((fields, position) => ({ fields, position }));
   const numbered = all.filter(({ fields }) => fields.name === undefined);
   const named = all.filter((member) => !numbered.includes(member));
+  const rank = ({ fields }: ListedMember): number => Number(isDedicatedToBackups(fields));
   return [
     ...numbered.map((member, ordinal) => ({ ...member, pod: podName(spec.name, ordinal) })),
     ...named
       .map((member) => ({ ...member, pod: podName(statefulSetName(spec.name, member.fields.name), 0) }))
-      .sort((a, b) => (a.pod < b.pod ? -1 : 1)),
+      .sort((a, b) => rank(a) - rank(b) || (a.pod < b.pod ? -1 : 1)),
   ];
 }
 
@@ -73,7 +80,9 @@ function mergedResources(shared: ResourcesSpec = {}, own: ResourcesSpec): Resour
 
 /** The set's spec with the member's own keys in place of the set's. */
 export function specFor(spec: CoreSpec, member: MemberSpec): CoreSpec {
-  const { nodeSelector = spec.nodeSelector, affinity = spec.affinity, tolerations = spec.tolerations } = member;
+  // The set's anti-affinity would keep the added backup member off every node that has a member.
+  const inherited = isDedicatedToBackups(member) ? { ...spec.affinity, podAntiAffinity: undefined } : spec.affinity;
+  const { nodeSelector = spec.nodeSelector, affinity = inherited, tolerations = spec.tolerations } = member;
   const resources = member.resources === undefined ? spec.resources : mergedResources(spec.resources, member.resources);
   return {
     ...spec,
@@ -102,12 +111,16 @@ export function podPlaces(spec: CoreSpec): PodPlace[] {
 
 export function groupsOf(spec: CoreSpec): Group[] {
   const places = podPlaces(spec);
-  return [...new Set(places.map(({ member }) => member))].map((member) => ({
-    member,
-    statefulSet: statefulSetName(spec.name, member),
-    spec: specFor(spec, memberSpecs(spec).find(({ name }) => name !== undefined && name === member) ?? {}),
-    pods: places.filter((place) => place.member === member),
-  }));
+  return [...new Set(places.map(({ member }) => member))].map((member) => {
+    const fields = memberSpecs(spec).find(({ name }) => name !== undefined && name === member) ?? {};
+    return {
+      member,
+      statefulSet: statefulSetName(spec.name, member),
+      spec: specFor(spec, fields),
+      pods: places.filter((place) => place.member === member),
+      isForBackups: isDedicatedToBackups(fields),
+    };
+  });
 }
 
 export function declaredMembers(spec: CoreSpec): DeclaredMember[] {

@@ -17,6 +17,8 @@ export const LEASE_GROUP = "coordination.k8s.io";
 const PREFIX = "mongodb-replica-set";
 /** On the StatefulSet, the pod and the claim of a member that has a name: that name. */
 export const MEMBER_LABEL = `${PREFIX}/member`;
+/** On the pod of the backup member that was added. */
+export const BACKUP_MEMBER_LABEL = `${PREFIX}/backup-member`;
 export const INSTANCE_LABEL = "app.kubernetes.io/instance";
 /** On a pod: a digest of the template that Pulumi declared. */
 export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;

@@ -73,6 +73,25 @@ export interface Concerns {
 
 export const MAJORITY: WriteConcern = { w: "majority", wtimeout: 0 };
 
+/** On the member whose files are backed up. It lies in the config, so that whoever reads the set knows that member. */
+export const BACKUP_TAG = "replsetBackup";
+
+/** A `dedicated` member was added for the backups. A `shared` member is one of the user's own. */
+export type BackupRole = "dedicated" | "shared";
+
+export function backupRoleOf({ tags }: { readonly tags?: Tags }): string | undefined {
+  return tags?.[BACKUP_TAG];
+}
+
+export function isDedicatedToBackups(member: { readonly tags?: Tags }): boolean {
+  return backupRoleOf(member) === "dedicated";
+}
+
+/** A forced reconfig may give it a vote for a while, and then it counts as any other member. */
+export function isBackupMember(member: Member): boolean {
+  return backupRoleOf(member) !== undefined && member.votes === 0;
+}
+
 export function memberAt(config: SetConfig, host: string | undefined): Member | undefined {
   return config.members.find((member) => member.host === host);
 }
@@ -91,9 +110,9 @@ export function hasQuorum(config: SetConfig, isUp: (member: Member) => boolean):
   return up.length >= majorityOf(config) && up.some((member) => member.priority > 0);
 }
 
-/** Whether the members that are up can acknowledge a write with this `w`. */
+/** Whether the members that are up can acknowledge a write with this `w`. The backup member may be locked at any time. */
 export function canAcknowledge(config: SetConfig, w: WriteConcern["w"], isUp: (member: Member) => boolean): boolean {
-  const dataMembers = config.members.filter((member) => !member.arbiterOnly);
+  const dataMembers = config.members.filter((member) => !member.arbiterOnly && !isBackupMember(member));
   if (typeof w === "number") return dataMembers.filter(isUp).length >= w;
   if (w === "majority") {
     const dataVoters = dataMembers.filter((member) => member.votes > 0);

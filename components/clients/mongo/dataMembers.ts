@@ -1,7 +1,7 @@
 // Work that each data member must do for itself.
 import { shortName } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
-import { withPort } from "../../shared/setConfig";
+import { isDedicatedToBackups, withPort } from "../../shared/setConfig";
 import type { ConfigDocument } from "./configDocument";
 import { type Hello, type MemberPool, serverCode } from "./memberPool";
 import { type RetryTimeouts, TO_READ, UNAUTHORIZED, Unreachable, isRetryable, retrying, whyNoMember } from "./retry";
@@ -14,7 +14,10 @@ export interface Visit<Result> {
   readonly blind: boolean;
 }
 
-/** Runs `work` on every data member that can take it, hidden ones too. It needs no primary. */
+/**
+ * Runs `work` on every data member that can take it, hidden ones too, but not on the added backup member, which
+ * serves no queries. It needs no primary.
+ */
 export function onDataMembers<Result>(
   pool: MemberPool,
   hosts: readonly string[],
@@ -53,7 +56,9 @@ async function findMembers(pool: MemberPool, hosts: readonly string[]): Promise<
     if (hello.setName === undefined) return { members: seeds, blind: false };
     try {
       const { config } = await pool.command<{ config: ConfigDocument }>(host, { replSetGetConfig: 1 });
-      const members = config.members.filter((member) => !member.arbiterOnly).map((member) => withPort(member.host));
+      const members = config.members
+        .filter((member) => !member.arbiterOnly && !isDedicatedToBackups(member))
+        .map((member) => withPort(member.host));
       return { members, blind: false };
     } catch (error) {
       if (serverCode(error) !== UNAUTHORIZED) throw error;

@@ -2,6 +2,7 @@ import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
 import type { CoreSpec } from "../../schema/keys/core";
 import { dnsName, either, imageName, object, quantity, text } from "../../schema/keys/fields";
 import { resources } from "../../schema/keys/pod";
+import { backupMember } from "./memberSchema";
 
 const KEYS_HINT = "put the keys into a Secret, and name it in secretName";
 
@@ -53,6 +54,7 @@ const backup = object(
       },
       ONE_KIND,
     ),
+    member: Optional(backupMember),
     schedule: Optional(
       text("When to take a full backup, as a cron line in UTC or as `@every 6h`.", { default: "0 2 * * *" }),
     ),

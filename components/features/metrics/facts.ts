@@ -4,7 +4,7 @@ import { clusterDomainOf, tlsOf } from "../../schema/deployment";
 import { declaredMembers } from "../../schema/groups";
 import { resolveMembership } from "../../schema/membership";
 import type { SetName } from "../../shared/names";
-import type { Member } from "../../shared/setConfig";
+import { type Member, isBackupMember } from "../../shared/setConfig";
 import { type MetricsSpec, metricsOf } from "./schema";
 
 export const ROLE = "metrics";
@@ -20,6 +20,8 @@ export interface SetFacts extends SetName {
   /** `host:port` of the exporter's Service. */
   readonly exporter: string;
   readonly members: readonly Pick<Member, "host" | "votes" | "priority" | "arbiterOnly" | "secondaryDelaySecs">[];
+  /** The host of the member that is locked, and so lags, during each backup. */
+  readonly backupMember?: string;
   readonly isPaused: boolean;
   /** With TLS: a certificate with less life left should have been renewed. */
   readonly certificateSeconds?: number;
@@ -32,19 +34,19 @@ const DAY = 86_400;
 export function factsOf(spec: MetricsSpec, backups?: BackupDeadlines): SetFacts {
   const { name, namespace } = spec;
   const tls = tlsOf(spec);
+  const { members } = resolveMembership(declaredMembers(spec), {}).config;
   return {
     name,
     namespace,
     exporter: `${companionName(name, ROLE)}.${namespace}.svc.${clusterDomainOf(spec)}:${EXPORTER_PORT}`,
-    members: resolveMembership(declaredMembers(spec), {}).config.members.map(
-      ({ host, votes, priority, arbiterOnly, secondaryDelaySecs }) => ({
-        host,
-        votes,
-        priority,
-        arbiterOnly,
-        secondaryDelaySecs,
-      }),
-    ),
+    members: members.map(({ host, votes, priority, arbiterOnly, secondaryDelaySecs }) => ({
+      host,
+      votes,
+      priority,
+      arbiterOnly,
+      secondaryDelaySecs,
+    })),
+    backupMember: members.find(isBackupMember)?.host,
     isPaused: spec.paused === true,
     // Renewal is due in the last third of a generated certificate's life, and late in the last sixth.
     certificateSeconds:

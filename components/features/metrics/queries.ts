@@ -76,7 +76,10 @@ export class Queries {
 
   /** In seconds beyond the member's intended delay. */
   get lag(): string {
-    const dataMembers = this.facts.members.filter(({ arbiterOnly }) => !arbiterOnly);
+    return this.lagOf(this.facts.members.filter(({ arbiterOnly }) => !arbiterOnly));
+  }
+
+  lagOf(dataMembers: SetFacts["members"]): string {
     const newest = `max by (job) (${this.byPrimary("rs_members_optimeDate", 'member_state="PRIMARY"')})`;
     const terms = [...new Set(dataMembers.map(({ secondaryDelaySecs }) => secondaryDelaySecs))].map((delay) => {
       const hosts = dataMembers

@@ -22,10 +22,12 @@ interface Alert {
   readonly runbook: Runbook;
 }
 
-function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] {
+function memberAlerts({ members, backupMember }: SetFacts, query: Queries): (Alert | false)[] {
   // A delayed member learns the exporter's password late, so only the primary's word counts for it.
   const prompt = members.filter(({ secondaryDelaySecs }) => secondaryDelaySecs === 0).map(({ host }) => host);
   const down = `${query.isUp(prompt)} == 0`;
+  // The backup member lags during each backup. If it stays behind, backups go stale, which has its own alert.
+  const current = members.filter(({ host, arbiterOnly }) => !arbiterOnly && host !== backupMember);
   const ailing = query.byPrimary(
     "rs_members_health",
     oneOf("member_state", ["PRIMARY", "SECONDARY", "ARBITER", "STARTUP2"], "!~"),
@@ -63,9 +65,9 @@ function memberAlerts({ members }: SetFacts, query: Queries): (Alert | false)[] 
       summary: "to the primary, {{ $labels.member_idx }} is out of reach or cannot replicate",
       runbook: "a-member-is-down",
     },
-    members.filter(({ arbiterOnly }) => !arbiterOnly).length > 1 && {
+    current.length > 1 && {
       name: "ReplicationLag",
-      expr: `${query.lag} > ${MAX_LAG_SECONDS}`,
+      expr: `${query.lagOf(current)} > ${MAX_LAG_SECONDS}`,
       wait: "5m",
       severity: "warning",
       summary: "{{ $labels.member_idx }} is {{ $value | humanizeDuration }} further behind than it should be",

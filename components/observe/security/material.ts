@@ -3,9 +3,11 @@ import { X509Certificate, createHash, createPrivateKey } from "node:crypto";
 import type { KubernetesApi } from "../../clients/kubernetes/api";
 import { type RuntimeState, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import type { SecurityGoal } from "../../plan/observed";
+import { BACKUP_MEMBER_KEYS } from "../../shared/backupMember";
 import type { SetName } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
 import { isValidKey, keysIn } from "../../shared/security";
+import { splitHost } from "../../shared/setConfig";
 import { best } from "../../shared/values";
 import { type SecurityInputs, declaredSecurity } from "../inputs";
 import { handshakeFault } from "./handshake";
@@ -42,16 +44,29 @@ export async function readMaterial(api: KubernetesApi, set: SetName, inputs: Sec
     const name = inputs[key]?.secretName;
     return name === undefined ? [] : readOwnSecret(api, set, { keys: [key, "secretName"], name, entries }, faultIn);
   };
+  const backupHostname = inputs.backupMember && splitHost(inputs.backupMember.host).hostname;
+  const hostnames = inputs.hostnames.filter((hostname) => hostname !== backupHostname);
   const [keyfile] = await read("keyfile", ["keyfile"], keyfileFault);
   const [ca, chain = "", key = ""] = await read(
     "tls",
     ["ca.crt", "tls.crt", "tls.key"],
     async ([ca = "", chain = "", key = ""]) =>
-      certificateFault({ ca, chain, key }, inputs.hostnames, (await readRuntime(api, set))?.state),
+      certificateFault({ ca, chain, key }, hostnames, (await readRuntime(api, set))?.state),
   );
+  const name = inputs.tls?.secretName;
+  if (name !== undefined && backupHostname !== undefined && inputs.hostnames.includes(backupHostname)) {
+    const use = { keys: BACKUP_MEMBER_KEYS, name, entries: ["tls.crt"] };
+    await readOwnSecret(api, set, use, () => backupMemberFault(chain, backupHostname, name));
+  }
   const [ownKey] = keysIn(keyfile ?? "");
   const goal = { ...declaredSecurity(inputs), ...(ownKey && { key: idOf(ownKey) }), ...(ca && { issuer: idOf(ca) }) };
   return { goal, inputs, ownKey, ownCertificate: ca === undefined ? undefined : { ca, chain, key } };
+}
+
+function backupMemberFault(chain: string, hostname: string, secretName: string): Fault | undefined {
+  const [leaf] = certificatesIn(chain);
+  if (leaf === undefined || uncoveredName(leaf, [hostname]) === undefined) return undefined;
+  return [`tls.crt of Secret ${secretName} does not name ${hostname}`, `${REISSUE}, with that name too`];
 }
 
 function keyfileFault([keyfile = ""]: string[]): Fault | undefined {

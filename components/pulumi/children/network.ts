@@ -1,10 +1,21 @@
 import * as k8s from "@pulumi/kubernetes";
+import { memberSpecs } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { selectorLabels } from "../../shared/names";
-import { PORT } from "../../shared/setConfig";
+import { PORT, isDedicatedToBackups } from "../../shared/setConfig";
 import type { Scope } from "../scope";
 
-export function declareNetwork(scope: Scope, { name, namespace: home, networkPolicy }: CoreSpec): k8s.core.v1.Service {
+/**
+ * SRV records list the pods that have the named target port, and the added backup member lacks it. Nothing connects to
+ * the second port: it keeps that pod among the Service's endpoints, and so keeps its name in DNS.
+ */
+const PORTS_WITH_BACKUP_MEMBER = [
+  { name: "mongodb", port: PORT, targetPort: "mongodb" },
+  { name: "every-member", port: PORT + 1, targetPort: PORT },
+];
+
+export function declareNetwork(scope: Scope, spec: CoreSpec): k8s.core.v1.Service {
+  const { name, namespace: home, networkPolicy } = spec;
   const members = selectorLabels(name);
   if (networkPolicy !== undefined) {
     const clients = networkPolicy.clients.map(({ cidr, namespace = home, podLabels }) =>
@@ -38,7 +49,9 @@ export function declareNetwork(scope: Scope, { name, namespace: home, networkPol
       clusterIP: "None",
       publishNotReadyAddresses: true,
       selector: members,
-      ports: [{ name: "mongodb", port: PORT }],
+      ports: memberSpecs(spec).some(isDedicatedToBackups)
+        ? PORTS_WITH_BACKUP_MEMBER
+        : [{ name: "mongodb", port: PORT }],
     },
   });
 }

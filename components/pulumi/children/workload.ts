@@ -7,9 +7,17 @@ import { type Group, groupsOf } from "../../schema/groups";
 import type { CoreSpec } from "../../schema/keys/core";
 import { mongodConfig } from "../../schema/mongod/options";
 import { digest } from "../../shared/digest";
-import { DATA_VOLUME, MEMBER_LABEL, TEMPLATE_ANNOTATION, selectorLabels, storageClassName } from "../../shared/names";
+import {
+  BACKUP_MEMBER_LABEL,
+  DATA_VOLUME,
+  MEMBER_LABEL,
+  TEMPLATE_ANNOTATION,
+  selectorLabels,
+  storageClassName,
+} from "../../shared/names";
 import { canonicalQuantity } from "../../shared/quantity";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
+import { NOT_THE_BACKUP_MEMBER } from "../pod/placement";
 import { MEMBER_SCRIPTS, memberPod } from "../pod/template";
 import { MemberGuard } from "../providers/memberGuard/resource";
 import type { Prerequisites } from "../providers/prerequisites/resource";
@@ -40,13 +48,15 @@ export function declareWorkloads(scope: Scope, spec: CoreSpec, options: Workload
     metadata: scope.metadata(name),
     automountServiceAccountToken: false,
   });
+  const groups = groupsOf(spec);
+  const matchExpressions = groups.some(({ isForBackups }) => isForBackups) ? [NOT_THE_BACKUP_MEMBER] : undefined;
   scope.declare(k8s.policy.v1.PodDisruptionBudget, "", {
     metadata: scope.metadata(name),
-    spec: { selector: { matchLabels: selectorLabels(name) }, maxUnavailable: 1 },
+    spec: { selector: { matchLabels: selectorLabels(name), matchExpressions }, maxUnavailable: 1 },
   });
 
   const configMaps = new Map<string, pulumi.Resource>();
-  const templates = groupsOf(spec).map((group) => {
+  const templates = groups.map((group) => {
     const data = {
       "mongod.conf": stringify(mongodConfig(group.spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
       ...MEMBER_SCRIPTS,
@@ -57,9 +67,13 @@ export function declareWorkloads(scope: Scope, spec: CoreSpec, options: Workload
     const args = { metadata: scope.metadata(configMap), data, immutable: true };
     if (!configMaps.has(suffix)) configMaps.set(suffix, scope.declare(k8s.core.v1.ConfigMap, suffix, args));
 
+    const role: Record<string, string> = group.isForBackups ? { [BACKUP_MEMBER_LABEL]: "true" } : {};
     const pod = {
-      metadata: { labels: { ...scope.labels, ...memberLabels(group.member) }, annotations: group.spec.annotations },
-      spec: memberPod(group.spec, configMap),
+      metadata: {
+        labels: { ...scope.labels, ...memberLabels(group.member), ...role },
+        annotations: group.spec.annotations,
+      },
+      spec: memberPod(group.spec, configMap, group.isForBackups),
     };
     const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
     return { group, configMap, pod, template, needs: options.needsOf(group) };

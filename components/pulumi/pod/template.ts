@@ -1,10 +1,11 @@
 import type * as k8s from "@pulumi/kubernetes";
 import { readScript } from "../../clients/kubernetes/script";
-import { imageOf, isProvisioned } from "../../schema/deployment";
+import { imageOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
-import { CONTAINER, DATA_VOLUME, HOSTNAME_LABEL, RUNTIME_MOUNT, ZONE_LABEL, selectorLabels } from "../../shared/names";
+import { CONTAINER, DATA_VOLUME, RUNTIME_MOUNT } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
 import { envOf, kernelCheckEnv, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
+import { placement } from "./placement";
 import { CONFINED, podSecurityContext, runtimeVolume } from "./security";
 
 type PodSpec = k8s.types.input.core.v1.PodSpec;
@@ -20,7 +21,7 @@ export const MEMBER_SCRIPTS = {
 };
 
 /** Nothing in it depends on the number of members, so scaling restarts none. */
-export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
+export function memberPod(spec: CoreSpec, configMapName: string, isForBackups = false): PodSpec {
   const fromField = (name: string, fieldPath: string): k8s.types.input.core.v1.EnvVar => ({
     name,
     valueFrom: { fieldRef: { fieldPath } },
@@ -36,7 +37,7 @@ export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
     tolerations: spec.tolerations,
     nodeSelector: unlessEmpty(spec.nodeSelector),
     imagePullSecrets: spec.imagePullSecrets?.map((name) => ({ name })),
-    ...placement(spec),
+    ...(isForBackups ? { affinity: unlessEmpty(spec.affinity) } : placement(spec)),
     containers: [
       {
         name: CONTAINER,
@@ -50,7 +51,8 @@ export function memberPod(spec: CoreSpec, configMapName: string): PodSpec {
           ...kernelCheckEnv(spec),
           ...envOf(spec),
         ],
-        ports: [{ name: "mongodb", containerPort: PORT }],
+        // The SRV records list only the pods whose port is called mongodb; see children/network.ts.
+        ports: [{ name: isForBackups ? "backup-member" : "mongodb", containerPort: PORT }],
         resources: resourcesOf(spec.resources),
         securityContext: CONFINED,
         // No liveness probe: it could kill a member in initial sync or recovery.
@@ -89,18 +91,3 @@ const RUNTIME_FILES = [
   "set-aside",
   "voters",
 ];
-
-/** Pinned volumes place their own pods. Otherwise members keep apart as far as the cluster allows. */
-function placement({ name, affinity, storage }: CoreSpec): Pick<PodSpec, "affinity" | "topologySpreadConstraints"> {
-  if (!isProvisioned(storage)) return { affinity };
-  const labelSelector = { matchLabels: selectorLabels(name) };
-  const apart = { weight: 100, podAffinityTerm: { labelSelector, topologyKey: HOSTNAME_LABEL } };
-  const podAntiAffinity = affinity?.podAntiAffinity ?? { preferredDuringSchedulingIgnoredDuringExecution: [apart] };
-  return {
-    // An empty `podAntiAffinity` leaves the key out: GKE Autopilot demands more CPU of a pod that has it.
-    affinity: unlessEmpty({ ...affinity, podAntiAffinity: unlessEmpty(podAntiAffinity) }),
-    topologySpreadConstraints: [
-      { labelSelector, topologyKey: ZONE_LABEL, maxSkew: 1, whenUnsatisfiable: "ScheduleAnyway" },
-    ],
-  };
-}

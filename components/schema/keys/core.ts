@@ -18,7 +18,7 @@ const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot 
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
 const image = imageName("With no tag or digest, `version` is the tag.", { default: DEFAULT_IMAGE });
 
-const ownMemberFields = {
+export const ownMemberFields = {
   name: Optional(
     Type.String({
       pattern: "^[a-z]([-a-z0-9]*[a-z0-9])?$",

@@ -93,7 +93,8 @@ export function isLagging({ state, lagSeconds = 0 }: MemberStatus, { maxLagSecon
 }
 
 export function membersLagging({ status }: Examination, limits: Limits): Suspicion {
-  const lagging = status.members.filter((member) => isLagging(member, limits));
+  // The backup member lags during each backup. Other checks tell when backups stop, or when it nears the oplog's end.
+  const lagging = status.members.filter((member) => isLagging(member, limits) && !member.isBackupMember);
   const describe = ({ host, lagSeconds = 0, delaySeconds, syncSource }: MemberStatus): string =>
     `${shortName(host)}: ${duration(lagSeconds)} behind${delaySeconds > 0 ? ` its delay of ${duration(delaySeconds)}` : ""}, ` +
     (syncSource === undefined ? "with no sync source" : `syncing from ${shortName(syncSource)}`);

@@ -32,6 +32,7 @@ export async function readStackFacts(
       return [];
     });
   };
+  const servesQueries = (host: string): boolean => host !== inputs.workload?.backupMember?.host;
   const faultsOn = (host: string): Promise<FilterFault[]> =>
     gather(
       "index-filter",
@@ -45,7 +46,9 @@ export async function readStackFacts(
     gather("retention", () => readUnretained(target)),
     gather("certificate", () => readCertificates(target)),
     gather("outside-name", () => readOutsideFaults(target)),
-    finding.then((set) => Promise.all(set.hosts.filter((host) => set.readableAddress(host)).map(faultsOn))),
+    finding.then((set) =>
+      Promise.all(set.hosts.filter((host) => servesQueries(host) && set.readableAddress(host)).map(faultsOn)),
+    ),
     target.backup &&
       finding
         .then((set) => readFromAny(target.pool, set.readableAddresses))

@@ -5,7 +5,7 @@ import { type InitialSync, initialSyncOf } from "../../observe/initialSync";
 import { type MemberState, lagOf, memberStateOf } from "../../observe/memberState";
 import type { OplogWindow } from "../../observe/oplogWindow";
 import { type Election, electionOf } from "../../observe/peers";
-import type { Member } from "../../shared/setConfig";
+import { type Member, isBackupMember } from "../../shared/setConfig";
 import { type Survival, survivalOf } from "./survival";
 
 export interface Placement {
@@ -21,6 +21,8 @@ export interface MemberStatus extends Placement, Omit<MemberState, "view"> {
   readonly votes: number;
   readonly priority: number;
   readonly hidden: boolean;
+  /** Its files are what a backup copies, so it lags during each backup. */
+  readonly isBackupMember?: true;
   readonly delaySeconds: number;
   /** Beyond its intended delay. */
   readonly lagSeconds?: number;
@@ -86,6 +88,7 @@ function memberStatus(survey: FullSurvey, member: Member): MemberStatus {
     votes,
     priority,
     hidden,
+    isBackupMember: isBackupMember(member) || undefined,
     delaySeconds: secondaryDelaySecs,
     lagSeconds: replicates ? lagOf(survey, member) : undefined,
     syncSource: view?.syncSourceHost || undefined,

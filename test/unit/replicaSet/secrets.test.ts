@@ -21,7 +21,7 @@ const SPEC = {
   storage: { size: "1Gi", local: { path: "/mnt" } },
   tls: true,
   users: { app: { db: "shop", roles: ["readWrite"] } },
-  backup: { storage: s3("http://s3.test") },
+  backup: { member: { node: "db-b" }, storage: s3("http://s3.test") },
   restoreFrom: { storage: s3("http://source.test") },
   metrics: true,
 };
@@ -45,7 +45,9 @@ const PLANTS = {
   "storage.directories.ssh": (secret) => ({
     storage: { ...SPEC.storage, directories: { createWith: "ssh", ssh: { user: secret(MARK), privateKey: "k" } } },
   }),
-  "backup.storage": (secret) => ({ backup: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
+  "backup.storage": (secret) => ({
+    backup: { ...SPEC.backup, storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) },
+  }),
   restoreFrom: (secret) => ({ restoreFrom: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
   querySettings: (secret) => ({
     querySettings: [{ db: "shop", query: secret(`{ find: "orders", filter: { a: "${MARK}" } }`), reject: true }],

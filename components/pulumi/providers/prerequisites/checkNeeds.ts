@@ -144,7 +144,9 @@ const checkOwnSecrets: Check = (api, { immutable, workload, secrets = [] }, olds
   const reads = [
     ...[{ keyfile }, { keyfile: {}, tls }]
       .filter((own) => !hasUnknown(own))
-      .map((own) => readMaterial(api, immutable, { ...own, hostnames, clusterDomain })),
+      .map((own) =>
+        readMaterial(api, immutable, { ...own, hostnames, clusterDomain, backupMember: workload.backupMember }),
+      ),
     ...secrets
       .filter((use) => !hasUnknown(use) && !olds?.secrets?.some((old) => same(old, use)))
       .map((use) => readOwnSecret(api, immutable, use)),

@@ -1,9 +1,10 @@
 import { type Kube, KubernetesApi, namespaced } from "../../../clients/kubernetes/api";
 import { predatesVoterList, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { createPrerequisites, refuseLiveVersion, removePrerequisites } from "../../../converge/prerequisites";
-import { checkTransition, checkVolumeChange, isClass } from "../../../schema/checkTransition";
+import { checkTransition, checkVolumeChange, isClass, memberKeys } from "../../../schema/checkTransition";
+import { asBackupMember } from "../../../shared/backupMember";
 import { claimName } from "../../../shared/names";
-import { type Problem, Refusal, describeProblems, problemsOf } from "../../../shared/problem";
+import { type Problem, Refusal, describeProblems, keyPath, problemsOf } from "../../../shared/problem";
 import { parseQuantity } from "../../../shared/quantity";
 import { best, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
@@ -26,6 +27,12 @@ const open = ({ footing, ...inputs }: StoredInputs): PrerequisitesInputs => ({ .
 
 const isUsable = (inputs: PrerequisitesInputs): boolean =>
   !hasUnknown([inputs.connection, inputs.immutable.name, inputs.immutable.namespace]);
+
+function withOwnKeys(problems: readonly Problem[], { workload: { backupMember } }: PrerequisitesInputs): Problem[] {
+  return problems.map((found) =>
+    backupMember ? asBackupMember(found, keyPath(...memberKeys(backupMember.name))) : found,
+  );
+}
 
 async function clusterProblems(
   { warn }: ProviderRun,
@@ -87,7 +94,7 @@ async function transitionProblems(
 }
 
 async function apply(run: ProviderRun, news: PrerequisitesInputs, olds?: PrerequisitesInputs): Promise<void> {
-  const problems = await clusterProblems(run, news, olds);
+  const problems = withOwnKeys(await clusterProblems(run, news, olds), news);
   if (problems.length > 0) throw new Refusal(describeProblems(news.immutable.name, problems));
   await run.leases.holding(news.connection, () =>
     createPrerequisites(news, olds && { ...olds, workload: { ...olds.workload, pods: locatedPods(olds) } }),
@@ -106,7 +113,10 @@ export const createProvider: ProviderFactory = (run) => ({
     const isGranted = isUsable(news) ? await mayUseLease(news, olds).catch(() => undefined) : undefined;
     return {
       inputs: { ...inputs, mayUseLease: isGranted ?? olds?.mayUseLease },
-      failures: checkFailures([...transition, ...certainProblems(live, news, run.warn)]),
+      failures: checkFailures([
+        ...withOwnKeys(transition, news),
+        ...certainProblems(withOwnKeys(live, news), news, run.warn),
+      ]),
     };
   },
 

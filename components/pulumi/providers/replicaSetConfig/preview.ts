@@ -28,7 +28,15 @@ import { type Member, memberAt } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
 import { withLostVolumes } from "./lostVolumes";
-import { describeBackups, pauseNotes, replacementNotes, uriWarnings, zlibNotes } from "./remarks";
+import {
+  backupMemberNotes,
+  describeBackups,
+  numericConcernWarnings,
+  pauseNotes,
+  replacementNotes,
+  uriWarnings,
+  zlibNotes,
+} from "./remarks";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
 export interface Preview {
@@ -92,10 +100,11 @@ export async function preview(
       ...circumstances,
       backups: callsForBackup(planned) ? await describeBackups(run, inputs, planned, circumstances.basis) : undefined,
       risks: [...risks, ...stops, ...unseen],
-      warnings: uriWarnings(planned, state),
+      warnings: [...uriWarnings(planned, state), ...numericConcernWarnings(planned)],
       notes: [
         ...circumstances.notes,
         ...replacementNotes(planned, locations),
+        ...backupMemberNotes(planned, inputs),
         ...pauseNotes(planned),
         ...zlibNotes(inputs, state),
       ],
@@ -107,7 +116,15 @@ export async function preview(
 
 /** An unknown pod template is planned as a changed one, and an unknown connection as a set out of reach. */
 function unknownKeys({ volatileSettings }: ProviderRun, { workload, ...inputs }: ConfigInputs): string[] {
-  const harmless = ["connection", "statefulSetUid", "template", "templates", "image", ...Object.keys(volatileSettings)];
+  const harmless = [
+    "connection",
+    "statefulSetUid",
+    "template",
+    "templates",
+    "image",
+    "backupMember",
+    ...Object.keys(volatileSettings),
+  ];
   return Object.entries({ ...inputs, ...workload }).flatMap(([key, value]) =>
     hasUnknown(value) && !harmless.includes(key) ? [key] : [],
   );

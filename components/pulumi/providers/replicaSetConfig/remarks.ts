@@ -6,7 +6,8 @@ import { addedBy, leavingPods, processAt } from "../../../plan/observed";
 import { type Plan, plan } from "../../../plan/plan";
 import { describeStep } from "../../../plan/steps";
 import { shortName, shortNames } from "../../../shared/names";
-import { clientHostsOf, memberAt } from "../../../shared/setConfig";
+import { clientHostsOf, isDedicatedToBackups, memberAt } from "../../../shared/setConfig";
+import { hasUnknown } from "../../../shared/values";
 import type { ProviderRun } from "../run";
 import type { ConfigState } from "./state";
 
@@ -14,7 +15,8 @@ import type { ConfigState } from "./state";
 export function replacementNotes({ start, goal }: Plan, locations: Readonly<Record<string, string>>): string[] {
   const leaving = leavingPods(start, goal).map(({ host }) => host);
   const joining = goal.config.members.filter(
-    ({ host, arbiterOnly }) => !arbiterOnly && addedBy(goal.config, start).includes(host),
+    (member) =>
+      !member.arbiterOnly && !isDedicatedToBackups(member) && addedBy(goal.config, start).includes(member.host),
   );
   if (leaving.length === 0) return [];
   return [
@@ -25,6 +27,32 @@ export function replacementNotes({ start, goal }: Plan, locations: Readonly<Reco
         ]),
     ...leaving.map((host) => `the data of ${shortName(host)} stays in ${locations[host] ?? "its volume"}`),
   ];
+}
+
+/** Said in the plan that adds the backup member. */
+export function backupMemberNotes({ start, goal }: Plan, { workload }: ConfigInputs): string[] {
+  const member = workload?.backupMember;
+  if (member === undefined || !addedBy(goal.config, start).includes(member.host)) return [];
+  const requests = Object.entries(member.requests).map(([name, amount]) => `${name} ${amount}`);
+  const asks = hasUnknown(requests)
+    ? "its own requests"
+    : requests.length > 0
+      ? `requests of ${requests.join(", ")}`
+      : "no requests";
+  const copy = "; an initial sync copies all the data to it, unless its old volume can still catch up";
+  return [
+    `the backup member ${shortName(member.host)} costs one more mongod, with ${asks} and a volume of ${member.size}${start.config ? copy : ""}`,
+  ];
+}
+
+export function numericConcernWarnings({ start, goal }: Plan): string[] {
+  const added = addedBy(goal.config, start);
+  return goal.config.members
+    .filter((member) => isDedicatedToBackups(member) && added.includes(member.host))
+    .map(
+      ({ host }) =>
+        `MongoDB counts ${shortName(host)} towards a numeric write concern such as w: 2, though it cannot become primary; apps that send a number must send w: "majority" instead`,
+    );
 }
 
 /** An app that keeps running follows the members, but one that restarts needs a host that is still there. */

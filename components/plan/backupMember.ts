@@ -1,0 +1,24 @@
+// The backup member is locked while its files are copied, and then lags. No write relies on it, so an update waits for
+// it only where that update has itself added or restarted it.
+import { type SetConfig, type WriteConcern, isBackupMember, isDedicatedToBackups, memberAt } from "../shared/setConfig";
+import { type Observed, addedBy, processAt } from "./observed";
+import type { Step } from "./steps";
+
+/** Whatever the state of this member, the update goes on. */
+export function isDispensable({ config, awaited = [] }: Observed, host: string): boolean {
+  const member = config && memberAt(config, host);
+  return member !== undefined && isBackupMember(member) && !awaited.includes(host);
+}
+
+/** `Observed.awaited` after the step. A backup member that was failing before its restart does not fail the update. */
+export function awaitedAfter(step: Step, before: Observed): string[] {
+  const { awaited = [] } = before;
+  if (step.kind === "initiate" || step.kind === "reconfig") return [...awaited, ...addedBy(step.config, before)];
+  const wasSound = step.kind === "restart" && ["healthy", "syncing"].includes(processAt(before, step.host).health);
+  return wasSound ? [...awaited, step.host] : [...awaited];
+}
+
+/** MongoDB counts the added backup member towards a number, in place of a member that could become primary. */
+export function weakens({ members }: Pick<SetConfig, "members">, w: WriteConcern["w"]): boolean {
+  return typeof w === "number" && w > 1 && members.some(isDedicatedToBackups);
+}
