@@ -57,12 +57,17 @@ export function blockedBy(observed: Observed, change: string, hosts: readonly st
   return blocked(`cannot ${change} while ${describeStates(observed, hosts)}`, fix, hosts);
 }
 
+/** mongod gives the same answer for both causes. */
+const KEY_OR_X509 =
+  ". An external member refuses the login if its key is not that of keyfile.secretName, or if the old set uses X.509 " +
+  "between members: then restart its members one at a time with a keyfile and clusterAuthMode: sendX509, and again with sendKeyFile";
+
 /** Such a member is not lost, so a refusal must offer nothing that gives its data up. */
 export function wayToBeLetIn(observed: Observed, hosts: readonly string[]): string | undefined {
   const running = hosts.filter((host) => processAt(observed, host).shutsUsOut);
-  return running.length === 0
-    ? undefined
-    : `mend TLS, the login or the way to ${shortNames(running)}, whose data is not lost`;
+  if (running.length === 0) return undefined;
+  const isExternal = running.some((host) => observed.workload?.hosts.includes(host) === false);
+  return `mend TLS, the login or the way to ${shortNames(running)}, whose data is not lost${isExternal ? KEY_OR_X509 : ""}`;
 }
 
 /**

@@ -68,6 +68,11 @@ export function podOfHost(host: string): { pod: string; namespace: string } | un
   return pod === undefined || namespace === undefined ? undefined : { pod, namespace };
 }
 
+/** Whether the host is one of the set's own pods, or its Service. */
+export function isOwnHost({ name, namespace }: SetName, host: string): boolean {
+  return `.${host}`.includes(`.${name}.${namespace}.svc.`);
+}
+
 /** How plans and messages call a member. */
 export function shortName(host: string): string {
   return podOfHost(host)?.pod ?? host;

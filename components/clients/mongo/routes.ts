@@ -1,7 +1,8 @@
 // For each kind of connection: where a member's socket is, and how to log in there.
+import { X509Certificate } from "node:crypto";
 import { checkServerIdentity } from "node:tls";
 import type { MongoClientOptions } from "mongodb";
-import { type SetName, podOfHost, runtimeSecretName } from "../../shared/names";
+import { type SetName, isOwnHost, podOfHost, runtimeSecretName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
 import { keysIn, speaksTls } from "../../shared/security";
@@ -9,7 +10,9 @@ import { splitHost } from "../../shared/setConfig";
 import type { DirectConnection } from "../connection";
 import type { KubernetesApi } from "../kubernetes/api";
 import { type PortForward, forwardPort } from "../kubernetes/portForward";
-import { type StoredRuntime, readRuntime, trustBundle } from "../kubernetes/runtimeSecret";
+import { type RuntimeState, type StoredRuntime, readRuntime, trustBundle } from "../kubernetes/runtimeSecret";
+
+const CLIENT_AUTH = "1.3.6.1.5.5.7.3.2";
 
 export interface Route {
   /** host:port to dial. */
@@ -38,6 +41,13 @@ export function directRouter({ username, password, authSource = "admin", keyfile
   return (address) => Promise.resolve({ address, options, logins });
 }
 
+/** The members' certificate, for a member outside the stack, which may want a certificate from every client. */
+function clientCertificateOf({ served }: RuntimeState): MongoClientOptions {
+  // Node.js gives the extended key usage under this name, and nothing where the certificate allows every usage.
+  const usages: string[] | undefined = served && new X509Certificate(served.chain).keyUsage;
+  return usages?.includes(CLIENT_AUTH) === false ? {} : { cert: served?.chain, key: served?.key };
+}
+
 export function kubernetesRouter(api: KubernetesApi, set: SetName): Router {
   // Members that connect at the same moment share one read; a later connection sees a later stage.
   let reading: Promise<StoredRuntime | undefined> | undefined;
@@ -58,6 +68,7 @@ export function kubernetesRouter(api: KubernetesApi, set: SetName): Router {
       ? {
           tls: true,
           ca: trustBundle(state),
+          ...(!isOwnHost(set, host) && clientCertificateOf(state)),
           // The socket leads to 127.0.0.1, but the certificate must name the member.
           servername: hostname,
           checkServerIdentity: (_, certificate) => {

@@ -11,7 +11,7 @@ import {
 import { type Connection, isKubernetes } from "../../clients/connection";
 import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret";
 import type { Context } from "../../observe/context";
-import { selectorLabels } from "../../shared/names";
+import { isOwnHost, selectorLabels } from "../../shared/names";
 import { clientHostsOf, memberAt } from "../../shared/setConfig";
 import { type Login, uriOf } from "../../shared/uri";
 import { mapValues } from "../../shared/values";
@@ -65,12 +65,11 @@ async function rewrite(
   if (!isKubernetes(connection)) return;
   const set = connection.kubernetes;
   const api = new KubernetesApi(set);
-  // A set of the same name in an app's namespace gives its own Secrets the same labels.
-  const isOurs = (host: string): boolean => `.${host}`.includes(`.${set.name}.${set.namespace}.svc.`);
   const rewriteOne = async (secret: Kube.V1Secret): Promise<void> => {
     const { name = "", namespace = "" } = secret.metadata ?? {};
     const now = contentsOf(secret);
-    if (now === undefined || !now.hosts.some(isOurs)) return;
+    // A set of the same name in an app's namespace gives its own Secrets the same labels.
+    if (now === undefined || !now.hosts.some((host) => isOwnHost(set, host))) return;
     const data = mapValues(dataOf({ ...now, ...change(now) }), (text) =>
       text ? Buffer.from(text).toString("base64") : null,
     );

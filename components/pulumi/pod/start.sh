@@ -38,7 +38,11 @@ mode=$(cat "$runtime/tls-mode")
 echo "$mode" >"$scratch/tls-mode"
 if [ "$mode" != disabled ]; then
   flags+=(--tlsMode "$mode" --tlsCertificateKeyFile "$runtime/tls.pem" --tlsCAFile "$runtime/ca.crt"
-    --tlsAllowConnectionsWithoutCertificates --setParameter tlsWithholdClientCertificate=true)
+    --tlsAllowConnectionsWithoutCertificates)
+  # External members may want a certificate from every peer. Otherwise none is presented, because mongod refuses
+  # a certificate that lacks the usage clientAuth, and a renewal can take that usage away.
+  [[ -n ${HAS_EXTERNAL_MEMBERS:-} && $(openssl x509 -in "$runtime/tls.pem" -noout -purpose) == *"SSL client : Yes"* ]] ||
+    flags+=(--setParameter tlsWithholdClientCertificate=true)
 fi
 [ ! -s "$runtime/oplog-size" ] || flags+=(--oplogSize "$(cat "$runtime/oplog-size")")
 [ ! -s "$runtime/oplog-retention" ] || flags+=(--oplogMinRetentionHours "$(cat "$runtime/oplog-retention")")

@@ -1,6 +1,6 @@
 import type * as k8s from "@pulumi/kubernetes";
 import { readScript } from "../../clients/kubernetes/script";
-import { imageOf } from "../../schema/deployment";
+import { imageOf, tlsOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { CONTAINER, DATA_VOLUME, RUNTIME_MOUNT } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
@@ -48,6 +48,7 @@ export function memberPod(spec: CoreSpec, configMapName: string, isForBackups = 
           { name: "SET_NAME", value: spec.name },
           fromField("POD_NAME", "metadata.name"),
           fromField("POD_IPS", "status.podIPs"),
+          ...(tlsOf(spec) && spec.externalMembers?.length ? [{ name: "HAS_EXTERNAL_MEMBERS", value: "true" }] : []),
           ...kernelCheckEnv(spec),
           ...envOf(spec),
         ],

@@ -1,14 +1,19 @@
 // From findings to the text of a stack file.
+import { checkAccess } from "../../features/access/check";
+import { type AccessSpec, accessFields } from "../../features/access/schema";
 import { checkCore } from "../../schema/checkCore";
 import { checkMembership } from "../../schema/checkMembership";
-import { coreSchema } from "../../schema/keys/core";
+import { memberSpecs } from "../../schema/deployment";
+import { type MemberSpec, coreFields } from "../../schema/keys/core";
+import { object } from "../../schema/keys/fields";
 import type { DeclaredMember } from "../../schema/membership";
 import { checkShape } from "../../schema/shape";
 import { podOfHost } from "../../shared/names";
 import { type Problem, Refusal, describeProblem, describeProblems, keyPath } from "../../shared/problem";
 import { isRecord } from "../../shared/values";
-import { SERIES, seriesOf } from "../../shared/versions";
+import { SERIES, VERSION_PATTERN, seriesOf } from "../../shared/versions";
 import type { Findings } from "./findings";
+import { clientCertificateNotes, x509Obstacles } from "./joinNeeds";
 import { mongodFields, setNameIn } from "./mongodFields";
 import { placeholderIn } from "./placeholders";
 import { type Remark, stackYaml } from "./stackYaml";
@@ -16,16 +21,24 @@ import { type Remark, stackYaml } from "./stackYaml";
 export interface Declaration {
   readonly yaml: string;
   readonly notes: readonly string[];
+  /** For a join: they put the old set's key, and a certificate from its CA, where the stack reads them. */
+  readonly commands?: readonly string[];
+  /** For a join: what the old set must change first. */
+  readonly obstacles?: readonly string[];
 }
 
 /** For required keys that the input cannot tell. Each is marked in the output. */
 const EXAMPLES = { name: "mongo", namespace: "mongodb", version: "8.0.23", oldVersion: "4.4.29", members: 3 };
 const EXAMPLE_STORAGE = { size: "10Gi", storageClassName: "standard" };
 const IS_EXAMPLE = "an example: set it";
+const NEW_CA = "TLS is on with a new CA; name a Secret of your own in tls.secretName instead";
+const NEW_SET =
+  "this stack makes a new, empty set, which needs a name or a namespace that the old set does not have; " +
+  "to move the data, use --uri with --join";
 
 /** The arguments of a ReplicaSetConfig, which adopts the set where it runs. */
 export function declareStandalone({ set, options = [], notes }: Findings): Declaration {
-  if (set === undefined) throw new Refusal("a mongod.conf names no members; with --standalone, import rs.conf()");
+  if (set === undefined) throw new Refusal("the input names no hosts; with --standalone, import rs.conf()");
   const { name, notes: nameNotes } = knownName([set.name, setNameIn(options)]);
   const spec = { replicaSetName: name ?? EXAMPLES.name, members: set.members, ...set.fields };
   const examples = [
@@ -47,58 +60,80 @@ export function declareStandalone({ set, options = [], notes }: Findings): Decla
   };
 }
 
-/** The stack key of a MongoReplicaSet that is configured like the set. */
-export function declareReplicaSet(findings: Findings): Declaration {
-  const { set, options = [], featureCompatibilityVersion } = findings;
-  const { name: givenName, notes: nameNotes } = knownName([set?.name, setNameIn(options)]);
+/** The stack key of a MongoReplicaSet that is configured like the set. The keys of a `join` win over the findings. */
+export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>): Declaration {
+  const { set, deployment, options = [], featureCompatibilityVersion } = findings;
+  const { name: ownName, members: ownMembers, storage, ...keys } = { ...deployment?.spec, ...join };
+  const { name: setName, notes: nameNotes } = knownName([set?.name, setNameIn(options), deployment?.setName]);
+  const givenName = ownName ?? setName;
   const name = kubernetesName(givenName ?? EXAMPLES.name);
   const members = set?.members ?? [];
-  const namespace = namespaceOf(members);
-  const givenVersion = SERIES.includes(seriesOf(findings.version ?? "")) ? findings.version : undefined;
+  const givenMembers = join?.members ?? (set && withoutHosts(members)) ?? ownMembers;
+  const namespace = keys.namespace ?? namespaceOf(members);
+  const givenVersion = new RegExp(VERSION_PATTERN).test(findings.version ?? "") ? findings.version : undefined;
   const version = givenVersion ?? (set?.hasOldFieldNames ? EXAMPLES.oldVersion : EXAMPLES.version);
   const mongod = mongodFields(options, version);
   const isHeldBack = givenVersion !== undefined && featureCompatibilityVersion !== seriesOf(version);
+  const hasHorizons = members.some(({ horizons }) => horizons !== undefined);
+  const tls = keys.tls ?? mongod.fields.tls ?? (hasHorizons || undefined);
 
   const spec = {
     name,
-    ...(givenName !== undefined && givenName !== name && { replicaSetName: givenName }),
+    ...(setName !== undefined && setName !== name && { replicaSetName: setName }),
     namespace: namespace ?? EXAMPLES.namespace,
     version,
     ...(isHeldBack && { featureCompatibilityVersion }),
-    members: set === undefined ? EXAMPLES.members : withoutHosts(members),
+    members: (deployment ?? join) ? named(givenMembers ?? EXAMPLES.members) : (givenMembers ?? EXAMPLES.members),
     ...set?.fields,
-    storage: { ...EXAMPLE_STORAGE, size: exampleSize(mongod.fields.oplog?.sizeMB) },
-    ...(members.some(({ horizons }) => horizons !== undefined) && { tls: true }),
+    storage: storage ?? { ...EXAMPLE_STORAGE, size: exampleSize(mongod.fields.oplog?.sizeMB) },
+    ...keys,
     ...mongod.fields,
+    ...(tls !== undefined && { tls }),
   };
-  const { problems: malformed } = checkShape(coreSchema, spec);
+  const { problems: malformed } = checkShape(object({ ...coreFields, ...accessFields }), spec);
   if (malformed.length > 0) throw new Refusal(describeProblems("the imported set", malformed));
 
-  const unknown = Object.entries({ name: givenName, namespace, version: givenVersion, members: set });
+  const unknown = Object.entries({ name: givenName, namespace, version: givenVersion, members: givenMembers });
   const examples = [
     ...unknown.flatMap(([key, value]) => (value === undefined ? [[key]] : [])),
-    ...Object.keys(EXAMPLE_STORAGE).map((key) => ["storage", key]),
+    ...(storage === undefined ? Object.keys(EXAMPLE_STORAGE).map((key) => ["storage", key]) : []),
   ];
   const remarks: Remark[] = [
     ...examples.map((keys) => ({ keys, text: IS_EXAMPLE })),
-    ...members.flatMap(({ host }, position) =>
+    ...(join ? [] : members).flatMap(({ host }, position) =>
       set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host },
     ),
   ];
   return {
     yaml: stackYaml("mongodb-replica-set:replicaSet", spec, remarks),
     notes: [
-      `the input does not tell these, so set them yourself: ${examples.map((keys) => keyPath(...keys)).join(", ")}`,
+      ...(examples.length > 0
+        ? [`these are only examples, so set them yourself: ${examples.map((keys) => keyPath(...keys)).join(", ")}`]
+        : []),
       ...(findings.version === givenVersion
         ? []
         : [`the set runs MongoDB ${findings.version}; the supported series are ${SERIES.join(", ")}`]),
       ...nameNotes,
       ...findings.notes,
       ...mongod.notes,
+      ...(tls === undefined || join ? [] : [NEW_CA]),
+      ...clientCertificateNotes(options),
+      ...x509Obstacles(options),
+      ...(deployment ? [NEW_SET] : []),
       ...reservedKeyNotes(spec),
-      ...refusalNotes(checkCore(spec).problems),
+      ...refusalNotes([...checkCore({ ...spec, users: undefined, roles: undefined }).problems, ...checkAccess(spec)]),
     ],
   };
+}
+
+/** A member with a name can later be moved, resized or replaced on its own. */
+function named(members: number | readonly MemberSpec[]): MemberSpec[] {
+  const letters = (position: number): string =>
+    (position < 26 ? "" : "a") + String.fromCharCode("a".charCodeAt(0) + (position % 26));
+  return (typeof members === "number" ? memberSpecs({ members }) : members).map((member, position) => ({
+    name: letters(position),
+    ...member,
+  }));
 }
 
 /** The first name that is written out, with a note for each that is only a variable. */
@@ -113,7 +148,7 @@ function knownName(candidates: readonly (string | undefined)[]): { name?: string
   };
 }
 
-function kubernetesName(name: string): string {
+export function kubernetesName(name: string): string {
   const label = name
     .toLowerCase()
     .replace(/[^a-z0-9-]+/g, "-")

@@ -1,3 +1,4 @@
+import type { AccessSpec } from "../../features/access/schema";
 import type { SetFields } from "../../schema/keys/membership";
 import type { DeclaredMember } from "../../schema/membership";
 
@@ -9,6 +10,15 @@ export interface ImportedSet {
   readonly exampleHosts: readonly string[];
   /** Whether the configuration has the field names of MongoDB 4.4. */
   readonly hasOldFieldNames: boolean;
+}
+
+/** What a chart's values or an operator's resource tell. */
+export interface Deployment {
+  readonly line: number;
+  readonly spec: Partial<AccessSpec>;
+  /** The name of the set, unless mongod's options give another. */
+  readonly setName?: string;
+  readonly version?: string;
 }
 
 /** One setting of mongod.conf. */
@@ -29,6 +39,7 @@ export interface PastedOptions {
 /** What the inputs tell of a running set. */
 export interface Findings {
   readonly set?: ImportedSet;
+  readonly deployment?: Deployment;
   readonly options?: readonly MongodOption[];
   readonly version?: string;
   readonly featureCompatibilityVersion?: string;

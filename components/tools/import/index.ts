@@ -3,6 +3,7 @@ import type { Findings } from "./findings";
 import { type FileFindings, joinFindings, readPasted } from "./pastedText";
 
 export { type Declaration, declareReplicaSet, declareStandalone } from "./declaration";
+export { declareJoin } from "./join";
 
 const MAX_MEGABYTES = 1;
 

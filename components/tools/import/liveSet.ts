@@ -6,12 +6,18 @@ import { poolForUri } from "../../clients/mongo/uri";
 import type { SetFields } from "../../schema/keys/membership";
 import { Refusal, messageOf } from "../../shared/problem";
 import { best } from "../../shared/values";
+import { isAtLeast } from "../../shared/versions";
 import type { Findings } from "./findings";
 import { importParsedOptions } from "./mongodConf";
 import { joinFindings, refuseSharding } from "./pastedText";
 import { importSet } from "./replicaSetDocument";
 
 type Reply = Record<string, unknown>;
+
+interface Parameters {
+  readonly featureCompatibilityVersion?: { readonly version: string };
+  readonly clusterAuthMode?: string;
+}
 
 /** Without a URI, it comes from the environment. */
 export async function importLiveSet(uri?: string): Promise<Findings> {
@@ -54,19 +60,22 @@ async function importFrom(pool: MemberPool, host: string): Promise<Findings> {
     });
 
   const { config } = await ask<{ config: ConfigDocument }>({ replSetGetConfig: 1 });
-  const [{ version }, { parsed }, { featureCompatibilityVersion }, concernReply] = await Promise.all([
-    ask<{ version: string }>({ buildInfo: 1 }),
+  const { version } = await ask<{ version: string }>({ buildInfo: 1 });
+  const [{ parsed }, { featureCompatibilityVersion, clusterAuthMode }, concernReply] = await Promise.all([
     ask<{ parsed: Reply }>({ getCmdLineOpts: 1 }),
-    ask<{ featureCompatibilityVersion?: { version: string } }>({ getParameter: 1, featureCompatibilityVersion: 1 }),
-    ask({ getDefaultRWConcern: 1 }),
+    ask<Parameters>({ getParameter: 1, featureCompatibilityVersion: 1, clusterAuthMode: 1 }),
+    // Before 4.4 there are no such defaults, and the declaration says that the set must be upgraded.
+    isAtLeast(version, "4.4") ? ask({ getDefaultRWConcern: 1 }) : ({} as Reply),
   ]);
   const { write, read } = concernsOf(concernReply);
   const concerns = { defaultWriteConcern: write, defaultReadConcern: { level: read } } as SetFields;
   // With no default at all (4.4, or some sets with an arbiter) the server acknowledges at w: 1. That must not change.
   const implicit = concernReply.defaultWriteConcern === undefined ? { w: 1, wtimeout: 0 } : undefined;
+  // `setParameter` may have changed the mode since mongod started.
+  const security = { ...(parsed.security as Reply | undefined), clusterAuthMode };
   const findings = {
     ...importSet(config, concerns, implicit),
-    optionLists: [{ line: 1, options: importParsedOptions(parsed) }],
+    optionLists: [{ line: 1, options: importParsedOptions({ ...parsed, security }) }],
     version: /^\d+\.\d+\.\d+/.exec(version)?.[0],
     featureCompatibilityVersion: featureCompatibilityVersion?.version,
   };

@@ -1,13 +1,22 @@
 // Reads YAML that holds mongod's options or a script among other things: Helm values, a compose file, a manifest.
 import { type Document, type YAMLMap, isAlias, isMap, isNode, isScalar, isSeq, parseAllDocuments } from "yaml";
 import { type Keys, Refusal, keyPath } from "../../shared/problem";
-import { importMongodConf, isMongodFlag, isSection, optionsOfNode, refuseDeepNesting } from "./mongodConf";
+import { readDeployments } from "./deployments";
+import {
+  importMongodConf,
+  isMongodFlag,
+  isSection,
+  optionsOfNode,
+  plainValueOf,
+  refuseDeepNesting,
+} from "./mongodConf";
 import { Cursor, type Parts, type Piece, padded, shortList } from "./parts";
 import { MONGO_IMAGE, readCommand, readEnvironment, readFlags } from "./shellScript";
 
-const FIRST_LINE = /^(?:---|(?:- +)?["']?[\w.-]+["']?:(?:\s|$)|\{\s*["']?[\w.]+["']?\s*:)/;
+const FIRST_LINE =
+  /^(?:---|(?:USER-SUPPLIED|COMPUTED) VALUES:|(?:- +)?["']?[\w.-]+["']?:(?:\s|$)|\{\s*["']?[\w.]+["']?\s*:)/;
 const MANIFEST_KEYS =
-  /^(?:apiVersion|services|architecture|configuration|image|global|replica(?:Count|SetName|s)|replsets)$/;
+  /^(?:apiVersion|services|architecture|configuration|image|global|replica(?:Count|SetName|s)|replsets|mongodb|releases|(?:USER-SUPPLIED|COMPUTED) VALUES)$/;
 const COMMAND_KEYS = /^(?:command|args|entrypoint|test|cmd|argv|shell|run)$/;
 const OPTIONS_KEYS = /^(?:additionalMongodConfig|configuration|configmap|config|mongod(?:b?_?conf(?:ig)?|\.conf)?)$/i;
 /** A chart's options for these differ from those of the ordinary members, and a stack has one list for all. */
@@ -25,7 +34,11 @@ const MAX_NODES = 200_000;
 export function readYaml(piece: Piece, parts: Parts): boolean {
   if (!FIRST_LINE.test(piece.text.replace(/^[ \t]*#.*/gm, "").trimStart())) return false;
   refuseDeepNesting(piece.text);
-  const documents = parseAllDocuments(piece.text, { prettyErrors: false, uniqueKeys: false }) as Document[];
+  const documents = parseAllDocuments(piece.text, {
+    prettyErrors: false,
+    uniqueKeys: false,
+    merge: true,
+  }) as Document[];
   if (documents.some(({ errors }) => errors.length > 0)) return false;
   const roots = documents.flatMap(({ contents }) => (isSeq(contents) ? contents.items : [contents]));
   const keys = roots.flatMap((root) => (isMap(root) ? keysOf(root) : []));
@@ -58,6 +71,8 @@ const commandNodesOf = (container: YAMLMap): unknown[] =>
 class Manifest {
   private budget = MAX_NODES;
   private readonly seen = new Set<unknown>();
+  /** Those that the walk has yet to pass. They have been read already. */
+  private readonly deployments = new Set<unknown>();
 
   constructor(
     private readonly document: Document,
@@ -67,6 +82,10 @@ class Manifest {
 
   read(): void {
     const { contents } = this.document;
+    const nodeAt = (keys: Keys): unknown => this.document.getIn(keys, true);
+    const lineOf = (keys: Keys): number => this.pieceOf(nodeAt(keys)).line;
+    const places = readDeployments(plainValueOf(this.document), lineOf, this.parts);
+    for (const keys of places) this.deployments.add(nodeAt(keys));
     const unread = this.unreadIn(contents, []);
     const names = unread.flatMap((keys) =>
       keys.length > 0 ? keyPath(...keys) : isMap(contents) ? keysOf(contents) : [],
@@ -79,6 +98,7 @@ class Manifest {
   /** Reads the node, and gives the paths below which nothing was read. An anchor is read where it is written. */
   private unreadIn(node: unknown, keys: Keys): Keys[] {
     if (this.budget-- === 0) throw new Refusal(`it has more than ${MAX_NODES} keys`);
+    if (this.deployments.delete(node)) return [];
     if (this.seen.has(node) || (isScalar(node) && [null, ""].includes(node.value as string))) return [];
     const { count } = this.parts;
     const key = String(keys.at(-1));
@@ -86,6 +106,7 @@ class Manifest {
     this.readValue(node, key, keys.length === 1 || /mongo/i.test(String(keys.at(-2))));
     if (this.parts.count > count) return [];
 
+    const pending = this.deployments.size;
     const listsBefore = this.parts.optionLists.length;
     if (isMap(node)) this.readContainer(node);
     const children: [string | number, unknown][] = isMap(node)
@@ -93,7 +114,7 @@ class Manifest {
       : [...(isSeq(node) ? node.items : []).entries()];
     const unread = children.flatMap(([childKey, child]) => this.unreadIn(child, [...keys, childKey]));
     if (isMap(node)) this.readImage(node, this.parts.optionLists.length > listsBefore);
-    return this.parts.count > count ? unread : [keys];
+    return this.parts.count > count || this.deployments.size < pending ? unread : [keys];
   }
 
   /** `isChartValue` is true at the top of a values file, and directly under a subchart's name. */
@@ -115,8 +136,6 @@ class Manifest {
       if (flags.length > 0) parts.read({ text: `mongod ${flags.join(" ")}`, line });
     } else if (isSeq(node)) {
       if (COMMAND_KEYS.test(key)) readCommand({ words: this.wordsOf(node), inputs: [], isCaptured: false }, parts);
-    } else if (key === "replicaSetName" && isChartValue) {
-      readEnvironment("MONGODB_REPLICA_SET_NAME", piece, parts);
     } else if (key === "directoryPerDB" && isChartValue) {
       readEnvironment("MONGODB_ENABLE_DIRECTORY_PER_DB", piece, parts);
     } else if (/^MONGO\w+=/.test(text)) {

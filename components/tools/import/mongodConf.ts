@@ -17,7 +17,7 @@ const MAX_KEYS = 2000;
 const ASSIGNMENT = /^([\w.-]+)\s*=\s*(.*)$/;
 const LEGACY_NAMES = [...RENAMED.keys(), ...SWITCHES.keys(), "profile", "setParameter"];
 export const NOT_RECOGNISED =
-  "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf(), or mongod's options";
+  "it is neither a replica-set configuration nor a mongod.conf; give it the output of rs.conf(), mongod's options, a chart's values or an operator's resource";
 
 export function isSection(key: string): boolean {
   return SECTIONS.includes(key.split(".")[0] ?? "");
@@ -182,6 +182,15 @@ export function refuseDeepNesting(text: string): void {
   for (const lexeme of new Lexer().lex(text)) {
     Array.from(parser.next(lexeme));
     if (parser.stack.filter((token) => "items" in token).length > MAX_NESTING) throw tooDeep();
+  }
+}
+
+/** Undefined for a document with errors, or with aliases that multiply or that hold themselves. */
+export function plainValueOf(document: Document): unknown {
+  try {
+    return document.errors.length > 0 ? undefined : JSON.parse(JSON.stringify(document.toJS()));
+  } catch {
+    return undefined;
   }
 }
 

@@ -35,6 +35,8 @@ const DEFAULTS = new Map<string, unknown>([
 
 const NAME_OPTIONS = ["replication.replSetName", "replication.replSet"];
 const TLS_MODE_OPTIONS = ["net.tls.mode", "net.ssl.mode"];
+/** joinNeeds.ts says what these mean. */
+const PEER_OPTIONS = /^security\.clusterAuthMode$|\.allowConnectionsWithoutCertificates$/;
 const OPLOG_OPTIONS = new Map([
   ["replication.oplogSizeMB", "sizeMB"],
   ["storage.oplogMinRetentionHours", "minRetentionHours"],
@@ -65,7 +67,7 @@ export function mongodFields(options: readonly MongodOption[], version: string):
     const path = keyPath(...option.keys);
     const oplogKey = OPLOG_OPTIONS.get(name);
     if (DEFAULTS.get(name) === option.value) continue;
-    if ([...NAME_OPTIONS, ...TLS_MODE_OPTIONS].includes(name)) continue;
+    if ([...NAME_OPTIONS, ...TLS_MODE_OPTIONS].includes(name) || PEER_OPTIONS.test(name)) continue;
     const placeholder = placeholderIn(option.value);
     if (placeholder !== undefined && (oplogKey !== undefined || !isOwned(name))) {
       notes.push(`${path} was left out: its value is ${placeholder}`);
@@ -99,7 +101,6 @@ export function mongodFields(options: readonly MongodOption[], version: string):
       ...notes,
       ...mongodOptionWarnings({ version, mongod: nested(kept) }).map((warning) => `a preview will warn of ${warning}`),
       ...files.map(({ keys }) => `${keyPath("mongod", ...keys)} names a file, which must exist in the image`),
-      ...(tls === undefined ? [] : ["TLS is on with a new CA; name a Secret of your own in tls.secretName instead"]),
     ],
   };
 }

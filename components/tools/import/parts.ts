@@ -1,7 +1,7 @@
 // What the readers of one pasted file have taken from it, and what they have left out.
 import { LineCounter } from "yaml";
 import { Refusal } from "../../shared/problem";
-import type { PastedOptions } from "./findings";
+import type { Deployment, PastedOptions } from "./findings";
 
 /** A stretch of the file, or a text that the file embeds, with the line of the file on which it starts. */
 export interface Piece {
@@ -31,6 +31,7 @@ const HOLDS_CONFIG = /\brs\.(?:initiate|reconfig|add|addArb|remove)\s*\(\s*[^\s)
 export class Parts {
   readonly configs: PastedConfig[] = [];
   readonly optionLists: PastedOptions[] = [];
+  readonly deployments: Deployment[] = [];
   readonly notes: string[] = [];
   /** Lines that change a configuration which the file does not print afterwards. */
   edits: number[] = [];
@@ -51,7 +52,8 @@ export class Parts {
 
   /** Grows whenever a reader takes something or says something, so a caller can tell that a stretch was ignored. */
   get count(): number {
-    return this.configs.length + this.optionLists.length + this.notes.length + this.edits.length + this.settledEdits;
+    const lists = [this.configs, this.optionLists, this.deployments, this.notes, this.edits];
+    return lists.reduce((sum, { length }) => sum + length, this.settledEdits);
   }
 
   /** Reads the file, or a text within it such as a heredoc. */

@@ -23,16 +23,19 @@ export function readPasted(text: string): FileFindings {
   const parts = new Parts(scan);
   parts.read({ text, line: 1 });
   const { optionLists } = parts;
+  const [deployment, rival] = parts.deployments;
+  if (rival !== undefined)
+    throw new Refusal(`lines ${deployment?.line} and ${rival.line} describe different sets; keep one`);
   for (const { options } of optionLists) refuseSharding(options);
   const { set, notes: setNotes } = chooseSet(parts);
   const { version, notes: versionNotes } = chooseVersion(parts);
   const notes = [...parts.allNotes(), ...versionNotes, ...setNotes];
-  if (set === undefined && optionLists.length === 0) {
+  if (set === undefined && deployment === undefined && optionLists.length === 0) {
     const cause = /^[ \t]*[^\s#;]/m.test(text) ? NOT_RECOGNISED : "it is empty, or holds only comments";
     throw new Refusal([cause, ...notes.map((note) => `  - ${note}`)].join("\n"));
   }
   refuseSeveralSets([set?.name, ...optionLists.map(({ options }) => setNameIn(options))], "it holds parts");
-  return { set, optionLists, version, notes };
+  return { set, deployment, optionLists, version: parts.version ?? deployment?.version ?? version, notes };
 }
 
 function chooseSet({ configs, edits }: Parts): Pick<Findings, "set" | "notes"> {
@@ -79,6 +82,9 @@ export function joinFindings(all: readonly FileFindings[]): Findings {
   const names = [...all.map(({ set }) => set?.name), ...lists.map(({ options }) => setNameIn(options))];
   refuseSeveralSets(names, "the files are");
   if (moreSets.length > 0) throw new Refusal("give at most one rs.conf()");
+  const [deployment, rival] = all.flatMap((findings) => findings.deployment ?? []);
+  if (rival !== undefined)
+    throw new Refusal("give one resource or one file of values; `helm get values` prints several files as one");
   const { options, notes } = joinOptions(lists);
   const versions = [...new Set(all.flatMap(({ version }) => version ?? []))];
   const version = withSet?.version ?? versions[0];
@@ -86,6 +92,7 @@ export function joinFindings(all: readonly FileFindings[]): Findings {
     versions.length > 1 ? [`the files tell the versions ${versions.join(" and ")}; ${version} was taken`] : [];
   return {
     set: withSet?.set,
+    deployment,
     options,
     version,
     featureCompatibilityVersion: withSet?.featureCompatibilityVersion,

@@ -26,7 +26,7 @@ const SHELL_SHEBANG = /^#!.*\b(?:ba|z|k|da|a)?sh\b/;
 const COMMAND_START =
   /^\s*(?!(?:var|let|const|await|return|function|try|delete|new)\b|(?:if|for|while) *\((?!\())(?:(?:[a-z_./~$&!@][^\s(=]*|"[^"\n]*"|[A-Z]:\\\S*|\[\[?|RUN|CMD|ENTRYPOINT)(?: +(?![ =])|$)|[A-Z]\w*=\S|: |<<)/;
 const COMMAND_SIGN =
-  /(?:^|[\s/\\"])mongo(?:d|sh)?(?:\.exe)?"?(?:\s|$)|--eval|<<|\\$|^\s*(?::|echo|printf|docker|podman|[ef]?grep|sed) /;
+  /(?:^|[\s/\\"])mongo(?:d|sh)?(?:\.exe)?"?(?:\s|$)|--eval|<<|\\$|^\s*(?::|echo|printf|docker|podman|helm|[ef]?grep|sed) /;
 /** As `ps` and `systemctl status` list a process. */
 const PROCESS_LINE = /^[\s\w:.?+/└├─-]{0,200}\bmongod +-/;
 const YAML_KEY = /^(\s*)["']?([\w.-]+)["']? *:(?:\s|$)/;

@@ -1,4 +1,6 @@
 // What a shell command tells: the flags of a mongod, or a script or file that it hands to another program.
+import { readDeployments } from "./deployments";
+import { releaseOfCommand } from "./deployments/helmRelease";
 import { importFlags, isMongodFlag } from "./mongodConf";
 import { type Cursor, type Parts, type Piece, unescaped } from "./parts";
 import { placeholderIn } from "./placeholders";
@@ -59,6 +61,8 @@ export function readCommand(
     const text = printed.map((word) => word.text).join(" ");
     const hasEscapes = name === "printf" || args[0]?.text.startsWith("-") === true;
     parts.read({ text: hasEscapes ? unescaped(text) : text, line: printed[0]?.line ?? first?.line ?? 1 });
+  } else if (name === "helm" && inputs.length === 0) {
+    readDeployments(releaseOfCommand(args.map(({ text }) => text)), () => first?.line ?? 1, parts);
   } else if (ONLY_NAMES.test(name)) {
     if (args.some(({ text }) => /^(?:-\w*i|--in-?place)/.test(text)) && /^(?:sed|yq)$/.test(name)) {
       parts.notes.push(`line ${first?.line}: the edit by ${name} was left out; import the file as it is afterwards`);

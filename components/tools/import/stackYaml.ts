@@ -15,8 +15,8 @@ export function stackYaml(key: string, value: object, remarks: readonly Remark[]
   const document = new Document({ config: { [key]: value } }, { compat: "yaml-1.1", aliasDuplicateObjects: false });
   const nodeAt = (...keys: readonly (string | number)[]): unknown => document.getIn(["config", key, ...keys], true);
 
-  const members = nodeAt("members");
-  if (isSeq(members)) for (const member of members.items) Object.assign(member as object, { flow: true });
+  for (const members of [nodeAt("members"), nodeAt("externalMembers")])
+    if (isSeq(members)) for (const member of members.items) Object.assign(member as object, { flow: true });
   for (const { keys, text } of remarks) {
     const node = nodeAt(...keys);
     if (isNode(node)) node.comment = ` ${text}`;

@@ -8,6 +8,7 @@ import { declareReplicaSet, declareStandalone } from "../../../components/tools/
 import { importLiveSet } from "../../../components/tools/import/liveSet";
 import { importMongodConf } from "../../../components/tools/import/mongodConf";
 import { KEY, installedMongod, startSet } from "../../support/mongod";
+import { replset, uriOf } from "../../support/replset";
 
 let set;
 afterEach(() => set?.remove().then(() => (set = undefined)));
@@ -51,6 +52,21 @@ test("a 6.0 set with access control needs only clusterMonitor", async () => {
 
   await expect(importLiveSet(`mongodb://${host}`)).rejects.toThrow("log in with the role clusterMonitor");
   await expect(importLiveSet(`mongodb://watcher:wrong@${host}`)).rejects.toThrow("Authentication failed");
+});
+
+test("--join keeps each old member as it is, and says how to copy the key", async () => {
+  set = await startSet([{ priority: 5 }, { priority: 0, tags: { use: "bi" } }, { arbiterOnly: true }], {
+    keyfile: KEY,
+  });
+  await set.pool.command(set.hosts[0], { createUser: "watcher", pwd: "test-only", roles: ["clusterMonitor"] });
+  const { code, stdout, stderr } = await replset(["import", "--join", ...uriOf(set.hosts[0], "watcher:test-only@")]);
+  const stack = specOf({ yaml: stdout });
+  expect(stack).toMatchObject({ version: "6.0.16", keyfile: { secretName: "old-key" } });
+  expect(stack.members.map(({ name }) => name)).toEqual(["a", "b", "c"]);
+  const { config } = await set.pool.command(set.hosts[0], { replSetGetConfig: 1 });
+  expect(resolveMembership(stack.externalMembers, stack).config).toEqual(fromDocument(config));
+  expect(stderr).toMatch(/cat \S*key' \| kubectl -n rs0-db create secret generic old-key/);
+  expect([code, ...stderr.match(/^must change: .*/gm)]).toEqual([2, expect.stringContaining("cannot reach 127.0.0.1")]);
 });
 
 test("key=value options get the places that mongod gives them", () => {
