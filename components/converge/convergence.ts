@@ -6,7 +6,7 @@ import { templateOf } from "../observe/inputs";
 import { type StatefulSets, missingFrom } from "../observe/kubernetes/statefulSets";
 import { type Observation, Observer } from "../observe/observer";
 import { isUnsettled, observeSettled } from "../observe/settle";
-import { awaitedAfter, isDispensable } from "../plan/backupMember";
+import { awaitedAfter, isDispensable, withBackupMemberStarted } from "../plan/backupMember";
 import { decide } from "../plan/decide";
 import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
 import { gate } from "../plan/gate";
@@ -124,7 +124,7 @@ export class Convergence {
     if (decision.kind === "blocked" || decision.kind === "wait") return decision;
     if (observed.config === undefined || kindOf(decision).isRepair) return decision;
     // As in the preview: a change that cannot be finished is not begun.
-    return plan(observed, goal).blocked ?? decision;
+    return plan(withBackupMemberStarted(observed, goal), goal).blocked ?? decision;
   }
 
   private async execute(step: Step, observation: Observation): Promise<void> {

@@ -1,7 +1,7 @@
 import { shortNames } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
-import { isDispensable } from "./backupMember";
+import { isDispensable, stuckBackupMember } from "./backupMember";
 import { changeConcerns, fallBackToMajority } from "./concerns";
 import { type Decision, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
 import { type Guard, gate } from "./gate";
@@ -67,6 +67,7 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     followPriorities(observed, goal) ??
     changeConcerns(observed, goal) ??
     prepareJoiners(observed, goal) ??
+    restartAheadOfBackupMember(observed, goal) ??
     changeMembership(observed, goal) ??
     stopPods(observed, goal) ??
     restartMembers(observed, goal) ??
@@ -118,6 +119,14 @@ function awaitSettled(observed: Running, goal: Goal): Decision | undefined {
   if (starting.length > 0) return waitFor(`${shortNames(starting)} to start`, starting);
   const syncing = hosts.filter((host) => processAt(observed, host).health === "syncing");
   return syncing.length > 0 ? waitFor(`${shortNames(syncing)} to catch up`, syncing) : undefined;
+}
+
+/** The anti-affinity of the members' old pods may be what keeps the new backup member off every node. */
+function restartAheadOfBackupMember(observed: Running, goal: Goal): Decision | undefined {
+  const stuck = stuckBackupMember(observed, goal);
+  const others = { ...goal.config, members: goal.config.members.filter(({ host }) => host !== stuck) };
+  const isAllThatIsLeft = stuck !== undefined && membershipIsDone(observed, { ...goal, config: others });
+  return isAllThatIsLeft ? restartMembers(observed, goal) : undefined;
 }
 
 function changeMembership(observed: Running, goal: Goal): Decision | undefined {

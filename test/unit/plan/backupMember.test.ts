@@ -1,7 +1,9 @@
 // When an update waits for the backup member. The fixtures tell the rest.
 import { expect, test } from "vitest";
+import { withBackupMemberStarted } from "../../../components/plan/backupMember";
 import { decide } from "../../../components/plan/decide";
 import { gate } from "../../../components/plan/gate";
+import { finalSecurity } from "../../../components/plan/observed";
 import { plan } from "../../../components/plan/plan";
 import { goalFor, observedOf } from "../../support/randomSets";
 
@@ -38,4 +40,27 @@ test("where it comes back too stale, it syncs afresh", () => {
 test("the gate lets no numeric default be set beside it", () => {
   const step = { kind: "setConcerns", concerns: { write: { w: 2, wtimeout: 0 }, read: "local" } };
   expect(gate(step, withCopy({ health: "healthy" }), goal)?.cause).toContain("would count towards w: 2");
+});
+
+test("members with old pods restart ahead of a new backup member that finds no node", () => {
+  const workload = {
+    hosts: [A, B, C, COPY],
+    version: "8.0.23",
+    oplog: {},
+    security: { key: "k", tlsMode: "disabled" },
+  };
+  const before = observedOf(goalFor({ members: members.slice(0, 3) }), [A, B, C]);
+  const observed = {
+    ...before,
+    workload: { ...workload, security: finalSecurity(workload.security) },
+    processes: {
+      ...before.processes,
+      [B]: { health: "healthy", pod: { outdated: true } },
+      [COPY]: { health: "down", pod: { broken: true } },
+    },
+  };
+  const wanted = { ...goal, workload };
+  expect(decide(observed, wanted)).toMatchObject({ kind: "restart", host: B });
+  expect(plan(withBackupMemberStarted(observed, wanted), wanted).blocked).toBeUndefined();
+  expect(plan(observed, wanted).blocked?.hosts).toEqual([COPY]);
 });

@@ -39,7 +39,7 @@ export function backupMemberNotes({ start, goal }: Plan, { workload }: ConfigInp
     : requests.length > 0
       ? `requests of ${requests.join(", ")}`
       : "no requests";
-  const copy = "; an initial sync copies all the data to it, unless its old volume can still catch up";
+  const copy = "; it syncs all the data, and first sets aside any earlier copy that is too old to catch up";
   return [
     `the backup member ${shortName(member.host)} costs one more mongod, with ${asks} and a volume of ${member.size}${start.config ? copy : ""}`,
   ];
