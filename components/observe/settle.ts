@@ -1,7 +1,6 @@
 // The planner lets an unsound member leave first, so a moment's lag must not pass for a fault.
 import { setTimeout as sleep } from "node:timers/promises";
-import { isDispensable } from "../plan/backupMember";
-import { type Observed, hostsOf, processAt } from "../plan/observed";
+import { type Observed, hostsOf, isDispensable, processAt } from "../plan/observed";
 
 /** Two heartbeats, in which a sound member learns a new config and finds a sync source. */
 const SETTLE_MS = 4000;

@@ -1,15 +1,9 @@
 // The backup member is locked while its files are copied, and then lags. No write relies on it, so an update waits for
 // it only where that update has itself added or restarted it.
-import { type SetConfig, type WriteConcern, isBackupMember, isDedicatedToBackups, memberAt } from "../shared/setConfig";
+import { type SetConfig, type WriteConcern, isDedicatedToBackups } from "../shared/setConfig";
 import { withProcesses } from "./model";
 import { type Goal, type Observed, addedBy, processAt } from "./observed";
 import type { Step } from "./steps";
-
-/** Whatever the state of this member, the update goes on. */
-export function isDispensable({ config, awaited = [] }: Observed, host: string): boolean {
-  const member = config && memberAt(config, host);
-  return member !== undefined && isBackupMember(member) && !awaited.includes(host);
-}
 
 /** `Observed.awaited` after the step. A backup member that was failing before its restart does not fail the update. */
 export function awaitedAfter(step: Step, before: Observed): string[] {

@@ -1,13 +1,23 @@
 import { shortNames } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
-import { isDispensable, stuckBackupMember } from "./backupMember";
+import { stuckBackupMember } from "./backupMember";
 import { changeConcerns, fallBackToMajority } from "./concerns";
 import { type Decision, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
 import { type Guard, gate } from "./gate";
 import { changeFeatureCompatibility, refuseUnreadableVersion } from "./maintenance";
 import { followPriorities, membershipIsDone, nextMembershipStep } from "./membership";
-import { type Goal, type Observed, type Running, hostsOf, isHealthy, isRunning, processAt, stays } from "./observed";
+import {
+  type Goal,
+  type Observed,
+  type Running,
+  hostsOf,
+  isDispensable,
+  isHealthy,
+  isRunning,
+  processAt,
+  stays,
+} from "./observed";
 import { growOplogs, resizeOplogs } from "./oplog";
 import {
   growVolumes,

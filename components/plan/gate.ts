@@ -7,7 +7,7 @@
 import { isClaim } from "../shared/location";
 import { claimName, shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
-import { isDispensable, weakens } from "./backupMember";
+import { weakens } from "./backupMember";
 import { type Blocked, blocked, blockedBy, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
 import { alreadyDown, canSpare, defaultW, keepsServing, servingIn, votingChanges } from "./invariants";
@@ -18,6 +18,7 @@ import {
   hasNoDataYet,
   hostsOf,
   isAbandonedArbiter,
+  isDispensable,
   isEmpty,
   isHealthy,
   isRunning,

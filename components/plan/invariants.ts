@@ -1,6 +1,5 @@
 import { type Member, type SetConfig, canAcknowledge, hasQuorum, memberAt, votersOf } from "../shared/setConfig";
-import { isDispensable } from "./backupMember";
-import { type Running, type Observed, isHealthy } from "./observed";
+import { type Observed, type Running, isDispensable, isHealthy } from "./observed";
 
 /** Who can acknowledge writes just after `next` is installed: a member that it adds has no data yet. */
 export function servingIn(observed: Running): (member: Member) => boolean {

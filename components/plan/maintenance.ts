@@ -2,13 +2,13 @@
 import { shortNames } from "../shared/names";
 import { same } from "../shared/values";
 import { canOpen, compareVersions, isAtLeast, previousMajor, seriesOf } from "../shared/versions";
-import { isDispensable } from "./backupMember";
 import { type Blocked, type Decision, blocked, blockedBy, waitFor } from "./decision";
 import {
   type Goal,
   type Observed,
   type Running,
   hostsOf,
+  isDispensable,
   isHealthy,
   processAt,
   raisesFeatureCompatibility,

@@ -3,7 +3,14 @@ import type { Membership } from "../schema/membership";
 import { ordinalOfPod, shortName } from "../shared/names";
 import type { OplogSettings } from "../shared/oplog";
 import type { TlsMode } from "../shared/security";
-import { type Concerns, type Member, type SetConfig, isDedicatedToBackups, memberAt } from "../shared/setConfig";
+import {
+  type Concerns,
+  type Member,
+  type SetConfig,
+  isBackupMember,
+  isDedicatedToBackups,
+  memberAt,
+} from "../shared/setConfig";
 import { isAtLeast } from "../shared/versions";
 
 export type Health =
@@ -195,6 +202,12 @@ export function processAt(observed: Observed, host: string): Process {
 
 export function isHealthy(observed: Observed, host: string): boolean {
   return processAt(observed, host).health === "healthy";
+}
+
+/** The update goes on whatever the state of this member; see backupMember.ts. */
+export function isDispensable({ config, awaited = [] }: Observed, host: string): boolean {
+  const member = config && memberAt(config, host);
+  return member !== undefined && isBackupMember(member) && !awaited.includes(host);
 }
 
 /** It has no config: mongod says so, or has not been started on the empty directory. */

@@ -4,7 +4,6 @@ import { TLS_MODES } from "../shared/security";
 import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
 import { isAtLeast } from "../shared/versions";
-import { isDispensable } from "./backupMember";
 import { type Decision, blocked, blockedBy } from "./decision";
 import {
   type Goal,
@@ -14,6 +13,7 @@ import {
   type SecurityGoal,
   finalSecurity,
   hostsOf,
+  isDispensable,
   isHealthy,
   podHostsOf,
   processAt,
