@@ -40,6 +40,7 @@ function forEditors(node: SchemaNode): object {
     fix: undefined,
     hints: undefined,
     takesUnquoted: undefined,
+    isDocument: undefined,
     patternErrorMessage: node.pattern && fix,
     ...(properties && { properties: mapValues(properties, forEditors) }),
     ...(patternProperties && { patternProperties: mapValues(patternProperties, forEditors) }),

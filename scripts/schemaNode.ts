@@ -10,6 +10,7 @@ export interface SchemaNode {
   readonly maximum?: number;
   readonly maxItems?: number;
   readonly takesUnquoted?: boolean;
+  readonly isDocument?: boolean;
   readonly writeOnly?: boolean;
   readonly required?: readonly string[];
   readonly properties?: Readonly<Record<string, SchemaNode>>;

@@ -23,7 +23,8 @@ function renderLosses({ domain, before, after }: PlanDocument["survives"][number
   return `${before ?? "?"} -> ${after ?? "?"} ${domain} losses`;
 }
 
-function headline({ name, members, survives, elections, restarts }: PlanDocument): string {
+function headline({ name, subject, basis, steps, members, survives, elections, restarts }: PlanDocument): string {
+  if (subject === "collection" && basis !== "none") return `${name}: ${counted(steps.length, "step")}`;
   if (members === undefined) return `${name}: no plan yet`;
   return [
     `${name}: ${members.before} -> ${members.after} members`,

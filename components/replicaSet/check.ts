@@ -2,6 +2,7 @@
 import { ACCESS_RULES, checkLoginMechanism } from "../features/access/check";
 import { BACKUP_RULES, backupWarnings } from "../features/backup/check";
 import { BACKUP_MEMBER_RULES } from "../features/backup/checkMember";
+import { COLLECTION_RULES } from "../features/collections/check";
 import { EXPOSE_RULES, exposeWarnings } from "../features/expose/check";
 import { METRICS_RULES, withMetricsLogin } from "../features/metrics/login";
 import { QUERY_CONTROL_RULES, queryControlWarnings } from "../features/queryControls/check";
@@ -19,7 +20,14 @@ const LOGIN_RULE: SpecRule<ReplicaSetSpec> = [
 ];
 
 export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
-  const ofFeatures = [...ACCESS_RULES, ...QUERY_CONTROL_RULES, ...EXPOSE_RULES, ...BACKUP_RULES, ...METRICS_RULES];
+  const ofFeatures = [
+    ...ACCESS_RULES,
+    ...COLLECTION_RULES,
+    ...QUERY_CONTROL_RULES,
+    ...EXPOSE_RULES,
+    ...BACKUP_RULES,
+    ...METRICS_RULES,
+  ];
   return checkRules(componentSchema, [...CORE_RULES, ...BACKUP_MEMBER_RULES, LOGIN_RULE, ...ofFeatures], input);
 }
 

@@ -10,6 +10,7 @@ import {
 } from "../features/backup/declare";
 import { withBackupMember } from "../features/backup/member";
 import { deadlinesOf } from "../features/backup/schedule";
+import { declareCollections } from "../features/collections/declare";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";
 import { declareMetrics, metricsNeeds, withExporterAdmitted } from "../features/metrics/declare";
@@ -48,7 +49,8 @@ export function declareChildren(scope: Scope, declared: ReplicaSetSpec, options:
   const { logins, secrets } = declareAccess(withLogins, restored);
   // A failure in another feature ends the update, and must not leave apps with the Secrets of the set as it was.
   const running = { ...restored, scope: restored.scope.alsoFollowing(...secrets) };
-  declareQueryControls(spec, running);
+  const collections = declareCollections(spec, running, spec.restoreFrom !== undefined);
+  declareQueryControls(spec, { ...running, scope: running.scope.alsoFollowing(...collections) });
   const addresses = declareExpose(spec, running);
   declareBackup(spec, running);
   const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, deadlines);

@@ -20,6 +20,7 @@ export const PROVIDER_MODULES = {
   KeptPasswords: "../features/access/keptPasswords/provider",
   SecretData: "../features/access/secretData/provider",
   TrustBundle: "../features/access/trustBundle/provider",
+  Collection: "../features/collections/collection/provider",
   IndexFilter: "../features/queryControls/indexFilter/provider",
   QuerySettings: "../features/queryControls/querySettings/provider",
   ExternalAddress: "../features/expose/externalAddress/provider",

@@ -2,6 +2,7 @@
 import { Optional, type Static } from "@sinclair/typebox";
 import { accessFields, passwords } from "../features/access/schema";
 import { backupFields, backupImageFields } from "../features/backup/schema";
+import { collectionFields } from "../features/collections/schema";
 import { exposeFields, exposeMemberFields } from "../features/expose/schema";
 import { metricsFields, metricsImageFields } from "../features/metrics/schema";
 import { queryControlFields } from "../features/queryControls/schema";
@@ -12,6 +13,7 @@ const fields = {
   ...coreFields,
   members: membersField(exposeMemberFields),
   ...accessFields,
+  ...collectionFields,
   ...queryControlFields,
   ...exposeFields,
   ...backupFields,

@@ -16,6 +16,7 @@ export const REACH: Reach = {
   "storage.directories.ssh": ["Command"],
   "backup.storage": ["Prerequisites", "BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
   restoreFrom: ["Prerequisites", "RestoreSource", "Restore"],
+  collections: ["Collection"],
   querySettings: ["QuerySettings"],
   indexFilters: ["IndexFilter", "ReplicaSetConfig"],
 };

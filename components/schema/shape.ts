@@ -22,6 +22,8 @@ interface Keywords {
   readonly fix?: string;
   readonly hints?: Record<string, string>;
   readonly writeOnly?: boolean;
+  /** Text that holds a MongoDB document. */
+  readonly isDocument?: boolean;
 }
 
 const ajv = new Ajv({
@@ -108,6 +110,7 @@ function toProblem(error: ErrorObject, root: unknown): Problem {
           : `${schema.fix}, in quotes`;
         return { path, cause: `YAML read ${shown} as a ${kind}, which loses how it was written`, fix };
       }
+      if (schema.isDocument) return { path, cause: "Pulumi would sort the keys of a mapping", fix: schema.fix ?? "" };
       const wanted = [schema.type ?? []]
         .flat()
         .map((type) => TYPE_NAMES[type])

@@ -95,3 +95,8 @@ export function directoryJobLabels({ name, namespace }: SetName): Record<string,
 export function retainedLabels({ name, namespace }: SetName): Record<string, string> {
   return { [`${PREFIX}/volume-of`]: name, [`${PREFIX}/namespace`]: namespace };
 }
+
+export function splitNamespace(namespace: string): { db: string; collection: string } {
+  const dot = namespace.indexOf(".");
+  return { db: namespace.slice(0, dot), collection: namespace.slice(dot + 1) };
+}

@@ -50,3 +50,32 @@ function toPlain(value: unknown): unknown {
   if (!(value instanceof Map)) return value;
   return Object.fromEntries([...(value as OrderedDocument)].map(([key, child]) => [key, toPlain(child)]));
 }
+
+/** A value as the server returns it once it has been sent. */
+export function asListed<Listed>(value: unknown): Listed {
+  return BSON.deserialize(BSON.serialize({ value }, { ignoreUndefined: true }), { bsonRegExp: true }).value as Listed;
+}
+
+/** Text that is equal for a value as sent and as returned. Key order counts; the width of a number does not. */
+export function comparable(value: unknown): string {
+  return BSON.EJSON.stringify(asListed(value ?? null));
+}
+
+/** A value on one line, which `parseDocument` reads back. It is shell syntax, or Extended JSON for the rarer types. */
+export function shellText(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(shellText).join(", ")}]`;
+  if (typeof value === "number") return String(value);
+  if (typeof value !== "object" || value === null) return JSON.stringify(value);
+  if (value instanceof Date) return `ISODate("${value.toISOString()}")`;
+  if (value instanceof BSON.ObjectId) return `ObjectId("${value.toHexString()}")`;
+  if (value instanceof BSON.Binary) return `BinData(${value.sub_type}, "${value.toString("base64")}")`;
+  if (value instanceof BSON.Timestamp) return `Timestamp(${value.t}, ${value.i})`;
+  if (value instanceof BSON.Long) return `NumberLong("${value.toString()}")`;
+  if (value instanceof BSON.Decimal128) return `NumberDecimal("${value.toString()}")`;
+  if (value instanceof BSON.BSONValue) return BSON.EJSON.stringify(value);
+  const entries = value instanceof Map ? [...(value as OrderedDocument)] : Object.entries(value);
+  const fields = entries.map(
+    ([key, child]) => `${/^[$a-z_][$\w]*$/i.test(key) ? key : JSON.stringify(key)}: ${shellText(child)}`,
+  );
+  return fields.length === 0 ? "{}" : `{ ${fields.join(", ")} }`;
+}

@@ -29,7 +29,9 @@ export const TO_READ: RetryTimeouts = { electionMs: 15_000, silenceMs: 0 };
 
 const PAUSE_MS = 500;
 export const UNAUTHORIZED = 13;
+export const NAMESPACE_NOT_FOUND = 26;
 export const WRITE_CONCERN_FAILED = 64;
+export const NOT_ON_A_VIEW = 166;
 /** Timeouts, shutdowns, step-downs, a member in the wrong state, and a clash with another change. */
 const RETRYABLE_CODES = new Set([6, 7, 50, 64, 89, 91, 117, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436]);
 

@@ -1,6 +1,6 @@
 // Sending declared query documents, and recognising them in a reply.
 import { BSON, type Document } from "mongodb";
-import { parseDocument } from "../../clients/mongo/bson";
+import { comparable, parseDocument } from "../../clients/mongo/bson";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { type Problem, messageOf } from "../../shared/problem";
 import { hasUnknown } from "../../shared/values";
@@ -30,11 +30,6 @@ export function valueProblems(query = "{}"): Problem[] {
   } catch (error) {
     return [{ path: "query", cause: messageOf(error), fix: "correct that value" }];
   }
-}
-
-/** Text that is equal for a value as sent and as returned. Key order counts; the width of a number does not. */
-export function comparable(value: unknown): string {
-  return BSON.EJSON.stringify(BSON.deserialize(BSON.serialize({ value }), { bsonRegExp: true }).value);
 }
 
 /** For a reply that quotes queries: MongoDB takes regular expressions that JavaScript cannot compile. */

@@ -1,6 +1,6 @@
 import { type Connection, isKubernetes } from "../../clients/connection";
 import { KubernetesApi } from "../../clients/kubernetes/api";
-import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { isInStack, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { memberHost } from "../../shared/names";
 import { hasUnknown } from "../../shared/values";
 
@@ -12,15 +12,22 @@ export interface Endpoint {
   readonly connection?: Connection;
 }
 
+interface Standing {
+  readonly isPaused: boolean;
+  readonly hosts: readonly string[];
+  readonly replicaSetId?: string;
+  /** Kubernetes has answered, and knows of no set that ever ran under this name. */
+  readonly isNew?: boolean;
+}
+
 /** What the runtime Secret knows better than a resource's state: whether the set is paused, its members, and its id. */
-export async function standingOf({
-  connection,
-  hosts,
-}: Endpoint): Promise<{ isPaused: boolean; hosts: readonly string[]; replicaSetId?: string }> {
+export async function standingOf({ connection, hosts }: Endpoint): Promise<Standing> {
   if (!isKubernetes(connection) || hasUnknown(connection)) return { isPaused: false, hosts };
   const set = connection.kubernetes;
-  const { paused = false, identity } = (await readRuntime(new KubernetesApi(set), set))?.state ?? {};
-  const { clusterDomain, locations = {}, replicaSetId } = identity ?? {};
+  const runtime = await readRuntime(new KubernetesApi(set), set);
+  const { paused = false, identity } = runtime?.state ?? {};
+  if (identity === undefined) return { isPaused: paused, hosts, isNew: !isInStack(runtime) };
+  const { clusterDomain, locations = {}, replicaSetId } = identity;
   if (clusterDomain === undefined) return { isPaused: paused, hosts, replicaSetId };
   const present = Object.keys(locations).map((pod) => memberHost(set, clusterDomain, pod));
   return { isPaused: paused, hosts: [...new Set([...hosts, ...present])], replicaSetId };

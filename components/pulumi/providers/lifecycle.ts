@@ -30,9 +30,10 @@ export interface Subject<Declared extends Endpoint, Outputs extends object = obj
   apply(pool: MemberPool, declared: Declared, before?: Declared & Outputs): Promise<Outputs | void>;
   /** How the server differs from the state; undefined if it is gone. */
   drift(pool: MemberPool, state: Declared & Outputs): Promise<string[] | undefined>;
-  remove(pool: MemberPool, state: Declared & Outputs, claims: Claims<Declared>): Promise<void>;
+  /** Absent for what stays in the set when its resource goes. */
+  remove?(pool: MemberPool, state: Declared & Outputs, claims: Claims<Declared>): Promise<void>;
   /** What to do in the shell in place of `remove`. */
-  removalByHand(state: Declared & Outputs): string;
+  removalByHand?(state: Declared & Outputs): string;
 }
 
 interface Bookkeeping {
@@ -154,7 +155,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
     },
 
     async delete(_: string, stored: State) {
-      if (stored.isPending) return;
+      if (stored.isPending || subject.remove === undefined) return;
       const reachable = { ...stored, connection: connections.current(stored.connection) };
       const { isPaused, hosts } = await standingOf(reachable).catch((error: unknown) => {
         throw failure(stored, error);
@@ -168,7 +169,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
       try {
         await asSoleWriter(state.connection, async (pool) => {
           const successors = await claims.on(pool, state, (claim) => subject.identity(claim) === identity);
-          if (successors.length === 0) await subject.remove(pool, state, claims);
+          if (successors.length === 0) await subject.remove?.(pool, state, claims);
         });
       } catch (error) {
         // A set on Kubernetes will be back while it has its Service. Any other may be gone, and must not block a destroy.
@@ -177,7 +178,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
           : error instanceof Unreachable;
         if (!isGone) throw failure(state, error);
         warn(
-          `${subject.label(state)} was not removed: ${messageOf(error)}. If the set still exists, ${subject.removalByHand(state)}`,
+          `${subject.label(state)} was not removed: ${messageOf(error)}. If the set still exists, ${subject.removalByHand?.(state)}`,
         );
       }
     },

@@ -1,8 +1,9 @@
 // An explain reply, in any release's layout, as one tree with its totals and warnings.
 import type { Document } from "mongodb";
+import { comparable } from "../../clients/mongo/bson";
 import type { IndexHint } from "../../features/queryControls/pinnedIndexes";
 import { type Settings, hintsIn } from "../../features/queryControls/querySettings/commands";
-import { comparable, describeIndex, isNatural } from "../../features/queryControls/queryDocuments";
+import { describeIndex, isNatural } from "../../features/queryControls/queryDocuments";
 
 export const MAX_TIME_EXPIRED = 50;
 

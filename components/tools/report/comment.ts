@@ -80,7 +80,7 @@ function planBlocks(plan: PlanDocument, limit: number): string[] {
   ];
   return [
     `#### Plan for ${code(plan.name)}`,
-    figures(plan),
+    ...(plan.subject === "collection" ? [] : [figures(plan)]),
     ...bullets(remarks, limit),
     ...verbatim(renderSteps(plan), limit),
   ];

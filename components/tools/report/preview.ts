@@ -1,4 +1,4 @@
-// Reads the output of `pulumi preview --json`. It takes names and messages only, and of the properties a set's name.
+// Reads the output of `pulumi preview --json`. It takes names and messages only, and of the properties a set's or a collection's name.
 import { Refusal } from "../../shared/problem";
 import { isRecord } from "../../shared/values";
 
@@ -12,8 +12,8 @@ export interface ResourceChange {
   readonly properties: readonly string[];
   /** Whether the old object goes, which is not so for a component or one that is retained on delete. */
   readonly removesObject: boolean;
-  /** The `replicaSetName` among its new inputs. */
-  readonly setName: string;
+  /** What a plan would call it: the `replicaSetName` or the `namespace` among its new inputs. */
+  readonly planName: string;
 }
 
 export interface Preview {
@@ -100,6 +100,7 @@ function changeOf({
   if (operation === undefined) return [];
   const [, , types = "", ...name] = textOf(urn).split("::");
   const { custom, retainOnDelete } = isRecord(oldState) ? oldState : { custom: true, retainOnDelete: false };
+  const inputs = isRecord(newState) && isRecord(newState.inputs) ? newState.inputs : {};
   return [
     {
       operation,
@@ -107,7 +108,7 @@ function changeOf({
       name: name.join("::"),
       properties: [...new Set(names(replaceReasons ?? diffReasons))],
       removesObject: ["delete", "replace"].includes(operation) && custom === true && retainOnDelete !== true,
-      setName: isRecord(newState) && isRecord(newState.inputs) ? textOf(newState.inputs.replicaSetName) : "",
+      planName: textOf(inputs.replicaSetName ?? inputs.namespace),
     },
   ];
 }

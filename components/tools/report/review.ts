@@ -22,18 +22,21 @@ export type Gate = "never" | "risk" | "change";
 const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
 /** Ours that stand for no object. */
 const BOOKKEEPING = /\/mongodb:(DefaultStorageClass|KnownDirectories|LeaseRight|MemberGuard|MonitoredSet|ScratchPod)$/;
+/** Deleting it drops nothing. What its update drops is in its plan. */
+const COLLECTION = "pulumi-nodejs:dynamic/mongodb:Collection";
 const DRIFT = /^\S+: drift, /;
 const MASK = "[secret]";
 const ORDER: readonly ResourceChange["operation"][] = ["delete", "replace", "update", "create", "import"];
 
 const isRisky = ({ removesObject, type }: ResourceChange): boolean =>
-  removesObject && !DISPOSABLE.test(type) && !BOOKKEEPING.test(type);
+  removesObject && !DISPOSABLE.test(type) && !BOOKKEEPING.test(type) && type !== COLLECTION;
 
 const needsPlan = ({ type, operation }: ResourceChange): boolean =>
-  type === "pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig" && operation !== "delete";
+  ["pulumi-nodejs:dynamic/mongodb:ReplicaSetConfig", COLLECTION].includes(type) && operation !== "delete";
 
-const isPlanOf = ({ name }: PlanDocument, { setName }: ResourceChange): boolean =>
-  name === setName || name.includes(MASK) || setName.includes(MASK);
+const isPlanOf = ({ name, subject }: PlanDocument, { type, planName }: ResourceChange): boolean =>
+  (subject === "collection") === (type === COLLECTION) &&
+  (name === planName || name.includes(MASK) || planName.includes(MASK));
 
 export function review(preview: Preview): Review {
   const plans = findPlans(preview).toSorted((a, b) => risksOf(b).length - risksOf(a).length);
@@ -43,7 +46,10 @@ export function review(preview: Preview): Review {
     .map(({ operation, type, name }) => ({ subject: name, text: `${operation} ${type}` }));
   const unplanned = changes
     .filter((change) => needsPlan(change) && !plans.some((plan) => isPlanOf(plan, change)))
-    .map(({ name }) => ({ subject: name, text: "the set changes, and the preview holds no plan for it" }));
+    .map(({ name, type }) => ({
+      subject: name,
+      text: `the ${type === COLLECTION ? "collection" : "set"} changes, and the preview holds no plan for it`,
+    }));
   return {
     ...preview,
     plans,

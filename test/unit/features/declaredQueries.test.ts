@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { parseDocument } from "../../../components/clients/mongo/bson";
-import { comparable } from "../../../components/features/queryControls/queryDocuments";
+import { comparable } from "../../../components/clients/mongo/bson";
 import { describeProblem } from "../../../components/shared/problem";
 import {
   checkIndexFilter,

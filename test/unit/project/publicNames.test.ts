@@ -2,6 +2,7 @@ import { readFileSync, readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import * as exported from "../../../components";
 import { roleSchema, userSchema } from "../../../components/features/access/schema";
+import { collectionSchema } from "../../../components/features/collections/schema";
 import { indexFilterSchema, querySettingsSchema } from "../../../components/features/queryControls/schema";
 import { componentSchema } from "../../../components/replicaSet/schema";
 import { localStorageSchema } from "../../../components/schema/keys/core";
@@ -44,8 +45,8 @@ test("no public name is gone, and `vitest -u` adds new ones to the fixture", asy
     ...keysOf(componentSchema, "MongoReplicaSet"),
     ...keysOf(localStorageSchema, "LocalStorage"),
     ...keysOf(replicaSetConfigSchema, "ReplicaSetConfig"),
-    ...Object.entries({ userSchema, roleSchema, indexFilterSchema, querySettingsSchema }).flatMap(([name, schema]) =>
-      keysOf(schema, name.replace("Schema", "")),
+    ...Object.entries({ userSchema, roleSchema, collectionSchema, indexFilterSchema, querySettingsSchema }).flatMap(
+      ([name, schema]) => keysOf(schema, name.replace("Schema", "")),
     ),
     ...commands.flatMap((command) => flagsOf(command, "replset")),
   ];

@@ -49,6 +49,7 @@ const PLANTS = {
     backup: { ...SPEC.backup, storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) },
   }),
   restoreFrom: (secret) => ({ restoreFrom: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
+  collections: (secret) => ({ collections: { "shop.orders": { validator: secret(`{ a: "${MARK}" }`) } } }),
   querySettings: (secret) => ({
     querySettings: [{ db: "shop", query: secret(`{ find: "orders", filter: { a: "${MARK}" } }`), reject: true }],
   }),

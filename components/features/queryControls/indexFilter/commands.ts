@@ -1,12 +1,13 @@
 // Index filters on one member. MongoDB keeps them in the memory of each process.
 import type { Document } from "mongodb";
-import { type OrderedDocument, parseDocument } from "../../../clients/mongo/bson";
+import { type OrderedDocument, comparable, parseDocument } from "../../../clients/mongo/bson";
 import { type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
-import { UNAUTHORIZED, isRetryable } from "../../../clients/mongo/retry";
+import { NAMESPACE_NOT_FOUND, NOT_ON_A_VIEW, UNAUTHORIZED, isRetryable } from "../../../clients/mongo/retry";
+import { splitNamespace } from "../../../shared/names";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { describeFilter } from "../check";
-import { type IndexHint, NAMESPACE_NOT_FOUND, NOT_ON_A_VIEW, absentIndexes } from "../pinnedIndexes";
-import { comparable, parseIndex, readQuoting } from "../queryDocuments";
+import { type IndexHint, absentIndexes } from "../pinnedIndexes";
+import { parseIndex, readQuoting } from "../queryDocuments";
 import type { IndexFilterSpec } from "../schema";
 
 /** The server lists a collation in full. These defaults hold in every locale. */
@@ -105,11 +106,6 @@ export async function filterState(pool: MemberPool, host: string, filter: IndexF
 export function hintOf({ namespace, indexes }: IndexFilterSpec): IndexHint {
   const { db, collection: coll } = splitNamespace(namespace);
   return { ns: { db, coll }, allowedIndexes: indexes.map(parseIndex) };
-}
-
-export function splitNamespace(namespace: string): { db: string; collection: string } {
-  const dot = namespace.indexOf(".");
-  return { db: namespace.slice(0, dot), collection: namespace.slice(dot + 1) };
 }
 
 function shapeFields({ query, sort = "{}", projection = "{}", collation }: IndexFilterSpec): Document {

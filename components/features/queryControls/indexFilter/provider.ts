@@ -3,10 +3,10 @@ import { TO_READ, TO_WRITE } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import type { Endpoint } from "../../../pulumi/providers/endpoint";
-import { shortName, shortNames } from "../../../shared/names";
+import { shortName, shortNames, splitNamespace } from "../../../shared/names";
 import { hasUnknown } from "../../../shared/values";
 import { checkIndexFilter, describeFilter, indexFilterKey } from "../check";
-import { warnOfAbsent } from "../pinnedIndexes";
+import { checkPinned } from "../pinnedIndexes";
 import { valueProblems } from "../queryDocuments";
 import { type IndexFilterSpec, indexFilterSchema } from "../schema";
 import {
@@ -16,7 +16,6 @@ import {
   clearIndexFilter,
   filterState,
   hintOf,
-  splitNamespace,
 } from "./commands";
 
 export const createProvider: ProviderFactory = (run) =>
@@ -27,8 +26,8 @@ export const createProvider: ProviderFactory = (run) =>
     async problems(filter) {
       const problems = checkIndexFilter(filter);
       if (problems.length > 0) return problems;
-      if (!hasUnknown(filter)) await warnOfAbsent(run, describeFilter(filter), filter, [hintOf(filter)]);
-      return valueProblems(filter.query);
+      const absent = hasUnknown(filter) ? [] : await checkPinned(run, describeFilter(filter), filter, [hintOf(filter)]);
+      return [...absent, ...valueProblems(filter.query)];
     },
     identity: indexFilterKey,
     label: describeFilter,

@@ -1,11 +1,11 @@
 // Query settings, which MongoDB 8 stores for the whole set. Its commands take no write concern.
 import type { Document } from "mongodb";
-import { type OrderedDocument, parseDocument } from "../../../clients/mongo/bson";
+import { type OrderedDocument, comparable, parseDocument } from "../../../clients/mongo/bson";
 import { type Hello, type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { namespaceOf } from "../check";
 import type { IndexHint } from "../pinnedIndexes";
-import { comparable, parseIndex, readQuoting } from "../queryDocuments";
+import { parseIndex, readQuoting } from "../queryDocuments";
 import type { QuerySettingsSpec } from "../schema";
 
 const WIRE_VERSION_OF_8_0 = 25;

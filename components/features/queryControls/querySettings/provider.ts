@@ -8,7 +8,7 @@ import type { Problem } from "../../../shared/problem";
 import { withPort } from "../../../shared/setConfig";
 import { hasUnknown } from "../../../shared/values";
 import { checkQuerySettings, describeShape, querySettingsKey } from "../check";
-import { warnOfAbsent } from "../pinnedIndexes";
+import { checkPinned } from "../pinnedIndexes";
 import { valueProblems } from "../queryDocuments";
 import { type QuerySettingsSpec, querySettingsSchema } from "../schema";
 import {
@@ -34,7 +34,7 @@ export const createProvider: ProviderFactory = (run) => {
     async problems(entry) {
       const problems = checkQuerySettings(entry);
       if (problems.length === 0 && !hasUnknown(entry))
-        await warnOfAbsent(run, describeShape(entry), entry, hintsIn(settingsOf(entry)));
+        problems.push(...(await checkPinned(run, describeShape(entry), entry, hintsIn(settingsOf(entry)))));
       return [...(problems.length > 0 ? problems : valueProblems(entry.query)), ...(await versionProblems(entry))];
     },
     identity: querySettingsKey,
