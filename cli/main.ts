@@ -12,6 +12,7 @@ import { opsCommand } from "./commands/ops";
 import { renewCommand } from "./commands/renew";
 import { reportCommand } from "./commands/report";
 import { resyncCommand } from "./commands/resync";
+import { slowCommand } from "./commands/slow";
 import { statusCommand } from "./commands/status";
 import { writeCheckCommand } from "./commands/writeCheck";
 import { EXIT } from "./exitCodes";
@@ -27,6 +28,7 @@ function program(): Command {
     doctorCommand,
     opsCommand,
     writeCheckCommand,
+    slowCommand,
     explainCommand,
     resyncCommand,
     backupCommand,

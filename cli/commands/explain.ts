@@ -58,7 +58,10 @@ export function explainCommand(): Command {
       const complete = members.every((member) => "tree" in member && member.execution?.error === undefined);
       process.exitCode = complete ? EXIT.fine : EXIT.trouble;
       const { kind, collection, omittedStage } = query;
-      const result = { kind, namespace: `${database}.${collection}`, omittedStage, members };
+      const namespace = `${database}.${collection}`;
+      const { proposalsAsYaml } = await import("../../components/tools/advice/advise.js");
+      const yaml = proposalsAsYaml(members.map((member) => ({ ...member, namespace })));
+      const result = { kind, namespace, omittedStage, members, yaml };
       show(withExtendedJson(result), options, renderExplanation);
     });
   });

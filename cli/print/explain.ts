@@ -4,6 +4,7 @@ import type { Explanation } from "../../components/tools/explain/explain";
 import { MAX_TIME_EXPIRED, type PlanNode, type QueryPlan } from "../../components/tools/explain/plan";
 import { inline, shapeOf } from "./documents";
 import { compactNames } from "./names";
+import { renderProposals } from "./slow";
 import { type Column, table } from "./table";
 import { type Terminal, clip, paint, printable, wrap } from "./terminal";
 
@@ -12,12 +13,13 @@ export interface ExplainResult {
   readonly namespace: string;
   readonly omittedStage?: string;
   readonly members: readonly Explanation[];
+  readonly yaml?: string;
 }
 
-type MemberPlan = QueryPlan & { readonly member: string };
+type MemberPlan = Extract<Explanation, QueryPlan>;
 
 export function renderExplanation(
-  { kind, namespace, omittedStage, members }: ExplainResult,
+  { kind, namespace, omittedStage, members, yaml }: ExplainResult,
   terminal: Terminal,
 ): string[] {
   // Members with the same plan share one tree, so that the odd one stands out.
@@ -40,7 +42,7 @@ export function renderExplanation(
       "error" in result ? wrap(terminal, `${shortName(result.member)}: ${result.error}`, "error: ", "red") : [],
     ),
   ];
-  return [...sections, remarks]
+  return [...sections, renderProposals(yaml), remarks]
     .filter((lines) => lines.length > 0)
     .flatMap((lines, i) => (i > 0 ? ["", ...lines] : lines));
 }
@@ -74,6 +76,7 @@ function renderPlans(plans: readonly MemberPlan[], terminal: Terminal): string[]
     ...fact("Decided by", decision(first)),
     ...fact("Shape hash", first.queryShapeHash ?? ""),
     ...first.warnings.flatMap(({ message }) => wrap(terminal, message, "warning: ", "yellow")),
+    ...(first.advice === undefined ? [] : wrap(terminal, first.advice.text)),
     ...[...failures].flatMap((failure) => wrap(terminal, failure, "error: ", "red")),
   ];
 }

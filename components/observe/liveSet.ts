@@ -38,7 +38,7 @@ export type Contact = Greeted | { readonly error: string };
 /** The set at one moment. Make a new one to look again. */
 export class LiveSet {
   constructor(
-    private readonly pool: MemberPool,
+    readonly pool: MemberPool,
     readonly name: string,
     readonly config: SetConfig,
     private readonly contacts: Map<string, Contact>,

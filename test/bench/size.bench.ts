@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "vitest";
 import { plan } from "../../components/plan/plan";
@@ -8,6 +11,7 @@ import { LabSet, onNodes } from "../support/labSet";
 import { peakMemory } from "../support/processes";
 import { Prometheus } from "../support/prometheus";
 import { goalFor, observedOf } from "../support/randomSets";
+import { slowLine } from "../support/slowLog";
 import { column, report, rounds, seconds } from "./figures";
 
 test("planning", async () => {
@@ -62,6 +66,30 @@ test("100 users", async () => {
   report("preview of 100 users against 10", "s", column(large, "time"), 10, column(small, "time"));
   report("memory of that preview", "MB", column(large, "memory"), 10, column(small, "memory"));
   await Promise.all(sets.map((set) => set.remove()));
+});
+
+test("100 collections", async () => {
+  const indexes = Object.fromEntries([..."abcde"].map((field) => [field, { key: `{ ${field}: 1, at: -1 }` }]));
+  const collections = Object.fromEntries(Array.from({ length: 100 }, (_, i) => [`shop.c${i}`, { indexes }]));
+  const sets = [await LabSet.deploy({ collections }), await LabSet.deploy()];
+  const command = ["pulumi", "preview", "--expect-no-changes"];
+  const [large, small] = await rounds(...sets.map((set) => () => measure(set, ...command)));
+  report("preview of 100 collections against none", "s", column(large, "time"), 1.5, column(small, "time"));
+  await Promise.all(sets.map((set) => set.remove()));
+});
+
+test("100,000 slow queries", async () => {
+  const directory = mkdtempSync(join(tmpdir(), "replset-slow-"));
+  // A real line has about a kilobyte, most of it on locks and storage.
+  const locks = Object.fromEntries(Array.from({ length: 20 }, (_, i) => [`Lock${i}`, { acquireCount: { r: i } }]));
+  const lineOf = (_, i) => slowLine({ find: "orders", filter: { [`f${i % 1000}`]: i, at: { $gt: i } } }, { locks });
+  writeFileSync(join(directory, "log"), Array.from({ length: 100_000 }, lineOf).join("\n"));
+  const [runs] = await rounds(() =>
+    measure({ stack: { directory } }, "node", `${ROOT}/dist/cli/main.js`, "slow", "log"),
+  );
+  report("replset slow on 100,000 lines", "s", column(runs, "time"), 5);
+  report("its memory", "MB", column(runs, "memory"), 200);
+  rmSync(directory, { recursive: true });
 });
 
 test("the exporter", async () => {

@@ -117,6 +117,19 @@ export class KubernetesApi {
     }
   }
 
+  /** A body that may be too large to hold, such as a log. */
+  async stream(path: string): Promise<AsyncIterable<Buffer>> {
+    const url = this.endpoint.server + path;
+    const options = { ...(await this.requestOptions()), timeout: REQUEST_TIMEOUT_MS };
+    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      const request = (url.startsWith("http:") ? http : https).get(url, options, resolve).on("error", reject);
+      request.on("timeout", () => request.destroy(new Error(`no answer within ${REQUEST_TIMEOUT_MS / 1000} s`)));
+    });
+    if (response.statusCode === 200) return response;
+    const reason = reasonIn(await text(response));
+    throw new KubernetesError(`Kubernetes refused ${nameOf("GET", path)}: ${reason}`, response.statusCode);
+  }
+
   async openWebSocket(path: string, protocol: string): Promise<WebSocket> {
     const options = await this.requestOptions();
     const logOutcome = debugRequest("kubernetes", nameOf("WebSocket", path));

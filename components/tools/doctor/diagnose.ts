@@ -12,6 +12,7 @@ import { clockSkew, connectivity } from "./networkChecks";
 import { flowControl, indexBuilds, oplogWindow, writeConcerns } from "./replicationChecks";
 import { certificates, disks, placement, pods, retention, volumes } from "./resourceChecks";
 import {
+  covered,
   drift,
   indexFilters,
   oplogForSlices,
@@ -45,6 +46,7 @@ const RULES: Record<Check, (examination: Examination, limits: Limits) => Suspici
   "index-filter": indexFilters,
   "query-settings": querySettings,
   "index-builds": indexBuilds,
+  "covered-index": covered,
   "outside-name": outsideNames,
   backup: overdueBackups,
   "backup-gap": sliceGaps,

@@ -1,5 +1,7 @@
-import { serverCode } from "../../clients/mongo/memberPool";
+import { serverCode, within } from "../../clients/mongo/memberPool";
 import { UNAUTHORIZED } from "../../clients/mongo/retry";
+import { coveredIndexes } from "../../features/collections/findings";
+import { readCatalog } from "../../features/collections/live/catalog";
 import { readSettingsFaults } from "../../features/queryControls/findings";
 import { takeSurvey } from "../../observe/fullSurvey";
 import { findSet, reasonOf } from "../../observe/liveSet";
@@ -13,6 +15,8 @@ import type { Gap } from "./examination";
 import { CHECKS, type Check, type Finding, type Limits } from "./finding";
 import { awaitsLogin } from "./memberChecks";
 import { readVitals } from "./vitals";
+
+const CATALOG_TIMEOUT_MS = 30_000;
 
 export interface Diagnosis {
   readonly name: string;
@@ -39,11 +43,31 @@ export async function examineSet(target: Target, limits: Limits, skipped: readon
   ]);
   const status = statusOf(survey, cluster?.placements);
   const hasSettings = isAtLeast(members.featureCompatibility?.version ?? "4.4", "8.0");
-  const reader = hasSettings && !skipped.includes("query-settings") ? (await finding).readableAddresses[0] : undefined;
-  const settings = reader === undefined ? {} : await examineSettings(target, reader);
-  const allGaps = [...gaps, ...(stack?.gaps ?? []), ...(settings.gaps ?? [])];
+  const [reader] = (await finding).readableAddresses;
+  const examine = (check: Check, read: (address: string) => Promise<Faults>): Promise<Faults> | Faults =>
+    reader === undefined || skipped.includes(check) ? {} : orGap(check, reader, read);
+  const [settings, indexes] = await Promise.all([
+    examine("query-settings", async (address) => ({
+      faults: hasSettings ? await readSettingsFaults(target.pool, address) : [],
+    })),
+    examine("covered-index", async (address) => {
+      const { listings, forbidden } = await within(CATALOG_TIMEOUT_MS, readCatalog(target.pool, address));
+      return { faults: coveredIndexes(listings), isForbidden: forbidden.length > 0 };
+    }),
+  ]);
+  const allGaps = [...gaps, ...(stack?.gaps ?? []), ...(settings.gaps ?? []), ...(indexes.gaps ?? [])];
   const findings = diagnose(
-    { now: new Date(), survey, status, ...members, settingsFaults: settings.faults, cluster, stack, gaps: allGaps },
+    {
+      now: new Date(),
+      survey,
+      status,
+      ...members,
+      settingsFaults: settings.faults,
+      coveredIndexes: indexes.faults,
+      cluster,
+      stack,
+      gaps: allGaps,
+    },
     limits,
     skipped,
   );
@@ -58,6 +82,7 @@ export async function examineSet(target: Target, limits: Limits, skipped: readon
       reason: "for zones, since nodes may not be read",
     },
     { checks: settings.isForbidden ? (["query-settings"] as const) : [], reason: "since this user may not read them" },
+    { checks: indexes.isForbidden ? (["covered-index"] as const) : [], reason: "where this user may not list indexes" },
     ...status.members.filter(awaitsLogin).map(({ host }) => ({
       checks: ["disk", "certificate", "clock-skew"] as const,
       reason: `on ${shortName(host)}, which is delayed and does not know this login yet`,
@@ -66,15 +91,18 @@ export async function examineSet(target: Target, limits: Limits, skipped: readon
   return { name: survey.name, healthy: findings.length === 0, findings, notChecked };
 }
 
+interface Faults {
+  readonly faults?: string[];
+  readonly gaps?: Gap[];
+  readonly isForbidden?: boolean;
+}
+
 /** `clusterMonitor` is enough for `doctor`, and may read neither query settings nor indexes. */
-async function examineSettings(
-  { pool }: Target,
-  address: string,
-): Promise<{ faults?: string[]; gaps?: Gap[]; isForbidden?: boolean }> {
+async function orGap(check: Check, address: string, read: (address: string) => Promise<Faults>): Promise<Faults> {
   try {
-    return { faults: await readSettingsFaults(pool, address) };
+    return await read(address);
   } catch (error) {
     if (serverCode(error) === UNAUTHORIZED) return { isForbidden: true };
-    return { gaps: [{ checks: ["query-settings"], reason: `${shortName(address)}: ${reasonOf(error)}` }] };
+    return { gaps: [{ checks: [check], reason: `${shortName(address)}: ${reasonOf(error)}` }] };
   }
 }

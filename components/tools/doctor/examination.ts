@@ -46,6 +46,7 @@ export interface Examination {
   readonly vitals: Readonly<Record<string, Vitals>>;
   readonly featureCompatibility?: FeatureCompatibility;
   readonly settingsFaults?: readonly string[];
+  readonly coveredIndexes?: readonly string[];
   /** Absent for a set that is known only by its URI. */
   readonly stack?: StackFacts;
   readonly cluster?: ClusterFacts;

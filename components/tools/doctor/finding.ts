@@ -23,6 +23,7 @@ export const CHECKS = [
   "index-filter",
   "query-settings",
   "index-builds",
+  "covered-index",
   "outside-name",
   "backup",
   "backup-gap",

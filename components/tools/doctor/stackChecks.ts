@@ -1,5 +1,6 @@
 // Where the running set differs from its stack.
 import { describeGaps, describeOverdue, describeShortOplog } from "../../features/backup/findings";
+import { describeCovered } from "../../features/collections/findings";
 import { describeOutsideFaults } from "../../features/expose/findings";
 import { describeFilterFaults, describeSettingsFaults } from "../../features/queryControls/findings";
 import type { Examination } from "./examination";
@@ -20,6 +21,10 @@ export function indexFilters({ stack }: Examination): Suspicion {
 
 export function querySettings({ settingsFaults = [] }: Examination): Suspicion {
   return { severity: "warning", ...describeSettingsFaults(settingsFaults) };
+}
+
+export function covered({ coveredIndexes = [] }: Examination): Suspicion {
+  return { severity: "warning", ...describeCovered(coveredIndexes) };
 }
 
 export function outsideNames({ stack }: Examination): Suspicion {

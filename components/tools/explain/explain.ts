@@ -1,6 +1,9 @@
 import { serverCode } from "../../clients/mongo/memberPool";
+import { readListing } from "../../features/collections/live/catalog";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 import { ANSWER_TIMEOUT_MS } from "../../observe/member";
+import type { Advice } from "../advice/advise";
+import { adviseOn } from "./advice";
 import { type ExplainReply, MAX_TIME_EXPIRED, type QueryPlan, readPlan } from "./plan";
 import type { Query } from "./query";
 
@@ -11,14 +14,17 @@ export interface ExplainOptions {
   readonly maxSeconds: number;
 }
 
-export type Explanation = { readonly member: string } & (QueryPlan | { readonly error: string });
+export type Explanation = { readonly member: string } & (
+  (QueryPlan & { readonly advice?: Advice }) | { readonly error: string }
+);
 
 export async function explainOn(
   set: LiveSet,
   member: string,
-  { command }: Query,
+  query: Query,
   { database, run, maxSeconds }: ExplainOptions,
 ): Promise<Explanation> {
+  const { command, collection } = query;
   const maxTimeMS = Math.ceil(maxSeconds * 1000);
   const explain = (verbosity: string): Promise<ExplainReply> =>
     set.command(
@@ -33,7 +39,10 @@ export async function explainOn(
       const { indexFilterSet } = (await explain("queryPlanner")).queryPlanner ?? {};
       reply = { ...reply, queryPlanner: { ...reply.queryPlanner, indexFilterSet } };
     }
-    return { member, ...readPlan(reply, command.has("hint")) };
+    const plan = readPlan(reply, command.has("hint"));
+    const address = set.readableAddress(member) ?? member;
+    const listing = () => readListing(set.pool, address, `${database}.${collection}`).catch(() => undefined);
+    return { member, ...plan, advice: await adviseOn(query, plan, listing) };
   } catch (error) {
     if (serverCode(error) === MAX_TIME_EXPIRED) {
       return { member, error: `the query was stopped after ${maxSeconds} s; raise --max-time, or use --plan-only` };

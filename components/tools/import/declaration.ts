@@ -104,8 +104,10 @@ export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>
       set?.exampleHosts.includes(host) ? [] : { keys: ["members", position], text: host },
     ),
   ];
+  // Until the members have joined, a preview cannot read the collections.
+  const { collections, notes: collectionNotes = [] } = (join ? undefined : findings.catalog) ?? {};
   return {
-    yaml: stackYaml("mongodb-replica-set:replicaSet", spec, remarks),
+    yaml: stackYaml("mongodb-replica-set:replicaSet", { ...spec, collections }, remarks),
     notes: [
       ...(examples.length > 0
         ? [`these are only examples, so set them yourself: ${examples.map((keys) => keyPath(...keys)).join(", ")}`]
@@ -116,6 +118,7 @@ export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>
       ...nameNotes,
       ...findings.notes,
       ...mongod.notes,
+      ...collectionNotes,
       ...(tls === undefined || join ? [] : [NEW_CA]),
       ...clientCertificateNotes(options),
       ...x509Obstacles(options),

@@ -1,6 +1,7 @@
 import type { AccessSpec } from "../../features/access/schema";
 import type { SetFields } from "../../schema/keys/membership";
 import type { DeclaredMember } from "../../schema/membership";
+import type { ImportedCollections } from "./collections";
 
 export interface ImportedSet {
   readonly name: string;
@@ -43,5 +44,6 @@ export interface Findings {
   readonly options?: readonly MongodOption[];
   readonly version?: string;
   readonly featureCompatibilityVersion?: string;
+  readonly catalog?: ImportedCollections;
   readonly notes: readonly string[];
 }

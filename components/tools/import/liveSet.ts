@@ -7,6 +7,7 @@ import type { SetFields } from "../../schema/keys/membership";
 import { Refusal, messageOf } from "../../shared/problem";
 import { best } from "../../shared/values";
 import { isAtLeast } from "../../shared/versions";
+import { importCollections } from "./collections";
 import type { Findings } from "./findings";
 import { importParsedOptions } from "./mongodConf";
 import { joinFindings, refuseSharding } from "./pastedText";
@@ -80,5 +81,5 @@ async function importFrom(pool: MemberPool, host: string): Promise<Findings> {
     featureCompatibilityVersion: featureCompatibilityVersion?.version,
   };
   for (const { options } of findings.optionLists) refuseSharding(options);
-  return joinFindings([findings]);
+  return { ...joinFindings([findings]), catalog: await importCollections(pool, host) };
 }

@@ -14,36 +14,36 @@ const READ_FAILURES = new Map([
 ]);
 
 /** Reads the file, or standard input for `-`, and hands its text to `interpret`. A refusal names the file. */
-export async function readText<Result>(
+export function readText<Result>(
   file: string,
   maxMegabytes: number,
   interpret: (text: string) => Result,
 ): Promise<Result> {
-  try {
-    return interpret(decodeText(await readBytes(file, maxMegabytes)));
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    throw new Refusal(`${file === STANDARD_INPUT ? "standard input" : file}: ${error.message}`, { cause: error });
-  }
-}
-
-async function readBytes(file: string, maxMegabytes: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of (file === STANDARD_INPUT
-      ? process.stdin
-      : createReadStream(file)) as AsyncIterable<Buffer>) {
+  return readStream(file, async (bytes) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of bytes) {
       size += chunk.length;
-      if (size > maxMegabytes * 2 ** 20) throw new Error(`it is larger than ${maxMegabytes} MB, which is the limit`);
+      if (size > maxMegabytes * 2 ** 20) throw new Refusal(`it is larger than ${maxMegabytes} MB, which is the limit`);
       chunks.push(chunk);
     }
+    return interpret(decodeText(Buffer.concat(chunks)));
+  });
+}
+
+/** The same for a file of any size, which `consume` takes piece by piece. */
+export async function readStream<Result>(
+  file: string,
+  consume: (bytes: AsyncIterable<Buffer>) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await consume(file === STANDARD_INPUT ? process.stdin : createReadStream(file));
   } catch (error) {
-    throw new Refusal(READ_FAILURES.get((error as NodeJS.ErrnoException).code ?? "") ?? messageOf(error), {
-      cause: error,
-    });
+    const { code } = error as NodeJS.ErrnoException;
+    if (!(error instanceof Refusal) && code === undefined) throw error;
+    const cause = READ_FAILURES.get(code ?? "") ?? messageOf(error);
+    throw new Refusal(`${file === STANDARD_INPUT ? "standard input" : file}: ${cause}`, { cause: error });
   }
-  return Buffer.concat(chunks);
 }
 
 /** With Unix line ends, and without a byte-order mark or a terminal's colours. */

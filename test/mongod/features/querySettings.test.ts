@@ -83,7 +83,7 @@ describe("on 8.0", () => {
     const state = await run.create(args);
     const cli = replsetOn(uriOf(server.hosts));
     const explain = () => cli.text("explain", "shop", "db.pins.find({ size: 'l' })");
-    expect([run.warnings(), await cli.findings()]).toEqual(["", {}]);
+    expect([run.warnings(), await cli.findings("--skip", "covered-index")]).toEqual(["", {}]);
     expect(await explain()).toContain("Decided by query settings");
 
     await server.command(removal, "shop");

@@ -17,7 +17,7 @@ import { replset, startReplset } from "../../support/replset";
 
 const NARROW = { width: 80, colour: false };
 
-test.each(["", "status", "doctor", "ops", "ops kill", "write-check", "explain", "resync"])(
+test.each(["", "status", "doctor", "ops", "ops kill", "write-check", "slow", "explain", "resync"])(
   "replset %s --help has an example and fits 80 columns",
   async (command) => {
     const { code, stdout } = await replset([...command.split(" ").filter(Boolean), "--help"]);
