@@ -7,9 +7,12 @@ import { type CommonOptions, examples, withStackOptions } from "../options";
 
 interface ConnectOptions extends CommonOptions {
   readonly user: string;
+  readonly certificate?: string;
   readonly direct?: boolean;
   readonly showPassword?: boolean;
 }
+
+const CERTIFICATE = ["--certificate <file>", "the user's certificate and key, if your own CA issued them"] as const;
 
 async function withTunnel({ stack, ...choice }: ConnectOptions, use: (tunnel: Tunnel) => Promise<void>): Promise<void> {
   if (stack === undefined) throw new Refusal("this command goes through the Kubernetes API, so it needs --stack NAME");
@@ -30,6 +33,7 @@ export function connectCommand(): Command {
     )
     .argument("[command...]", "a command to run, after --")
     .requiredOption("-u, --user <name>", "a user that the stack declares")
+    .option(...CERTIFICATE)
     .option("--direct", "for a client with no SOCKS: reach only the present primary")
     .option("--show-password", "print the URI with its password")
     .addHelpText(
@@ -47,7 +51,7 @@ export function connectCommand(): Command {
       const shown = options.showPassword ? uri : uriWithoutPassword;
       process.stdout.write(`${options.json ? JSON.stringify({ uri: shown }) : shown}\n`);
       process.stderr.write(
-        `It works until you press Ctrl-C.${options.showPassword ? "" : " Add --show-password for the password."}\n`,
+        `It works until you press Ctrl-C.${shown === uri ? "" : " Add --show-password for the password."}\n`,
       );
       await stopped;
     }),
@@ -66,6 +70,7 @@ export function shellCommand(): Command {
     .description("Opens mongosh as a user of the stack, through the Kubernetes API.")
     .argument("[arguments...]", "arguments for mongosh, after --")
     .requiredOption("-u, --user <name>", "a user that the stack declares")
+    .option(...CERTIFICATE)
     .addHelpText(
       "after",
       examples(

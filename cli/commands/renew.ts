@@ -10,16 +10,20 @@ export function renewCommand(): Command {
   const command = new Command("renew")
     .summary("renew and reload certificates that are due, and nothing else")
     .description(
-      "Renews the members' certificate if it is due, or takes up your own once it has been replaced, and has the members reload it. It restarts no member, so it is safe on a schedule. Exits with 2 if a member needs a restart or was not reached.",
+      "Renews the members' certificate if it is due, or takes up your own once it has been replaced, and has the members reload it. It renews users' certificates too. It restarts no member, so it is safe on a schedule. Exits with 2 if a member needs a restart or was not reached.",
     )
     .addHelpText("after", examples("replset renew --stack prod"));
   return withStackOptions(command).action((options: CommonOptions) =>
-    withStack(options, async ({ inputs, unfinished }) => {
+    withStack(options, async (target) => {
+      const { inputs, unfinished } = target;
       // The stored inputs may lack a name that the certificate has gained since.
       if (inputs === undefined || unfinished)
         throw new Refusal(`the ${unfinished} has not finished; run \`pulumi up\``);
       const { renewCertificates } = await import("../../components/converge/renew.js");
-      const renewal = await renewCertificates(inputs, printProgress);
+      const { renewClientCertificates } = await import("../../components/tools/renewClients.js");
+      const ofMembers = await renewCertificates(inputs, printProgress);
+      const ofUsers = await renewClientCertificates(target, printProgress);
+      const renewal = { ...ofMembers, steps: [...ofMembers.steps, ...ofUsers] };
       // A scheduled job must not stay green while a member goes on serving the old certificate.
       process.exitCode = renewal.needRestart.length + renewal.notReached.length > 0 ? EXIT.trouble : EXIT.fine;
       show(renewal, options, render);

@@ -37,7 +37,7 @@ export class MongoReplicaSet extends AsyncComponent {
   readonly connectionString: pulumi.Output<string>;
   /** Secret: a ready URI for each user. */
   readonly userConnectionStrings: pulumi.Output<Record<string, string>>;
-  /** For each user, the name of a Kubernetes Secret with `uri`, `username`, `password` and, with TLS, `ca.crt`. */
+  /** For each user, the name of a Kubernetes Secret with `uri`, `username`, `password` or `tls.pem` and, with TLS, `ca.crt`. */
   readonly userSecrets: pulumi.Output<Record<string, string>>;
   /** With `expose`: the outside name and port of each member that clients may use. */
   readonly externalHosts: pulumi.Output<string[] | undefined>;

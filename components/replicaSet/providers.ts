@@ -16,6 +16,8 @@ export const PROVIDER_MODULES = {
   MemberGuard: "../pulumi/providers/memberGuard/provider",
   ScratchPod: "../pulumi/providers/scratchPod/provider",
   User: "../features/access/user/provider",
+  CertificateUser: "../features/access/certificateUser/provider",
+  ClientCertificate: "../features/access/clientCertificate/provider",
   Role: "../features/access/role/provider",
   KeptPasswords: "../features/access/keptPasswords/provider",
   SecretData: "../features/access/secretData/provider",

@@ -1,7 +1,7 @@
 // The addresses that apps get.
 import { serviceDomain } from "../shared/names";
 import { clientHostsOf } from "../shared/setConfig";
-import { type Login, uriOf } from "../shared/uri";
+import { type Login, loginOptions, uriOf } from "../shared/uri";
 import { clusterDomainOf, replicaSetNameOf, tlsOf } from "./deployment";
 import { declaredMembers } from "./groups";
 import type { CoreSpec } from "./keys/core";
@@ -17,7 +17,7 @@ export function connectionString(spec: CoreSpec, login?: Login, hosts?: readonly
   const isSrv = spec.srv === true && hosts === undefined;
   // With an SRV URI, drivers turn TLS on unless they are told otherwise.
   const tls = tlsOf(spec) ? "true" : isSrv ? "false" : undefined;
-  const options = { replicaSet: replicaSetNameOf(spec), authSource: login?.db, tls };
+  const options = { replicaSet: replicaSetNameOf(spec), ...loginOptions(login), tls };
   // The Service's SRV records list hidden members and arbiters too. Drivers use those only to find the primary.
   return isSrv
     ? uriOf("mongodb+srv", [serviceDomain(spec, clusterDomainOf(spec))], login, options)

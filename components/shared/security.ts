@@ -22,3 +22,6 @@ export function isValidKey(key: string): boolean {
 
 /** Begins the id of a key or CA that we made. */
 export const GENERATED = "generation-";
+
+/** Of the certificate that the set's CA issues for the members. */
+export const MEMBER_SUBJECT = "CN=MongoDB replica set member";

@@ -1,8 +1,18 @@
+/** The database of the users that log in with a certificate. */
+export const EXTERNAL_DB = "$external";
+export const X509_MECHANISM = "MONGODB-X509";
+
 export interface Login {
   readonly username: string;
   /** A shell asks for a password that is absent. */
   readonly password?: string;
   readonly db: string;
+  /** The certificate names the user, so the URI does not. */
+  readonly isX509?: boolean;
+}
+
+export function loginOptions(login: Login | undefined): Record<string, string | undefined> {
+  return login?.isX509 ? { authSource: EXTERNAL_DB, authMechanism: X509_MECHANISM } : { authSource: login?.db };
 }
 
 /** encodeURIComponent leaves some marks as they are, and some drivers and shells trip over them. */
@@ -17,7 +27,7 @@ export function uriOf(
   options: Readonly<Record<string, string | undefined>>,
 ): string {
   const password = login?.password === undefined ? "" : `:${escape(login.password)}`;
-  const credentials = login === undefined ? "" : `${escape(login.username)}${password}@`;
+  const credentials = login === undefined || login.isX509 ? "" : `${escape(login.username)}${password}@`;
   const query = Object.entries(options).flatMap(([key, value]) =>
     value === undefined ? [] : [`${key}=${escape(value)}`],
   );

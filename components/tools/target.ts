@@ -4,6 +4,7 @@ import { withAcceptedCredentials } from "../clients/kubernetes/storedAccess";
 import { MemberPool } from "../clients/mongo/memberPool";
 import { kubernetesRouter } from "../clients/mongo/routes";
 import { URI_VARIABLE, poolForUri } from "../clients/mongo/uri";
+import type { ClientCertificateInputs } from "../features/access/clientCertificate/issue";
 import type { BackupConfigInputs } from "../features/backup/backupConfig/resource";
 import type { OutsideName } from "../features/expose/findings";
 import type { IndexFilterSpec } from "../features/queryControls/schema";
@@ -26,6 +27,7 @@ export interface Target extends Seeds {
   readonly inputs?: ConfigInputs;
   readonly unfinished?: DeclaredSet["unfinished"];
   readonly indexFilters?: readonly IndexFilterSpec[];
+  readonly clientCertificates?: readonly ClientCertificateInputs[];
   readonly outsideNames?: readonly OutsideName[];
   /** Absent while backups are off, and for a URI. */
   readonly backup?: BackupConfigInputs;
@@ -59,6 +61,7 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
     inputs: { ...inputs, connection },
     unfinished,
     indexFilters: indexFiltersIn(state, inputs),
+    clientCertificates: outputsIn<ClientCertificateInputs>(state, "ClientCertificate", inputs),
     outsideNames: outputsIn<OutsideName>(state, "ExternalAddress", inputs),
     backup: outputsIn<BackupConfigInputs>(state, "BackupConfig", inputs)[0],
   };

@@ -2,6 +2,7 @@
 import { KeyObject, createPrivateKey, createPublicKey, randomBytes, webcrypto } from "node:crypto";
 import * as x509 from "@peculiar/x509";
 import type { Issuer } from "../../clients/kubernetes/runtimeSecret";
+import { MEMBER_SUBJECT } from "../../shared/security";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY_MS = 86_400_000;
@@ -75,7 +76,7 @@ export async function issueCertificate(
   days: number,
   now = Date.now(),
 ): Promise<{ chain: string; key: string }> {
-  const member = { name: "CN=MongoDB replica set member", key: await newKey() };
+  const member = { name: MEMBER_SUBJECT, key: await newKey() };
   const leaf = await sign(
     member,
     partyOf(issuer),
@@ -90,4 +91,20 @@ export async function issueCertificate(
   );
   const bridge = previous?.key === undefined ? "" : await signAuthority(partyOf(issuer), partyOf(previous));
   return { chain: leaf + bridge, key: member.key };
+}
+
+/** The certificate and its key. With only the usage clientAuth and no host name, it cannot pose as a member. */
+export async function issueClientCertificate(
+  issuer: Issuer,
+  subject: string,
+  days: number,
+  now = Date.now(),
+): Promise<string> {
+  const client = { name: subject, key: await newKey() };
+  const extensions = [
+    new x509.BasicConstraintsExtension(false, undefined, true),
+    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.clientAuth]),
+  ];
+  return (await sign(client, partyOf(issuer), days, extensions, now)) + client.key;
 }

@@ -4,9 +4,11 @@ import { MECHANISM_OPTIONS, itemsOf, unknownMechanism } from "../../schema/check
 import { isUnchecked, optionsByName } from "../../schema/mongod/options";
 import type { SpecRule } from "../../schema/rules";
 import { canonicalRange } from "../../shared/addressRange";
-import { type Keys, type Problem, problem } from "../../shared/problem";
+import { type Keys, type Problem, problem, problemsOf } from "../../shared/problem";
 import { suggestion } from "../../shared/suggestion";
+import { X509_MECHANISM } from "../../shared/uri";
 import { hasUnknown, isRecord } from "../../shared/values";
+import { checkLogins } from "./checkLogins";
 import { BUILT_IN_ROLES, type RoleReference, isBuiltIn, misspeltFrom, resolveRole } from "./roleNames";
 import type { AccessSpec, NamedRole, NamedUser, RoleSpec, UserSpec } from "./schema";
 
@@ -24,18 +26,24 @@ function knownEntries<Value>(record: Readonly<Record<string, Value>>): [string, 
   return isRecord(record) ? Object.entries(record).filter((entry) => !hasUnknown(entry)) : [];
 }
 
-export const ACCESS_RULES: readonly SpecRule<AccessSpec>[] = [[["users", "roles", "passwords"], checkAccess]];
+export const ACCESS_RULES: readonly SpecRule<AccessSpec>[] = [
+  [["users", "roles", "passwords"], checkAccess],
+  [["users", "passwords", "tls"], checkLogins],
+];
 
 export function checkLoginMechanism(spec: AccessSpec): Problem[] {
-  if (Object.keys(spec.users ?? {}).length === 0) return [];
-  const cause = "the declared users, and that of metrics, log in with SCRAM-SHA-256, which the list lacks";
-  return (
-    [...optionsByName(spec.mongod)]
-      .filter(([name]) => MECHANISM_OPTIONS.includes(name) && !isUnchecked(name, spec))
-      // A misspelt mechanism has its own message.
-      .filter(([, value]) => !itemsOf(value).includes("SCRAM-SHA-256") && unknownMechanism(value, spec) === undefined)
-      .map(([name]) => problem(["mongod", ...name.split(".")], cause, "add SCRAM-SHA-256"))
-  );
+  const needed = new Set(Object.values(spec.users ?? {}).map(({ x509 }) => (x509 ? X509_MECHANISM : "SCRAM-SHA-256")));
+  return [...needed].flatMap((mechanism) => {
+    const who = mechanism === X509_MECHANISM ? "the users with x509" : "the declared users, and that of metrics,";
+    const cause = `${who} log in with ${mechanism}, which the list lacks`;
+    return (
+      [...optionsByName(spec.mongod)]
+        .filter(([name]) => MECHANISM_OPTIONS.includes(name) && !isUnchecked(name, spec))
+        // A misspelt mechanism has its own message.
+        .filter(([, value]) => !itemsOf(value).includes(mechanism) && unknownMechanism(value, spec) === undefined)
+        .map(([name]) => problem(["mongod", ...name.split(".")], cause, `add ${mechanism}`))
+    );
+  });
 }
 
 export function checkAccess({ users = {}, roles = {}, passwords = {} }: AccessSpec): Problem[] {
@@ -59,7 +67,12 @@ export function checkUser({ username, password, ...user }: NamedUser): Problem[]
     ...(hasUnknown([user.db, user.roles, user.authenticationRestrictions])
       ? []
       : userProblems(username, user, { keys: [], nameKeys: ["username"] })),
-    ...passwordProblems(password, ["password"]),
+    ...(password === undefined ? [] : passwordProblems(password, ["password"])),
+    ...problemsOf([
+      (password ?? user.passwordSecret) === undefined && [["password"], "missing", "add it"],
+      password !== undefined &&
+        user.passwordSecret !== undefined && [["passwordSecret"], "password is set too", "keep one"],
+    ]),
   ];
 }
 
@@ -212,7 +225,7 @@ function restrictionProblems({ authenticationRestrictions = [] }: UserSpec | Rol
   );
 }
 
-function passwordProblems(password: string, keys: Keys): Problem[] {
+export function passwordProblems(password: string, keys: Keys): Problem[] {
   try {
     if (saslprep(password) !== "") return [];
   } catch {

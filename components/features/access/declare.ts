@@ -10,8 +10,12 @@ import { tlsOf } from "../../schema/deployment";
 import { connectionString } from "../../schema/uri";
 import { slug } from "../../shared/digest";
 import { hasUnknown, mapValues } from "../../shared/values";
+import { CertificateUser } from "./certificateUser/resource";
 import { heldRoles, rolesInOrder } from "./check";
+import { ownSubjectOf } from "./checkLogins";
+import { ClientCertificate } from "./clientCertificate/resource";
 import { KeptPasswords } from "./keptPasswords/resource";
+import { passwordSecretUse } from "./passwordSecret";
 import { Role } from "./role/resource";
 import type { AccessSpec, UserSpec } from "./schema";
 import { SecretData, type SecretDataInputs } from "./secretData/resource";
@@ -29,16 +33,30 @@ interface SecretArgs extends Pick<SecretDataInputs, "connection" | "metadata"> {
 }
 
 const PASSWORD_BYTES = 24;
+const SUBJECT_BYTES = 6;
 
 function userSecretName(setName: string, username: string): string {
   return `${setName}-user-${slug(username)}`;
 }
 
 export function accessNeeds({ name, users = {}, rbac }: AccessSpec): CoreNeeds {
-  // Only with operators: Kubernetes lets a deployer declare no Role with a right that the deployer lacks.
-  const secrets = rbac?.operators?.length ? Object.keys(users).map((user) => userSecretName(name, user)) : [];
+  const entries = Object.entries(users);
+  const passwordSecrets = entries.flatMap(([user, { passwordSecret }]) =>
+    passwordSecret ? passwordSecretUse(user, passwordSecret) : [],
+  );
+  const namesByVerb = {
+    patch: entries.map(([user]) => userSecretName(name, user)),
+    get: [
+      ...entries.flatMap(([user, { x509 }]) => (x509 === true ? userSecretName(name, user) : [])),
+      ...passwordSecrets.map((use) => use.name),
+    ],
+  };
   return {
-    operateRules: secrets.length > 0 ? [policyRule("", "secrets", ["patch"], secrets)] : [],
+    // Only with operators: Kubernetes lets a deployer declare no Role with a right that the deployer lacks.
+    operateRules: Object.entries(rbac?.operators?.length ? namesByVerb : {}).flatMap(([verb, names]) =>
+      names.length > 0 ? policyRule("", "secrets", [verb], names) : [],
+    ),
+    secrets: passwordSecrets,
     otherNamespaces: Object.entries(users).flatMap(([user, { secretNamespaces = [] }]) =>
       secretNamespaces.map((namespace, position) => ({
         keys: ["users", user, "secretNamespaces", position],
@@ -81,66 +99,103 @@ function declareRoles(spec: AccessSpec, { endpoint, opts }: RunningSet, start: S
   return scope;
 }
 
-function declareUsers(spec: AccessSpec, { early, scope, endpoint, opts }: RunningSet, afterRoles: Scope): Access {
+function declareUsers(spec: AccessSpec, running: RunningSet, afterRoles: Scope): Access {
+  const { early, scope, endpoint } = running;
+  const { connection } = endpoint;
   const tls = tlsOf(spec);
   const follows = tls && {
     secretName: tls.secretName,
     caGeneration: tls.caGeneration,
     trustPreviousCa: tls.trustPreviousCa,
   };
-  const trust =
-    follows && scope.declare(TrustBundle, "", { connection: endpoint.connection, follows }, scope.removable);
+  const trust = follows && scope.declare(TrustBundle, "", { connection, follows }, scope.removable);
 
-  const kept = declareKeptPasswords(early, spec, endpoint.connection);
+  const kept = declareKeptPasswords(early, spec, connection);
 
   const allSecrets: pulumi.Resource[] = [];
-  const logins = mapValues<UserSpec, UserAccess>(
-    spec.users ?? {},
-    ({ passwordGeneration: _, secretNamespaces = [], ...fields }, username) => {
-      const suffix = `user-${slug(username)}`;
-      const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
-      const password =
-        given === undefined
-          ? generatePassword(scope, passwordName(spec, username), kept)
-          : pulumi.secret(scope.inputs.restore(given));
-      const user = afterRoles.declare(User, suffix, { ...endpoint, ...fields, username, password }, opts);
-      const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
-        password.apply((password) =>
-          scope.inputs.restore(connectionString(spec, { username, password, db: fields.db }, hosts)),
-        );
-      const name = userSecretName(spec.name, username);
-      const stringData = { uri: uriOn(), username, password, ...(trust && { "ca.crt": trust.certificates }) };
-      const secrets = [...new Set([spec.namespace, ...secretNamespaces])].map((namespace) =>
-        declareSecret(
-          // After the user, so that the server has a new password before any app reads it.
-          scope.following(user),
-          // A slug holds no dot, so no other user's child has this name.
-          namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
-          { connection: endpoint.connection, metadata: { name, namespace, labels: scope.labels }, stringData },
-        ),
-      );
-      allSecrets.push(...secrets);
-      const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
-      return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
-    },
-  );
+  const logins = mapValues<UserSpec, UserAccess>(spec.users ?? {}, (fields, username) => {
+    const suffix = `user-${slug(username)}`;
+    const generate = (fresh: string): pulumi.Output<string> =>
+      stash(scope, generatedName(username, fields), fresh, kept);
+    const { user, ...credentials } = declareLogin(spec, { ...running, scope: afterRoles }, username, fields, generate);
+    const uriOn = (hosts?: readonly string[]): pulumi.Output<string> =>
+      pulumi.secret(credentials.password).apply((password) => {
+        const login = { username, password, db: fields.db, isX509: Boolean(fields.x509) };
+        return scope.inputs.restore(connectionString(spec, login, hosts));
+      });
+    const name = userSecretName(spec.name, username);
+    const stringData = { uri: uriOn(), ...credentials, ...(trust && { "ca.crt": trust.certificates }) };
+    const namespaces = [...new Set([spec.namespace, ...(fields.secretNamespaces ?? [])])];
+    const secrets: pulumi.Resource[] = namespaces.map((namespace) =>
+      declareSecret(
+        // After the user, so that the server has a new password before any app reads it.
+        scope.following(user),
+        // A slug holds no dot, so no other user's child has this name.
+        namespace === spec.namespace ? suffix : `${suffix}.${hasUnknown(namespace) ? "unknown" : namespace}`,
+        { connection, metadata: { name, namespace, labels: scope.labels }, stringData },
+      ),
+    );
+    if (fields.x509 === true && tls !== undefined) {
+      const { validityDays, caGeneration } = tls;
+      const args = {
+        connection,
+        subject: credentials.username,
+        secretName: name,
+        namespaces,
+        validityDays,
+        caGeneration,
+      };
+      secrets.push(scope.following(...secrets).declare(ClientCertificate, suffix, args, running.opts));
+    }
+    allSecrets.push(...secrets);
+    const secretName = pulumi.all(secrets.map(({ urn }) => urn)).apply(() => scope.inputs.restore(name));
+    return { secretName, uriFor: (hosts) => secretName.apply(() => uriOn(hosts)) };
+  });
   return { logins, secrets: allSecrets };
 }
 
-function passwordName({ users }: AccessSpec, username: string): string {
-  return `user-${slug(username)}-password-${users?.[username]?.passwordGeneration ?? 1}`;
+/** The user inside MongoDB, and what its Secret says of the login. */
+function declareLogin(
+  spec: AccessSpec,
+  { scope, endpoint, opts }: RunningSet,
+  username: string,
+  fields: UserSpec,
+  generate: (fresh: string) => pulumi.Output<string>,
+): { user: pulumi.Resource; username: pulumi.Input<string>; password?: pulumi.Output<string> } {
+  const { db, roles, authenticationRestrictions, passwordSecret } = fields;
+  const suffix = `user-${slug(username)}`;
+  const args = { ...endpoint, username, db, roles, authenticationRestrictions };
+  if (fields.x509) {
+    // MongoDB admits an old certificate again once a user has its subject, so no subject is ever used twice.
+    const fresh = `CN=${slug(username)}-${randomBytes(SUBJECT_BYTES).toString("hex")}`;
+    const subject = ownSubjectOf(fields) ?? pulumi.unsecret(generate(fresh));
+    return { user: scope.declare(CertificateUser, suffix, { ...args, subject }, opts), username: subject };
+  }
+  if (passwordSecret) return { user: scope.declare(User, suffix, { ...args, passwordSecret }, opts), username };
+  const given = new Map(Object.entries(spec.passwords ?? {})).get(username);
+  const password =
+    given === undefined
+      ? generate(randomBytes(PASSWORD_BYTES).toString("base64url"))
+      : pulumi.secret(scope.inputs.restore(given));
+  return { user: scope.declare(User, suffix, { ...args, password }, opts), username, password };
 }
 
-/** Undefined where no password is generated. */
+function generatedName(username: string, { x509, passwordGeneration = 1 }: UserSpec): string {
+  return `user-${slug(username)}-${x509 ? "subject" : "password"}-${passwordGeneration}`;
+}
+
+/** Undefined where no password and no subject is generated. */
 function declareKeptPasswords(
   scope: Scope,
   spec: AccessSpec,
   connection: KubernetesConnection,
 ): KeptPasswords | undefined {
-  const generated = Object.keys(spec.users ?? {}).filter((username) => !Object.hasOwn(spec.passwords ?? {}, username));
+  const generated = Object.entries(spec.users ?? {}).filter(
+    ([username, user]) => !Object.hasOwn(spec.passwords ?? {}, username) && !user.passwordSecret && !ownSubjectOf(user),
+  );
   if (generated.length === 0) return undefined;
   const secrets = generated.map(
-    (username) => [passwordName(spec, username), userSecretName(spec.name, username)] as const,
+    ([username, user]) => [generatedName(username, user), userSecretName(spec.name, username)] as const,
   );
   return scope.declare(KeptPasswords, "", { connection, secrets: Object.fromEntries(secrets) }, scope.removable);
 }
@@ -165,8 +220,7 @@ function declareSecret(scope: Scope, suffix: string, args: SecretArgs): SecretDa
 }
 
 /** A Stash keeps the first value that it was given. */
-function generatePassword(scope: Scope, suffix: string, kept: KeptPasswords | undefined): pulumi.Output<string> {
-  const fresh = randomBytes(PASSWORD_BYTES).toString("base64url");
+function stash(scope: Scope, suffix: string, fresh: string, kept: KeptPasswords | undefined): pulumi.Output<string> {
   const input = pulumi.secret(kept?.passwords.apply((passwords) => passwords?.[suffix] ?? fresh) ?? fresh);
   return pulumi.secret(
     scope.declare(pulumi.Stash, suffix, { input }, { ignoreChanges: ["input"] }).output as pulumi.Output<string>,

@@ -1,5 +1,6 @@
 // Pulumi starts nothing after a failure, so SecretData may never get its turn. Whatever changes the set or a password
 // therefore corrects the apps' existing Secrets itself, at once.
+import { unescape } from "node:querystring";
 import {
   type Kube,
   KubernetesApi,
@@ -13,7 +14,7 @@ import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret
 import type { Context } from "../../observe/context";
 import { isOwnHost, selectorLabels } from "../../shared/names";
 import { clientHostsOf, memberAt } from "../../shared/setConfig";
-import { type Login, uriOf } from "../../shared/uri";
+import { EXTERNAL_DB, type Login, loginOptions, uriOf } from "../../shared/uri";
 import { mapValues } from "../../shared/values";
 import type { NamedUser } from "./schema";
 
@@ -54,7 +55,9 @@ export function followPassword(
   { connection, username, db, password }: NamedUser & { readonly connection?: Connection },
   namespaces: Iterable<string>,
 ): Promise<void> {
-  return rewrite(connection, namespaces, (now) => (now.username === username && now.db === db ? { password } : {}));
+  return rewrite(connection, namespaces, (now) =>
+    !now.isX509 && now.username === username && now.db === db ? { password } : {},
+  );
 }
 
 async function rewrite(
@@ -94,14 +97,16 @@ function leaveToSecretData(error: unknown): undefined {
 /** Undefined for any other Secret of the set. */
 function contentsOf(secret: Kube.V1Secret): Contents | undefined {
   const { uri = "", username, password, "ca.crt": ca } = secretText(secret);
-  const [, srv, hosts, query] = /^mongodb(\+srv)?:\/\/[^@]*@([^/]*)\/[^?]*\?(.*)$/.exec(uri) ?? [];
-  const { authSource: db, replicaSet, tls } = Object.fromEntries(new URLSearchParams(query));
-  if (hosts === undefined || username === undefined || db === undefined) return undefined;
-  return { username, password, db, isSrv: srv !== undefined, hosts: hosts.split(","), replicaSet, tls, ca };
+  const [, srv, hosts, path = "", query] = /^mongodb(\+srv)?:\/\/(?:[^@]*@)?([^/]*)\/([^?]*)\?(.*)$/.exec(uri) ?? [];
+  const { authSource, replicaSet, tls } = Object.fromEntries(new URLSearchParams(query));
+  if (hosts === undefined || username === undefined || authSource === undefined) return undefined;
+  const isX509 = authSource === EXTERNAL_DB;
+  const db = isX509 ? unescape(path) : authSource;
+  return { username, password, db, isX509, isSrv: srv !== undefined, hosts: hosts.split(","), replicaSet, tls, ca };
 }
 
 function dataOf(contents: Contents): Record<string, string | undefined> {
-  const { isSrv, hosts, replicaSet, db, tls, password, ca } = contents;
-  const uri = uriOf(isSrv ? "mongodb+srv" : "mongodb", hosts, contents, { replicaSet, authSource: db, tls });
+  const { isSrv, hosts, replicaSet, tls, password, ca } = contents;
+  const uri = uriOf(isSrv ? "mongodb+srv" : "mongodb", hosts, contents, { replicaSet, ...loginOptions(contents), tls });
   return { uri, password, "ca.crt": ca };
 }

@@ -1,6 +1,6 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
 import type { CoreSpec } from "../../schema/keys/core";
-import { dnsLabel, either, generation, object, record, text } from "../../schema/keys/fields";
+import { dnsLabel, dnsName, either, generation, object, record, text } from "../../schema/keys/fields";
 import { endpointFields } from "../../schema/keys/endpoint";
 
 const database = (description?: string) =>
@@ -22,7 +22,7 @@ const authenticationRestrictions = Optional(
 );
 
 export const userFields = {
-  db: database("The database that the user logs in to."),
+  db: database("The database that the user logs in to, and that of its roles."),
   roles: roleNames,
   authenticationRestrictions,
 };
@@ -47,10 +47,32 @@ export const roleFields = {
   authenticationRestrictions,
 };
 
+const passwordSecret = object(
+  {
+    name: dnsName("In the set's namespace."),
+    key: Optional(text("The entry with the password.", { default: "password" })),
+  },
+  { description: "A Secret that something else maintains. Its password enters neither the state nor an output." },
+);
+
+const subject = Type.String({
+  // MongoDB compares the text, so a subject in another notation would match no certificate.
+  pattern: String.raw`^[\w.]+=(\\.|[^,\\\x00-\x20])(\\.|[^,\\\x00-\x1f])*(,[\w.]+=(\\.|[^,\\\x00-\x1f])+)*$`,
+  fix: "write it as `openssl x509 -noout -subject -nameopt RFC2253` prints it, such as CN=app,O=shop",
+  description: "Of a certificate from your own CA, such as `CN=app,O=shop`.",
+});
+
 const user = object(
   {
     ...userFields,
-    passwordGeneration: Optional(generation("Raise it to replace a generated password.")),
+    passwordGeneration: Optional(generation("Raise it to replace a generated password, or to revoke a certificate.")),
+    passwordSecret: Optional(passwordSecret),
+    x509: Optional(
+      either(Type.Boolean(), object({ subject }), {
+        default: false,
+        description: "Logs in with a client certificate; `true` issues it from the set's CA. Needs `tls`.",
+      }),
+    ),
     secretNamespaces: Optional(
       Type.Array(dnsLabel("It must exist."), { description: "Other namespaces that get a copy of the user's Secret." }),
     ),
@@ -72,14 +94,19 @@ export const passwords = record(text(undefined, { writeOnly: true }), {
 export const userSchema = object({
   ...endpointFields,
   username: text(),
-  password: text(undefined, { writeOnly: true }),
+  password: Optional(text(undefined, { writeOnly: true })),
+  passwordSecret: Optional(passwordSecret),
   ...userFields,
 });
+/** `username` is the user's name in the stack, and `db` the database of its roles. */
+export const certificateUserSchema = object({ ...endpointFields, username: text(), subject, ...userFields });
 /** The arguments of a Role that stands on its own. */
 export const roleSchema = object({ ...endpointFields, roleName: text(), ...roleFields });
 
 export type UserSpec = Static<typeof user>;
 export type RoleSpec = Static<typeof role>;
 export type NamedUser = Omit<Static<typeof userSchema>, keyof typeof endpointFields>;
+export type NamedCertificateUser = Omit<Static<typeof certificateUserSchema>, keyof typeof endpointFields>;
+export type PasswordSecret = Static<typeof passwordSecret>;
 export type NamedRole = Omit<Static<typeof roleSchema>, keyof typeof endpointFields>;
 export type AccessSpec = CoreSpec & Static<TObject<typeof accessFields>> & { passwords?: Static<typeof passwords> };

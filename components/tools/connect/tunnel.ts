@@ -14,14 +14,14 @@ import { resolveMembership } from "../../schema/membership";
 import { type SetName, memberHost, selectorLabels, shortName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { PORT, clientHostsOf, splitHost } from "../../shared/setConfig";
-import { type Login, uriOf } from "../../shared/uri";
+import { loginOptions, uriOf } from "../../shared/uri";
 import { declaredSetIn, exportStack, outputsIn } from "../stackInputs";
 import type { TargetChoice } from "../target";
+import { type LoginChoice, loginOf } from "./login";
 import { acceptSocks } from "./socks";
 
-export interface TunnelChoice extends Omit<TargetChoice, "uri"> {
+export interface TunnelChoice extends Omit<TargetChoice, "uri">, LoginChoice {
   readonly stack: string;
-  readonly user: string;
   /** One plain connection to the member that is primary, for a client with no SOCKS. */
   readonly direct?: boolean;
 }
@@ -40,6 +40,8 @@ interface Route {
   readonly seeds: readonly string[];
   /** Present where the set has TLS. */
   readonly ca?: string;
+  /** The certificate and key of a user that logs in with them. */
+  readonly pem?: string;
 }
 
 interface Way {
@@ -49,26 +51,16 @@ interface Way {
 }
 
 /** The password and the CA come from the stack's state, so the runtime Secret, and with it `__system`, is never used. */
-export async function openTunnel({ stack, cwd, set: choice, user, direct }: TunnelChoice): Promise<Tunnel> {
+export async function openTunnel({ stack, cwd, set: choice, direct, ...chosenLogin }: TunnelChoice): Promise<Tunnel> {
   const state = await exportStack(stack, cwd);
   const { inputs } = declaredSetIn(state, choice);
   const { connection, workload, replicaSetName: name } = inputs;
   if (!isKubernetes(connection) || workload === undefined)
     throw new Refusal(`${name} does not run on Kubernetes, so connect to its members directly`);
   if (workload.paused) throw new Refusal(`${name} is paused; take paused out and run pulumi up`);
-  const users = outputsIn<Required<Login>>(state, "User", inputs);
-  const found = users.find(({ username }) => username === user);
-  if (found === undefined) {
-    const known = users
-      .map(({ username }) => username)
-      .sort()
-      .join(", ");
-    // Pulumi stores nothing of a user that an update did not reach, so the state cannot tell whether one is declared.
-    const fix = `If the stack declares ${user}, no update has got as far as making it; run \`pulumi up\` to its end`;
-    throw new Refusal(`${name} has no user ${user}${known && `; its users are ${known}`}. ${fix}`);
-  }
-
-  const set = (await withAcceptedCredentials(connection)).kubernetes;
+  const accepted = await withAcceptedCredentials(connection);
+  const { pem, ...login } = await loginOf(state, inputs, accepted, chosenLogin);
+  const set = accepted.kubernetes;
   const route = {
     api: new KubernetesApi(set),
     set,
@@ -76,13 +68,13 @@ export async function openTunnel({ stack, cwd, set: choice, user, direct }: Tunn
     clusterDomain: workload.clusterDomain,
     seeds: clientHostsOf(resolveMembership(inputs.members, inputs).config),
     ca: outputsIn<{ certificates: string }>(state, "TrustBundle", inputs)[0]?.certificates,
+    pem,
   };
   const way = await (direct ? toPrimary(route) : throughSocks(route));
-  const { username, password, db } = found;
-  const options = { authSource: db, ...way.options };
+  const options = { ...loginOptions(login), ...way.options };
   return {
-    uri: uriOf("mongodb", way.hosts, { username, password, db }, options),
-    uriWithoutPassword: uriOf("mongodb", way.hosts, { username, db }, options),
+    uri: uriOf("mongodb", way.hosts, login, options),
+    uriWithoutPassword: uriOf("mongodb", way.hosts, { ...login, password: undefined }, options),
     close: () => way.close(),
   };
 }
@@ -95,29 +87,40 @@ async function memberPodAt({ api, set, clusterDomain }: Route, host: string): Pr
   return Object.entries(selectorLabels(set.name)).every(([key, value]) => labels[key] === value) ? pod : undefined;
 }
 
+/** In a folder that only this user can read. */
+function tlsFilesOf({ ca, pem }: Route): Omit<Way, "hosts"> {
+  if (ca === undefined) return { options: {}, close: () => undefined };
+  const folder = mkdtempSync(join(tmpdir(), "replset-"));
+  const saved = (name: string, text: string): string => {
+    writeFileSync(join(folder, name), text, { mode: 0o600 });
+    return join(folder, name);
+  };
+  return {
+    options: { tls: "true", tlsCAFile: saved("ca.crt", ca), tlsCertificateKeyFile: pem && saved("tls.pem", pem) },
+    close: () => rmSync(folder, { recursive: true, force: true }),
+  };
+}
+
 async function throughSocks(route: Route): Promise<Way> {
-  const { api, set, name, seeds, ca } = route;
+  const { api, set, name, seeds } = route;
   // Better an error now than a driver that waits for 30 s.
   await api.list(namespaced(set.namespace, "pods"), { ...labelSelector(selectorLabels(set.name)), limit: "1" });
   const listener = await listenOnLoopback(async (socket) => {
     const pod = await acceptSocks(socket, (hostname, port) => memberPodAt(route, `${hostname}:${port}`));
     if (pod !== undefined) await relayToPod(api, { ...set, pod, port: PORT }, socket, () => socket.destroy());
   });
-  const folder = ca === undefined ? undefined : mkdtempSync(join(tmpdir(), "replset-"));
-  const caFile = folder && join(folder, "ca.crt");
-  if (caFile !== undefined) writeFileSync(caFile, ca ?? "");
+  const tls = tlsFilesOf(route);
   return {
     hosts: seeds,
     options: {
       replicaSet: name,
-      tls: caFile && "true",
-      tlsCAFile: caFile,
+      ...tls.options,
       proxyHost: "127.0.0.1",
       proxyPort: String(listener.port),
     },
     close() {
       listener.close();
-      if (folder !== undefined) rmSync(folder, { recursive: true, force: true });
+      tls.close();
     },
   };
 }
@@ -134,18 +137,21 @@ async function toPrimary(route: Route): Promise<Way> {
   });
   const primary = await pool.primary(seeds).finally(() => pool.close());
   const forward = await forwardTo(primary);
+  // If we presented a user's certificate, anyone on this machine could log in through the port. So its client speaks TLS.
+  const clientTls = route.pem === undefined ? undefined : tlsFilesOf(route);
   const listener: Listener =
-    ca === undefined
+    ca === undefined || clientTls
       ? forward
       : await listenOnLoopback((socket) =>
           pipeline(socket, connectTls({ host: "127.0.0.1", port: forward.port, ...tlsFor(primary) }), socket),
         );
   return {
     hosts: [`127.0.0.1:${listener.port}`],
-    options: { directConnection: "true" },
+    options: { directConnection: "true", ...clientTls?.options, tlsAllowInvalidHostnames: clientTls && "true" },
     close() {
       listener.close();
       forward.close();
+      clientTls?.close();
     },
   };
 }

@@ -12,6 +12,8 @@ test.each([
   ["user", { ...user, connection: { username: "root" } }, "connection.password: missing"],
   ["user", { ...user, connection: "mongodb://root:hunter2@db1" }, "connection: the value has the wrong type"],
   ["user", { ...user, password: "hunter2\n" }, "password: SCRAM-SHA-256 refuses"],
+  ["user", { ...user, password: undefined }, "password: missing"],
+  ["user", { ...user, passwordSecret: { name: "vault" } }, "passwordSecret: password is set too"],
   ["role", { ...target, roleName: "read", db: "shop" }, "roleName: read is a built-in role"],
   ["indexFilter", { ...filter, sort: { a: 1 } }, "sort: the value has the wrong type; write text"],
   ["indexFilter", { ...filter, namespace: "orders" }, "write database.collection"],

@@ -127,6 +127,7 @@ describe("an operator's resource", () => {
     {
       name: "app",
       db: "shop",
+      passwordSecretRef: { name: "app-password" },
       roles: [
         { name: "readWrite", db: "shop" },
         { name: "audit", db: "admin" },
@@ -142,7 +143,13 @@ describe("an operator's resource", () => {
       mongod: SLOW,
       tls: { mode: "preferTLS" },
     },
-    users: { app: { db: "shop", roles: ["readWrite", { role: "audit", db: "admin" }] } },
+    users: {
+      app: {
+        db: "shop",
+        roles: ["readWrite", { role: "audit", db: "admin" }],
+        passwordSecret: { name: "app-password" },
+      },
+    },
     roles: { audit: { db: "admin", privileges: roles[0].privileges, roles: [] } },
   };
 

@@ -1,6 +1,7 @@
 import { type Kube, KubernetesApi, namespaced, secretText } from "../../../clients/kubernetes/api";
 import { isInStack, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
+import { CERTIFICATE_ENTRY } from "../clientCertificate/issue";
 import type { KeptPasswordsInputs } from "./resource";
 
 export const createProvider: ProviderFactory = (run) => ({
@@ -14,10 +15,12 @@ export const createProvider: ProviderFactory = (run) => ({
     const passwords: Record<string, string> = {};
     for (const [key, name] of isTakingOver ? Object.entries(secrets) : []) {
       const secret = await api.get<Kube.V1Secret>(namespaced(set.namespace, "secrets", name));
-      const password = secret && secretText(secret).password;
-      if (password === undefined) continue;
-      passwords[key] = password;
-      run.warn(`the password in Secret ${set.namespace}/${name} is kept, because apps may be using it`);
+      const { password, username, [CERTIFICATE_ENTRY]: certificate } = secretText(secret ?? {});
+      // With a new subject, nothing would ever revoke the certificate that apps have.
+      const [what, value] = /-subject-\d+$/.test(key) ? ["subject", certificate && username] : ["password", password];
+      if (value === undefined) continue;
+      passwords[key] = value;
+      run.warn(`the ${what} in Secret ${set.namespace}/${name} is kept, because apps may be using it`);
     }
     return { id: set.name, outs: { passwords } };
   },

@@ -4,7 +4,7 @@ import { type Args, DynamicResource } from "../../../pulumi/providers/stub";
 
 export interface KeptPasswordsInputs {
   readonly connection: KubernetesConnection;
-  /** By the name of a generated password, the Secret that would hold it. */
+  /** By the name of a generated password or subject, the Secret that would hold it. */
   readonly secrets: Readonly<Record<string, string>>;
 }
 

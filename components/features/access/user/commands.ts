@@ -19,6 +19,8 @@ interface LiveUser extends Grants {
   readonly credentials?: { readonly [SHA_256]?: Credential; readonly [SHA_1]?: Credential };
 }
 
+type UserWithPassword = NamedUser & { readonly password: string };
+
 export interface UserState {
   /** As the last update left them. Absent in older states, where they were always SCRAM-SHA-256 alone. */
   readonly mechanisms?: readonly string[];
@@ -31,7 +33,7 @@ export interface UserState {
 export async function applyUser(
   pool: MemberPool,
   primary: string,
-  user: NamedUser,
+  user: UserWithPassword,
   before?: UserState,
 ): Promise<UserState> {
   const live = await findUser(pool, primary, user);
@@ -52,13 +54,15 @@ export async function applyUser(
 export async function userDrift(
   pool: MemberPool,
   primary: string,
-  user: NamedUser & UserState,
+  user: UserWithPassword & UserState,
 ): Promise<string[] | undefined> {
   const live = await findUser(pool, primary, user);
   if (live === undefined) return undefined;
   return [
     ...grantDrift(user, live),
-    ...((await hasPassword(live, user)) ? [] : ["has another password"]),
+    ...((await hasPassword(live, user))
+      ? []
+      : [`has another password${user.passwordSecret ? ` than Secret ${user.passwordSecret.name}` : ""}`]),
     ...differences("mechanism", user.mechanisms ?? [SHA_256], live.mechanisms ?? []),
   ];
 }
@@ -67,13 +71,17 @@ export function dropUser(pool: MemberPool, primary: string, { db, username }: Na
   return drop(pool, primary, db, { dropUser: username });
 }
 
-async function findUser(pool: MemberPool, primary: string, { db, username }: NamedUser): Promise<LiveUser | undefined> {
+export async function findUser(
+  pool: MemberPool,
+  primary: string,
+  { db, username }: Pick<NamedUser, "db" | "username">,
+): Promise<LiveUser | undefined> {
   const command = { usersInfo: { user: username, db }, showCredentials: true, showAuthenticationRestrictions: true };
   return (await pool.command<{ users: LiveUser[] }>(primary, command, { db })).users[0];
 }
 
 /** Derives SCRAM's stored key (RFC 5802). A trial login would fail for a user restricted to other addresses. */
-async function hasPassword(live: LiveUser | undefined, { username, password }: NamedUser): Promise<boolean> {
+async function hasPassword(live: LiveUser | undefined, { username, password }: UserWithPassword): Promise<boolean> {
   const { [SHA_256]: sha256, [SHA_1]: sha1 } = live?.credentials ?? {};
   const credential = sha256 ?? sha1;
   if (credential === undefined) return false;

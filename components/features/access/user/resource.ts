@@ -9,13 +9,13 @@ export type UserArgs = Args<Endpoint & NamedUser>;
 export class User extends DynamicResource {
   declare readonly username: pulumi.Output<string>;
   declare readonly db: pulumi.Output<string>;
-  /** Resolves once the server has it, so whatever is built from it changes after the server. */
+  /** Resolves once the server has it, so whatever is built from it changes after the server. Absent with `passwordSecret`. */
   declare readonly password: pulumi.Output<string>;
   /** How the server differed from the declaration at the last refresh. */
   declare readonly drift: pulumi.Output<string[]>;
 
   constructor(name: string, args: UserArgs, opts?: pulumi.CustomResourceOptions) {
-    const props = { ...args, password: pulumi.secret(args.password), drift: undefined };
+    const props = { ...args, password: args.password && pulumi.secret(args.password), drift: undefined };
     super("User", name, props, pulumi.mergeOptions(opts, { additionalSecretOutputs: ["password"] }));
   }
 }

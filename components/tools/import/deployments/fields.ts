@@ -64,7 +64,8 @@ function roleNamesOf(holder: Values, db: string): unknown[] {
 export function usersOf(users: readonly Values[]): Fields {
   return byName(users, "name", (user) => {
     const db = user.text("db") ?? "admin";
-    return { db, roles: roleNamesOf(user, db) };
+    const passwordSecret = { name: user.take("passwordSecretRef.name"), key: user.take("passwordSecretRef.key") };
+    return { db, roles: roleNamesOf(user, db), passwordSecret };
   });
 }
 
