@@ -1,5 +1,6 @@
 // Imports run down this list of the folders of components/.
 const LAYERS = [
+  "plugin",
   "replicaSet",
   "tools",
   "features",
@@ -62,7 +63,7 @@ module.exports = {
     forbid(
       "no-pulumi",
       "Only the resources know Pulumi, so the command line starts without it.",
-      { path: "^components/[^/]+/", pathNot: folders(["replicaSet", "features", "pulumi"]) },
+      { path: "^components/[^/]+/", pathNot: folders(["plugin", "replicaSet", "features", "pulumi"]) },
       { path: packages(["@pulumi"]) },
     ),
     forbid(

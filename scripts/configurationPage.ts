@@ -1,7 +1,7 @@
 // The configuration reference, written from the schema that checks the configuration.
 import { replicaSetSchema } from "../components/replicaSet/schema";
 import { replicaSetConfigSchema } from "../components/schema/keys/membership";
-import { type SchemaNode, typesOf } from "./schemaNode";
+import { type SchemaNode, typesOf } from "../components/schema/schemaNode";
 
 const INTRODUCTION = `<!-- Generated from components/replicaSet/schema.ts by \`npm run generate\`. -->
 

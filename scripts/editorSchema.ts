@@ -2,7 +2,7 @@
 import { passwords } from "../components/features/access/schema";
 import { replicaSetSchema } from "../components/replicaSet/schema";
 import { mapValues } from "../components/shared/values";
-import { type SchemaNode, typesOf } from "./schemaNode";
+import { type SchemaNode, typesOf } from "../components/schema/schemaNode";
 
 const PROJECT = "mongodb-replica-set";
 const STACK_FILE_KEYS = ["config", "environment", "secretsprovider", "encryptionsalt", "encryptedkey"];

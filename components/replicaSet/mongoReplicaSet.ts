@@ -14,7 +14,7 @@ import { REACH } from "./secrecy";
 
 export type MongoReplicaSetArgs = Args<ReplicaSetSpec>;
 
-type Outputs = Pick<
+export type Outputs = Pick<
   MongoReplicaSet,
   | "replicaSetName"
   | "hosts"

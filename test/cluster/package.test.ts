@@ -6,6 +6,7 @@ import { appCommand } from "../support/app";
 import { run } from "../support/cluster";
 import { ROOT, labEnv } from "../support/lab";
 import { LabSet, labSpec, onNodes } from "../support/labSet";
+import { PLUGIN } from "../support/languages";
 import { longRows } from "../support/long";
 import { Stack } from "../support/stack";
 
@@ -77,6 +78,8 @@ test.each([
       "schema.json",
     ]);
     expect(existsSync(`${installed}/node_modules/@pulumi`)).toBe(false);
+
+    expect(await stack.succeed("package", "get-schema", PLUGIN)).toContain("mongodb-replica-set:index:MongoReplicaSet");
 
     writeFileSync(stack.path("typed.ts"), TYPED_PROGRAM);
     await inProject(
