@@ -85,7 +85,7 @@ export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>
     ...(isHeldBack && { featureCompatibilityVersion }),
     members: (deployment ?? join) ? named(givenMembers ?? EXAMPLES.members) : (givenMembers ?? EXAMPLES.members),
     ...set?.fields,
-    storage: storage ?? { ...EXAMPLE_STORAGE, size: exampleSize(mongod.fields.oplog?.sizeMB) },
+    storage: { ...(storage ?? EXAMPLE_STORAGE), size: storage?.size ?? exampleSize(mongod.fields.oplog?.sizeMB) },
     ...keys,
     ...mongod.fields,
     ...(tls !== undefined && { tls }),
@@ -96,7 +96,8 @@ export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>
   const unknown = Object.entries({ name: givenName, namespace, version: givenVersion, members: givenMembers });
   const examples = [
     ...unknown.flatMap(([key, value]) => (value === undefined ? [[key]] : [])),
-    ...(storage === undefined ? Object.keys(EXAMPLE_STORAGE).map((key) => ["storage", key]) : []),
+    ...(storage?.size === undefined ? [["storage", "size"]] : []),
+    ...(storage === undefined ? [["storage", "storageClassName"]] : []),
   ];
   const remarks: Remark[] = [
     ...examples.map((keys) => ({ keys, text: IS_EXAMPLE })),

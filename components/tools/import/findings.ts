@@ -16,7 +16,7 @@ export interface ImportedSet {
 /** What a chart's values or an operator's resource tell. */
 export interface Deployment {
   readonly line: number;
-  readonly spec: Partial<AccessSpec>;
+  readonly spec: Partial<Omit<AccessSpec, "storage">> & { readonly storage?: Partial<AccessSpec["storage"]> };
   /** The name of the set, unless mongod's options give another. */
   readonly setName?: string;
   readonly version?: string;

@@ -66,7 +66,7 @@ async function importFrom(pool: MemberPool, host: string): Promise<Findings> {
     ask<{ parsed: Reply }>({ getCmdLineOpts: 1 }),
     ask<Parameters>({ getParameter: 1, featureCompatibilityVersion: 1, clusterAuthMode: 1 }),
     // Before 4.4 there are no such defaults, and the declaration says that the set must be upgraded.
-    isAtLeast(version, "4.4") ? ask({ getDefaultRWConcern: 1 }) : ({} as Reply),
+    isAtLeast(version, "4.4") ? ask({ getDefaultRWConcern: 1 }) : Promise.resolve<Reply>({}),
   ]);
   const { write, read } = concernsOf(concernReply);
   const concerns = { defaultWriteConcern: write, defaultReadConcern: { level: read } } as SetFields;

@@ -101,7 +101,10 @@ describe("Bitnami's values", () => {
 
   test("that the stack would refuse are left out, by name", () => {
     const { yaml, notes } = imported({ ...values, image: { tag: "7.0" }, persistence: { size: "${SIZE}" } });
-    expect(notes).toMatch(/"7.0" is no whole version[^]*storage was left out: it holds a shell variable/);
+    expect(notes).toMatch(/"7.0" is no whole version[^]*storage.size was left out: it holds a shell variable/);
+    expect(imported({ ...values, persistence: { size: "50Gi", storageClass: "-" } }).spec.storage).toEqual({
+      size: "50Gi",
+    });
     expect(yaml).toMatch(/version: .* # an example[^]*size: .* # an example/);
   });
 

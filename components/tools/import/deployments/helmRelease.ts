@@ -65,7 +65,7 @@ function nested(name: string, value: unknown): unknown {
 
 /** As in Helm, mappings are merged and lists are replaced. `--set` fills a list one position at a time. */
 function merged(under: unknown, over: unknown): unknown {
-  if (Array.isArray(under) && Array.isArray(over) && !(0 in over)) return Object.assign([...under], over);
+  if (Array.isArray(under) && Array.isArray(over) && !(0 in over)) return Object.assign(under.slice(), over);
   if (!isRecord(under) || !isRecord(over)) return over;
   return {
     ...under,

@@ -1,11 +1,12 @@
 // From a chart's values or an operator's resource to keys of the stack.
-import type { TSchema } from "@sinclair/typebox";
+import { type TSchema, Type } from "@sinclair/typebox";
 import { Document } from "yaml";
 import { accessFields } from "../../../features/access/schema";
 import { coreFields } from "../../../schema/keys/core";
 import { object } from "../../../schema/keys/fields";
 import { checkShape } from "../../../schema/shape";
 import { type Keys, describeProblem, keyPath } from "../../../shared/problem";
+import { EXTERNAL_DB } from "../../../shared/uri";
 import { isRecord, mapValues, textsIn } from "../../../shared/values";
 import type { Deployment } from "../findings";
 import { optionsOfNode } from "../mongodConf";
@@ -13,9 +14,13 @@ import { type Parts, shortList } from "../parts";
 import { placeholderIn } from "../placeholders";
 import { findDeployments } from "./find";
 
-const SCHEMAS: Readonly<Record<string, TSchema>> = { ...coreFields, ...accessFields };
+const SCHEMAS: Readonly<Record<string, TSchema>> = {
+  ...coreFields,
+  ...accessFields,
+  storage: Type.Partial(coreFields.storage),
+};
 /** One bad entry of these does not cost the others. */
-const BY_ENTRY = ["users", "roles", "settings"];
+const BY_ENTRY = ["users", "roles", "settings", "storage"];
 
 /** Gives the places in the document that it has read. */
 export function readDeployments(document: unknown, lineOf: (keys: Keys) => number, parts: Parts): Keys[] {
@@ -40,7 +45,7 @@ export function readDeployments(document: unknown, lineOf: (keys: Keys) => numbe
 /** What the stack would refuse is left out, with a note. */
 function checked(spec: Record<string, unknown>, notes: string[]): Deployment["spec"] {
   const valid = (key: string, value: unknown, path: string): unknown => {
-    const placeholder = placeholderIn(textsIn(value).filter((text) => text !== "$external"));
+    const placeholder = placeholderIn(textsIn(value).filter((text) => text !== EXTERNAL_DB));
     const { value: fitted, problems } = checkShape(object({ [key]: SCHEMAS[key] as TSchema }), { [key]: value });
     // The declaration makes a name fit Kubernetes.
     const [problem] = key === "name" && typeof value === "string" ? [] : problems;
@@ -49,13 +54,13 @@ function checked(spec: Record<string, unknown>, notes: string[]): Deployment["sp
     notes.push(`${path} was left out: ${cause}`);
     return undefined;
   };
+  const validEntries = (key: string, entries: Record<string, unknown>): unknown =>
+    mapValues(entries, (entry, name) => {
+      const fitted = valid(key, { [name]: entry }, keyPath(key, name));
+      return isRecord(fitted) ? fitted[name] : undefined;
+    });
   const fields = mapValues(withoutEmpty(spec) ?? {}, (value, key) =>
-    BY_ENTRY.includes(key) && isRecord(value)
-      ? Object.assign(
-          {},
-          ...Object.entries(value).map(([name, entry]) => valid(key, { [name]: entry }, keyPath(key, name))),
-        )
-      : valid(key, value, key),
+    BY_ENTRY.includes(key) && isRecord(value) ? validEntries(key, value) : valid(key, value, key),
   );
   return withoutEmpty(fields) ?? {};
 }
