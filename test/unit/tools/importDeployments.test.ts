@@ -207,6 +207,7 @@ describe("an operator's resource", () => {
     [percona({ replsets: [{ size: 3 }, { size: 3 }] }), "asks for sharding (2 replsets)"],
     [{ ...community({ type: "ShardedCluster" }), kind: "MongoDB" }, "asks for sharding (spec.type)"],
     [{ shards: 2, shardsvr: { dataNode: { replicaCount: 2 } } }, "the chart mongodb-sharded"],
+    [{ architecture: "ReplicaSet", replicaSetName: "rs0" }, "write replicaset or standalone"],
     [community({ members: 1e9 }), "spec.members is no number of members"],
     [community({ users: [...users, ...users] }), "spec.users[1] has the name of an earlier entry"],
     [{ apiVersion: "v1", items: [community({ members: 1 }), community({ members: 3 })] }, "describe different sets"],

@@ -70,7 +70,12 @@ function membersOf(values: Values): object[] | undefined {
   }
   // An excerpt of the values may lack `architecture`, and a standalone mongod has no use for these keys.
   const isImplied = ["replicaCount", "replicaSetName"].some((key) => values.peek(key) !== undefined);
-  if ((values.take("architecture") ?? (isImplied && "replicaset")) !== "replicaset") return undefined;
+  const architecture = values.take("architecture") ?? (isImplied ? "replicaset" : "standalone");
+  if (architecture === "standalone") return undefined;
+  if (architecture !== "replicaset")
+    throw new Refusal(
+      `${values.at("architecture").path} is not one that the chart takes; write replicaset or standalone`,
+    );
   const hidden = (): object[] =>
     repeated(values, "hidden.replicaCount", 1, {
       hidden: true,
