@@ -8,9 +8,11 @@ export function seriesOf(version: string): string {
   return version.split(".").slice(0, 2).join(".");
 }
 
+const BY_NUMBERS = new Intl.Collator("en", { numeric: true });
+
 /** Negative if `a` is the older. Both are whole versions, or both are series. */
 export function compareVersions(a: string, b: string): number {
-  return a.localeCompare(b, "en", { numeric: true });
+  return BY_NUMBERS.compare(a, b);
 }
 
 export function isAtLeast(version: string, series: string): boolean {

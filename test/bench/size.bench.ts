@@ -71,7 +71,8 @@ test("100 users", async () => {
 test("100 collections", async () => {
   const indexes = Object.fromEntries([..."abcde"].map((field) => [field, { key: `{ ${field}: 1, at: -1 }` }]));
   const collections = Object.fromEntries(Array.from({ length: 100 }, (_, i) => [`shop.c${i}`, { indexes }]));
-  const sets = [await LabSet.deploy({ collections }), await LabSet.deploy()];
+  const members = onNodes(1);
+  const sets = [await LabSet.deploy({ members, collections }), await LabSet.deploy({ members })];
   const command = ["pulumi", "preview", "--expect-no-changes"];
   const [large, small] = await rounds(...sets.map((set) => () => measure(set, ...command)));
   report("preview of 100 collections against none", "s", column(large, "time"), 1.5, column(small, "time"));

@@ -2,7 +2,7 @@
 import type { SpecRule } from "../../schema/rules";
 import { type Keys, type Problem, Refusal, problem, problemsOf } from "../../shared/problem";
 import { parseShellValue } from "../../shared/shell/syntax";
-import { hasUnknown } from "../../shared/values";
+import { hasUnknown, same } from "../../shared/values";
 import { isAtLeast } from "../../shared/versions";
 import type { CollectionSpec, CollectionsSpec, IndexSpec } from "./schema";
 
@@ -60,7 +60,7 @@ export function versionProblems(spec: CollectionSpec, version: string, keys: Key
     [spec.changeStreamPreAndPostImages?.enabled, ["changeStreamPreAndPostImages"], "6.0"],
     [spec.validationAction === "errorAndLog", ["validationAction"], "8.2"],
     ...Object.entries(spec.indexes ?? {}).flatMap(([name, { key, partialFilterExpression }]) => {
-      const fields = [...read(key).keys()];
+      const fields = key.includes("$**") ? [...read(key).keys()] : [];
       const hasChoice = keysWithin(read(partialFilterExpression)).some((word) => word === "$in" || word === "$or");
       return [
         [fields.length > 1 && fields.some(isWildcard), ["indexes", name, "key"], "7.0"],
@@ -83,8 +83,8 @@ export function isWildcard(field: string): boolean {
   return field.endsWith("$**");
 }
 
-function read(text = "{}"): ReadonlyMap<string, unknown> {
-  return parseShellValue(text) as ReadonlyMap<string, unknown>;
+function read(text: string | undefined): ReadonlyMap<string, unknown> {
+  return text === undefined ? new Map() : (parseShellValue(text) as ReadonlyMap<string, unknown>);
 }
 
 function keysWithin(value: unknown): string[] {
@@ -106,7 +106,7 @@ function documentProblems(texts: Readonly<Record<string, string | undefined>>, k
       if (!(value instanceof Map)) return refuse("it is not a document");
       if (field === "collation" && !value.has("locale")) return refuse("it has no locale");
       // A date that moves would be a new validator or index in every preview.
-      return JSON.stringify(plain(value)) === JSON.stringify(plain(parseShellValue(text, 0)))
+      return !text.includes("Date") || same(plain(value), plain(parseShellValue(text, 0)))
         ? []
         : [problem([...keys, field], "MongoDB stores a fixed date here", 'write one, as in ISODate("2025-01-31")')];
     } catch (error) {
@@ -132,7 +132,7 @@ function problemsIn(spec: CollectionSpec, keys: Keys): Problem[] {
     );
   }
   const cluster = typeof clusteredIndex === "object" ? clusteredIndex : {};
-  const isById = JSON.stringify([...read(cluster.key ?? "{ _id: 1 }")]) === '[["_id",1]]' && cluster.unique !== false;
+  const isById = (cluster.key === undefined || same([...read(cluster.key)], [["_id", 1]])) && cluster.unique !== false;
   const notOfSeries = given.filter((key) => /^(valid|capped|clustered|changeStream)/.test(key) && spec[key] !== false);
   const { granularity, bucketMaxSpanSeconds: span, bucketRoundingSeconds: rounding } = timeseries ?? {};
   return [

@@ -260,6 +260,26 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     expect(Object.keys(await indexes(`re-${name}`))).toEqual(["_id_", "i"]);
   });
 
+  test("dbAdmin and read are enough to build, and a drop is a risk until the login can tell that it is safe", async () => {
+    const onAdmin = (body) => set.pool.command(set.hosts[0], body);
+    await onAdmin({
+      createUser: "deployer",
+      pwd: "test-only",
+      roles: ["dbAdmin", "read"].map((role) => ({ role, db: "shop" })),
+    });
+    const connection = { username: "deployer", password: "test-only" };
+    await insert("modest", [{ a: 1 }]);
+    const indexes = { a: { key: "{ a: 1 }", unique: true, collation: '{ locale: "fr" }' } };
+    const state = await up("modest", { connection, indexes });
+    expect(state.printed).toContain("reads 1 document");
+    expect(state.printed).not.toContain("risk");
+    expect((await preview("modest", { connection }, state)).printed).toContain(
+      "risk: index a is dropped: its use is unknown",
+    );
+    await onAdmin({ grantRolesToUser: "deployer", roles: ["clusterMonitor", "clusterManager"] });
+    expect((await up("modest", { connection }, state)).printed).not.toContain("risk");
+  });
+
   test("a dropped index is drift; an index that is taken out is dropped, unless a query control names it", async () => {
     const spec = { indexes: { a: { key: "{ a: 1 }" }, b: { key: "{ b: 1 }" } } };
     let state = await up("drops", spec);

@@ -69,8 +69,17 @@ export function flatProjection(projection: Document = {}, prefix = ""): Record<s
   return Object.fromEntries(entries.filter(([path, isIncluded]) => path !== "_id" || isIncluded));
 }
 
-/** All that `collMod` can never change, and `unique`. */
+/** A plan compares every index with every other. */
+const definitions = new WeakMap<Index, Record<string, string>>();
+
 function definitionOf(index: Index): Record<string, string> {
+  const definition = definitions.get(index) ?? define(index);
+  definitions.set(index, definition);
+  return definition;
+}
+
+/** All that `collMod` can never change, and `unique`. */
+function define(index: Index): Record<string, string> {
   const { default_language = "english", language_override = "language", bits = 26, min = -180, max = 180 } = index;
   const simple = { unique: Boolean(index.unique), sparse: Boolean(index.sparse), weights: index.weights };
   return {
