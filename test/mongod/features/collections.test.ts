@@ -277,7 +277,8 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
       "risk: index a is dropped: its use is unknown",
     );
     await onAdmin({ grantRolesToUser: "deployer", roles: ["clusterMonitor", "clusterManager"] });
-    expect((await up("modest", { connection }, state)).printed).not.toContain("risk");
+    const { printed } = await up("modest", { connection }, state);
+    expect(printed).toContain("risk: index a is dropped: it no longer refuses duplicates\n");
   });
 
   test("a dropped index is drift; an index that is taken out is dropped, unless a query control names it", async () => {
