@@ -233,7 +233,6 @@ function checkIndex(name: string, index: IndexSpec, { capped, timeseries }: Coll
     ),
     ...only("text", kinds.includes("text"), "weights", "default_language", "language_override"),
     ...only("2d", kinds.includes("2d"), "bits", "min", "max"),
-    ...only("2dsphere", kinds.includes("2dsphere"), "2dsphereIndexVersion"),
     ...only("$**", hasWildcard && pattern.has("$**"), "wildcardProjection"),
   ];
 }

@@ -23,7 +23,6 @@ const index = object(
     default_language: Optional(text("Of a text index.", { default: "english" })),
     language_override: Optional(text("The field that names a document's language.", { default: "language" })),
     wildcardProjection: Optional(document("The fields that a `$**` index includes or leaves out.")),
-    "2dsphereIndexVersion": Optional(Type.Integer({ minimum: 1, description: "The server chooses if absent." })),
     bits: Optional(Type.Integer({ minimum: 1, maximum: 32, default: 26, description: "Of a `2d` index." })),
     min: Optional(Type.Number({ default: -180, description: "Of a `2d` index." })),
     max: Optional(Type.Number({ default: 180, description: "Of a `2d` index." })),

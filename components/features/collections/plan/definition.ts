@@ -99,10 +99,8 @@ export function expiryOf({ expireAfterSeconds }: Index): number | undefined {
 /** The names of the options in which the two differ. */
 export function differences(live: Index, wanted: Index): string[] {
   const [has, wants] = [definitionOf(live), definitionOf(wanted)];
-  const sphere = wanted["2dsphereIndexVersion"];
   return [
     ...Object.keys(wants).filter((option) => has[option] !== wants[option]),
-    ...(sphere !== undefined && sphere !== live["2dsphereIndexVersion"] ? ["2dsphereIndexVersion"] : []),
     ...(expiryOf(live) === expiryOf(wanted) ? [] : ["expireAfterSeconds"]),
     ...(Boolean(live.hidden) === Boolean(wanted.hidden) ? [] : ["hidden"]),
   ];

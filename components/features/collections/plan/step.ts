@@ -18,7 +18,6 @@ export interface Index {
   readonly default_language?: string;
   readonly language_override?: string;
   readonly wildcardProjection?: Document;
-  readonly "2dsphereIndexVersion"?: number;
   readonly bits?: number;
   readonly min?: number;
   readonly max?: number;
