@@ -49,6 +49,12 @@ module.exports = {
       { path: "^components/features/", pathNot: "^components/features/$1/" },
     ),
     forbid(
+      "old-backups-stand-apart",
+      "One file picks the format of a backup.",
+      { pathNot: "^components/features/backup/(pbm/|formats\\.ts$)" },
+      { path: "^components/features/backup/pbm/" },
+    ),
+    forbid(
       "library-stands-alone",
       "The package does not depend on those that use it.",
       { path: "^components/" },

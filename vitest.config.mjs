@@ -25,6 +25,7 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     reporters: ["verbose", "./test/support/closingLine.mjs"],
+    globalSetup: "scripts/bundleAgent.mjs",
     sequence: { sequencer: SlowFirst },
     projects: [
       tier("unit", 2 * MINUTES),

@@ -1,4 +1,4 @@
-// The compiler leaves the shell scripts behind, and the compiled code reads them from beside itself.
+// The compiler leaves the shell scripts and the agent's bundle behind, and the compiled code reads them from beside itself.
 import { cpSync } from "node:fs";
 
 cpSync("components", "dist/components", { recursive: true, filter: (path) => !path.endsWith(".ts") });

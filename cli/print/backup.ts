@@ -17,7 +17,14 @@ const COLUMNS: readonly Column<ListedBackup>[] = [
 
 export function renderBackups({ storage, backups, ranges, gaps }: BackupList, terminal: Terminal): string[] {
   const fact = (label: string, text: string): string[] => wrap(terminal, text, label.padEnd(13), "dim");
-  const rows = table(terminal, COLUMNS, backups, ({ error }) => wrap(terminal, error ?? "", "  └ ", "dim"));
+  const rows = table(terminal, COLUMNS, backups, ({ error, format }) =>
+    wrap(
+      terminal,
+      error ?? (format === "pbm" ? "saved by release 0.2, so a restore may not be exact" : ""),
+      "  └ ",
+      "dim",
+    ),
+  );
   return [
     ...(backups.length === 0 ? ["The set has no backup."] : rows),
     "",

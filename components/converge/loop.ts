@@ -66,7 +66,9 @@ export async function runLoop<Seen, Step extends { readonly kind: string }>(
     }
     try {
       await executors.execute(step, seen);
+      // A step such as a restore may take longer than any wait that follows it.
       if (isRepeat) await deadline.tolerateStall(waitFor(`"${text}" to take effect`), seen);
+      else deadline.madeProgress();
     } catch (error) {
       deadline.tolerateFailure(text, error);
       await sleep(RETRY_MS);

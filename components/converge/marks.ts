@@ -3,13 +3,7 @@
 import { type Kube, type KubernetesApi, hasStatus, namespaced } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
 import type { Identity } from "../clients/kubernetes/runtimeSecret";
-import {
-  type RetainedVolumes,
-  markOf,
-  mayPatchVolumes,
-  podOfVolume,
-  readRetainedVolumes,
-} from "../observe/kubernetes/retainedVolumes";
+import { type RetainedVolumes, markOf, podOfVolume, readRetainedVolumes } from "../observe/kubernetes/retainedVolumes";
 import type { Observation } from "../observe/observer";
 import { isRunning } from "../plan/observed";
 import type { PodPlace } from "../schema/groups";
@@ -37,17 +31,6 @@ function markText({ replicaSetName, clusterDomain, featureCompatibility, locatio
   // A finished restore belongs to one deployment, and a part of the data stays a part wherever the volumes return.
   const unfinished = restore === "unfinished" ? restore : undefined;
   return canonicalJson({ replicaSetName, clusterDomain, featureCompatibility, locations, restore: unfinished });
-}
-
-/** For a change of the identity that comes after the plan. */
-export async function rewriteMarks(api: KubernetesApi, set: SetName, identity: Identity): Promise<void> {
-  const { replicaSetId: id } = identity;
-  if (id === undefined || !(await mayPatchVolumes(api))) return;
-  const marked = (await readRetainedVolumes(api, set))?.all.filter((volume) => markOf(volume) === id) ?? [];
-  await writeMarks(
-    api,
-    marked.map((volume) => ({ volume, id, text: markText(identity) })),
-  );
 }
 
 /** The marks that are not as they should be. Those that come off are first, so that no member ever has two. */

@@ -35,7 +35,10 @@ export class RuntimeSecret {
   /** Names the stack that owns the set. A stack that has no state of the set has no ReplicaSetConfig for it either. */
   adopt(stored: StoredRuntime, owner: Annotations, hasState: boolean, identity: Identity | undefined): Promise<void> {
     const hasConfigResource = (hasState && isInStack(stored)) || undefined;
-    return this.write(stored, { ...stored.state, identity, hasConfigResource }, owner);
+    // The voters of a set that is given up would start at once on their empty directories, ahead of a restore.
+    const isGivenUp = identity?.setAsideIn !== undefined && stored.state.identity?.setAsideIn === undefined;
+    const voters = isGivenUp ? undefined : stored.state.voters;
+    return this.write(stored, { ...stored.state, identity, hasConfigResource, voters }, owner);
   }
 
   /** The ReplicaSetConfig is deleted, and the set goes on running. */
@@ -47,6 +50,7 @@ export class RuntimeSecret {
   finishUpdate({ paused, version }: { readonly paused?: boolean; readonly version: string }): Promise<void> {
     return this.change(({ identity }) => ({
       resyncing: undefined,
+      restore: undefined,
       hasConfigResource: true,
       paused,
       identity: identity && !paused ? { ...identity, version } : identity,
@@ -61,8 +65,13 @@ export class RuntimeSecret {
     return this.change(() => ({ identity }));
   }
 
-  recordRestore(restore: Identity["restore"], lastSeen: Identity): Promise<void> {
-    return this.change(({ identity = lastSeen }) => ({ identity: { ...identity, restore } }));
+  beginRestore(restore: RuntimeState["restore"]): Promise<void> {
+    return this.change(() => ({ restore }));
+  }
+
+  /** Lets the members take the restored files. */
+  finishRestore(voters: readonly string[] | undefined): Promise<void> {
+    return this.change(({ restore }) => ({ restore: restore && { ...restore, isWhole: true }, voters }));
   }
 
   /** `next` holds the keys and certificates that members start with from now on, and was made from `stored`. */

@@ -1,6 +1,7 @@
-import type { KubernetesApi } from "../clients/kubernetes/api";
+import type { Kube, KubernetesApi } from "../clients/kubernetes/api";
 import type { MemberPool } from "../clients/mongo/memberPool";
 import type { Goal } from "../plan/observed";
+import type { SeededSet } from "../plan/restore";
 import type { SetName } from "../shared/names";
 import type { ConfigInputs, WorkloadInputs } from "./inputs";
 import type { Material } from "./security/material";
@@ -22,6 +23,14 @@ export interface Memory {
   resync?: readonly string[];
 }
 
+/** The parts of steps that only the feature of backups can do. */
+export interface BackupSteps {
+  /** Puts whole files into a folder on the volume of each member that it gives back. `pods` are by host. */
+  restore(cluster: Cluster, pods: ReadonlyMap<string, Kube.V1Pod>): Promise<SeededSet>;
+  /** Lets a backup of these members end, and saves a slice. It only warns where it cannot. */
+  beforeLeaving(primary: string, hosts: readonly string[]): Promise<void>;
+}
+
 /** What observing and acting share for the length of one run. */
 export interface Context {
   readonly inputs: ConfigInputs;
@@ -29,6 +38,8 @@ export interface Context {
   readonly pool: MemberPool;
   readonly cluster?: Cluster;
   readonly memory: Memory;
+  /** Only in an update on Kubernetes. */
+  readonly backups?: BackupSteps;
   /** Pulumi is creating the ReplicaSetConfig. If the set already has one, the user gave `--replace`. */
   readonly isCreating?: boolean;
 }

@@ -44,6 +44,8 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly retain?: boolean;
   readonly oplog: OplogSettings;
   readonly jobNamespace?: string;
+  /** It also holds what `BackupSteps` needs. */
+  readonly restore?: { readonly description: string };
 }
 
 /** The inputs of the ReplicaSetConfig resource. */

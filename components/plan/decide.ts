@@ -38,6 +38,7 @@ import {
   regainCommitment,
   regainPrimary,
 } from "./primary";
+import { restoreInstead } from "./restore";
 import { changeSecurity, repairSecurity } from "./security";
 import type { Step } from "./steps";
 import { changeRetention, rebindVolumes } from "./volumes";
@@ -61,7 +62,8 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     startPods(observed, goal) ??
     rebindVolumes(observed, goal);
   if (first !== undefined) return first;
-  if (observed.config === undefined) return prepareInitiation(observed, goal) ?? initiateOnBestMember(observed, goal);
+  if (observed.config === undefined)
+    return prepareInitiation(observed, goal) ?? restoreInstead(initiateOnBestMember(observed, goal), observed, goal);
   if (!isRunning(observed))
     return (
       moveEmptyMembers(observed, goal) ??

@@ -31,6 +31,8 @@ export function votersToList(observed: Observed, goal: Goal): readonly string[] 
   const { config, workload } = observed;
   const listed = workload?.voters;
   if (config === undefined) {
+    // The members of a restore wait for their files.
+    if (goal.workload?.restore !== undefined) return listed;
     const waiting = hostsOf(goal.config).filter((host) => processAt(observed, host).pod?.waitsEmpty);
     return waiting.length > 0 &&
       hostsOf(goal.config).every((host) => isEmpty(observed, host)) &&
@@ -47,7 +49,7 @@ export function votersToList(observed: Observed, goal: Goal): readonly string[] 
 
 /** The list that must stand before the step runs: a member is on it before it gets its vote. */
 export function votersToListBefore(step: Step, observed: Observed): readonly string[] | undefined {
-  if (!("config" in step)) return observed.workload?.voters;
+  if (!("config" in step) || step.kind === "restore") return observed.workload?.voters;
   // With no list every empty member waits, and a first list could release one before the force has run.
   if (step.kind === "force" && observed.workload?.voters === undefined) return undefined;
   const current = observed.config === undefined ? [] : dataVotersOf(observed.config);

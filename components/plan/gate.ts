@@ -28,7 +28,7 @@ import {
   volumeAt,
 } from "./observed";
 import { refuseLeavingInPause } from "./pods";
-import type { Step } from "./steps";
+import type { Step, StepOf } from "./steps";
 
 export interface Guard {
   readonly invariant: number;
@@ -41,8 +41,12 @@ export interface Guard {
 const plannerFault = (cause: string): Blocked =>
   blocked(cause, "run pulumi up again, and report it if it happens twice");
 
+const makesSet = (step: Step): step is StepOf<"initiate" | "restore"> & Step =>
+  ["initiate", "restore"].includes(step.kind);
+
 /** The hosts that the step brings into the set, and whose databases an initial sync will drop. */
 function joinedBy(step: Step, observed: Observed): string[] {
+  if (step.kind === "restore") return hostsOf(step.config);
   if (step.kind === "initiate") return hostsOf(step.config).filter((host) => host !== step.host);
   return step.kind === "reconfig" ? addedBy(step.config, observed) : [];
 }
@@ -56,7 +60,7 @@ const identity: Guard = {
   rule: "no empty set takes the place of an earlier one unasked",
   objection(step, observed, goal) {
     const holdsData = step.kind === "initiate" && processAt(observed, step.host).holds === "data";
-    if (step.kind !== "initiate" || observed.earlierSet === undefined || mayInitiate(observed, goal)) return undefined;
+    if (!makesSet(step) || observed.earlierSet === undefined || mayInitiate(observed, goal)) return undefined;
     const { token } = observed.earlierSet;
     // A claim that has been read as empty may be a new one, under the name of one that was deleted.
     const isReadAsEmpty = (location: string): boolean =>
@@ -74,7 +78,7 @@ const everyMemberRead: Guard = {
   invariant: 1,
   rule: "a set is initiated only when every member has been read and has no config",
   objection(step, observed) {
-    if (step.kind !== "initiate") return undefined;
+    if (!makesSet(step)) return undefined;
     // A listed voter counts even if it is no longer declared.
     const listed = podHostsOf(observed).filter(
       (host) => observed.workload?.voters?.includes(host) && !observed.earlierSet,

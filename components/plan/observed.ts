@@ -124,6 +124,8 @@ export interface Workload {
   readonly oplog: OplogSettings;
   /** The hosts that may have acknowledged writes as voters, as the start script is told. Absent until first written. */
   readonly voters?: readonly string[];
+  /** A restore has filled every member's folder, and the members may take those files. */
+  readonly isRestored?: boolean;
   /** A new claim gets the size that the StatefulSet was created with, which is less than the declared one. */
   readonly newClaimsTooSmall?: boolean;
   /** The CA in use is ours, but its private key is lost, so it can sign nothing more. */
@@ -191,6 +193,8 @@ export interface Goal extends Membership {
     readonly provisioned?: readonly string[];
     readonly retain?: boolean;
     readonly paused?: boolean;
+    /** A set that has never run starts from this backup. */
+    readonly restore?: { readonly description: string };
   };
 }
 

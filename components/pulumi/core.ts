@@ -1,7 +1,7 @@
 // The core's children of a MongoReplicaSet, in the order in which Pulumi must create them.
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../clients/connection";
-import type { AddedBackupMember, ConfigInputs } from "../observe/inputs";
+import type { AddedBackupMember, ConfigInputs, WorkloadInputs } from "../observe/inputs";
 import type { SecretUse } from "../observe/security/ownSecret";
 import { describeVolumes, immutableFieldsOf } from "../schema/checkTransition";
 import {
@@ -49,8 +49,8 @@ export interface CoreNeeds {
   readonly secrets?: readonly SecretUse[];
   /** Added to a certificate that we generate. */
   readonly certificateNames?: readonly string[];
-  /** The feature fills the set from a backup, and finishes a restore that an earlier update began. */
-  readonly isRestored?: boolean;
+  /** The plan fills a new set from a backup. */
+  readonly restore?: WorkloadInputs["restore"];
   /** Added to the workload's inputs; see VolatileSettings in converge/convergence.ts. */
   readonly volatileSettings?: object;
 }
@@ -62,6 +62,8 @@ export interface CoreOptions {
   /** Keys that were left out of the spec, because a preview does not know them yet. */
   readonly unknownKeys: readonly string[];
   readonly needs: readonly CoreNeeds[];
+  /** Declares what the plan needs from features. Its scope waits for the refusals and the namespace. */
+  readonly beforePlan: (scope: Scope) => pulumi.Resource[];
 }
 
 /** What the core gives a feature. */
@@ -81,7 +83,7 @@ export interface RunningSet {
 export function declareCore(
   outer: Scope,
   spec: CoreSpec,
-  { connection, ownership, explicitProvider, unknownKeys, needs }: CoreOptions,
+  { connection, ownership, explicitProvider, unknownKeys, needs, beforePlan }: CoreOptions,
 ): RunningSet {
   const { storage } = spec;
   const groups = groupsOf(spec);
@@ -90,12 +92,13 @@ export function declareCore(
     groups,
     needs.flatMap(({ certificateNames = [] }) => certificateNames),
   );
+  const restore = needs.find((need) => need.restore)?.restore;
   const featureRules = needs.flatMap(({ operateRules = [] }) => operateRules);
   const prerequisites = outer.declare(Prerequisites, "", {
     connection,
     ...ownership,
     startEmpty: spec.startEmpty,
-    isRestored: needs.some(({ isRestored }) => isRestored) || undefined,
+    isRestored: restore && true,
     immutable: immutableFieldsOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
@@ -151,11 +154,14 @@ export function declareCore(
       template: workloads.find(({ member }) => member === undefined)?.template ?? "",
       templates: byName(workloads, ({ template }) => template),
       image: imageOf(spec),
+      restore,
       leavesZlibOut: leavesZlibOut(spec) || undefined,
     },
     statefulSetUid: statefulSets[0]?.metadata.uid,
   };
-  const config = scope.following(...statefulSets).declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
+  const config = scope
+    .following(...statefulSets, ...beforePlan(scope))
+    .declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
 
   return {
     ready: config,

@@ -1,6 +1,6 @@
 // The checks and warnings of the core and of every feature, together.
 import { ACCESS_RULES, checkLoginMechanism } from "../features/access/check";
-import { BACKUP_RULES, backupWarnings } from "../features/backup/check";
+import { BACKUP_RULES } from "../features/backup/check";
 import { BACKUP_MEMBER_RULES } from "../features/backup/checkMember";
 import { COLLECTION_RULES } from "../features/collections/check";
 import { EXPOSE_RULES, exposeWarnings } from "../features/expose/check";
@@ -16,7 +16,7 @@ import { type ReplicaSetSpec, componentSchema } from "./schema";
 /** The exporter's user logs in as the declared users do. */
 const LOGIN_RULE: SpecRule<ReplicaSetSpec> = [
   ["mongod", "version", "image", "uncheckedMongodOptions", "users", "metrics"],
-  (spec) => checkLoginMechanism(withMetricsLogin(spec, false)),
+  (spec) => checkLoginMechanism(withMetricsLogin(spec)),
 ];
 
 export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
@@ -38,6 +38,5 @@ export function specWarnings(spec: ReplicaSetSpec): string[] {
     ...mongodOptionWarnings(spec),
     ...queryControlWarnings(spec),
     ...exposeWarnings(spec),
-    ...backupWarnings(spec),
   ];
 }

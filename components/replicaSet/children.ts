@@ -2,14 +2,14 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { type UserAccess, accessNeeds, declareAccess } from "../features/access/declare";
 import {
+  backupFactsOf,
   backupNeeds,
   declareBackup,
-  declareRestore,
+  declareBundle,
   declareRestoreSource,
   withAgentsAdmitted,
 } from "../features/backup/declare";
 import { withBackupMember } from "../features/backup/member";
-import { deadlinesOf } from "../features/backup/schedule";
 import { declareCollections } from "../features/collections/declare";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";
@@ -29,31 +29,35 @@ export interface Children {
   readonly metricsUrls?: pulumi.Output<Record<string, string>>;
 }
 
-export function declareChildren(scope: Scope, declared: ReplicaSetSpec, options: Omit<CoreOptions, "needs">): Children {
+export function declareChildren(
+  scope: Scope,
+  declared: ReplicaSetSpec,
+  options: Omit<CoreOptions, "needs" | "beforePlan">,
+): Children {
   const spec = withBackupMember(declared);
-  const withLogins = withMetricsLogin(spec, spec.backup !== undefined);
-  const deadlines = spec.backup && deadlinesOf(spec.backup);
+  const withLogins = withMetricsLogin(spec);
+  const backups = backupFactsOf(spec);
+  const userIds = Object.entries(withLogins.users ?? {}).map(([name, { db }]) => `${db}.${name}`);
   const needs = [
     accessNeeds(withLogins),
     queryControlNeeds(spec),
     exposeNeeds(spec),
-    backupNeeds(spec),
-    metricsNeeds(spec, deadlines),
+    backupNeeds(spec, userIds),
+    metricsNeeds(spec, backups),
   ];
   const core = declareCore(
     declareRestoreSource(spec, scope, options.connection),
     withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
-    { ...options, needs },
+    { ...options, needs, beforePlan: (early) => declareBundle(spec, early) },
   );
-  const restored = declareRestore(spec, core);
-  const { logins, secrets } = declareAccess(withLogins, restored);
+  const { logins, secrets } = declareAccess(withLogins, core);
   // A failure in another feature ends the update, and must not leave apps with the Secrets of the set as it was.
-  const running = { ...restored, scope: restored.scope.alsoFollowing(...secrets) };
+  const running = { ...core, scope: core.scope.alsoFollowing(...secrets) };
   const collections = declareCollections(spec, running, spec.restoreFrom !== undefined);
   declareQueryControls(spec, { ...running, scope: running.scope.alsoFollowing(...collections) });
   const addresses = declareExpose(spec, running);
   declareBackup(spec, running);
-  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, deadlines);
+  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, backups);
   scope.declareDeletionGuard();
   const users = Object.fromEntries(Object.entries(logins).filter(([name]) => Object.hasOwn(spec.users ?? {}, name)));
   return { ready: running.ready, users, addresses, metricsUrls };

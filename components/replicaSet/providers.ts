@@ -5,7 +5,13 @@ import { VOLATILE_SETTINGS } from "../features/volatileSettings";
 import { adaptProvider } from "../pulumi/providers/adapt";
 import { engineAddress, exitWithEngine } from "../pulumi/providers/engine";
 import { EngineLog } from "../pulumi/providers/engineLog";
-import { type DescribeBackups, type FollowSet, type ProviderFactory, ProviderRun } from "../pulumi/providers/run";
+import {
+  type DescribeBackups,
+  type FollowSet,
+  type MakeBackupSteps,
+  type ProviderFactory,
+  ProviderRun,
+} from "../pulumi/providers/run";
 
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
 export const PROVIDER_MODULES = {
@@ -27,13 +33,13 @@ export const PROVIDER_MODULES = {
   QuerySettings: "../features/queryControls/querySettings/provider",
   ExternalAddress: "../features/expose/externalAddress/provider",
   BackupStorage: "../features/backup/backupStorage/provider",
+  BackupPrefix: "../features/backup/backupPrefix/provider",
   BackupConfig: "../features/backup/backupConfig/provider",
   RestoreSource: "../features/backup/restoreSource/provider",
-  Restore: "../features/backup/restore/provider",
 } as const;
 
 /** No longer declared, but a stored state may hold them. They stand for nothing, so the next update just drops them. */
-const RETIRED_KINDS: readonly string[] = ["DefaultStorageClass", "LeaseRight", "MonitoredSet"];
+const RETIRED_KINDS: readonly string[] = ["DefaultStorageClass", "LeaseRight", "MonitoredSet", "Restore"];
 
 const describeBackups: DescribeBackups = async (pool, hosts) =>
   (await import("../features/backup/findings.js")).describeNewestBackup(pool, hosts);
@@ -41,10 +47,13 @@ const describeBackups: DescribeBackups = async (pool, hosts) =>
 const followSet: FollowSet = async (context, namespaces) =>
   (await import("../features/access/liveSecrets.js")).followSet(context, namespaces);
 
+const backupSteps: MakeBackupSteps = async (...parts) =>
+  new (await import("../features/backup/steps.js")).Backups(...parts);
+
 /** Pulumi loads this module once in each process that serves providers. */
 const address = engineAddress();
 const log = new EngineLog(address);
-const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact, followSet);
+const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact, followSet, backupSteps);
 if (address !== undefined) exitWithEngine(address);
 logTo(log);
 

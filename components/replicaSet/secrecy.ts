@@ -1,7 +1,7 @@
 import type { Reach } from "../pulumi/inputs";
 
 const MEMBER_PODS = ["StatefulSet", "ScratchPod"];
-const OTHER_PODS = ["Deployment", "CronJob", "BackupConfig", "Restore"];
+const OTHER_PODS = ["Deployment", "CronJob", "BackupPrefix", "BackupConfig"];
 
 /**
  * By key, the kinds of child that are made from it. A secret under a key that is not listed makes the inputs of every
@@ -15,7 +15,7 @@ export const REACH: Reach = {
   mongod: ["ConfigMap", ...MEMBER_PODS, ...OTHER_PODS],
   "storage.directories.ssh": ["Command"],
   "backup.storage": ["Prerequisites", "BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
-  restoreFrom: ["Prerequisites", "RestoreSource", "Restore"],
+  restoreFrom: ["Prerequisites", "RestoreSource", "ReplicaSetConfig"],
   collections: ["Collection"],
   querySettings: ["QuerySettings"],
   indexFilters: ["IndexFilter", "ReplicaSetConfig"],

@@ -47,6 +47,8 @@ export const statefulSetName = (set: string, member?: string): string =>
 export const statefulSetOfPod = (pod: string): string => pod.replace(/-\d+$/, "");
 export const ordinalOfPod = (pod: string): number => Number(/-(\d+)$/.exec(pod)?.[1]);
 export const claimName = (pod: string): string => `${DATA_VOLUME}-${pod}`;
+/** In a member's directory: the files that a restore has made ready. */
+export const restoredFolder = (label: string): string => `.restored-${label}`;
 export const runtimeSecretName = (name: string): string => `${name}-runtime`;
 /** The ConfigMap that a destroy leaves behind. */
 export const identityRecordName = (name: string): string => `${name}-identity`;

@@ -1,9 +1,8 @@
 // One set at 200 MB and at 2 GB: backups beside mongodump, a dump through `replset connect`, a restart and a replacement.
 import { writeFileSync } from "node:fs";
-import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startWriter } from "../support/app";
-import { Bucket, IMAGES, replsetOf } from "../support/backups";
+import { Bucket, IMAGES, ON_NODE_4, replsetOf } from "../support/backups";
 import { addData } from "../support/bulkData";
 import { run } from "../support/cluster";
 import { labEnv } from "../support/lab";
@@ -12,11 +11,14 @@ import { peakMemory } from "../support/processes";
 import { mongoTools } from "../support/tools";
 import { column, report, rounds, seconds } from "./figures";
 
-const [AGENT, PROVIDER, CONNECT] = [
-  /^pbm-agent/,
+const [AGENT, RCLONE, PROVIDER, CONNECT] = [
+  /^node .*bundle\.js\.br/,
+  /^\/work\/rclone rcd/,
   /dynamic-provider|pulumi-resource-pulumi-nodejs/,
   /^\S*node .*main\.js connect/,
 ];
+/** Collections, for mongodump and mongorestore. */
+const AT_ONCE = Number(process.env.BENCH_AT_ONCE ?? 4);
 const BUSY_WRITERS = 3;
 const MEMBERS = [1, 2].map((number) => ({ name: `m${number}`, node: `node-${number}` }));
 
@@ -36,14 +38,14 @@ beforeAll(async () => {
     mongoTools(),
   ]);
   bucket = await Bucket.create(set.spec.namespace);
-  await set.edit({ backup: { storage: bucket.storage("pbm"), pointInTime: false } }).up();
+  await set.edit({ backup: { storage: bucket.storage("shop"), member: ON_NODE_4, pointInTime: false } }).up();
 });
 afterAll(async () => {
   await Promise.all([set.remove(), empty.remove()]);
   bucket.remove();
 });
 
-/** A pipe between one of MongoDB's tools and the same bucket, with as many collections at once as PBM has. */
+/** A pipe between one of MongoDB's tools and the same bucket. */
 async function byHand(target, script) {
   const { spec, stack, host, ordinals } = target;
   const key = encodeURIComponent(JSON.parse((await target.secret("mongo-runtime"))["state.json"]).keys[0].value);
@@ -70,6 +72,13 @@ async function measured(pattern, work) {
   return { time, memory, ...result };
 }
 
+/** The sum of the two processes' peaks, which may be more than the pod ever used. */
+async function inAgentsPod(work) {
+  let result;
+  const ofRclone = await peakMemory(RCLONE, async () => (result = await measured(AGENT, work)));
+  return { ...result, memory: result.memory + ofRclone };
+}
+
 async function updateUnderWriters(changes) {
   const uri = await set.uri();
   const writers = await Promise.all(Array.from({ length: BUSY_WRITERS - 1 }, () => startWriter(uri)));
@@ -88,25 +97,21 @@ describe.each([
 
   test("backup", async () => {
     const [ours, theirs] = await rounds(
-      () => measured(AGENT, () => succeed("backup", "now")),
-      () => byHand(set, 'mongodump $TOOL -j 2 --oplog | rclone rcat "$ARCHIVE"'),
+      () => inAgentsPod(() => succeed("backup", "now")),
+      () => byHand(set, `mongodump $TOOL -j ${AT_ONCE} --oplog | rclone rcat "$ARCHIVE"`),
     );
-    report(`backup of ${size}`, "s", column(ours, "time"), added > 200 ? 1.5 : undefined, theirs);
-    report("memory of an agent in it", "MB", column(ours, "memory"), 512);
+    report(`backup of ${size}`, "s", column(ours, "time"), added > 200 ? 1 : undefined, theirs);
+    report("memory of the agent and rclone in it", "MB", column(ours, "memory"), 256);
   });
 
   test("restore", async () => {
+    const flags = `-j ${AT_ONCE} --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=2`;
     const [ours, theirs] = await rounds(
-      () => measured(AGENT, () => succeed("backup", "drill", "--json")),
-      () =>
-        byHand(
-          empty,
-          'rclone cat "$ARCHIVE" | mongorestore $TOOL -j 1 --drop --nsInclude="shop.*" --numInsertionWorkersPerCollection=4',
-        ),
+      () => inAgentsPod(() => succeed("backup", "drill", "--json")),
+      () => byHand(empty, `rclone cat "$ARCHIVE" | mongorestore $TOOL ${flags}`),
     );
-    report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 1.5 : undefined, theirs);
-    report("memory of an agent in it", "MB", column(ours, "memory"), 512);
-    report("memory of an idle agent", "MB", [await peakMemory(AGENT, () => sleep(1000))], 100);
+    report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 0.5 : undefined, theirs);
+    report("memory of the agent and rclone in it", "MB", column(ours, "memory"), 256);
   });
 
   test("connect", async () => {

@@ -1,11 +1,12 @@
 // Three members with TLS, from turning backups on to turning them off. test/long has the faults and each kind of damage.
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync, readdirSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { APP_CLIENT, appCommand } from "../support/app";
 import {
   Bucket,
   IMAGES,
+  ON_NODE_4,
   awaitSlice,
   findAll,
   idsIn,
@@ -25,13 +26,14 @@ beforeAll(async () => {
   const networkPolicy = { clients: [APP_CLIENT] };
   set = await LabSet.deploy({ tls: true, images: IMAGES, networkPolicy, replicaSetName: "Shop.RS" });
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
-  copy = await LabSet.declare({ name: "copy", members: onNodes(4), images: IMAGES, networkPolicy });
+  copy = await LabSet.declare({ name: "copy", members: onNodes(4, 1), images: IMAGES, networkPolicy });
   bucket = await Bucket.create(set.spec.namespace, copy.spec.namespace);
   // Half a day away: a scheduled backup in the middle of these tests would be one that they do not count on.
   const schedule = `0 ${(new Date().getUTCHours() + 12) % 24} * * *`;
-  backup = { storage: bucket.storage(PREFIX), schedule, pointInTime: { everySeconds: 3 } };
+  backup = { storage: bucket.storage(PREFIX), member: ON_NODE_4, schedule, pointInTime: { everySeconds: 3 } };
   members = await set.podUids();
   await set.storeOrders(300);
+  await set.onPrimary({ createUser: "analyst", pwd: "production's", roles: ["read"] }, "shop");
   await set.onPrimary({ createIndexes: "writes", indexes: [{ key: { at: -1 }, name: "newest" }] }, "shop");
 });
 afterAll(async () => {
@@ -57,17 +59,16 @@ longTest("a wrong key fails the update with its cause", async () => {
 
 test("turning backups on ends with a backup and a slice, restarts no member, and stores no key", async () => {
   const output = await set.edit({ backup }).up();
-  expect(output).toMatch(/backup \S+ is done.*slices arrive/s);
-  expect(await set.podUids()).toEqual(members);
+  expect(output).toMatch(/add mongo-backup-0.*backup \S+ is done.*slices arrive/s);
+  expect(await set.podUids()).toEqual([...members, expect.any(String)]);
+  expect(await set.uri()).not.toContain("backup");
 
   const { json } = await replsetOf(set, "backup", "list", "--json");
   expect(json).toMatchObject({ backups: [{ status: "done" }], ranges: [{}], gaps: [] });
   expect((await replsetOf(set, "status")).text).toMatch(/Backups newest backup .* old, newest slice \d+ s old/);
 
   const key = (await set.secret(bucket.s3.secretName)).AWS_SECRET_ACCESS_KEY;
-  const inDatabase = await Promise.all(
-    ["pbmConfig", "pbmBackups", "pbmLog"].map((find) => findAll(set, "admin", { find })),
-  );
+  const inDatabase = await findAll(set, "admin", { find: "replsetBackups" });
   const state = (await set.stack.run(["stack", "export", "--show-secrets"])).stdout;
   expect([JSON.stringify(inDatabase), state, set.stack.transcript].filter((text) => text.includes(key))).toEqual([]);
   expect(await set.stack.preview("--expect-no-changes")).not.toMatch(/warning: (drift|Undefined value)/);
@@ -128,26 +129,34 @@ test("restoreFrom refuses a time that it cannot restore, and a set that has data
   set.edit({ restoreFrom: undefined });
 });
 
-test("restoreFrom initiates a set of another name with exactly those writes, goes on after a kill, and never restores again", async () => {
+test("restoreFrom makes a set of another name with exactly those writes, goes on after a kill, and never restores again", async () => {
   const untouched = () =>
     bucket
       .files(PREFIX)
-      .filter((file) => !/pbmPitr|\.pbm\.init/.test(file))
+      .filter((file) => !file.includes("/slices/"))
       .map((file) => [file, statSync(file).mtimeMs]);
   const before = untouched();
   const stack = copy.edit({
     restoreFrom: { storage: backup.storage, replicaSetName: "Shop.RS", time: isoSecond(second) },
   });
-  await stack.killUpdateAt(/restore: copying/);
+  await stack.killUpdateAt(/restore of copy-0: downloading/);
+  expect(stack.transcript).toContain(`1. start copy-1`);
+  expect(stack.transcript).toContain(`2. restore every write before ${isoSecond(second)} from s3://`);
   expect(stack.transcript).toMatch(new RegExp(`restores Shop.RS from .* with every write before ${isoSecond(second)}`));
   expect(await copy.kubectl("get", "secrets", "-o", "name")).not.toContain("user-app");
+  await expect(copy.command(0, { ping: 1 })).rejects.toThrow("mongod is not listening");
   const { restoreFrom } = copy.spec;
   expect(await copy.edit({ restoreFrom: undefined }).fail("preview")).toContain(
     "a restore into this set has not finished",
   );
 
-  expect(await copy.edit({ restoreFrom }).up()).toContain("the restore is whole");
+  expect(await copy.edit({ restoreFrom }).up()).toMatch(/continuing the restore.*the restore is whole/s);
   expect(await idsIn(copy, "writes")).toEqual(wanted);
+  await copy.healthy();
+  const hashes = await Promise.all(copy.ordinals.map((ordinal) => copy.command(ordinal, { dbHash: 1 }, "shop")));
+  expect(hashes[1].collections).toEqual(hashes[0].collections);
+  expect(readdirSync(copy.directory(1)).filter((name) => name.startsWith(".restor"))).toEqual([]);
+  expect((await copy.onPrimary({ usersInfo: { forAllDBs: true } })).users).toMatchObject([{ user: "app" }]);
   expect(await appCommand(await copy.uri(), { count: "orders" })).toMatchObject({ n: 300 });
   expect((await podNames(copy)).filter((name) => name.includes("restore"))).toEqual([]);
   expect(untouched()).toEqual(before);
@@ -155,32 +164,22 @@ test("restoreFrom initiates a set of another name with exactly those writes, goe
 
 test("a second set cannot write under the prefix, and a changed restoreFrom restores nothing", async () => {
   await copy.storeOrders(1);
-  const before = bucket.files(PREFIX).filter((file) => file.endsWith(".pbm.json"));
+  const before = bucket.files(PREFIX).filter((file) => /\/(owner|backups)\//.test(file));
   const output = await copy.edit({ backup, restoreFrom: { storage: bucket.storage("other") } }).failToUpdate();
   expect(output).toContain("it holds the backups of another set");
   expect(output).toContain("nothing is restored");
   expect(await copy.countOrders()).toBe(301);
-  expect(await findAll(copy, "admin", { find: "pbmConfig" })).toEqual([]);
-  expect(bucket.files(PREFIX).filter((file) => file.endsWith(".pbm.json"))).toEqual(before);
+  expect((await copy.get("deployments,cronjobs")).items).toEqual([]);
+  expect(bucket.files(PREFIX).filter((file) => /\/(owner|backups)\//.test(file))).toEqual(before);
 });
 
-longTest("a drill finds the silent hole: a slice that is cut to its header", async () => {
-  const slices = await findAll(set, "admin", { find: "pbmPITRChunks" });
-  await set.storeOrders(7);
-  await awaitSlice(set);
-  await awaitSlice(set);
-  const files = bucket.files(`${PREFIX}/pbmPitr`).slice(slices.length, -1);
-  const contents = files.map((file) => readFileSync(file));
-  onTestFinished(() => Promise.all(files.map((file, i) => bucket.overwrite(file, contents[i]))));
-  await Promise.all(files.map((file, i) => bucket.overwrite(file, contents[i].subarray(0, 10))));
-
+longTest("a drill fails on a slice that is cut short", async () => {
+  const [file] = bucket.files(`${PREFIX}/replset/slices`);
+  const contents = readFileSync(file);
+  onTestFinished(() => bucket.overwrite(file, contents));
+  await bucket.overwrite(file, contents.subarray(0, 10));
   const { code, text } = await replsetOf(set, "backup", "drill");
-  expect([code, text]).toEqual([
-    2,
-    expect.stringMatching(/FAILED.*holds only a header.*shop.orders: 7 documents missing/),
-  ]);
-  // The slices hold the rename with which the collection came back.
-  expect(text).not.toMatch(/damage: shop\.(back|replset-restore)/);
+  expect([code, text]).toEqual([2, expect.stringMatching(/FAILED.*damage: the slice .* is damaged/)]);
 });
 
 test("the CronJob takes a backup and applies keepDays, and keeps the backup that the slices need", async () => {
@@ -213,7 +212,7 @@ test("the risk of a change that cannot be taken back says how old the newest bac
 
 test("turning backups off restarts no member and deletes no backup", async () => {
   const before = bucket.files(PREFIX);
-  await set.edit({ backup: undefined }).up();
+  expect(await set.edit({ backup: undefined }).up()).toContain("the slices reach");
   expect(await set.podUids()).toEqual(members);
   expect((await set.get("deployments,cronjobs")).items).toEqual([]);
   expect(bucket.files(PREFIX)).toEqual(expect.arrayContaining(before));

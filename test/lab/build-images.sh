@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes parts of the lab from conda-forge, for setup.sh: build-images.sh PART...
-# A part is kubernetes, services, mongod-VERSION, image-pause, image-percona or image-VERSION.
+# A part is kubernetes, services, mongod-VERSION, image-pause, image-percona, image-agent or image-VERSION.
 # The images are archives that cluster.sh imports.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=env.sh
@@ -29,7 +29,7 @@ fetch_kubernetes() {
 # Prometheus is unpacked and not installed, because its package would start a server on every interface.
 fetch_services() {
   echo "lab: downloading rclone and Prometheus"
-  conda_install "$scratch/rclone" rclone=1.73
+  conda_install "$scratch/rclone" rclone=1.73.3
   (cd "$scratch" && { apt-get download prometheus || { apt-get update && apt-get download prometheus; }; }) >/dev/null 2>&1
   dpkg-deb --extract "$scratch"/prometheus_*.deb "$scratch/prometheus"
   mv --force "$scratch/rclone/bin/rclone" "$scratch"/prometheus/usr/bin/{prometheus,promtool} "$LAB_CACHE/bin"
@@ -81,7 +81,7 @@ finish_image() { # name, command as JSON, and optionally the entry point as JSON
   layer=$(openssl dgst -sha256 -r "$scratch/layer.tar" | cut -d' ' -f1)
   jq -n --arg layer "sha256:$layer" --argjson command "$2" --argjson entry "${3:-null}" \
     '{architecture:"amd64", os:"linux", rootfs:{type:"layers", diff_ids:[$layer]},
-      config:{Entrypoint:$entry, Cmd:$command, Env:["PATH=/usr/bin:/bin"]}}' >"$scratch/config.json"
+      config:{Entrypoint:$entry, Cmd:$command, Env:["PATH=/usr/local/bin:/usr/bin:/bin"]}}' >"$scratch/config.json"
   jq -n --arg name "$1" '[{Config:"config.json", RepoTags:[$name], Layers:["layer.tar"]}]' >"$scratch/manifest.json"
   tar -C "$scratch" -cf "$scratch/image.tar" manifest.json config.json layer.tar
   mv --force "$scratch/image.tar" "$LAB_CACHE/images/${1//[\/:]/_}.tar"
@@ -132,6 +132,20 @@ make_percona_images() {
   finish_image localhost/mongodb-exporter:lab null '["/mongodb_exporter"]'
 }
 
+# The backup agent runs on this machine's Node.js, and takes rclone from where its makers' image has it.
+make_agent_images() {
+  local node
+  echo "lab: making the images of rclone and Node.js"
+  start_busybox_image
+  install -D "$LAB_CACHE/bin/rclone" "$root/usr/local/bin/rclone"
+  finish_image localhost/rclone:lab null '["/usr/local/bin/rclone"]'
+  rm -r "${root:?}/usr/local"
+  node=$(node --print process.execPath)
+  cp "$node" "$root/usr/bin/node"
+  libraries_of "$node" | xargs cp --parents --dereference --target-directory "$root"
+  finish_image localhost/node:lab '["node"]'
+}
+
 for part; do
   case $part in
     kubernetes) fetch_kubernetes ;;
@@ -139,6 +153,7 @@ for part; do
     mongod-*) fetch_mongod "${part#mongod-}" ;;
     image-pause) make_pause_image ;;
     image-percona) make_percona_images ;;
+    image-agent) make_agent_images ;;
     image-*) make_mongod_image "${part#image-}" ;;
   esac
 done

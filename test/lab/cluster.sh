@@ -515,7 +515,9 @@ main() {
       if [ "$verb" = up ]; then bring_up "$nodes"; else ensure "$nodes"; fi
       ;;
     down:1) require_cluster_host; lock; take_down ;;
-    images:1) echo '{"backup":"localhost/pbm:lab","metrics":"localhost/mongodb-exporter:lab"}' ;;
+    images:1)
+      echo '{"backup":"localhost/pbm:lab","metrics":"localhost/mongodb-exporter:lab","node":"localhost/node:lab","rclone":"localhost/rclone:lab"}'
+      ;;
     run:*) (($# > 1)) || usage; require_lab; exec "${in_hub[@]}" "${@:2}" ;;
     outside:*) (($# > 2)) || usage; require_lab; run_outside "${@:2}" ;;
     in-node:*) (($# > 2)) || usage; require_node "$2"; in_node "${@:2}" ;;

@@ -168,6 +168,7 @@ fi
 if [[ $scope = all && -z ${LAB_ONLY_MONGOD:-} ]]; then
   is_made percona "$bin"/{pbm,pbm-agent,mongodb_exporter} || programs+=(percona)
   is_made services "$bin"/{rclone,prometheus,promtool} || downloads+=(services)
+  is_made image-agent "$LAB_CACHE"/images/localhost_{rclone,node}_lab.tar || downloads+=(image-agent)
   is_made image-percona "$LAB_CACHE"/images/localhost_{pbm,mongodb-exporter}_lab.tar || after_programs+=(image-percona)
 fi
 if [[ ${downloads[*]} =~ kubernetes|mongod|services ]] && ! command -v micromamba >/dev/null; then

@@ -1,6 +1,6 @@
 // A real Prometheus, with the rules' real waiting times.
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { Bucket, IMAGES } from "../support/backups";
+import { Bucket, IMAGES, ON_NODE_4 } from "../support/backups";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
 import { Prometheus } from "../support/prometheus";
@@ -9,7 +9,9 @@ let set, bucket, prometheus;
 beforeAll(async () => {
   set = await LabSet.declare({ images: IMAGES, metrics: true });
   bucket = await Bucket.create(set.spec.namespace);
-  await set.edit({ backup: { storage: bucket.storage("shop"), pointInTime: { everySeconds: 5 } } }).up();
+  await set
+    .edit({ backup: { storage: bucket.storage("shop"), member: ON_NODE_4, pointInTime: { everySeconds: 5 } } })
+    .up();
   prometheus = await Prometheus.start(set);
 });
 afterAll(async () => {
@@ -21,10 +23,10 @@ afterAll(async () => {
 const toFire = (...names) =>
   eventually(async () => expect(await prometheus.alerts("firing")).toEqual(expect.arrayContaining(names)), 720);
 const toClear = () => eventually(async () => expect(await prometheus.alerts("pending|firing")).toEqual([]), 600);
-const agents = (count) => set.kubectl("scale", "deployment/mongo-backup", `--replicas=${count}`);
+const agents = (count) => set.kubectl("scale", "deployment/mongo-backup-agent", `--replicas=${count}`);
 
 test("a new set fills the panels of its backups too, and is silent through a rolling restart", async () => {
-  for (const series of ["mongodb_pbm_agent_status", 'mongodb_pbm_backup_duration_seconds{status="done"}'])
+  for (const series of ["mongodb_newest_backup_timestamp_seconds", "mongodb_newest_slice_timestamp_seconds"])
     await eventually(async () => expect(await prometheus.query(series)).not.toEqual([]));
   await prometheus.expectDataInEveryPanel(set);
   await set.edit({ annotations: { restart: "1" } }).up();

@@ -1,7 +1,7 @@
 // One member with backups, through the edits and the states in which a backup or a restore could mislead.
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
-import { Bucket, IMAGES, awaitSlice, isoSecond, replsetOf } from "../support/backups";
+import { Bucket, IMAGES, ON_NODE_4, awaitSlice, isoSecond, replsetOf } from "../support/backups";
 import { addData } from "../support/bulkData";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
@@ -9,6 +9,7 @@ import { LabSet, onNodes } from "../support/labSet";
 let set, copy, again, bucket;
 const backupIn = (prefix, changes) => ({
   storage: bucket.storage(prefix, changes),
+  member: ON_NODE_4,
   pointInTime: { everySeconds: 3 },
 });
 const listed = async () => (await replsetOf(set, "backup", "list", "--json")).json;
@@ -36,11 +37,15 @@ test("backups go on in the old storage when a move fails, and a set returns to s
   expect((await listed()).backups).toMatchObject([{ name }, { status: "done" }]);
 });
 
-test("slices catch up after a pause", async () => {
-  await set.change({ paused: true });
-  expect((await replsetOf(set, "backup", "drill")).text).toContain("the set is paused");
-  await set.edit({ paused: undefined }).up();
+test("a pause saves a last slice, and the slices go on after it", async () => {
+  await set.edit({ backup: { ...backupIn("first"), pointInTime: { everySeconds: 3600 } } }).up();
   const before = (await listed()).ranges.length;
+  const pausedAt = Math.floor(Date.now() / 1000);
+  await set.change({ paused: true });
+  const newest = bucket.files("first/replset/slices").map((file) => Number(/_(\d+)[\d.]*bson.gz$/.exec(file)[1]));
+  expect(Math.max(...newest)).toBeGreaterThan(pausedAt);
+  expect((await replsetOf(set, "backup", "drill")).text).toContain("the set is paused");
+  await set.edit({ paused: undefined, backup: backupIn("first") }).up();
   await awaitSlice(set);
   expect((await listed()).ranges).toHaveLength(before);
 });
@@ -73,10 +78,12 @@ test("a restore whose agents are lost with the update begins again, and is whole
   await addData(set, 200);
   expect((await replsetOf(set, "backup", "now")).code).toBe(0);
   again.stack.isInsideLab = true;
-  await again.edit({ restoreFrom: { storage: bucket.storage("first") } }).killUpdateAt(/restore: copying/);
+  await again
+    .edit({ restoreFrom: { storage: bucket.storage("first") } })
+    .killUpdateAt(/restore of mongo-0: downloading/);
   await again.kubectl("delete", "pod", "-l", "mongodb-replica-set/temporary", "--grace-period=1");
 
-  expect(await again.stack.up()).toMatch(/beginning again.*the restore is whole/s);
+  expect(await again.stack.up()).toMatch(/continuing the restore.*downloading.*the restore is whole/s);
   const [restored, source] = await Promise.all([again, set].map((each) => each.onPrimary({ dbHash: 1 }, "shop")));
   expect(restored.collections).toEqual(source.collections);
 });
@@ -86,14 +93,16 @@ test("turning backups off waits for a backup that runs, and warns where the last
   await addData(set, 200);
   const running = set.replset("backup", "now");
   onTestFinished(() => void running.child.kill());
-  await eventually(() => expect(running.stderr).toContain("copying the collections"));
+  await eventually(() => expect(running.stderr).toContain("copying the files"));
   const output = await set.edit({ backup: undefined }).up();
   expect([(await running.ended)[0], output]).toEqual([0, expect.stringContaining("the slices reach")]);
 
   await set.edit({ backup }).up();
-  await set.kubectl("scale", "deployment/mongo-backup", "--replicas=0");
-  await set.kubectl("wait", "--for=delete", "pod", "-l", "app.kubernetes.io/name=mongodb-backup", "--timeout=60s");
-  expect(await set.edit({ backup: undefined }).up()).toMatch(/may lack the last writes: nothing after 20\S+ was saved/);
+  await set.kubectl("scale", "deployment/mongo-backup-agent", "--replicas=0");
+  await set.kubectl("wait", "--for=delete", "pod", "-l", "mongodb-replica-set/task=follow", "--timeout=60s");
+  expect(await set.edit({ backup: undefined }).up()).toMatch(
+    /may lack the last writes: the slices end at 20\S+: the agent's pod/,
+  );
 });
 
 test("a drill that can compare nothing does not pass", async () => {

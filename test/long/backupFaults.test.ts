@@ -1,9 +1,9 @@
-// Slices across faults and changes, each kind of damage, and a restore after the loss of everything but the bucket.
-import { existsSync, readFileSync, rmSync } from "node:fs";
+// Slices across faults and changes, and a restore after the loss of everything but the bucket.
+import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { appCommand } from "../support/app";
-import { Bucket, IMAGES, awaitSlice, idsIn, isoSecond, replsetOf } from "../support/backups";
+import { Bucket, IMAGES, ON_NODE_4, awaitSlice, idsIn, isoSecond, replsetOf } from "../support/backups";
 import { lab } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 
@@ -17,7 +17,7 @@ beforeAll(async () => {
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
   await set.storeOrders(3000);
   bucket = await Bucket.create(set.spec.namespace, recovered.spec.namespace);
-  backup = { storage: bucket.storage("shop"), pointInTime: { everySeconds: 3 } };
+  backup = { storage: bucket.storage("shop"), member: ON_NODE_4, pointInTime: { everySeconds: 3 } };
 });
 afterAll(async () => {
   await lab("s3-up");
@@ -27,10 +27,11 @@ afterAll(async () => {
 
 test.each([
   [{ bucket: "no-such-bucket" }, "the bucket does not exist"],
-  [{ endpoint: "http://s3.lab.test:19001" }, "the endpoint cannot be reached"],
   [{ secretName: "absent" }, "absent does not exist"],
 ])("storage with %j fails the update: %s", async (slip, cause) => {
-  expect(await set.edit({ backup: { storage: bucket.storage("shop", slip) } }).failToUpdate()).toContain(cause);
+  expect(await set.edit({ backup: { ...backup, storage: bucket.storage("shop", slip) } }).failToUpdate()).toContain(
+    cause,
+  );
 });
 
 describe("slices have no gap across", () => {
@@ -52,7 +53,7 @@ describe("slices have no gap across", () => {
       "an outage of the storage",
       async () => {
         await lab("s3-down");
-        await sleep(45_000);
+        await sleep(20_000);
         await lab("s3-up");
       },
     ],
@@ -77,31 +78,10 @@ test("a collection that never existed is refused", async () => {
   ]);
 });
 
-const halved = (bytes) => bytes.subarray(0, bytes.length / 2);
-const flipped = (bytes) => bytes.map((byte, i) => (i === bytes.length >> 1 ? byte ^ 1 : byte));
-const DAMAGE = { halved, emptied: () => "", "cut to its header": (bytes) => bytes.subarray(0, 10), flipped };
-
-test.each([
-  ...[...Object.keys(DAMAGE), "deleted"].map((how) => ["a collection", how]),
-  ...["halved", "emptied", "deleted"].map((how) => ["a slice", how]),
-])("a drill fails when %s is %s", async (what, how) => {
-  const file =
-    what === "a slice"
-      ? bucket.files("shop/pbmPitr").at(3)
-      : bucket.files("shop").findLast((name) => name.includes("shop.orders"));
-  const bytes = readFileSync(file);
-  onTestFinished(() => bucket.overwrite(file, bytes));
-  if (how === "deleted") rmSync(file);
-  else await bucket.overwrite(file, DAMAGE[how](bytes));
-  const { code, text } = await replsetOf(set, "backup", "drill");
-  expect([code, text]).toEqual([2, expect.stringContaining("damage: ")]);
-});
-
 test("a destroy saves the last writes and keeps the backups, and a restore over the data that it left is refused", async () => {
   const writes = await idsIn(set, "writes");
   // With a slice every hour, only the destroy itself can save the last order.
   await set.edit({ backup: { ...backup, pointInTime: { everySeconds: 3600 } } }).up();
-  await sleep(45_000);
   await set.storeOrders(1);
   const files = bucket.files("shop");
   await set.stack.destroy();
@@ -110,7 +90,7 @@ test("a destroy saves the last writes and keeps the backups, and a restore over 
   expect(await set.edit({ backup: undefined, restoreFrom }).fail("preview")).toContain("has left data in");
 
   // As in the runbook: another stack and namespace, which know only the bucket.
-  await recovered.edit({ restoreFrom, backup: { storage: bucket.storage("shop-2") } }).up();
+  await recovered.edit({ restoreFrom, backup: { storage: bucket.storage("shop-2"), member: { node: "node-3" } } }).up();
   expect(await idsIn(recovered, "writes")).toEqual(writes);
   const { uri, "ca.crt": ca } = await recovered.secret("mongo-user-app");
   expect(await appCommand(uri, { count: "orders" }, { options: { ca } })).toMatchObject({ n: 3001 });

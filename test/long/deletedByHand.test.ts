@@ -3,6 +3,7 @@ import { copyFileSync, rmSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { Bucket, IMAGES } from "../support/backups";
 import { labEnv } from "../support/lab";
+import { lab } from "../support/cluster";
 import { LabSet, onNodes } from "../support/labSet";
 
 async function declare(changes) {
@@ -38,9 +39,11 @@ test("a part of a restore does not pass for the set when its namespace is delete
   const [source, copy] = [await declare(provisioned), await declare(provisioned)];
   const storage = (await Bucket.create(source.spec.namespace, copy.spec.namespace)).storage("part");
   await source.edit({ backup: { storage } }).up();
-  await copy.edit({ restoreFrom: { storage } }).killUpdateAt(/mongo: restoring /);
+  await source.storeOrders(10);
+  await source.stack.destroy();
+  await copy.edit({ restoreFrom: { storage } }).killUpdateAt(/restore of mongo-0: replaying/);
   await copy.deleteNamespace();
-  expect(await copy.edit({ restoreFrom: undefined }).fail("preview", "--refresh")).toContain(
-    "a restore into this set has not finished",
-  );
+  await lab("bucket", storage.s3.bucket, copy.spec.namespace);
+  expect(await copy.stack.up("--refresh")).toContain("the restore is whole");
+  expect(await copy.countOrders()).toBe(10);
 });

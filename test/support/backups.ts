@@ -1,11 +1,19 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync, readdirSync, rmSync } from "node:fs";
 import { expect } from "vitest";
+import { newestSlice } from "../../components/features/backup/catalog";
 import { STALL_SECONDS } from "../../components/features/backup/schedule";
 import { lab, run } from "./cluster";
 import { eventually, labEnv } from "./lab";
 
-export const IMAGES = { backup: "localhost/pbm:lab", metrics: "localhost/mongodb-exporter:lab" };
+export const IMAGES = {
+  backup: "localhost/pbm:lab",
+  metrics: "localhost/mongodb-exporter:lab",
+  node: "localhost/node:lab",
+  rclone: "localhost/rclone:lab",
+};
+/** For `backup.member` on local disks. */
+export const ON_NODE_4 = { node: "node-4" };
 
 /** A bucket on the lab, with its keys in these namespaces. */
 export class Bucket {
@@ -65,12 +73,12 @@ export async function findAll(set, db, command) {
   return (await set.onPrimary({ ...command, batchSize: 1_000_000 }, db)).cursor.firstBatch;
 }
 
-/** Waits until a slice reaches the present, and gives that second. PBM may first have to choose a member to slice. */
+/** Waits until a slice reaches the present, and gives that second. */
 export async function awaitSlice(set, seconds = STALL_SECONDS + 60) {
   const second = Math.ceil(Date.now() / 1000);
   await eventually(async () => {
-    const [newest] = await findAll(set, "admin", { find: "pbmPITRChunks", sort: { end_ts: -1 }, limit: 1 });
-    expect(newest.end_ts.t).toBeGreaterThan(second);
+    const [{ list }] = await findAll(set, "admin", { find: "replsetBackups", filter: { _id: "slices" } });
+    expect(newestSlice(list).end.t).toBeGreaterThan(second);
   }, seconds);
   return second;
 }

@@ -4,14 +4,22 @@ const SEED_DOCUMENTS = 5000;
 const DOCUMENT_BYTES = 4000;
 const MEGABYTES_PER_COPY = (SEED_DOCUMENTS * DOCUMENT_BYTES) / 1e6;
 const COLLECTIONS = 4;
+const INDEXES = ["n", "customer", "code"].map((name) => ({ key: { [name]: 1 }, name }));
 
 /** Half of it does not compress. */
 function seedDocument(n) {
   const noise = createHash("shake256", { outputLength: (3 * DOCUMENT_BYTES) / 8 }).update(String(n));
-  return { n, noise: noise.digest("base64"), text: "an order ".repeat(DOCUMENT_BYTES / 18 - 6) };
+  const digest = noise.digest("base64");
+  return {
+    n,
+    customer: n % 97,
+    code: digest.slice(0, 20),
+    noise: digest,
+    text: "an order ".repeat(DOCUMENT_BYTES / 18 - 6),
+  };
 }
 
-/** Adds this much to four indexed collections of `shop`. The server makes the copies, so little crosses the network. */
+/** Adds this much to four collections of `shop`, with three indexes each. The server makes the copies, so little crosses the network. */
 export async function addData(set, megabytes) {
   const primary = set.host(await set.primary());
   const command = (document) =>
@@ -19,8 +27,7 @@ export async function addData(set, megabytes) {
   if ((await set.onPrimary({ count: "seed" }, "shop")).n === 0) {
     for (let start = 0; start < SEED_DOCUMENTS; start += 1000)
       await command({ insert: "seed", documents: Array.from({ length: 1000 }, (_, i) => seedDocument(start + i)) });
-    for (let i = 0; i < COLLECTIONS; i++)
-      await command({ createIndexes: `bulk${i}`, indexes: [{ key: { n: 1 }, name: "n" }] });
+    for (let i = 0; i < COLLECTIONS; i++) await command({ createIndexes: `bulk${i}`, indexes: INDEXES });
     megabytes -= MEGABYTES_PER_COPY;
   }
   for (let copy = 0; copy < megabytes / MEGABYTES_PER_COPY; copy++) {

@@ -5,7 +5,12 @@ import { ROOT, eventually, labEnv } from "./lab";
 export async function run(command, args, { input = "", env = {} } = {}) {
   const running = promisify(execFile)(command, args, { env: { ...labEnv, ...env }, cwd: ROOT, maxBuffer: 1 << 26 });
   running.child.stdin.on("error", () => undefined).end(input);
-  return (await running).stdout;
+  // Some programs, such as `replset report`, give the reason for their exit status on the standard output.
+  const { stdout } = await running.catch((error) => {
+    error.message += error.stderr === "" ? error.stdout : "";
+    throw error;
+  });
+  return stdout;
 }
 
 export const kubectl = (...args) => run("kubectl", args);

@@ -215,7 +215,8 @@ export class LabSet {
         hellos.length,
       );
       const { members } = await this.onPrimary({ replSetGetStatus: 1 });
-      expect(members.map(({ state }) => [1, 2, 7].includes(state))).toEqual(hellos.map(() => true));
+      const count = hellos.length + Number(typeof (this.spec.backup?.member ?? this.spec.backup) === "object");
+      expect(members.map(({ state }) => [1, 2, 7].includes(state))).toEqual(Array(count).fill(true));
       const dataMembers = this.ordinals.filter((ordinal) => !hellos[ordinal].arbiterOnly);
       const configs = await Promise.all(dataMembers.map((ordinal) => this.command(ordinal, { replSetGetConfig: 1 })));
       const ids = new Set(configs.map(({ config }) => String(config.settings.replicaSetId)));

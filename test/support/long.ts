@@ -2,7 +2,7 @@
 import { test } from "vitest";
 import { VERSIONS } from "./lab";
 
-const IS_LONG = process.env.LONG_RUN === "1";
+export const IS_LONG = process.env.LONG_RUN === "1";
 
 /** A test that exists only in the long run. It shares its file's set, which is why it is not in test/long. */
 export const longTest = IS_LONG ? test : () => undefined;

@@ -43,12 +43,20 @@ export class Mongod {
   }
 
   async start() {
-    const { version = "6.0.16", name = "rs0", keyfile, args = [], connection } = this.options;
+    const {
+      version = "6.0.16",
+      name = "rs0",
+      keyfile,
+      args = [],
+      connection,
+      oplogMB = 100,
+      cacheGB = 0.25,
+    } = this.options;
     const data = join(this.directory, "data");
     mkdirSync(data, { recursive: true });
     if (keyfile) writeFileSync(join(this.directory, "key"), keyfile, { mode: 0o600 });
-    const inSet = this.options.standalone ? "" : ` --replSet ${name} --oplogSize 100`;
-    const flags = `--port ${this.port} --nounixsocket --wiredTigerCacheSizeGB 0.25${inSet}`;
+    const inSet = this.options.standalone ? "" : ` --replSet ${name} --oplogSize ${oplogMB}`;
+    const flags = `--port ${this.port} --nounixsocket --wiredTigerCacheSizeGB ${cacheGB}${inSet}`;
     const { program, env } = installedMongod(version);
     this.process = spawn(
       program,
@@ -82,7 +90,7 @@ export class Mongod {
   }
 }
 
-/** Options: `version`, `name`, `hostname`, `keyfile`, `standalone`, more `args`, and the `connection` that reaches them (for TLS). */
+/** Options: `version`, `name`, `hostname`, `keyfile`, `standalone`, `oplogMB`, `cacheGB`, more `args`, and the `connection` that reaches them (for TLS). */
 export async function startMongods(count, options = {}) {
   const mongods = [];
   while (mongods.length < count) mongods.push(new Mongod(await freePort(), options));

@@ -1,4 +1,4 @@
-// Other people's clients, which only the long run and the benchmarks need. Each is installed once, into the lab's cache.
+// Other people's programs, which only some tests need. Each is installed once, into the lab's cache.
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { run } from "./cluster";
 import { labEnv } from "./lab";
@@ -27,6 +27,11 @@ export const pyMongo = () => fromConda("pymongo");
 export const mongosh = () =>
   installed("mongosh", (folder) =>
     run("npm", ["install", "--global", "--prefix", folder, "--omit=optional", "--ignore-scripts", "mongosh@2.5"]),
+  );
+
+export const azurite = () =>
+  installed("azurite", (folder) =>
+    run("npm", ["install", "--global", "--prefix", folder, "--omit=optional", "--ignore-scripts", "azurite@3.35"]),
   );
 
 /** For the environment of mongosh: no telemetry, no check for updates, and no files in the real home. */

@@ -1,7 +1,7 @@
 // The Secret from which every member starts. It changes in stages, so Pulumi does not declare it: converge/runtimeSecret.ts
 // is its one writer.
 import { stringify } from "yaml";
-import { type SetName, runtimeSecretName, shortName } from "../../shared/names";
+import { type SetName, restoredFolder, runtimeSecretName, shortName } from "../../shared/names";
 import type { OplogSettings } from "../../shared/oplog";
 import { Refusal } from "../../shared/problem";
 import type { TlsMode } from "../../shared/security";
@@ -31,7 +31,7 @@ export interface Identity {
   readonly featureCompatibility?: readonly string[];
   /** Of mongod, at the end of the last update that left the set running. */
   readonly version?: string;
-  /** For a set that is filled from a backup: from just before the first data is loaded. */
+  /** From release 0.2, which restored into running members. With `unfinished` they hold only a part of the data. */
   readonly restore?: "unfinished" | "done";
   /** `startEmpty` has given this set up: the folder into which each member moves what it finds as it starts. */
   readonly setAsideIn?: string;
@@ -71,6 +71,15 @@ export interface RuntimeState {
   /** The hosts that may have acknowledged writes as voters. While it is absent, no empty member starts. */
   readonly voters?: readonly string[];
   readonly identity?: Identity;
+  /** From the choice of a point until the restored set runs as declared. */
+  readonly restore?: {
+    /** A digest of what the stack asked for. */
+    readonly asked: string;
+    readonly replicaSetId: string;
+    /** Names the members' folders. */
+    readonly label: string;
+    readonly isWhole?: boolean;
+  };
   /** Read it through `isInStack`. */
   readonly hasConfigResource?: boolean;
 }
@@ -108,14 +117,19 @@ export function isInStack(runtime: StoredRuntime | undefined): boolean {
   return runtime !== undefined && (runtime.state.hasConfigResource === true || predatesVoterList(runtime));
 }
 
-/** Empty while there is no list. After a heading, each voter's pod (or a dash, outside this set), host name and port. */
-function votersFile(set: SetName, voters: readonly string[] | undefined): string {
+/**
+ * Empty while there is no list. After a heading, each voter's pod (or a dash, outside this set), host name and port.
+ * The heading names the folder of a restore that is whole, so that a member learns both at the same moment.
+ */
+function votersFile(set: SetName, { voters, restore }: RuntimeState): string {
   const line = (host: string): string => {
     const { hostname, port } = splitHost(host);
     const isOurs = hostname.startsWith(`${shortName(host)}.${set.name}.${set.namespace}.svc.`);
     return `${isOurs ? shortName(host) : "-"} ${hostname} ${port}\n`;
   };
-  return voters === undefined ? "" : `voters\n${voters.map(line).join("")}`;
+  return voters === undefined
+    ? ""
+    : `voters${restore?.isWhole ? ` ${restoredFolder(restore.label)}` : ""}\n${voters.map(line).join("")}`;
 }
 
 /** The state, and the files that the start script and mongod read. */
@@ -137,7 +151,7 @@ export function runtimeSecretData(set: SetName, state: RuntimeState): Record<str
     })
       .map(([pod, folder]) => `${pod} ${folder}\n`)
       .join(""),
-    voters: votersFile(set, state.voters),
+    voters: votersFile(set, state),
   };
   return mapValues(files, (contents) => Buffer.from(contents).toString("base64"));
 }

@@ -2,20 +2,23 @@
 import type { Context } from "../../observe/context";
 import type { Observation } from "../../observe/observer";
 import { votersToListBefore } from "../../plan/emptyVoters";
-import { hostsOf } from "../../plan/observed";
+import { servingIn } from "../../plan/invariants";
+import { hostsOf, isRunning } from "../../plan/observed";
 import type { KindName, Step } from "../../plan/steps";
-import { memberAt } from "../../shared/setConfig";
+import { canAcknowledge, memberAt } from "../../shared/setConfig";
 import { listVoters } from "../records";
 import * as config from "./config";
 import { changeSyncSources } from "./elections";
 import type { Executor } from "./executor";
 import * as maintenance from "./maintenance";
 import * as pods from "./pods";
+import * as restore from "./restore";
 import * as security from "./security";
 import * as volumes from "./volumes";
 
 const EXECUTORS: { readonly [Name in KindName]: Executor<Name> } = {
   ...config,
+  ...restore,
   ...pods,
   ...volumes,
   ...maintenance,
@@ -31,6 +34,14 @@ export async function prepare(step: Step, context: Context, observation: Observa
       : [];
   const stopping = step.kind === "restart" ? [step.host] : leaving;
   const hasListed = await listVoters(context, observation, votersToListBefore(step, observed));
+  const isPausing = step.kind === "pause";
+  // A member that leaves may hold the only copy of entries that no slice has yet.
+  if (
+    (isPausing || leaving.length > 0) &&
+    isRunning(observed) &&
+    canAcknowledge(observed.config, "majority", servingIn(observed))
+  )
+    await context.backups?.beforeLeaving(observed.primary, isPausing ? step.hosts : leaving);
   await Promise.all(stopping.map((host) => changeSyncSources(context, observation, host)));
   return hasListed || stopping.length > 0;
 }

@@ -1,42 +1,62 @@
 // A pod that names a missing Secret or claim only waits. These questions turn that wait into an error with its key.
 import { type Kube, type KubernetesApi, hasStatus, namespaced, secretText } from "../../clients/kubernetes/api";
+import type { SecretUse } from "../../observe/security/ownSecret";
 import type { SetName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
-import { KEY_NAMES, type Storage } from "./storage";
+import { mapValues } from "../../shared/values";
+import { ENCRYPTION_KEY, KEY_NAMES, type Storage, bucketOf } from "./storage";
 
-export interface BucketKeys {
-  readonly accessKeyId: string;
-  readonly secretAccessKey: string;
-  readonly sessionToken?: string;
+const SHORTEST_KEY = 16;
+
+/** `key` is the stack key that names the storage. */
+export function secretsFor(storage: Storage, key: string): SecretUse[] {
+  const { service, secretName: name } = bucketOf(storage) ?? {};
+  const { encryption } = storage;
+  return [
+    ...(service && name ? [{ keys: [key, "storage", service, "secretName"], name, entries: KEY_NAMES[service] }] : []),
+    ...(encryption ? [{ keys: [key, "encryption"], name: encryption.secretName, entries: [ENCRYPTION_KEY] }] : []),
+  ];
 }
 
-export async function readKeys(api: KubernetesApi, namespace: string, secretName: string): Promise<BucketKeys> {
-  const secret = await api.get<Kube.V1Secret>(namespaced(namespace, "secrets", secretName));
-  const valueOf = (key: string): string | undefined => secret && secretText(secret)[key]?.replace(/\s/g, "");
-  const [accessKeyId, secretAccessKey] = KEY_NAMES.map(valueOf);
-  if (accessKeyId && secretAccessKey)
-    return { accessKeyId, secretAccessKey, sessionToken: valueOf("AWS_SESSION_TOKEN") };
-  const fault = secret === undefined ? "does not exist" : `has no ${KEY_NAMES[accessKeyId ? 1 : 0]}`;
-  throw new Refusal(`Secret ${namespace}/${secretName} ${fault}; give it ${KEY_NAMES.join(" and ")}`);
+export async function readKeys(
+  api: KubernetesApi,
+  namespace: string,
+  { name, entries = [] }: Pick<SecretUse, "name" | "entries">,
+): Promise<Record<string, string | undefined>> {
+  const secret = await api.get<Kube.V1Secret>(namespaced(namespace, "secrets", name));
+  const values = mapValues(secret ? secretText(secret) : {}, (value) => value?.trim());
+  const missing = entries.find((entry) => !values[entry]);
+  const subject = `Secret ${namespace}/${name}`;
+  if (missing !== undefined)
+    throw new Refusal(
+      `${subject} ${secret ? `has no ${missing}` : "does not exist"}; give it ${entries.join(" and ")}`,
+    );
+  // rclone would use only the first line.
+  if (entries.includes(ENCRYPTION_KEY) && !new RegExp(`^[ -~]{${SHORTEST_KEY},}$`).test(values[ENCRYPTION_KEY] ?? ""))
+    throw new Refusal(
+      `the ${ENCRYPTION_KEY} in ${subject} is not one line of ${SHORTEST_KEY} or more ASCII characters; make one with openssl rand -base64 32`,
+    );
+  return values;
 }
 
-/** `key` is the stack key that names the storage. An identity that may not look leaves the question to the pod. */
+/** An identity that may not look leaves the question to the pod. */
 export async function requireAccess(
   api: KubernetesApi,
   { namespace }: SetName,
-  { s3, claimName }: Storage,
+  storage: Storage,
   key: string,
 ): Promise<void> {
-  const mustExist = async (kind: string, name: string): Promise<void> => {
-    if ((await api.get(namespaced(namespace, `${kind.toLowerCase()}s`, name))) === undefined)
+  const mustExist = async (kind: string, name: string | undefined): Promise<void> => {
+    if (name !== undefined && (await api.get(namespaced(namespace, `${kind.toLowerCase()}s`, name))) === undefined)
       throw new Refusal(`${kind} ${namespace}/${name} does not exist; correct the name`);
   };
-  try {
-    if (claimName !== undefined) await mustExist("PersistentVolumeClaim", claimName);
-    if (s3?.serviceAccountName !== undefined) await mustExist("ServiceAccount", s3.serviceAccountName);
-    if (s3?.secretName !== undefined) await readKeys(api, namespace, s3.secretName);
-  } catch (error) {
-    if (error instanceof Refusal) throw new Refusal(`${key}.storage: ${error.message}`, { cause: error });
-    if (!hasStatus(error, 403)) throw error;
-  }
+  const explaining = (path: string, question: Promise<unknown>): Promise<unknown> =>
+    question.catch((error: unknown) => {
+      if (error instanceof Refusal) throw new Refusal(`${path}: ${error.message}`, { cause: error });
+      if (!hasStatus(error, 403)) throw error;
+    });
+  await explaining(`${key}.storage`, mustExist("PersistentVolumeClaim", storage.claimName));
+  await explaining(`${key}.storage`, mustExist("ServiceAccount", bucketOf(storage)?.serviceAccountName));
+  for (const use of secretsFor(storage, key))
+    await explaining(use.keys.slice(0, 2).join("."), readKeys(api, namespace, use));
 }

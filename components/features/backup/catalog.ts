@@ -1,30 +1,39 @@
 // What a list of backups and slices can restore. Nothing here does I/O.
 import { Refusal } from "../../shared/problem";
+import { best } from "../../shared/values";
 import { type Moment, formatMoment, formatSecond } from "./time";
 
-/** A place in the oplog: a second, and a count within it. */
+/** A place in the oplog: a second, and a count within it. With the term it names one entry of one history. */
 export interface Position {
   readonly t: number;
   readonly i: number;
+  readonly term?: number;
 }
+
+/** `pbm` is what release 0.2 saved. */
+export type Format = "files" | "pbm";
 
 export interface Backup {
   readonly name: string;
-  /** The id of the command that took it. */
-  readonly id: string;
+  readonly format: Format;
   readonly replicaSetName?: string;
-  /** `done`, `error`, or a stage of a backup under way. */
+  /** `done`, `error` or `running`. */
   readonly status: string;
   readonly error?: string;
   /** The state of the set that it holds. */
   readonly lastWrite: Position;
   readonly bytes: number;
+  /** Of the mongod that wrote its files. */
+  readonly version?: string;
   readonly featureCompatibility?: string;
 }
 
+/** It begins with the last entry of the slice before it. All its other entries are of one term. */
 export interface Slice {
   readonly file: string;
-  readonly replicaSetName: string;
+  readonly format: Format;
+  /** The slices of one timeline hold one history. */
+  readonly timeline: string;
   readonly start: Position;
   readonly end: Position;
   readonly bytes: number;
@@ -47,22 +56,24 @@ export interface Wanted extends Partial<Moment> {
   readonly backup?: string;
 }
 
-/** Slices are replayed up to the moment, which is absent where the backup alone is restored. */
+/** The slices of the timeline are replayed up to the moment. Both are absent where the backup alone is restored. */
 export interface RestorePoint extends Partial<Moment> {
-  readonly replicaSetName: string;
-  readonly backup: string;
-  readonly lastWrite: Position;
-  readonly featureCompatibility?: string;
+  readonly backup: Backup;
+  readonly timeline?: string;
 }
-
-/** An s2 stream begins with this many bytes. PBM takes a file that holds nothing else for a slice with no writes. */
-export const HEADER_BYTES = 10;
 
 export const comparePositions = (a: Position, b: Position): number => a.t - b.t || a.i - b.i;
 
-/** The last place in the oplog that a restore replays. A second's entries count from 1. */
+export const isSameEntry = (a: Position, b: Position): boolean => comparePositions(a, b) === 0 && a.term === b.term;
+
+/** The last place in the oplog before this moment. A second's entries count from 1. */
 export function positionBefore({ second = 0, increment = 1 }: Partial<Moment>): Position {
   return { t: second, i: Math.max(0, increment - 1) };
+}
+
+/** The last place in the oplog that a restore replays. */
+export function endOf(point: RestorePoint): Position {
+  return point.second === undefined ? point.backup.lastWrite : positionBefore(point);
 }
 
 export function catalogOf(backups: readonly Backup[], slices: readonly Slice[]): Catalog {
@@ -72,34 +83,67 @@ export function catalogOf(backups: readonly Backup[], slices: readonly Slice[]):
   };
 }
 
-export function goodBackups({ backups }: Catalog): Backup[] {
+export function goodBackups({ backups }: Pick<Catalog, "backups">): Backup[] {
   return backups.filter(({ status }) => status === "done").sort((a, b) => comparePositions(a.lastWrite, b.lastWrite));
 }
 
-/** The stretches of the oplog that the slices hold with no gap. */
-function stretchesOf({ slices }: Catalog): Pick<Slice, "start" | "end">[] {
-  const stretches: { start: Position; end: Position }[] = [];
-  for (const { start, end } of slices) {
-    const last = stretches.at(-1);
-    if (last === undefined || comparePositions(start, last.end) > 0) stretches.push({ start, end });
-    else if (comparePositions(end, last.end) > 0) last.end = end;
-  }
-  return stretches;
+export function newestSlice(slices: readonly Slice[]): Slice | undefined {
+  return best(slices, ({ end }) => [end.t, end.i]);
 }
 
+/** Joins the slices that continue each other and are of one kind. */
+function joined(slices: readonly Slice[], kindOf: (slice: Slice) => string): Slice[] {
+  const runs = new Map<string, Slice[]>();
+  for (const slice of slices) {
+    const earlier = runs.get(kindOf(slice)) ?? [];
+    const last = earlier.at(-1);
+    if (last === undefined || comparePositions(slice.start, last.end) > 0) earlier.push(slice);
+    else if (comparePositions(slice.end, last.end) > 0)
+      earlier[earlier.length - 1] = { ...last, end: slice.end, bytes: last.bytes + slice.bytes };
+    runs.set(kindOf(slice), earlier);
+  }
+  return [...runs.values()].flat().sort((a, b) => comparePositions(a.start, b.start));
+}
+
+/** A few long slices that restore the same times as these. */
+export function summarized(slices: readonly Slice[]): Slice[] {
+  return joined(slices, ({ timeline, end }) => `${timeline} ${end.term}`);
+}
+
+/** Only one primary writes in a term, so the term tells a backup of this history from one that a force has left behind. */
+function holdsLastWrite({ format, timeline, start, end }: Slice, backup: Backup): boolean {
+  const { lastWrite } = backup;
+  const isWithin = comparePositions(start, lastWrite) <= 0 && comparePositions(lastWrite, end) <= 0;
+  const isItsHistory =
+    format === "pbm"
+      ? timeline === backup.replicaSetName
+      : isSameEntry(start, lastWrite) || end.term === lastWrite.term;
+  return format === backup.format && isWithin && isItsHistory;
+}
+
+export type Reach = Range & Pick<Slice, "timeline" | "end"> & { readonly backup: Backup };
+
 /** For each good backup that slices follow, the times that it restores. */
-function reachesOf(catalog: Catalog): (Range & { readonly backup: Backup; readonly end: Position })[] {
-  const stretches = stretchesOf(catalog);
+export function reachesOf(catalog: Catalog): Reach[] {
+  const terms = summarized(catalog.slices);
+  const stretches = joined(terms, ({ format, timeline }) => `${format} ${timeline}`);
   return goodBackups(catalog).flatMap((backup) => {
-    const { lastWrite } = backup;
-    const stretch = stretches.find(({ start, end }) => comparePositions(start, lastWrite) <= 0 && end.t > lastWrite.t);
-    return stretch === undefined ? [] : [{ backup, from: lastWrite.t + 1, to: stretch.end.t, end: stretch.end }];
+    const timelines = terms.filter((slice) => holdsLastWrite(slice, backup)).map(({ timeline }) => timeline);
+    return stretches
+      .filter(({ timeline, start }) => timelines.includes(timeline) && comparePositions(start, backup.lastWrite) <= 0)
+      .filter(({ end }) => end.t > backup.lastWrite.t)
+      .map(({ timeline, end }) => ({ backup, timeline, end, from: backup.lastWrite.t + 1, to: end.t }));
   });
 }
 
 export function rangesOf(catalog: Catalog): Range[] {
-  const reaches = reachesOf(catalog);
-  return reaches.filter(({ to }, i) => reaches[i - 1]?.to !== to).map(({ from, to }) => ({ from, to }));
+  const ranges: { from: number; to: number }[] = [];
+  for (const { from, to } of reachesOf(catalog)) {
+    const last = ranges.at(-1);
+    if (last !== undefined && from <= last.to + 1) last.to = Math.max(last.to, to);
+    else ranges.push({ from, to });
+  }
+  return ranges;
 }
 
 /** The times that cannot be restored, between the oldest good backup that slices follow and the newest slice. */
@@ -107,16 +151,26 @@ export function gapsOf(catalog: Catalog): Range[] {
   const ranges = rangesOf(catalog);
   const between = ranges.slice(1).map(({ from }, i) => ({ from: (ranges[i]?.to ?? from) + 1, to: from - 1 }));
   const reached = Math.max(ranges.at(-1)?.to ?? 0, goodBackups(catalog).at(-1)?.lastWrite.t ?? 0);
-  const newest = catalog.slices.at(-1)?.end.t ?? 0;
+  const newest = newestSlice(catalog.slices)?.end.t ?? 0;
   return [...between, ...(reached > 0 && newest > reached ? [{ from: reached + 1, to: newest }] : [])];
+}
+
+/** The slices that a restore reads. */
+export function slicesFor({ slices }: Catalog, point: RestorePoint): Slice[] {
+  return slices.filter(
+    ({ timeline, start, end }) =>
+      timeline === point.timeline &&
+      comparePositions(end, point.backup.lastWrite) > 0 &&
+      comparePositions(start, endOf(point)) < 0,
+  );
 }
 
 export const describeRange = ({ from, to }: Range): string => `${formatSecond(from)} to ${formatSecond(to)}`;
 
-export function describePoint({ backup, second, increment, lastWrite }: RestorePoint): string {
+export function describePoint({ backup: { name, lastWrite }, second, increment }: RestorePoint): string {
   return second === undefined
-    ? `backup ${backup}, which holds the set as of ${formatSecond(lastWrite.t)}`
-    : `backup ${backup} and its slices, with every write before ${formatMoment({ second, increment })}`;
+    ? `backup ${name}, which holds the set as of ${formatSecond(lastWrite.t)}`
+    : `backup ${name} and its slices, with every write before ${formatMoment({ second, increment })}`;
 }
 
 function describeOffer(catalog: Catalog): string {
@@ -127,57 +181,41 @@ function describeOffer(catalog: Catalog): string {
   return `${times}; the newest backups are ${names.slice(-5).join(", ")}`;
 }
 
-/** Refuses what cannot be restored, and says what can. `where` names the storage. */
-export function choosePoint(all: Catalog, wanted: Wanted, where: string): RestorePoint {
+function ofOneSet(all: Catalog, wanted: Wanted, where: string): Catalog {
   const names = [...new Set(goodBackups(all).flatMap(({ replicaSetName }) => replicaSetName ?? []))];
-  const replicaSetName = wanted.replicaSetName ?? (names.length === 1 ? names[0] : undefined);
+  const name = wanted.replicaSetName ?? (names.length === 1 ? names[0] : undefined);
   if (names.length === 0)
     throw new Refusal(`${where} holds no finished backup; check the bucket and the prefix, or the claim`);
-  if (replicaSetName === undefined || !names.includes(replicaSetName))
+  if (name === undefined || !names.includes(name))
     throw new Refusal(`${where} holds the backups of ${names.join(" and ")}; give that name as replicaSetName`);
-  const isItsOwn = (each: Backup | Slice): boolean => each.replicaSetName === replicaSetName;
-  const catalog = { backups: all.backups.filter(isItsOwn), slices: all.slices.filter(isItsOwn) };
-  const pointAt = ({ name, lastWrite, featureCompatibility }: Backup, second?: number): RestorePoint => ({
-    replicaSetName,
-    backup: name,
-    second,
-    increment: wanted.increment,
-    lastWrite,
-    featureCompatibility,
-  });
+  return { ...all, backups: all.backups.filter(({ replicaSetName }) => replicaSetName === name) };
+}
 
+/** Refuses what cannot be restored, and says what can. `where` names the storage. */
+export function choosePoint(all: Catalog, wanted: Wanted, where: string): RestorePoint {
+  const catalog = ofOneSet(all, wanted, where);
   const { second, increment } = wanted;
-  const reaches = reachesOf(catalog);
+  const preference = ({ format, lastWrite }: Backup): number[] => [Number(format === "files"), lastWrite.t];
   if (second !== undefined) {
     const last = positionBefore(wanted);
-    const reach = reaches.findLast(
+    const reaches = reachesOf(catalog).filter(
       ({ backup, end }) => comparePositions(backup.lastWrite, last) < 0 && comparePositions(last, end) <= 0,
     );
-    if (reach !== undefined) return pointAt(reach.backup, second);
+    const reach = best(reaches, ({ backup }) => preference(backup));
+    if (reach !== undefined) return { backup: reach.backup, timeline: reach.timeline, second, increment };
     throw new Refusal(
       `${formatMoment({ second, increment })} cannot be restored from ${where}; ${describeOffer(catalog)}`,
     );
   }
-  const backup = goodBackups(catalog).findLast(({ name }) => name === (wanted.backup ?? name));
-  if (backup === undefined)
-    throw new Refusal(`${where} has no finished backup ${wanted.backup}; ${describeOffer(catalog)}`);
-  return pointAt(
-    backup,
-    wanted.backup === undefined ? reaches.find((reach) => reach.backup === backup)?.to : undefined,
-  );
-}
-
-/** A whole slice is never that small, because it holds at least the agents' own heartbeats. */
-export function refuseHoles({ slices }: Catalog, { replicaSetName, lastWrite, ...moment }: RestorePoint): void {
-  const needed = slices.filter(
-    (slice) =>
-      slice.replicaSetName === replicaSetName &&
-      comparePositions(slice.end, lastWrite) > 0 &&
-      comparePositions(slice.start, positionBefore(moment)) < 0,
-  );
-  const hole = needed.find(({ bytes }) => bytes <= HEADER_BYTES);
-  if (hole !== undefined)
-    throw new Refusal(
-      `the slice ${hole.file} has lost its writes; choose a time up to ${formatSecond(hole.start.t)}, or a backup`,
-    );
+  const points: RestorePoint[] = [
+    ...goodBackups(catalog)
+      .filter(({ name }) => name === (wanted.backup ?? name))
+      .map((backup) => ({ backup })),
+    ...reachesOf(catalog)
+      .filter(() => wanted.backup === undefined)
+      .map(({ backup, timeline, to }) => ({ backup, timeline, second: to })),
+  ];
+  const latest = best(points, (point) => [endOf(point).t, endOf(point).i, ...preference(point.backup)]);
+  if (latest !== undefined) return latest;
+  throw new Refusal(`${where} has no finished backup ${wanted.backup}; ${describeOffer(catalog)}`);
 }

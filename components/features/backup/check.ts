@@ -1,12 +1,13 @@
 // What a schema cannot say about `backup` and `restoreFrom`.
+import { companionName } from "../../pulumi/pod/companion";
 import { isRewrittenTime } from "../../schema/coerceTypes";
+import { optionsByName } from "../../schema/mongod/options";
 import type { SpecRule } from "../../schema/rules";
 import { type Finding, type Problem, problemsOf } from "../../shared/problem";
-import { seriesOf } from "../../shared/versions";
-import { mismatchOf, releaseOfImage } from "./images";
-import { scheduleFault, scheduleOf, sliceSecondsOf } from "./schedule";
-import type { BackupSpec, S3Spec } from "./schema";
-import { describeStorage, overlaps, storageOf } from "./storage";
+import { ROLE } from "./pods";
+import { scheduleFault, scheduleOf } from "./schedule";
+import type { BackupSpec } from "./schema";
+import { type Bucket, type Storage, bucketOf, describeStorage, overlaps, storageOf } from "./storage";
 import { parseTime } from "./time";
 
 /** These give each bucket a host name below their own. A private service may itself be called after a bucket. */
@@ -15,37 +16,33 @@ const PUBLIC_SERVICE =
 
 export const BACKUP_RULES: readonly SpecRule<BackupSpec>[] = [
   [["backup"], checkBackup],
-  [["backup", "replicaSetName"], checkSetName],
+  [["backup", "mongod"], checkMajorityReads],
   [["restoreFrom", "externalMembers"], checkRestore],
   [["backup", "restoreFrom", "name"], checkSeparateStorage],
-  [["backup", "restoreFrom", "images", "version"], checkImage],
 ];
 
-export function backupWarnings({ backup, version }: BackupSpec): string[] {
-  return backup !== undefined && /^[5-9]\.[1-9]/.test(version)
-    ? [
-        `backup: Percona does not test PBM with minor releases such as ${seriesOf(version)}; run \`replset backup drill\``,
-      ]
-    : [];
-}
-
-function storageFindings({ s3, volume }: { s3?: S3Spec; volume?: object }): Finding[] {
+function storageFindings(storage: Storage & { volume?: object }): Finding[] {
+  const bucket = bucketOf(storage);
   return [
-    (s3 === undefined) === (volume === undefined) && [["storage"], "it needs one kind of storage", "give s3 or volume"],
-    s3?.secretName !== undefined &&
-      s3.serviceAccountName !== undefined && [
-        ["storage", "s3", "serviceAccountName"],
+    Object.values(storage).filter(Boolean).length !== 1 && [
+      ["storage"],
+      "it needs one kind of storage",
+      "give s3, gcs, azure or volume",
+    ],
+    bucket?.secretName !== undefined &&
+      bucket.serviceAccountName !== undefined && [
+        ["storage", bucket.service, "serviceAccountName"],
         "the keys in secretName would be used in its place",
         "give only one of the two",
       ],
-    s3 !== undefined && endpointFinding(s3),
+    bucket !== undefined && endpointFinding(bucket),
   ];
 }
 
 /** No message shows the endpoint, which may be a secret. */
-function endpointFinding({ endpoint, bucket }: S3Spec): Finding {
+function endpointFinding({ service: kind, endpoint, bucket }: Bucket): Finding {
   if (endpoint === undefined) return false;
-  const keys = ["storage", "s3", "endpoint"];
+  const keys = ["storage", kind, "endpoint"];
   if (!URL.canParse(endpoint))
     return [keys, "its host or its port is not valid", "write a URL such as https://s3.example.com"];
   const { hostname, pathname } = new URL(endpoint);
@@ -87,15 +84,14 @@ function checkBackup({ backup }: BackupSpec): Problem[] {
   );
 }
 
-/** The set's name is part of the names of objects, as the prefix is. */
-function checkSetName({ backup, replicaSetName = "" }: BackupSpec): Problem[] {
-  const hasSlicesInBucket = backup?.storage.s3 !== undefined && sliceSecondsOf(backup) !== undefined;
+/** Only MongoDB 4.4 has this option. */
+function checkMajorityReads({ backup, mongod }: BackupSpec): Problem[] {
   return problemsOf([
-    hasSlicesInBucket &&
-      /[+%?]|[^ -~]/.test(replicaSetName) && [
-        ["backup", "storage"],
-        `PBM cannot keep slices in a bucket for a set named ${replicaSetName}`,
-        "use a volume, or set pointInTime: false",
+    backup !== undefined &&
+      optionsByName(mongod).get("replication.enableMajorityReadConcern") === false && [
+        ["mongod", "replication", "enableMajorityReadConcern"],
+        "backups save only what a majority has committed, and cannot read that with false",
+        "take it out",
       ],
   ]);
 }
@@ -117,19 +113,12 @@ function checkRestore({ restoreFrom, externalMembers = [] }: BackupSpec): Proble
 
 function checkSeparateStorage({ name, backup, restoreFrom }: BackupSpec): Problem[] {
   if (backup === undefined || restoreFrom === undefined) return [];
-  const source = storageOf(name, restoreFrom.storage);
+  const source = storageOf(restoreFrom, "");
   return problemsOf([
-    overlaps(storageOf(name, backup.storage), source) && [
+    overlaps(storageOf(backup, companionName(name, ROLE)), source) && [
       ["backup", "storage"],
       `${describeStorage(source)} holds the backups of the source, and two sets cannot share it`,
       "choose a prefix that is neither above nor below it or, with a volume, another name for the set",
     ],
   ]);
-}
-
-/** An image whose tag is no version is judged when its agents report theirs. */
-function checkImage({ backup, restoreFrom, images, version }: BackupSpec): Problem[] {
-  const release = (backup ?? restoreFrom) && releaseOfImage(images?.backup ?? "");
-  const mismatch = release === undefined ? undefined : mismatchOf(release, version);
-  return mismatch === undefined ? [] : [{ path: "images.backup", ...mismatch }];
 }

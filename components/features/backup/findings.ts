@@ -1,18 +1,19 @@
 // What `replset status`, `replset doctor` and the risks of a plan say about backups.
+import type { Db } from "mongodb";
 import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { UNAUTHORIZED } from "../../clients/mongo/retry";
 import type { OplogWindow } from "../../observe/oplogWindow";
 import { duration } from "../../shared/units";
-import { type Catalog, describeRange, gapsOf, goodBackups } from "./catalog";
-import { readCatalog } from "./pbm/control";
-import { FINAL_STATUSES } from "./pbm/documents";
+import { type Backup, type Catalog, describeRange, gapsOf, goodBackups, newestSlice } from "./catalog";
+import { recordedCatalog } from "./formats";
+import { COLLECTION, type TimedRecords, isAlive, readRecords } from "./records";
 import type { Deadlines } from "./schedule";
 
 const READ_TIMEOUT_MS = 5000;
-/** An outage of the storage lasts longer than one of PBM's own stalls. */
+/** An outage of the storage may last this long. */
 const SHORTEST_OPLOG_SECONDS = 3600;
 
-export type TimedCatalog = Catalog & { readonly now: number };
+export type TimedCatalog = Catalog & { readonly now: number; readonly sliceTrouble?: string };
 
 export interface BackupAges {
   /** Since the last write that the newest good backup holds. */
@@ -26,12 +27,28 @@ interface Finding {
   readonly fix: string;
 }
 
-/** From the first of these members that answers. Undefined if the login may not read PBM's collections. */
+/** The last run, where it has left no backup. */
+function unfinishedRun(records: TimedRecords, { backups }: Catalog): Backup[] {
+  const { name, status, error = "it was killed" } = records.run ?? {};
+  if (name === undefined || status === "done" || backups.some((backup) => backup.name === name)) return [];
+  const outcome = isAlive(records) ? { status: "running" } : { status: "error", error };
+  return [{ name, format: "files", ...outcome, lastWrite: { t: 0, i: 0 }, bytes: 0 }];
+}
+
+export async function readCatalog(admin: Db): Promise<TimedCatalog> {
+  const records = await readRecords(admin);
+  const catalog = await recordedCatalog(admin, records);
+  const { now, slices } = records;
+  const sliceTrouble = slices?.isStranded ? "no member's oplog continues the last slice" : slices?.error;
+  return { ...catalog, backups: [...catalog.backups, ...unfinishedRun(records, catalog)], now, sliceTrouble };
+}
+
+/** From the first of these members that answers. Undefined if the login may not read the records. */
 export async function readFromAny(pool: MemberPool, hosts: readonly string[]): Promise<TimedCatalog | undefined> {
   const [host, ...others] = hosts;
   if (host === undefined) throw new Error("no member answers");
   try {
-    return await pool.withClient(host, "admin.pbmBackups", (client) => readCatalog(client.db("admin")), {
+    return await pool.withClient(host, `admin.${COLLECTION}`, (client) => readCatalog(client.db("admin")), {
       timeoutMs: READ_TIMEOUT_MS,
     });
   } catch (error) {
@@ -45,39 +62,39 @@ export function agesOf(catalog: TimedCatalog): BackupAges {
   const since = (second?: number): number | undefined => second && Math.max(0, catalog.now - second);
   return {
     backupSeconds: since(goodBackups(catalog).at(-1)?.lastWrite.t),
-    sliceSeconds: since(catalog.slices.at(-1)?.end.t),
+    sliceSeconds: since(newestSlice(catalog.slices)?.end.t),
   };
 }
 
-/** Ends the `risk:` of a change that cannot be taken back. */
+/** Ends the `risk:` of a change that cannot be taken back. A member that is no primary may have missed later records. */
 export async function describeNewestBackup(pool: MemberPool, hosts: readonly string[]): Promise<string | undefined> {
   const catalog = await readFromAny(pool, hosts);
   if (catalog === undefined) return undefined;
   const { backupSeconds, sliceSeconds = Infinity } = agesOf(catalog);
   if (backupSeconds === undefined) return "the set has no backup";
   const slice = sliceSeconds < backupSeconds ? `, and the newest slice ${duration(sliceSeconds)}` : "";
-  return `the newest backup is ${duration(backupSeconds)} old${slice}`;
+  const isCurrent = await pool.primary(hosts).then(Boolean, () => false);
+  const doubt =
+    ", as far as the survivors know; the storage may hold later writes, and a preview with restoreFrom shows how far it reaches";
+  return `the newest backup is ${duration(backupSeconds)} old${slice}${isCurrent ? "" : doubt}`;
 }
 
 export function describeOverdue(catalog: TimedCatalog, deadlines: Deadlines): Finding {
   const { backupSeconds, sliceSeconds = Infinity } = agesOf(catalog);
-  // Slices pause while a backup runs, which saves the oplog itself.
-  const isBackingUp = catalog.backups.some(({ status }) => !FINAL_STATUSES.includes(status) && status !== "partial");
   const unsaved = Math.min(sliceSeconds, backupSeconds ?? Infinity);
   const failed = catalog.backups.at(-1);
   const evidence = [
     backupSeconds === undefined && "the set has no finished backup",
     (backupSeconds ?? 0) > deadlines.backupSeconds && `the newest backup is ${duration(backupSeconds ?? 0)} old`,
-    !isBackingUp &&
-      Number.isFinite(unsaved) &&
+    Number.isFinite(unsaved) &&
       unsaved > (deadlines.sliceSeconds ?? Infinity) &&
-      `no slice has been saved for ${duration(unsaved)}`,
+      `no slice has been saved for ${duration(unsaved)}${catalog.sliceTrouble ? `: ${catalog.sliceTrouble}` : ""}`,
     failed?.status === "error" && `the last backup, ${failed.name}, failed: ${failed.error}`,
   ].filter((line) => line !== false);
   return {
     summary: "Backups are behind their schedule",
     evidence,
-    fix: "Read the log of the agents' pod and of the last Job, and run `replset backup now`.",
+    fix: "Read the log of the agent's pod and of the last Job, and run `replset backup now`.",
   };
 }
 

@@ -1,136 +1,127 @@
-// The pods that run PBM: the agents, the scheduled backup, and a scratch set.
+// The pods in which the agent runs. It comes from a ConfigMap, on the official image of Node.js, and takes rclone from its
+// makers' image. So users build no image of ours.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import type { Kube } from "../../clients/kubernetes/api";
-import { readScript } from "../../clients/kubernetes/script";
 import { type PodTemplate, companionPod } from "../../pulumi/pod/companion";
-import { envOf, kernelCheckEnv, resourcesOf } from "../../pulumi/pod/options";
+import { envOf, resourcesOf } from "../../pulumi/pod/options";
 import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
-import { imageOf, isProvisioned, replicaSetNameOf } from "../../schema/deployment";
-import { declaredMembers, groupsOf } from "../../schema/groups";
-import { resolveMembership } from "../../schema/membership";
-import { slug } from "../../shared/digest";
-import { CONTAINER, RUNTIME_MOUNT, shortName } from "../../shared/names";
-import { parseQuantity } from "../../shared/quantity";
-import { PORT } from "../../shared/setConfig";
-import { best, hasUnknown } from "../../shared/values";
-import { backupImageOf } from "./images";
-import type { BackupSpec } from "./schema";
-import { ROLE, type Storage, UNCHECKED_MARK, UNCHECKED_STORAGE, VOLUME_MOUNT } from "./storage";
+import type { CoreSpec } from "../../schema/keys/core";
+import type { ResourcesSpec } from "../../schema/keys/pod";
+import type { Images } from "./images";
+import { bucketOf } from "./storage";
+import { type Orders, PLACES, type Setting, type TaskKind } from "./task";
 
-export const SCRATCH_NAME = "scratch";
-export const SCRATCH_HOST = `localhost:${PORT}`;
-const KEYS_MOUNT = "/etc/bucket-keys";
-const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "128Mi" } };
-/** Go would let its heap grow to twice what is in use. */
-const SOFT_MEMORY_LIMIT = "350MiB";
+/** The members' NetworkPolicy admits the pods of this role. */
+export const ROLE = "backup";
+export const AGENT_CONTAINER = "agent";
+export const BUNDLE_FILE = "bundle.js.br";
+const BUNDLE_MOUNT = "/agent";
+const LOAD_BUNDLE = `eval(zlib.brotliDecompressSync(fs.readFileSync("${BUNDLE_MOUNT}/${BUNDLE_FILE}")).toString())`;
+/** A mesh's proxy then stops when the agent does, and does not keep a Job from ending. */
+const NATIVE_SIDECARS = {
+  "sidecar.istio.io/nativeSidecar": "true",
+  "config.alpha.linkerd.io/proxy-enable-native-sidecar": "true",
+};
 
-/** A backup from a delayed member would be old, and one from a member with `buildIndexes: false` would lack indexes. */
-export function agentHosts(spec: BackupSpec): string[] {
-  return resolveMembership(declaredMembers(spec), {})
-    .config.members.filter((member) => !member.arbiterOnly && member.buildIndexes && member.secondaryDelaySecs === 0)
-    .map(({ host }) => host);
+/** What the stack says about these pods. */
+export interface Kit {
+  readonly set: string;
+  readonly images: Images;
+  /** It holds the agent. */
+  readonly configMap: string;
+  readonly resources?: ResourcesSpec;
+  readonly jobAnnotations?: Readonly<Record<string, string>>;
 }
 
-interface Work {
-  readonly name: string;
-  /** A file in this folder. PBM's image need only have bash and sleep for it. */
-  readonly script: string;
-  readonly env: Readonly<Record<string, string>>;
+/** What these pods take over from the members. */
+export interface Surroundings extends PodTemplate {
+  readonly env: readonly Kube.V1EnvVar[];
+  readonly limits?: Readonly<Record<string, string>>;
 }
 
-function pbmPod(spec: BackupSpec, storage: Partial<Storage>, works: readonly Work[], logsIn = true): PodTemplate {
-  const { s3, claimName } = storage;
-  const mounted: (readonly [string, Kube.V1Volume])[] = [["/tmp", { name: "tmp", emptyDir: {} }]];
-  if (logsIn) mounted.push([RUNTIME_MOUNT, runtimeVolume(spec.name, ["keyfile", "tls-mode", "ca.crt"])]);
-  if (claimName !== undefined) mounted.push([VOLUME_MOUNT, { name: "backups", persistentVolumeClaim: { claimName } }]);
-  if (s3?.secretName !== undefined)
-    mounted.push([KEYS_MOUNT, { name: "keys", secret: { secretName: s3.secretName, defaultMode: 0o440 } }]);
-  const usesIdentity = s3 !== undefined && s3.secretName === undefined;
-  const shared = {
-    LOG_LEVEL: "I",
-    GOMEMLIMIT: SOFT_MEMORY_LIMIT,
-    AWS_EC2_METADATA_DISABLED: String(!usesIdentity),
-    // Some other services send the checksum of a whole object with a part of it, and then no large object restores.
-    // PBM's compressed files carry checksums of their own.
-    ...(s3?.endpoint !== undefined && { AWS_RESPONSE_CHECKSUM_VALIDATION: "when_required" }),
-  };
-  const base = companionPod(spec, ROLE);
+export type Order<Kind extends TaskKind = TaskKind> = Omit<Setting, "places"> & { readonly kind: Kind } & Orders[Kind];
+export type Mount = readonly [path: string, volume: Kube.V1Volume, isReadOnly?: boolean];
+
+export const readBundle = (): string => readFileSync(join(__dirname, "agent", BUNDLE_FILE), "base64");
+
+export function surroundingsOf(spec: CoreSpec): Surroundings {
+  return { ...companionPod(spec, ROLE), env: envOf(spec) as Kube.V1EnvVar[], limits: spec.resources?.limits };
+}
+
+/** A quota may demand the limits that the members have. Without one, a limit would only slow a backup down. */
+function defaultResources({ limits: { cpu, memory } = {} }: Surroundings): ResourcesSpec {
   return {
-    metadata: base.metadata,
+    requests: { cpu: "50m", memory: "128Mi" },
+    limits: { ...(cpu && { cpu }), ...(memory && { memory: "512Mi" }) },
+  };
+}
+
+function mountsFor({ set, configMap }: Kit, order: Order): Mount[] {
+  const { storage, volumeHost, kind } = order;
+  const secret = (name: string, secretName: string): Kube.V1Volume => ({
+    name,
+    secret: { secretName, defaultMode: 0o440 },
+  });
+  const keys = bucketOf(storage)?.secretName;
+  const claimName = volumeHost === undefined ? storage.claimName : undefined;
+  const needsKey = "hosts" in order || volumeHost !== undefined || kind === "serveVolume";
+  const mounts: (Mount | false)[] = [
+    [BUNDLE_MOUNT, { name: "agent", configMap: { name: configMap } }],
+    [PLACES.work, { name: "work", emptyDir: {} }],
+    needsKey && [PLACES.runtime, runtimeVolume(set, ["keyfile", "tls-mode", "ca.crt"])],
+    keys !== undefined && [PLACES.keys, secret("storage-keys", keys)],
+    storage.encryption !== undefined && [PLACES.encryption, secret("encryption", storage.encryption.secretName)],
+    claimName !== undefined && [PLACES.volume, { name: "backups", persistentVolumeClaim: { claimName } }],
+  ];
+  return mounts.filter((mount) => mount !== false);
+}
+
+export function agentPod<Kind extends TaskKind>(
+  kit: Kit,
+  around: Surroundings,
+  order: Order<Kind>,
+  moreMounts: readonly Mount[] = [],
+): PodTemplate {
+  const { service, serviceAccountName } = bucketOf(order.storage) ?? {};
+  const mounts = [...mountsFor(kit, order as Order), ...moreMounts];
+  const confined = {
+    resources: resourcesOf(kit.resources ?? defaultResources(around)) as Kube.V1ResourceRequirements,
+    securityContext: CONFINED,
+  };
+  // The kubelet would expand $(NAME).
+  const task = JSON.stringify({ ...order, places: PLACES }).replaceAll("$", "\\u0024");
+  const agent: Kube.V1Container = {
+    name: AGENT_CONTAINER,
+    image: kit.images.node,
+    command: ["node", "--max-semi-space-size=2", "--eval", LOAD_BUNDLE],
+    env: [{ name: "TASK", value: task }, ...around.env.filter(({ name }) => /^(https?|no)_proxy$/i.test(name))],
+    volumeMounts: mounts.map(([mountPath, { name }, readOnly]) => ({ name, mountPath, readOnly })),
+    ...confined,
+  };
+  const rclone: Kube.V1Container = {
+    name: "rclone",
+    image: kit.images.rclone,
+    command: ["sh", "-c", `cp -f "$(command -v rclone)" ${PLACES.rclone}`],
+    volumeMounts: [{ name: "work", mountPath: PLACES.work }],
+    ...confined,
+  };
+  const usesAzureIdentity = service === "azure" && serviceAccountName !== undefined;
+  return {
+    metadata: {
+      labels: { ...around.metadata.labels, ...(usesAzureIdentity && { "azure.workload.identity/use": "true" }) },
+      annotations: {
+        ...NATIVE_SIDECARS,
+        ...around.metadata.annotations,
+        ...(order.kind !== "follow" && kit.jobAnnotations),
+      },
+    },
     spec: {
-      ...base.spec,
-      serviceAccountName: s3?.serviceAccountName ?? base.spec.serviceAccountName,
-      containers: works.map(({ name, script, env }) => ({
-        name,
-        image: backupImageOf(spec),
-        command: ["bash", "-c", readScript(__dirname, script)],
-        env: Object.entries({ ...shared, ...env }).map(([name, value]) => ({ name, value })),
-        resources: resourcesOf(spec.backup?.resources ?? DEFAULT_RESOURCES) as Kube.V1ResourceRequirements,
-        securityContext: CONFINED,
-        volumeMounts: mounted.map(([mountPath, { name }]) => ({ name, mountPath })),
-      })),
-      volumes: mounted.map(([, volume]) => volume),
+      ...around.spec,
+      serviceAccountName: serviceAccountName ?? around.spec.serviceAccountName,
+      initContainers: [rclone],
+      containers: [agent],
+      volumes: mounts.map(([, volume]) => volume),
     },
   };
-}
-
-function agentFor(host: string): Work {
-  const name = hasUnknown(host) ? host : slug(shortName(host));
-  return { name, script: "agent.sh", env: { MEMBERS: host, URI_OPTIONS: "appName=pbm-agent" } };
-}
-
-/** One pod for all agents, because they must see the same files, and a volume may attach to only one node. */
-export function agentsPod(spec: BackupSpec, storage: Storage): PodTemplate {
-  return pbmPod(spec, storage, agentHosts(spec).map(agentFor));
-}
-
-/** It only gives the agents their commands, so it does not mount their volume. */
-export function scheduledPod(spec: BackupSpec, { s3 }: Storage): PodTemplate {
-  const keepDays = spec.backup?.keepDays ?? 14;
-  const env = {
-    MEMBERS: agentHosts(spec).join(","),
-    URI_OPTIONS: `replicaSet=${encodeURIComponent(replicaSetNameOf(spec))}`,
-    KEEP_SECONDS: String(hasUnknown(keepDays) ? keepDays : Math.ceil(86_400 * keepDays)),
-    UNCHECKED_MARK,
-    UNCHECKED_STORAGE,
-  };
-  return pbmPod(spec, { s3 }, [{ name: ROLE, script: "scheduledBackup.sh", env }]);
-}
-
-/** One mongod and its agent. They listen on the pod's loopback alone, and hold no key of the live set. */
-export function scratchSetPod(spec: BackupSpec, storage: Storage): PodTemplate {
-  const { metadata, spec: pod } = pbmPod(spec, storage, [{ ...agentFor(SCRATCH_HOST), name: "agent" }], false);
-  const flags = [
-    ...[`--replSet=${SCRATCH_NAME}`, "--bind_ip=127.0.0.1", "--dbpath=/data/db", "--nounixsocket"],
-    ...["--wiredTigerCacheSizeGB=0.5", "--oplogSize=990"],
-    // It would delete documents that were still there at the restored time.
-    "--setParameter=ttlMonitorEnabled=false",
-  ];
-  const mongod: Kube.V1Container = {
-    name: CONTAINER,
-    image: imageOf(spec),
-    command: ["bash", "-c", readScript(__dirname, "scratchMongod.sh"), "mongod", ...flags],
-    env: [...kernelCheckEnv(spec), ...envOf(spec)] as Kube.V1EnvVar[],
-    resources: { requests: { cpu: "100m", memory: "512Mi" }, limits: { memory: "2Gi" } },
-    securityContext: CONFINED,
-    volumeMounts: [
-      { name: "data", mountPath: "/data/db" },
-      { name: "tmp", mountPath: "/tmp" },
-    ],
-  };
-  // Other labels, so that the NetworkPolicy does not admit it to the members.
-  const labels = { ...metadata.labels, "app.kubernetes.io/name": "mongodb-scratch" };
-  return {
-    metadata: { ...metadata, labels },
-    spec: { ...pod, containers: [mongod, ...pod.containers], volumes: [...(pod.volumes ?? []), scratchVolume(spec)] },
-  };
-}
-
-/** As large as the largest member's: a claim that goes with the pod or, with no provisioner, a folder on the node. */
-function scratchVolume(spec: BackupSpec): Kube.V1Volume {
-  const storages = groupsOf(spec).map((group) => group.spec.storage);
-  const storage = best(storages, ({ size }) => [parseQuantity(size)]) ?? spec.storage;
-  if (!isProvisioned(storage)) return { name: "data", emptyDir: { sizeLimit: storage.size } };
-  const { storageClassName, size } = storage;
-  const claim = { accessModes: ["ReadWriteOnce"], storageClassName, resources: { requests: { storage: size } } };
-  return { name: "data", ephemeral: { volumeClaimTemplate: { spec: claim } } };
 }

@@ -5,8 +5,8 @@ import type { BackupSettings } from "./schema";
 const DAY = 86_400;
 /** Every pattern of days repeats within this time, February 29 included. */
 const HORIZON_DAYS = 5 * 366;
-/** PBM can take five minutes to choose another member to slice after a fault. */
-export const STALL_SECONDS = 360;
+/** Time for the agent to move to another node after a fault. */
+export const STALL_SECONDS = 180;
 
 const MACROS = new Map([
   ["@hourly", "0 * * * *"],

@@ -1,50 +1,80 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
 import type { CoreSpec } from "../../schema/keys/core";
-import { dnsName, either, imageName, object, quantity, text } from "../../schema/keys/fields";
+import { dnsName, either, imageName, object, quantity, record, text } from "../../schema/keys/fields";
 import { resources } from "../../schema/keys/pod";
 import { backupMember } from "./memberSchema";
 
+export const NODE_IMAGE = "docker.io/library/node:22-slim";
+export const RCLONE_IMAGE = "docker.io/rclone/rclone:1.73.3";
+
 const KEYS_HINT = "put the keys into a Secret, and name it in secretName";
+
+const bucket = Type.String({
+  pattern: "^[A-Za-z0-9][\\w.-]{1,61}[A-Za-z0-9]$",
+  fix: "write the name alone, with no scheme such as s3:// and no path",
+});
+
+/** `entries` are those that the service's Secret holds. */
+const accessFields = (entries: string, endpoint: string) => ({
+  prefix: Optional(
+    Type.String({
+      pattern: "^(?!(.*/)?\\.\\.?(/|$))[\\w./-]{0,512}$",
+      fix: "write a path such as shop/prod, of letters, digits, _, . and -, with no folder named . or ..",
+      description: "The folder of this set's backups. Each set needs its own.",
+    }),
+  ),
+  endpoint: Optional(
+    Type.String({
+      pattern: "^https?://([\\w.-]+|\\[[0-9a-fA-F:]+\\])(:\\d{1,5})?(/[\\w./-]*)?$",
+      fix: "write a URL such as https://storage.example.com, with no keys in it",
+      // A URL that is refused may hold keys.
+      writeOnly: true,
+      description: endpoint,
+    }),
+  ),
+  secretName: Optional(dnsName(`A Secret with ${entries} and, for a private CA, \`ca.crt\`.`)),
+  serviceAccountName: Optional(dnsName("In place of keys: a ServiceAccount of yours whose identity has access.")),
+});
 
 const s3 = object(
   {
-    bucket: Type.String({
-      pattern: "^[A-Za-z0-9][\\w.-]{1,61}[A-Za-z0-9]$",
-      fix: "write the bucket's name alone, with no s3:// and no path",
-    }),
-    prefix: Optional(
-      Type.String({
-        // PBM does not escape the name of an object that it copies, so with a + slices stop after the second backup.
-        pattern: "^(?!(.*/)?\\.\\.?(/|$))[\\w./-]{0,512}$",
-        fix: "write a path such as shop/prod, of letters, digits, _, . and -, with no folder named . or ..",
-        description: "The folder of this set's backups. Each set needs its own.",
-      }),
-    ),
+    bucket,
     region: Optional(Type.String({ pattern: "^[\\w-]+$", fix: "write one such as eu-west-1", default: "us-east-1" })),
-    endpoint: Optional(
-      Type.String({
-        pattern: "^https?://([\\w.-]+|\\[[0-9a-fA-F:]+\\])(:\\d{1,5})?(/[\\w./-]*)?$",
-        fix: "write a URL such as https://s3.example.com, with no keys in it",
-        // A URL that is refused may hold keys.
-        writeOnly: true,
-        description: "For a service other than AWS.",
-      }),
-    ),
-    secretName: Optional(dnsName("A Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.")),
-    serviceAccountName: Optional(
-      dnsName("In place of keys: a ServiceAccount of yours whose identity may use the bucket."),
-    ),
+    ...accessFields("`AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY`", "For a service other than AWS."),
   },
   { hints: { accessKeyId: KEYS_HINT, secretAccessKey: KEYS_HINT, credentials: KEYS_HINT } },
 );
 
-const ONE_KIND = { description: "Give one of `s3` and `volume`." };
+const gcs = object(
+  { bucket, ...accessFields("`credentials.json`", "For a private endpoint.") },
+  { description: "Google Cloud Storage.", hints: { credentials: KEYS_HINT } },
+);
+
+const azure = object(
+  {
+    account: Type.String({ pattern: "^[a-z0-9]{3,24}$", fix: "write the name of the storage account alone" }),
+    container: bucket,
+    ...accessFields("`AZURE_STORAGE_KEY`", "The account's URL, for a cloud other than Azure's public one."),
+  },
+  { description: "Azure Blob Storage.", hints: { key: KEYS_HINT, accountKey: KEYS_HINT, credentials: KEYS_HINT } },
+);
+
+const services = { s3: Optional(s3), gcs: Optional(gcs), azure: Optional(azure) };
+const ONE_KIND = { description: "Give one of `s3`, `gcs`, `azure` and `volume`." };
+
+const encryption = (description: string) =>
+  Optional(
+    object(
+      { secretName: dnsName("A Secret whose entry `key` is one line of 16 or more characters.") },
+      { description, hints: { key: KEYS_HINT, password: KEYS_HINT } },
+    ),
+  );
 
 const backup = object(
   {
     storage: object(
       {
-        s3: Optional(s3),
+        ...services,
         volume: Optional(
           object(
             { size: quantity("It can grow."), storageClassName: Optional(dnsName("The default class if absent.")) },
@@ -77,16 +107,29 @@ const backup = object(
         { default: true, description: "With `false`, only full backups can be restored." },
       ),
     ),
+    encryption: encryption("Encrypts the backups and slices before they leave the cluster."),
+    scratch: Optional(
+      object(
+        {
+          storageClassName: Optional(dnsName("Of its claim. As the backup member's if absent.")),
+          resources: Optional(resources("Of its mongod.")),
+        },
+        { description: "The pod into which a drill and `replset restore` load a backup." },
+      ),
+    ),
     resources: Optional(resources("Of each agent.")),
+    jobAnnotations: Optional(
+      record(Type.String(), { description: "For the pods that end, such as those of the CronJob." }),
+    ),
   },
-  { description: "Backs the set up with Percona Backup for MongoDB (PBM)." },
+  { description: "Saves copies of a hidden member's files, and the oplog between them." },
 );
 
 const restoreFrom = object(
   {
     storage: object(
       {
-        s3: Optional(s3),
+        ...services,
         volume: Optional(object({ claimName: dnsName("A claim in the set's own namespace.") })),
       },
       ONE_KIND,
@@ -101,17 +144,27 @@ const restoreFrom = object(
     backup: Optional(
       text("A backup's name, in place of `time`. With neither, the latest point is restored.", { takesUnquoted: true }),
     ),
+    encryption: encryption("The key with which the source encrypted its backups."),
+    keepUsers: Optional(
+      Type.Boolean({ default: false, description: "Keeps the source's users that this stack does not declare." }),
+    ),
   },
-  { description: "Fills a new set from backups. It is read once, when the set is initiated." },
+  { description: "Fills a new set from backups. It is read once, when the set is made." },
 );
 
 export const backupFields = { backup: Optional(backup), restoreFrom: Optional(restoreFrom) };
 
 export const backupImageFields = {
-  backup: Optional(imageName("Of PBM. If absent, Percona's image of the newest release that supports `version`.")),
+  backup: Optional(
+    imageName("Of PBM, which restores what release 0.2 saved. If absent, Percona's image for `version`."),
+  ),
+  node: Optional(imageName("Of Node.js 20 or later, on which the backup agent runs.", { default: NODE_IMAGE })),
+  rclone: Optional(imageName("Of rclone, which moves the backups.", { default: RCLONE_IMAGE })),
 };
 
 export type S3Spec = Static<typeof s3>;
+export type GcsSpec = Static<typeof gcs>;
+export type AzureSpec = Static<typeof azure>;
 export type BackupSettings = Static<typeof backup>;
 export type RestoreSettings = Static<typeof restoreFrom>;
 export type BackupSpec = CoreSpec &

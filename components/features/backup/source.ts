@@ -1,41 +1,65 @@
 // From `restoreFrom` to the point that a new set gets.
 import { Refusal, messageOf } from "../../shared/problem";
-import { canOpen, seriesOf } from "../../shared/versions";
-import { type Catalog, type RestorePoint, choosePoint, describeRange, gapsOf, refuseHoles } from "./catalog";
-import type { RestoreSettings } from "./schema";
+import { canOpen, isAtLeast, seriesOf } from "../../shared/versions";
+import { type Catalog, type RestorePoint, choosePoint, describeRange, endOf, gapsOf } from "./catalog";
+import { MAY_NOT_BE_EXACT, listStorage } from "./formats";
+import { type Shelf, readManifest } from "./layout";
 import { type Storage, describeStorage } from "./storage";
-import { parseTime } from "./time";
+import type { Orders, Results } from "./task";
+import { type Moment, formatMoment } from "./time";
 
-export type Source = Omit<RestoreSettings, "storage"> & { readonly storage: Storage };
+export interface Source {
+  readonly storage: Storage;
+  readonly replicaSetName?: string;
+  readonly moment?: Moment;
+  readonly backup?: string;
+}
 
-/** `version` is that of the new set. */
-export function pointFor({ storage, time, ...wanted }: Source, catalog: Catalog, version: string): RestorePoint {
-  try {
-    const parsed = time === undefined ? undefined : parseTime(time);
-    if (parsed !== undefined && "cause" in parsed) throw new Refusal(`${parsed.cause}; ${parsed.fix}`);
-    // A backup is named for its time in UTC, which Pulumi rewrites if it has no quotes.
-    const backup = wanted.backup?.replace(/^(\S+) (\S+) \+0000 UTC$/, "$1T$2Z");
-    const point = choosePoint(catalog, { ...wanted, ...parsed, backup }, describeStorage(storage));
-    refuseHoles(catalog, point);
-    const { featureCompatibility = seriesOf(version) } = point;
-    // PBM would only warn.
-    if (canOpen(version, featureCompatibility)) return point;
+export function describeSource({ storage, moment, backup }: Source): string {
+  const what = moment ? `every write before ${formatMoment(moment)}` : backup ? `backup ${backup}` : "the latest point";
+  return `${what} from ${describeStorage(storage)}`;
+}
+
+/** A copy of files is of a mongod that did not shut down, and only that series or a newer one recovers it. */
+export function refuseVersion({ backup }: RestorePoint, version: string): void {
+  const { name, featureCompatibility = seriesOf(version) } = backup;
+  const series = seriesOf(backup.version ?? featureCompatibility);
+  if (!canOpen(version, featureCompatibility) || !isAtLeast(version, series))
     throw new Refusal(
-      `backup ${point.backup} holds data of MongoDB ${featureCompatibility}, which ${seriesOf(version)} cannot take; set version to a release of ${featureCompatibility}, and upgrade later`,
+      `backup ${name} holds data of MongoDB ${series}, which ${seriesOf(version)} cannot take; restore it into a set whose version is a release of ${series}, and upgrade later`,
     );
-  } catch (error) {
-    throw new Refusal(`restoreFrom: ${messageOf(error)}`, { cause: error });
-  }
+}
+
+async function refuseLayout(shelf: Shelf, { backup }: RestorePoint, layout: Orders["choose"]["layout"]): Promise<void> {
+  if (backup.format !== "files") return;
+  for (const [option, value] of Object.entries((await readManifest(shelf, backup.name)).layout))
+    if (layout[option] !== value)
+      throw new Refusal(`the files of backup ${backup.name} need mongod.${option}: ${value}; declare that option`);
 }
 
 /** The latest point that can be restored is not the newest write where a slice before that write is missing. */
-export function describeLostWrites(
-  { time, backup }: Source,
-  catalog: Catalog,
-  point: RestorePoint,
-): string | undefined {
-  const gap = time === undefined && backup === undefined ? gapsOf(catalog).at(-1) : undefined;
-  return gap !== undefined && gap.from > (point.second ?? point.lastWrite.t)
-    ? `a slice is missing, so the writes from ${describeRange(gap)} cannot be restored`
-    : undefined;
+function describeLostWrites({ moment, backup }: Source, catalog: Catalog, point: RestorePoint): string | false {
+  const gap = moment === undefined && backup === undefined ? gapsOf(catalog).at(-1) : undefined;
+  return (
+    gap !== undefined &&
+    gap.from > endOf(point).t &&
+    `a slice is missing, so the writes from ${describeRange(gap)} cannot be restored`
+  );
+}
+
+/** The storage was read, and cannot give what is wanted. */
+export class Unrestorable extends Refusal {}
+
+/** `version` and `layout` are those of the new set. */
+export async function choose(shelf: Shelf, { source, version, layout }: Orders["choose"]): Promise<Results["choose"]> {
+  const catalog = await listStorage(shelf);
+  try {
+    const point = choosePoint(catalog, { ...source, ...source.moment }, describeStorage(source.storage));
+    refuseVersion(point, version);
+    await refuseLayout(shelf, point, layout);
+    const warnings = [describeLostWrites(source, catalog, point), point.backup.format === "pbm" && MAY_NOT_BE_EXACT];
+    return { point, warnings: warnings.filter((warning) => warning !== false) };
+  } catch (error) {
+    throw error instanceof Refusal ? new Unrestorable(messageOf(error), { cause: error }) : error;
+  }
 }

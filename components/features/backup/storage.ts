@@ -1,53 +1,75 @@
 // Where backups lie, in one form for `backup` and `restoreFrom`.
-import { companionName } from "../../pulumi/pod/companion";
-import type { S3Spec } from "./schema";
+import type { AzureSpec, GcsSpec, S3Spec } from "./schema";
 
-export const ROLE = "backup";
-export const VOLUME_MOUNT = "/backups";
-export const KEY_NAMES = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"] as const;
+/** The entries of the Secret that `secretName` names. */
+export const KEY_NAMES = {
+  s3: ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"],
+  gcs: ["credentials.json"],
+  azure: ["AZURE_STORAGE_KEY"],
+} as const;
+/** The entry of the Secret that `encryption` names. */
+export const ENCRYPTION_KEY = "key";
 
-export type Bucket = S3Spec & { readonly prefix: string; readonly region: string };
+export type Service = keyof typeof KEY_NAMES;
+export const SERVICES = Object.keys(KEY_NAMES) as Service[];
 
-export type Storage =
-  { readonly s3: Bucket; readonly claimName?: undefined } | { readonly s3?: undefined; readonly claimName: string };
-
-export function storageOf(set: string, { s3, volume }: { s3?: S3Spec; volume?: object }): Storage {
-  if (s3 === undefined) return { claimName: companionName(set, ROLE), ...pickClaim(volume) };
-  const prefix = (s3.prefix ?? "").split("/").filter(Boolean).join("/");
-  return { s3: { ...s3, prefix, region: s3.region ?? "us-east-1", endpoint: s3.endpoint?.replace(/\/+$/, "") } };
+/** One of the first four is present. */
+export interface Storage {
+  readonly s3?: S3Spec;
+  readonly gcs?: GcsSpec;
+  readonly azure?: AzureSpec;
+  readonly claimName?: string;
+  readonly encryption?: { readonly secretName: string };
 }
 
-function pickClaim({ claimName }: { claimName?: string } = {}): { claimName?: string } {
-  return claimName === undefined ? {} : { claimName };
+/** What the three services have in common. An Azure container is a bucket too. */
+export interface Bucket extends GcsSpec {
+  readonly service: Service;
+  readonly prefix: string;
 }
 
-/** How messages call the storage. A set's record of its own storage holds these words, so they never change. */
-export function describeStorage({ s3, claimName }: Storage): string {
-  if (s3 === undefined) return `claim ${claimName}`;
-  return `s3://${s3.bucket}/${s3.prefix}${s3.endpoint === undefined ? "" : ` at ${s3.endpoint}`}`;
+export function bucketOf(storage: Omit<Storage, "claimName">): Bucket | undefined {
+  const service = SERVICES.find((each) => storage[each] !== undefined);
+  const spec = service && storage[service];
+  if (service === undefined || spec === undefined) return undefined;
+  return {
+    ...spec,
+    service,
+    bucket: "container" in spec ? spec.container : spec.bucket,
+    prefix: (spec.prefix ?? "").split("/").filter(Boolean).join("/"),
+    endpoint: spec.endpoint?.replace(/\/+$/, ""),
+  };
 }
 
-/** PBM's form. It holds no keys: PBM would store them in the database, and so in every backup. */
-export function pbmStorage({ s3 }: Storage): object {
-  if (s3 === undefined) return { type: "filesystem", filesystem: { path: VOLUME_MOUNT } };
-  const { bucket, prefix, region, endpoint } = s3;
-  const service = endpoint === undefined ? { forcePathStyle: false } : { forcePathStyle: true, endpointUrl: endpoint };
-  return { type: "s3", s3: { bucket, prefix, region, ...service } };
+/** A volume that names no claim is the set's own, `ownClaim`. */
+export function storageOf(
+  {
+    storage: { volume, ...services },
+    encryption,
+  }: { storage: Storage & { volume?: object } } & Pick<Storage, "encryption">,
+  ownClaim: string,
+): Storage {
+  if (volume === undefined) return { ...services, encryption };
+  return { claimName: "claimName" in volume ? String(volume.claimName) : ownClaim, encryption };
 }
 
-/** PBM lists the folders below its prefix too, and would take another set's backups there for its own. */
+function bucketUrl({ azure }: Storage, { service, bucket }: Bucket): string {
+  return { s3: `s3://${bucket}`, gcs: `gs://${bucket}`, azure: `azure://${azure?.account}/${bucket}` }[service];
+}
+
+/** How messages call the storage. Release 0.2 stored these words in a set's record, so they never change. */
+export function describeStorage(storage: Storage): string {
+  const bucket = bucketOf(storage);
+  if (bucket === undefined) return `claim ${storage.claimName}`;
+  return `${bucketUrl(storage, bucket)}/${bucket.prefix}${bucket.endpoint === undefined ? "" : ` at ${bucket.endpoint}`}`;
+}
+
+/** Whether one lies in the other. Whoever may delete the outer one's backups could then delete the inner one's. */
 export function overlaps(a: Storage, b: Storage): boolean {
-  if (a.s3 === undefined || b.s3 === undefined) return a.claimName === b.claimName;
-  const [one = "", other = ""] = [a.s3, b.s3].map(
-    ({ endpoint, bucket, prefix }) => `${[endpoint, bucket, prefix].filter(Boolean).join("/")}/`,
-  );
+  const [one = "", other = ""] = [a, b].map((storage) => {
+    const bucket = bucketOf(storage);
+    const parts = bucket ? [bucket.endpoint, bucketUrl(storage, bucket), bucket.prefix] : [storage.claimName];
+    return `${parts.filter(Boolean).join("/")}/`;
+  });
   return one.startsWith(other) || other.startsWith(one);
 }
-
-/**
- * Stands in PBM's config until an update has seen that the storage holds no other set's backups. It is the priority of
- * a member that does not exist, because a script can see only those fields of the config that PBM knows.
- */
-export const UNCHECKED_MARK = "unchecked-storage";
-export const UNCHECKED_STORAGE =
-  "an update has not finished checking that the storage belongs to this set; run pulumi up";

@@ -55,11 +55,15 @@ function panelsOf(facts: SetFacts): Panel[] {
       },
     },
     { title: "Disk", unit: "percentunit", queries: { [MEMBER]: query.diskUse } },
-    backups !== undefined && { title: "Age of the newest backup", unit: "s", queries: { age: query.backupAge } },
+    backups !== undefined && {
+      title: "Age of the newest backup",
+      unit: "s",
+      queries: { age: query.ageOfNewest("backup") },
+    },
     backups?.sliceSeconds !== undefined && {
-      title: "Slices kept",
-      unit: "short",
-      queries: { slices: `max(${query.series("collstats_storageStats_count")})` },
+      title: "Age of the newest slice",
+      unit: "s",
+      queries: { age: query.ageOfNewest("slice") },
     },
   ];
   return panels.filter((panel) => panel !== false);

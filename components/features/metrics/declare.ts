@@ -10,8 +10,8 @@ import { resourcesOf } from "../../pulumi/pod/options";
 import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
 import { tlsOf } from "../../schema/deployment";
 import { RUNTIME_MOUNT } from "../../shared/names";
-import { URI_OPTIONS, exporterArgs, uriOptions } from "./exporter";
-import { type BackupDeadlines, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./facts";
+import { EXPORTER_ARGS, URI_OPTIONS, uriOptions } from "./exporter";
+import { type BackupFacts, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./facts";
 import { rulesOf } from "./rules";
 import { type MetricsSpec, exporterImageOf, metricsOf } from "./schema";
 import { metricsUrlsOf, monitorEndpointsOf } from "./scrape";
@@ -19,7 +19,7 @@ import { metricsUrlsOf, monitorEndpointsOf } from "./scrape";
 const OPERATOR_API = "monitoring.coreos.com/v1";
 const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "96Mi" } };
 
-export function metricsNeeds(spec: MetricsSpec, backups?: BackupDeadlines): CoreNeeds {
+export function metricsNeeds(spec: MetricsSpec, backups?: BackupFacts): CoreNeeds {
   const metrics = metricsOf(spec);
   if (metrics === undefined) return {};
   const keys = ["metrics", "prometheusOperator"];
@@ -38,7 +38,7 @@ export function withExporterAdmitted<Spec extends MetricsSpec>(spec: Spec): Spec
   return metricsOf(spec) === undefined ? spec : admitting(spec, ROLE);
 }
 
-function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
+function exporterPod(spec: MetricsSpec, { members }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
   // An arbiter has no users, and would read as down with any login. The kubelet fills in the variables, and a generated
   // password needs no escaping.
   const uriOf = ({ host, arbiterOnly }: SetFacts["members"][number]): string =>
@@ -50,7 +50,7 @@ function exporterPod(spec: MetricsSpec, { members, backups }: SetFacts, secretNa
   const container: Kube.V1Container = {
     name: "exporter",
     image: exporterImageOf(spec),
-    args: exporterArgs(backups !== undefined),
+    args: EXPORTER_ARGS,
     env: [
       fromSecret("LOGIN_NAME", "username"),
       fromSecret("LOGIN_PASSWORD", "password"),
@@ -78,7 +78,7 @@ export function declareMetrics(
   spec: MetricsSpec,
   { scope }: RunningSet,
   secretName: pulumi.Input<string> | undefined,
-  backups: BackupDeadlines | undefined,
+  backups: BackupFacts | undefined,
 ): pulumi.Output<Record<string, string>> | undefined {
   const metrics = metricsOf(spec);
   if (metrics === undefined || secretName === undefined) return undefined;

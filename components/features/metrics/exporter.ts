@@ -15,16 +15,12 @@ export function uriOptions(hasTls: boolean): string {
   return hasTls ? `tls=true&tlsCAFile=${RUNTIME_MOUNT}/ca.crt` : "tls=false";
 }
 
-export function exporterArgs(hasBackups: boolean): string[] {
-  const ofBackups = ["--collector.pbm", "--collector.collstats", "--mongodb.collstats-colls=admin.pbmPITRChunks"];
-  return [
-    "--collector.diagnosticdata",
-    "--collector.dbstats",
-    "--no-collector.exporter-metrics",
-    "--mongodb.connect-timeout-ms=3000",
-    ...(hasBackups ? ofBackups : []),
-  ];
-}
+export const EXPORTER_ARGS = [
+  "--collector.diagnosticdata",
+  "--collector.dbstats",
+  "--no-collector.exporter-metrics",
+  "--mongodb.connect-timeout-ms=3000",
+];
 
 /**
  * Pulumi updates the exporter only after the last restart, and until then the restarted members would read as down.

@@ -10,8 +10,10 @@ import { type MetricsSpec, metricsOf } from "./schema";
 export const ROLE = "metrics";
 export const EXPORTER_PORT = 9216;
 
-/** The ages past which a backup or a slice is overdue. */
-export interface BackupDeadlines {
+export interface BackupFacts {
+  /** `host:port` at which the backup agent gives its own metrics. */
+  readonly agent: string;
+  /** The ages past which a backup and a slice are overdue. */
   readonly backupSeconds: number;
   readonly sliceSeconds?: number;
 }
@@ -25,13 +27,13 @@ export interface SetFacts extends SetName {
   readonly isPaused: boolean;
   /** With TLS: a certificate with less life left should have been renewed. */
   readonly certificateSeconds?: number;
-  readonly backups?: BackupDeadlines;
+  readonly backups?: BackupFacts;
   readonly runbookUrl: string;
 }
 
 const DAY = 86_400;
 
-export function factsOf(spec: MetricsSpec, backups?: BackupDeadlines): SetFacts {
+export function factsOf(spec: MetricsSpec, backups?: BackupFacts): SetFacts {
   const { name, namespace } = spec;
   const tls = tlsOf(spec);
   const { members } = resolveMembership(declaredMembers(spec), {}).config;

@@ -8,46 +8,33 @@ export const LOGIN_NAME = "replset-metrics";
 
 const privilege = (resource: object, ...actions: string[]): object => ({ resource, actions });
 
-export function privilegesOf(hasBackups: boolean): object[] {
-  const ofPbm = ["pbmConfig", "pbmBackups", "pbmAgents"].map((collection) =>
-    privilege({ db: "admin", collection }, "find"),
-  );
-  return [
-    privilege(
-      { cluster: true },
-      "serverStatus",
-      "replSetGetStatus",
-      "replSetGetConfig",
-      "connPoolStats",
-      "getCmdLineOpts",
-      "listDatabases",
-    ),
-    // At each scrape it looks for a sharded cluster's id in these two, which hold no data of an app.
-    privilege({ db: "config", collection: "version" }, "find"),
-    privilege({ db: "admin", collection: "system.version" }, "find"),
-    // Only the disk's size is wanted, but the exporter asks each database and would log each refusal.
-    ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "dbStats")),
-    privilege({ db: "local", collection: "" }, "collStats"),
-    // `getDiagnosticData` demands these two.
-    privilege({ db: "local", collection: "oplog.rs" }, "collStats"),
-    privilege({ db: "config", collection: "" }, "collStats"),
-    // To count the slices, the exporter first lists the collections of every database.
-    ...(hasBackups
-      ? [
-          ...ofPbm,
-          privilege({ db: "admin", collection: "pbmPITRChunks" }, "collStats"),
-          ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "listCollections")),
-        ]
-      : []),
-  ];
-}
+export const PRIVILEGES: readonly object[] = [
+  privilege(
+    { cluster: true },
+    "serverStatus",
+    "replSetGetStatus",
+    "replSetGetConfig",
+    "connPoolStats",
+    "getCmdLineOpts",
+    "listDatabases",
+  ),
+  // At each scrape it looks for a sharded cluster's id in these two, which hold no data of an app.
+  privilege({ db: "config", collection: "version" }, "find"),
+  privilege({ db: "admin", collection: "system.version" }, "find"),
+  // Only the disk's size is wanted, but the exporter asks each database and would log each refusal.
+  ...["", "local", "config"].map((db) => privilege({ db, collection: "" }, "dbStats")),
+  privilege({ db: "local", collection: "" }, "collStats"),
+  // `getDiagnosticData` demands these two.
+  privilege({ db: "local", collection: "oplog.rs" }, "collStats"),
+  privilege({ db: "config", collection: "" }, "collStats"),
+];
 
 /** The spec with the exporter's user and role among the declared ones. */
-export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec, hasBackups: boolean): Spec {
+export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec): Spec {
   const metrics = metricsOf(spec);
   if (metrics === undefined) return spec;
   const user = { db: "admin", roles: [LOGIN_NAME], passwordGeneration: metrics.passwordGeneration };
-  const role = { db: "admin", privileges: privilegesOf(hasBackups) };
+  const role = { db: "admin", privileges: PRIVILEGES };
   return { ...spec, users: { ...spec.users, [LOGIN_NAME]: user }, roles: { ...spec.roles, [LOGIN_NAME]: role } };
 }
 

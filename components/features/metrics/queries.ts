@@ -25,12 +25,7 @@ export const MEMBER_SERIES = [
   "dbstats_fsTotalSize",
 ] as const;
 
-export const BACKUP_SERIES = [
-  "pbm_backup_duration_seconds",
-  "pbm_backup_last_transition_ts",
-  "pbm_agent_status",
-  "collstats_storageStats_count",
-] as const;
+export const BACKUP_SERIES = ["newest_backup_timestamp_seconds", "newest_slice_timestamp_seconds"] as const;
 
 type SeriesName = (typeof MEMBER_SERIES)[number] | (typeof BACKUP_SERIES)[number];
 
@@ -116,12 +111,7 @@ export class Queries {
     return `${total("current")} / ${total("current|available")}`;
   }
 
-  get backupAge(): string {
-    return `time() - max by (job) (${this.series("pbm_backup_last_transition_ts", 'status="done"')})`;
-  }
-
-  /** The exporter does not report the time of the newest slice, but it counts them. */
-  sliceChanges(seconds: number): string {
-    return `max by (job) (changes(${this.series("collstats_storageStats_count")}[${seconds}s]))`;
+  ageOfNewest(kind: "backup" | "slice"): string {
+    return `time() - max by (job) (${this.series(`newest_${kind}_timestamp_seconds`)})`;
   }
 }

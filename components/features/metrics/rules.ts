@@ -3,15 +3,11 @@ import type { Runbook } from "../../shared/runbooks";
 import { duration } from "../../shared/units";
 import type { SetFacts } from "./facts";
 import { Queries, SERVING, jobOf, oneOf } from "./queries";
-import { BACKUP_INTERVAL_SECONDS } from "./scrape";
 
 /** A member that an update restarts is back within this time. */
 const RESTART = "3m";
 const MAX_LAG_SECONDS = 60;
 const SHORTEST_OPLOG_SECONDS = 3600;
-/** The alert on slices waits this long, and looks back over the rest of their deadline. */
-const SLICE_WAIT_SECONDS = 300;
-const BACKUP_SLACK_SECONDS = 600;
 
 interface Alert {
   readonly name: string;
@@ -149,19 +145,11 @@ function backupAlerts({ backups }: SetFacts, query: Queries): (Alert | false)[] 
   if (backups === undefined) return [];
   const { backupSeconds, sliceSeconds } = backups;
   const runbook = "backups-or-slices-have-stopped";
-  // Slices pause during a backup. PBM leaves a backup `running` when its agent dies, even once the agent is back. So the
-  // agent must be well, and the backup must not have run for much longer than the earlier backups took.
-  const durationOf = (...statuses: string[]): string =>
-    query.series("pbm_backup_duration_seconds", oneOf("status", statuses));
-  const running = durationOf("running", "dumpDone");
-  const overdue = `${running} > on (job) group_left () (3 * max by (job) (${durationOf("done")}) + ${BACKUP_SLACK_SECONDS})`;
-  const isBackingUp = `((${running} unless (${overdue})) and on (host) ${query.series("pbm_agent_status")} == 0)`;
-  const lookBack = (seconds: number): number => Math.max(seconds - SLICE_WAIT_SECONDS, 3 * BACKUP_INTERVAL_SECONDS);
+  // Both start from the members' scrape, so that they also fire when the agent gives no metrics.
   return [
     {
       name: "BackupStale",
-      // It starts from the members' scrape, so that it also fires when the scrape of the backups fails.
-      expr: `${query.primaries} unless ${query.backupAge} < ${backupSeconds}`,
+      expr: `${query.primaries} unless ${query.ageOfNewest("backup")} < ${backupSeconds}`,
       wait: "5m",
       severity: "warning",
       summary: `no backup is known to have finished for ${duration(backupSeconds)}`,
@@ -169,8 +157,8 @@ function backupAlerts({ backups }: SetFacts, query: Queries): (Alert | false)[] 
     },
     sliceSeconds !== undefined && {
       name: "SlicesStale",
-      expr: `${query.sliceChanges(lookBack(sliceSeconds))} == 0 unless on (job) ${isBackingUp}`,
-      wait: `${SLICE_WAIT_SECONDS}s`,
+      expr: `${query.primaries} unless ${query.ageOfNewest("slice")} < ${sliceSeconds}`,
+      wait: RESTART,
       severity: "critical",
       summary: "no slice of the oplog is being saved, so recent writes cannot be restored",
       runbook,

@@ -109,6 +109,7 @@ export class ClusterView {
       certificate: objects.certificate,
       oplog: state.oplog,
       voters: state.voters,
+      isRestored: state.restore?.isWhole,
       newClaimsTooSmall:
         !state.paused &&
         cluster.workload.pods.some(({ volume, member }) => volume === undefined && member === undefined) &&

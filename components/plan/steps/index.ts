@@ -4,10 +4,11 @@ import * as config from "./config";
 import type { StepKind } from "./kind";
 import * as maintenance from "./maintenance";
 import * as pods from "./pods";
+import * as restore from "./restore";
 import * as security from "./security";
 import * as volumes from "./volumes";
 
-const KINDS = { ...config, ...pods, ...volumes, ...maintenance, ...security };
+const KINDS = { ...config, ...restore, ...pods, ...volumes, ...maintenance, ...security };
 
 export type KindName = keyof typeof KINDS;
 type FieldsOf<Record> = Record extends StepKind<infer Fields> ? Fields : never;

@@ -13,6 +13,7 @@ export function declareCompanion(
   role: string,
   { metadata, spec: pod }: PodTemplate,
   follows: unknown,
+  matchLabels = companionLabels(spec.name, role),
 ): k8s.apps.v1.Deployment {
   const annotations = {
     ...metadata.annotations,
@@ -28,7 +29,7 @@ export function declareCompanion(
     },
     spec: {
       replicas: spec.paused ? 0 : 1,
-      selector: { matchLabels: companionLabels(spec.name, role) },
+      selector: { matchLabels },
       // The old pod goes first, to free its volume. Recreate would wait forever for a pod on a lost node.
       strategy: { type: "RollingUpdate", rollingUpdate: { maxSurge: 0, maxUnavailable: 1 } },
       template: { metadata: { ...metadata, annotations }, spec: pod as k8s.types.input.core.v1.PodSpec },

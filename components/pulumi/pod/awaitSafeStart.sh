@@ -21,10 +21,19 @@ say_why_it_waits() {
   echo "$POD_NAME found its directory empty, and mongod waits: $reason"
 }
 
+# The file WiredTiger moves last. Until then the directory counts as empty, so an interrupted move goes on.
+take_restored_files() {
+  local file
+  for file in "$1"/*; do [ "$file" = "$1/WiredTiger" ] || mv -- "$file" .; done
+  sync .
+  mv "$1/WiredTiger" .
+  rmdir "$1"
+}
+
 # Runs in the data directory, and returns when mongod may start.
 await_safe_start() {
   local runtime=$1 config=$2 scratch=$3
-  local LC_ALL=C said='' reason pod host port is_voter other others answer
+  local LC_ALL=C said='' reason heading restored pod host port is_voter other others answer
   local -A marks=()
   # Process 1 ignores a signal for which it has no handler.
   trap 'exit 0' TERM
@@ -33,12 +42,18 @@ await_safe_start() {
 
   while true; do
     others=() is_voter=''
-    while read -r pod host port; do
-      if [ "$pod" = "$POD_NAME" ]; then is_voter=yes; elif [ -n "$port" ]; then others+=("$host $port"); fi
-    done <"$runtime/voters"
+    {
+      read -r heading restored || true
+      while read -r pod host port; do
+        if [ "$pod" = "$POD_NAME" ]; then is_voter=yes; else others+=("$host $port"); fi
+      done
+    } <"$runtime/voters"
 
-    if [ ! -s "$runtime/voters" ]; then
+    if [ -z "$heading" ]; then
       reason="pulumi up has not yet told it whether the set exists"
+    elif [[ -n $restored && -e $restored/WiredTiger ]]; then
+      take_restored_files "$restored"
+      break
     elif [ -z "$is_voter" ] || ((${#others[@]} <= 1)); then
       # It has acknowledged nothing, or every majority write is on the one other voter too.
       break
@@ -57,7 +72,7 @@ await_safe_start() {
     if [ -n "$is_voter" ]; then sleep 1; else sleep 0.1; fi
   done
 
-  [ -z "$said" ] || echo "$POD_NAME may start on its empty directory now"
+  [ -z "$said" ] || echo "$POD_NAME may start now"
   rm -f .earlier-data
   trap - TERM
 }

@@ -4,7 +4,7 @@ import { say, warn } from "../../clients/log";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/convergence";
-import type { Context } from "../../observe/context";
+import type { BackupSteps, Context } from "../../observe/context";
 import { type PlanDocument, encodePlan, mapTexts } from "../../plan/document";
 import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";
@@ -19,6 +19,12 @@ export type DescribeBackups = (pool: MemberPool, hosts: readonly string[]) => Pr
 
 /** Brings the apps' Secrets in line with the set as an update has left it. */
 export type FollowSet = (context: Context, otherNamespaces: Iterable<string>) => Promise<void>;
+
+export type MakeBackupSteps = (
+  context: Context,
+  report: (line: string) => void,
+  confirmLease: () => Promise<void>,
+) => Promise<BackupSteps>;
 
 export class ProviderRun {
   readonly leases = new Leases("pulumi", (line) => this.once(line, say));
@@ -36,6 +42,7 @@ export class ProviderRun {
     readonly describeBackups?: DescribeBackups,
     private readonly redact = (text: string): string => text,
     readonly followSet?: FollowSet,
+    readonly backupSteps?: MakeBackupSteps,
   ) {}
 
   /** Notes what one resource declares, and gives what others have declared under this key in this run. */

@@ -1,37 +1,34 @@
 // Compares a restored set with a source that has moved on since the restored point.
 //
 // A document that nobody has changed since that point must be the same in both. So this reads a sample from both sides,
-// and then reads the source's oplog to learn which differences are only later writes. The sample holds documents that
-// each slice wrote, because PBM does not notice a slice that has lost its contents.
+// and then reads the source's oplog to learn which differences are only later writes.
 import { createHash } from "node:crypto";
-import { BSON, type Document, type MongoClient } from "mongodb";
-import { appDatabases } from "../../clients/mongo/databases";
-import { type Position, type RestorePoint, type Slice, comparePositions } from "../../features/backup/catalog";
-import { oldestPosition } from "../../features/backup/oplogStart";
+import { BSON, type MongoClient } from "mongodb";
+import { serverCode } from "../../clients/mongo/memberPool";
+import { EXACT } from "../../clients/mongo/rawBson";
+import { type Position, type RestorePoint, comparePositions, endOf } from "../../features/backup/catalog";
 import { formatSecond } from "../../features/backup/time";
 import { counted } from "../../shared/problem";
-import { canonicalJson, same } from "../../shared/values";
-import { type Change, EXACT, changesBetween, databaseOf, keyOf, presentPosition } from "./oplog";
+import { same } from "../../shared/values";
+import { type Change, changesBetween, databaseOf, keyOf, oldestPosition, presentPosition } from "./oplog";
+import { type Shape, collectionOf, differencesOf, shapesOf } from "./shapes";
 
 /** From each side. */
 const PER_COLLECTION = 100;
-/** From each end. */
-const PER_SLICE = 25;
+/** Of the documents that the slices changed last. */
+const LAST_CHANGED = 1000;
+const RECENT_SECONDS = 600;
 const READ_AT_ONCE = 500;
 /** Twice MongoDB's default limit on the life of a transaction. */
 const TRANSACTION_SECONDS = 120;
+const CAPPED_POSITION_LOST = 136;
 const EXAMPLES = 3;
+const LOCAL = { readConcern: { level: "local" } } as const;
 
 export interface Comparison {
-  readonly compared: { readonly collections: number; readonly documents: number; readonly slices: number };
+  readonly compared: { readonly collections: number; readonly documents: number };
   readonly notCompared: readonly string[];
   readonly damage: readonly string[];
-}
-
-interface Shape {
-  readonly indexes: readonly string[];
-  /** Not a view, a time series or a capped collection, whose documents MongoDB itself rewrites or drops. */
-  readonly isPlain: boolean;
 }
 
 interface Sampled {
@@ -51,93 +48,64 @@ export async function compareWithSource(
   source: MongoClient,
   restored: MongoClient,
   point: RestorePoint,
-  allSlices: readonly Slice[],
 ): Promise<Comparison | undefined> {
-  const cut = point.second === undefined ? point.lastWrite : { t: point.second, i: 0 };
-  const slices = allSlices.filter(
-    ({ start, end }) => comparePositions(end, point.lastWrite) > 0 && comparePositions(start, cut) < 0,
-  );
+  const cut = endOf(point);
   const [ours, theirs] = await Promise.all([shapesOf(source), shapesOf(restored)]);
-  const plain = [...ours.keys()].filter((namespace) => ours.get(namespace)?.isPlain && theirs.get(namespace)?.isPlain);
-  const sample: Sample = new Map(plain.map((namespace) => [namespace, new Map<string, Sampled>()]));
-  await sampleSlices(source, sample, slices, point.lastWrite, cut);
-  for (const [namespace, documents] of sample) await readBothSides(source, restored, namespace, documents);
-  const restructured = await markLaterChanges(source, sample, cut);
+  const stored = [...ours.keys()].filter(
+    (namespace) => ours.get(namespace)?.hasDocuments && theirs.get(namespace)?.hasDocuments,
+  );
+  const sample: Sample = new Map(stored.map((namespace) => [namespace, new Map<string, Sampled>()]));
+  await sampleChanges(source, sample, { t: Math.max(point.backup.lastWrite.t, cut.t - RECENT_SECONDS), i: 0 }, cut);
+  const disordered = new Set<string>();
+  for (const [namespace, documents] of sample) {
+    await readBothSides(source, restored, namespace, documents);
+    if (ours.get(namespace)?.isCapped && !(await hasSameOrder(source, restored, namespace))) disordered.add(namespace);
+  }
+  const { restructured, grown } = await markLaterChanges(source, sample, cut);
+  if (comparePositions(await oldestPosition(source), cut) > 0) return undefined;
 
-  const oldest = await oldestPosition(source);
-  if (comparePositions(oldest, cut) > 0) return undefined;
   const all = [...new Set([...ours.keys(), ...theirs.keys()])];
-  // The oplog shows a view only as a write to system.views.
+  // The oplog shows a view only as a write to system.views, and a time series under either of its two names.
   const hasChanged = (namespace: string): boolean =>
-    [namespace, databaseOf(namespace), namespace.replace(".", ".system.buckets.")].some((name) =>
-      restructured.has(name),
-    ) ||
-    (!(ours.get(namespace) ?? theirs.get(namespace))?.isPlain &&
+    [
+      namespace,
+      databaseOf(namespace),
+      namespace.replace(".", ".system.buckets."),
+      namespace.replace(".system.buckets.", "."),
+    ].some((name) => restructured.has(name)) ||
+    (!(ours.get(namespace) ?? theirs.get(namespace))?.hasDocuments &&
       restructured.has(`${databaseOf(namespace)}.system.views`));
   const steady = all.filter((namespace) => !hasChanged(namespace));
+  // MongoDB 4.4 logs no delete when an insert pushes a document out of a capped collection.
+  for (const namespace of [...grown].filter((each) => ours.get(each)?.isCapped))
+    for (const [key, { source, later }] of sample.get(namespace) ?? [])
+      if (source === undefined && later?.kind !== "delete") sample.get(namespace)?.delete(key);
   const documents = steady.flatMap((namespace) => [...(sample.get(namespace)?.values() ?? [])]);
   const changed = documents.filter(({ later }) => later !== undefined).length;
-  const tooOld = slices.filter(({ start }) => comparePositions(start, oldest) < 0).length;
-  const special = steady.filter((namespace) => !sample.has(namespace) && theirs.has(namespace) && ours.has(namespace));
+  const shown = (namespaces: readonly string[]): string[] =>
+    namespaces.filter((name) => !name.includes(".system.buckets."));
   return {
-    compared: { collections: steady.length, documents: documents.length - changed, slices: slices.length - tooOld },
+    compared: { collections: shown(steady).length, documents: documents.length - changed },
     notCompared: [
-      `documents outside the sample of ${2 * PER_COLLECTION} for each collection and ${2 * PER_SLICE} for each slice`,
+      `documents outside the sample of ${2 * PER_COLLECTION} for each collection and the last ${LAST_CHANGED} that changed`,
       changed > 0 && `the contents of ${counted(changed, "document")} that changed after ${formatSecond(cut.t)}`,
       steady.length < all.length &&
-        `collections that were made, dropped or altered since: ${all.filter(hasChanged).join(", ")}`,
-      special.length > 0 && `the documents of views, time series and capped collections: ${special.join(", ")}`,
-      tooOld > 0 && `the writes of ${counted(tooOld, "slice")} older than the source's oplog`,
+        `collections that were made, dropped or altered since: ${shown(all.filter(hasChanged)).join(", ")}`,
       "users and roles",
     ].filter((line) => line !== false),
-    damage: steady.flatMap((namespace) =>
-      damageIn(namespace, ours.get(namespace), theirs.get(namespace), sample.get(namespace)),
-    ),
+    damage: steady.flatMap((namespace) => [
+      ...damageIn(namespace, ours.get(namespace), theirs.get(namespace), sample.get(namespace)),
+      ...(disordered.has(namespace) ? [`${namespace} has its documents in another order`] : []),
+    ]),
   };
 }
 
-async function shapesOf(client: MongoClient): Promise<Map<string, Shape>> {
-  const shapes = new Map<string, Shape>();
-  for (const db of await appDatabases(client)) {
-    for (const { name, type, options } of await client.db(db).listCollections({}, { nameOnly: false }).toArray()) {
-      if (name.startsWith("system.")) continue;
-      // It may have been dropped a moment ago, which the oplog will show.
-      const indexes =
-        type === "view"
-          ? []
-          : await client
-              .db(db)
-              .collection(name)
-              .indexes()
-              .catch(() => []);
-      shapes.set(`${db}.${name}`, {
-        indexes: indexes.map(({ name = "" }) => name).sort(),
-        isPlain: type === "collection" && !options?.capped,
-      });
-    }
-  }
-  return shapes;
-}
-
-async function sampleSlices(
-  source: MongoClient,
-  sample: Sample,
-  slices: readonly Slice[],
-  from: Position,
-  to: Position,
-): Promise<void> {
-  const add = ({ namespace, id }: Change): void => void sample.get(namespace)?.set(keyOf(id), { id });
-  let [position, seen, last] = [0, 0, [] as Change[]];
-  for await (const change of changesBetween(source, from, to)) {
-    if (change.kind === "structure" || !sample.has(change.namespace)) continue;
-    for (; comparePositions(change.at, slices[position]?.end ?? to) > 0; position++) {
-      last.forEach(add);
-      [seen, last] = [0, []];
-    }
-    if (++seen <= PER_SLICE) add(change);
-    else last = [...last.slice(1 - PER_SLICE), change];
-  }
-  last.forEach(add);
+async function sampleChanges(source: MongoClient, sample: Sample, from: Position, to: Position): Promise<void> {
+  const last: Change[] = [];
+  let seen = 0;
+  for await (const change of changesBetween(source, from, to))
+    if (change.kind !== "structure" && sample.has(change.namespace)) last[seen++ % LAST_CHANGED] = change;
+  for (const { namespace, id } of last) sample.get(namespace)?.set(keyOf(id), { id });
 }
 
 async function readBothSides(
@@ -146,54 +114,60 @@ async function readBothSides(
   namespace: string,
   documents: Map<string, Sampled>,
 ): Promise<void> {
-  const db = databaseOf(namespace);
-  const sides = Object.entries({ source, restored }).map(
-    ([side, client]) =>
-      [
-        side as "source" | "restored",
-        client.db(db).collection<{ _id: never }>(namespace.slice(db.length + 1)),
-      ] as const,
-  );
-  const options = { ...EXACT, readConcern: { level: "local" } } as const;
+  const sides = [
+    ["source", collectionOf(source, namespace)],
+    ["restored", collectionOf(restored, namespace)],
+  ] as const;
   for (const [, collection] of sides) {
-    const random = collection.aggregate([{ $sample: { size: PER_COLLECTION } }, { $project: { _id: 1 } }], {
-      ...options,
-      allowDiskUse: true,
-    });
-    for await (const { _id: id } of random) documents.set(keyOf(id), { id });
+    const pipeline = [{ $sample: { size: PER_COLLECTION } }, { $project: { _id: 1 } }];
+    for await (const { _id: id } of collection.aggregate(pipeline, { ...EXACT, ...LOCAL, allowDiskUse: true }))
+      documents.set(keyOf(id), { id });
   }
   const ids = [...documents.values()].map(({ id }) => id as never);
   for (let start = 0; start < ids.length; start += READ_AT_ONCE) {
+    const filter = { _id: { $in: ids.slice(start, start + READ_AT_ONCE) } };
     for (const [side, collection] of sides) {
-      for await (const document of collection.find({ _id: { $in: ids.slice(start, start + READ_AT_ONCE) } }, options)) {
-        const sampled = documents.get(keyOf(document._id));
-        if (sampled !== undefined) sampled[side] = digestOf(document);
+      for await (const raw of collection.find(filter, { raw: true, ...LOCAL }) as AsyncIterable<never>) {
+        const sampled = documents.get(keyOf(BSON.deserialize(raw, { ...EXACT, validation: { utf8: false } })._id));
+        if (sampled !== undefined) sampled[side] = createHash("sha256").update(raw).digest("base64");
       }
     }
   }
 }
 
-function digestOf(document: Document): string {
-  return createHash("sha256")
-    .update(canonicalJson(BSON.EJSON.serialize(document, { relaxed: false })))
-    .digest("base64");
+/** Of a capped collection: the restored one's newest documents, as far as the source still has them. */
+async function hasSameOrder(source: MongoClient, restored: MongoClient, namespace: string): Promise<boolean> {
+  const newestFirst = { projection: { _id: 1 }, sort: { $natural: -1 }, ...EXACT, ...LOCAL } as const;
+  const theirs = await collectionOf(restored, namespace).find({}, newestFirst).limit(LAST_CHANGED).toArray();
+  const ours = await collectionOf(source, namespace)
+    .find({ _id: { $in: theirs.map(({ _id }) => _id) } }, { ...newestFirst, hint: { $natural: -1 } })
+    .toArray()
+    // The source has overwritten what was being read, and so says nothing of the order.
+    .catch((error: unknown) => (serverCode(error) === CAPPED_POSITION_LOST ? [] : Promise.reject(error as Error)));
+  const [kept = [], order = []] = [ours, theirs].map((documents) => documents.map(({ _id }) => keyOf(_id)));
+  return same(
+    kept,
+    order.filter((key) => kept.includes(key)),
+  );
 }
 
-/** Gives the collections and databases whose structure has changed. */
-async function markLaterChanges(source: MongoClient, sample: Sample, cut: Position): Promise<Set<string>> {
-  const restructured = new Set<string>();
-  for await (const change of changesBetween(
-    source,
-    { t: cut.t - TRANSACTION_SECONDS, i: 0 },
-    await presentPosition(source),
-  )) {
+/** Gives the collections and databases whose structure has changed, and the collections that have had inserts. */
+async function markLaterChanges(
+  source: MongoClient,
+  sample: Sample,
+  cut: Position,
+): Promise<Record<"restructured" | "grown", Set<string>>> {
+  const [restructured, grown] = [new Set<string>(), new Set<string>()];
+  const from = { t: cut.t - TRANSACTION_SECONDS, i: 0 };
+  for await (const change of changesBetween(source, from, await presentPosition(source))) {
     const { at, namespace, kind, id, isUncommitted } = change;
     if (comparePositions(at, cut) <= 0 && !isUncommitted) continue;
     if (kind === "structure" || namespace.endsWith(".system.views")) restructured.add(namespace);
+    if (kind === "insert") grown.add(namespace);
     const sampled = kind === "structure" ? undefined : sample.get(namespace)?.get(keyOf(id));
     if (sampled !== undefined) sampled.later ??= change;
   }
-  return restructured;
+  return { restructured, grown };
 }
 
 function faultOf({ source, restored, later }: Sampled): string | undefined {
@@ -217,10 +191,5 @@ function damageIn(
     const ids = faults.filter((each) => each.fault === fault).map(({ id }) => BSON.EJSON.stringify(id));
     return `${namespace}: ${counted(ids.length, "document")} ${fault}, such as _id ${ids.slice(0, EXAMPLES).join(", ")}`;
   });
-  return same(source.indexes, restored.indexes)
-    ? ofDocuments
-    : [
-        `${namespace} has the indexes ${restored.indexes.join(", ")}, and not ${source.indexes.join(", ")}`,
-        ...ofDocuments,
-      ];
+  return [...differencesOf(source, restored).map((difference) => `${namespace} ${difference}`), ...ofDocuments];
 }

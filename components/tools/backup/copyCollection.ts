@@ -1,23 +1,22 @@
 // Copies one collection from a scratch set to the live set, with its options and its indexes.
 import { randomBytes } from "node:crypto";
-import type { Document, MongoClient } from "mongodb";
+import { BSON, type Document, type MongoClient } from "mongodb";
 import type { OrderedDocument } from "../../clients/mongo/bson";
 import { serverCode } from "../../clients/mongo/memberPool";
+import { type WriteError, inBatches, rawDocuments, sequenceOf } from "../../clients/mongo/rawBson";
 import { TO_WRITE, onPrimary } from "../../clients/mongo/retry";
-import type { Pbm } from "../../features/backup/pbm/control";
-import { Refusal, counted, messageOf } from "../../shared/problem";
-import { exactDocument, orderedDocument } from "./exactBson";
+import type { LiveSet } from "../../features/backup/records";
+import { Refusal, messageOf } from "../../shared/problem";
 
-const BATCH_BYTES = 4 * 1024 ** 2;
-const BATCH_DOCUMENTS = 10_000;
 const [NAMESPACE_EXISTS, DUPLICATE_KEY] = [48, 11000];
-const VALIDATION_OPTIONS = ["validator", "validationLevel", "validationAction"];
 const LONGEST_COMMAND_MS = 24 * 3600_000;
 
 export interface Namespace {
   readonly db: string;
   readonly collection: string;
 }
+
+type Bytes = Readonly<Record<"bytes" | "totalBytes", number>>;
 
 export interface Copied {
   readonly documents: number;
@@ -35,74 +34,59 @@ export class CollectionCopy {
   private unfinished: string | undefined;
 
   constructor(
-    private readonly live: Pick<Pbm, "pool" | "hosts">,
+    private readonly live: Pick<LiveSet, "pool" | "hosts">,
     private readonly target: Namespace,
   ) {}
 
-  async from(scratch: MongoClient, source: Namespace, onProgress: (documents: number) => void): Promise<Copied> {
-    const { db, collection: finalName } = this.target;
-    const original = scratch.db(source.db).collection(source.collection);
-    const [described] = await rawDocuments(
-      scratch.db(source.db).listCollections({ name: source.collection }, { raw: true }),
-    );
+  async from(scratch: MongoClient, source: Namespace, onProgress: (progress: Bytes) => void): Promise<Copied> {
+    const db = scratch.db(source.db);
+    const original = db.collection(source.collection);
+    const [described] = await rawDocuments(db.listCollections({ name: source.collection }, { raw: true }));
     const options = described?.get("options") as OrderedDocument;
-    // MongoDB cannot rename a time series.
-    const isDirect = options.has("timeseries");
-    const name = isDirect ? finalName : `replset-restore-${randomBytes(4).toString("hex")}`;
-    if (!isDirect) this.unfinished = name;
-    // PBM cannot replay a write that went round a validator, so the validator comes after the documents.
-    const validation = [...options].filter(([key]) => VALIDATION_OPTIONS.includes(key));
-    await this.create(name, new Map([...options].filter(([key]) => !VALIDATION_OPTIONS.includes(key))));
-    this.unfinished = name;
-
-    let [documents, inexact, bytes, batch] = [0, 0, 0, [] as object[]];
-    const flush = async (): Promise<void> => {
-      if (batch.length > 0) await this.insert(name, batch);
-      onProgress((documents += batch.length));
-      [bytes, batch] = [0, []];
-    };
-    // A time series is read by an aggregation, which refuses noCursorTimeout.
-    const cursor: AsyncIterable<unknown> = original.find(
-      {},
-      { raw: true, ...(!isDirect && { noCursorTimeout: true }) },
-    );
-    for await (const raw of cursor as AsyncIterable<Buffer>) {
-      if (bytes + raw.length > BATCH_BYTES || batch.length === BATCH_DOCUMENTS) await flush();
-      const { document, isExact } = exactDocument(raw);
-      batch.push(document);
-      bytes += raw.length;
-      inexact += Number(!isExact);
-    }
-    await flush();
-    const stored = await this.count(name);
-    if (stored !== documents)
-      throw new Refusal(`${db}.${name} has ${stored} documents, and not ${documents}; run the restore again`);
-
-    if (validation.length > 0) await this.write([["collMod", name], ...validation]);
-
     const all = await rawDocuments(original.listIndexes({ raw: true }));
     const indexes = all.filter((index) => index.get("name") !== "_id_" && !index.has("clustered"));
+    // MongoDB would at once delete the documents that have expired since, which may be the very ones that are wanted.
+    const expiring = [options, ...indexes].filter((each) => each.delete("expireAfterSeconds"));
     // An index is listed with no collation if it has the simple one, and would then take the collection's.
     for (const index of options.has("collation") ? indexes : [])
       if (!index.has("collation")) index.set("collation", { locale: "simple" });
-    // The indexes come after the rename: in a restore from slices, PBM would build them under the old name.
-    if (isDirect) this.unfinished = undefined;
-    else await this.rename(name);
+
+    // MongoDB cannot rename a time series.
+    const isDirect = options.has("timeseries");
+    const name = isDirect ? this.target.collection : `replset-restore-${randomBytes(4).toString("hex")}`;
+    if (!isDirect) this.unfinished = name;
+    await this.create(name, options);
+    this.unfinished = name;
+    const { size: totalBytes } = (await db.command({ collStats: source.collection })) as { size: number };
+    // A time series is read by an aggregation, which refuses noCursorTimeout.
+    const cursor = original.find(
+      {},
+      { raw: true, ...(!isDirect && { noCursorTimeout: true }) },
+    ) as AsyncIterable<never>;
+    let [documents, bytes] = [0, 0];
+    for await (const batch of inBatches<Buffer>(cursor)) {
+      await this.insert(name, batch, isDirect);
+      documents += batch.length;
+      bytes = batch.reduce((sum, { length }) => sum + length, bytes);
+      onProgress({ bytes, totalBytes: Math.max(bytes, totalBytes) });
+    }
+    const stored = await this.count(name);
+    if (stored !== documents)
+      throw new Refusal(
+        `${this.target.db}.${name} has ${stored} documents, and not ${documents}; run the restore again`,
+      );
+
     if (indexes.length > 0)
       await this.write([
-        ["createIndexes", finalName],
+        ["createIndexes", name],
         ["indexes", indexes],
-      ]).catch((cause: unknown) => {
-        throw new Refusal(`${nameOf(this.target)} has all its documents, but not its indexes: ${messageOf(cause)}`, {
-          cause,
-        });
-      });
-    const expires = [options, ...indexes].some((each) => each.has("expireAfterSeconds"));
-    const warnings = [
-      expires && "it has a TTL, so MongoDB will delete the documents that have expired since",
-      inexact > 0 &&
-        `${counted(inexact, "document")} held a deprecated BSON type or a duplicate key, and changed in the copy`,
-    ].filter((warning) => warning !== false);
+      ]);
+    if (isDirect) this.unfinished = undefined;
+    else await this.rename(name);
+    const ttls = expiring.map((each) =>
+      each === options ? "the collection" : `the index ${String(each.get("name"))}`,
+    );
+    const warnings = ttls.map((of) => `the copy leaves out the TTL of ${of}, so that no document expires`);
     return { documents, indexes: all.map((index) => String(index.get("name"))), warnings };
   }
 
@@ -124,15 +108,29 @@ export class CollectionCopy {
 
   /** With a filter, the server counts the documents and does not trust its statistics. */
   private async count(name: string): Promise<number> {
-    return (await this.run<{ n: number }>({ count: name, query: { $nor: [{ $expr: false }] } })).n;
+    return (await this.run<{ n: number }>(() => ({ count: name, query: { $nor: [{ $expr: false }] } }))).n;
   }
 
-  private async insert(name: string, documents: readonly object[]): Promise<void> {
-    const options = Object.entries({ documents, ordered: false });
-    const { writeErrors = [] } = await this.write<{ writeErrors?: { code: number; errmsg: string }[] }>([
-      ["insert", name],
+  /** A validator may have come after some documents, or have been bypassed. */
+  private async insert(name: string, batch: readonly Buffer[], isTimeSeries: boolean): Promise<void> {
+    const options = {
+      ordered: false,
+      ...(!isTimeSeries && { bypassDocumentValidation: true }),
+      // Otherwise the server replaces it with the time. One that lacks this option refuses the insert.
+      ...(batch.some(hasEmptyTimestamp) && { bypassEmptyTsReplacement: true }),
+      writeConcern: { w: "majority" },
+    };
+    const { writeErrors = [] } = await this.run<{ writeErrors?: WriteError[] }>(() => ({
+      insert: name,
+      documents: sequenceOf(batch),
       ...options,
-    ]);
+    })).catch((cause: unknown) => {
+      if (!messageOf(cause).includes("bypassEmptyTsReplacement")) throw cause;
+      throw new Refusal(
+        "a document holds Timestamp(0, 0), which this version of MongoDB changes as it inserts; restore into a new set with restoreFrom",
+        { cause },
+      );
+    });
     // After a change of primary the batch is sent again.
     const failure = writeErrors.find(({ code }) => code !== DUPLICATE_KEY);
     if (failure !== undefined) throw new Refusal(`the live set refused a document: ${failure.errmsg}`);
@@ -150,17 +148,19 @@ export class CollectionCopy {
   }
 
   private write<Reply>(fields: readonly (readonly [string, unknown])[], db?: string): Promise<Reply> {
-    return this.run(new Map([...fields, ["writeConcern", { w: "majority" }]]), db);
+    return this.run(() => new Map([...fields, ["writeConcern", { w: "majority" }]]), db);
   }
 
-  private run<Reply>(command: Document, db = this.target.db): Promise<Reply> {
+  private run<Reply>(command: () => Document, db = this.target.db): Promise<Reply> {
     const { pool, hosts } = this.live;
     return onPrimary(pool, hosts, TO_WRITE, (primary) =>
-      pool.command<Reply>(primary, command, { db, timeoutMs: LONGEST_COMMAND_MS }),
+      pool.command<Reply>(primary, command(), { db, timeoutMs: LONGEST_COMMAND_MS }),
     );
   }
 }
 
-async function rawDocuments(cursor: { toArray(): Promise<unknown[]> }): Promise<OrderedDocument[]> {
-  return (await cursor.toArray()).map((raw) => orderedDocument(raw as Buffer));
+function hasEmptyTimestamp(raw: Buffer): boolean {
+  return [...BSON.onDemand.parseToElements(raw, 0)].some(
+    ([type, , , at]) => type === BSON.BSONType.timestamp && raw.readBigUInt64LE(at) === 0n,
+  );
 }

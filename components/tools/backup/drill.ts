@@ -1,18 +1,17 @@
 // Proves that the latest point restores, and that its data is right.
 import {
   type Catalog,
-  HEADER_BYTES,
   type RestorePoint,
   choosePoint,
   describePoint,
   describeRange,
+  endOf,
   gapsOf,
   goodBackups,
+  reachesOf,
+  slicesFor,
 } from "../../features/backup/catalog";
-import type { Pbm } from "../../features/backup/pbm/control";
-import { RejectedFiles, restore } from "../../features/backup/pbm/operations";
-import { SCRATCH_NAME } from "../../features/backup/pods";
-import { progressLines } from "../../features/backup/progress";
+import { readCatalog } from "../../features/backup/findings";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
 import { formatSecond } from "../../features/backup/time";
@@ -22,80 +21,74 @@ import type { Target } from "../target";
 import { backedUp } from "./backups";
 import { type Comparison, compareWithSource } from "./compare";
 
-export interface Drill extends Comparison {
+export interface Drill extends Omit<Comparison, "compared"> {
   readonly passed: boolean;
   readonly backup: string;
   /** The restored point. */
   readonly time: string;
   /** Absent if the restore failed. */
   readonly restoreSeconds?: number;
+  readonly compared: Comparison["compared"] & { readonly slices: number };
 }
 
-const NOTHING = { collections: 0, documents: 0, slices: 0 };
 const TOO_OLD = "any data, because the source's oplog no longer reaches back to the restored point";
 
+const nothingBecause = (reason: string): Comparison => ({
+  compared: { collections: 0, documents: 0 },
+  notCompared: [reason],
+  damage: [],
+});
+
+export const bytesOf = (catalog: Catalog, point: RestorePoint): number =>
+  slicesFor(catalog, point).reduce((sum, { bytes }) => sum + bytes, point.backup.bytes);
+
 export async function drill(target: Target, report: (line: string) => void): Promise<Drill> {
-  const { kubernetes, backup, pbm } = backedUp(target);
-  const listed = await pbm.catalog();
+  const { kubernetes, backup, live } = backedUp(target);
+  const listed = await live.admin(readCatalog);
   const point = choosePoint(listed, {}, describeStorage(backup.storage));
-  const second = point.second ?? point.lastWrite.t;
+  const second = endOf(point).t;
   const unreachable = gapsOf(listed).filter(({ from }) => from > second);
 
-  const found = await withScratchSet(kubernetes, backup, report, async (scratch) => {
-    const ofFiles = damageInStorage(listed, await pbm.catalog(), await scratch.catalog());
-    const { damage, ...rest } = await restoreAndCompare(pbm, scratch, point, listed, report);
-    return { ...rest, damage: [...ofFiles, ...damage] };
-  });
-  const damage = [
-    ...unreachable.map((gap) => `a slice is missing, so ${describeRange(gap)} cannot be restored`),
-    ...found.damage,
-  ];
-  if (damage.length === 0 && found.notCompared.includes(TOO_OLD))
-    throw new Refusal(
-      `${formatSecond(second)} was restored in ${duration(found.restoreSeconds ?? 0)}, but the drill could not compare ${TOO_OLD}; run \`replset backup now\`, and then the drill again`,
-    );
-  return { ...found, passed: damage.length === 0, backup: point.backup, time: formatSecond(second), damage };
-}
-
-/** What the set listed both before and after the storage was read must be there. A clean-up may have run in between. */
-export function damageInStorage(before: Catalog, after: Catalog, stored: Catalog): string[] {
-  const [stillListed, storedBytes] = [after, stored].map(
-    ({ slices }) => new Map(slices.map(({ file, bytes }) => [file, bytes])),
-  );
-  const ofSlices = before.slices
-    .filter(({ file, bytes }) => bytes > 0 && stillListed?.has(file))
-    .flatMap(({ file }) => {
-      const bytes = storedBytes?.get(file);
-      if (bytes === undefined) return [`the slice ${file} is missing or empty`];
-      return bytes <= HEADER_BYTES ? [`the slice ${file} holds only a header`] : [];
-    });
-  const ofBackups = goodBackups(before)
-    .filter(({ name }) => goodBackups(after).some((other) => other.name === name))
-    .flatMap(({ name }) => {
-      const { status = "error", error = "it is missing" } = stored.backups.find((other) => other.name === name) ?? {};
-      return status === "done" ? [] : [`the backup ${name} is damaged: ${error}`];
-    });
-  return [...ofBackups, ...ofSlices];
-}
-
-async function restoreAndCompare(
-  source: Pbm,
-  scratch: Pbm,
-  point: RestorePoint,
-  listed: Catalog,
-  report: (line: string) => void,
-): Promise<Comparison & Pick<Drill, "restoreSeconds">> {
   report(`restoring ${describePoint(point)}`);
-  const startedAt = Date.now();
-  try {
-    await restore(scratch, point, { replicaSetName: SCRATCH_NAME, label: "drill" }, progressLines("restore", report));
-  } catch (error) {
-    if (!(error instanceof RejectedFiles)) throw error;
-    return { compared: NOTHING, notCompared: ["any data, because the restore failed"], damage: [error.message] };
-  }
-  const restoreSeconds = Math.round((Date.now() - startedAt) / 100) / 10;
-  report("comparing the data with the source");
-  const clients = await Promise.all([source.primaryClient(), scratch.primaryClient()]);
-  const comparison = await compareWithSource(...clients, point, listed.slices);
-  return { restoreSeconds, ...(comparison ?? { compared: NOTHING, notCompared: [TOO_OLD], damage: [] }) };
+  const order = { point, bytes: bytesOf(listed, point), isDrill: true };
+  return withScratchSet(kubernetes, backup, order, report, async ({ result, connect }) => {
+    const { drill: stored, seconds, warnings } = result;
+    if (stored === undefined) throw new Error("the agent has not checked the storage");
+    if (stored.isRestored) report("comparing the data with the source");
+    const comparison = stored.isRestored
+      ? ((await compareWithSource(await live.primaryClient(), await connect(), point)) ?? nothingBecause(TOO_OLD))
+      : nothingBecause("any data, because the restore failed");
+    const damage = [
+      ...unreachable.map((gap) => `a slice is missing, so ${describeRange(gap)} cannot be restored`),
+      ...missingFrom(stored, listed, await live.admin(readCatalog)),
+      ...[...stored.damage, ...warnings, ...comparison.damage],
+    ];
+    if (damage.length === 0 && comparison.notCompared.includes(TOO_OLD))
+      throw new Refusal(
+        `${formatSecond(second)} was restored in ${duration(seconds)}, but the drill could not compare ${TOO_OLD}; run \`replset backup now\`, and then the drill again`,
+      );
+    return {
+      passed: damage.length === 0,
+      backup: point.backup.name,
+      time: formatSecond(second),
+      restoreSeconds: stored.isRestored ? Math.round(10 * seconds) / 10 : undefined,
+      compared: { ...comparison.compared, slices: stored.sliceCount },
+      notCompared: comparison.notCompared,
+      damage,
+    };
+  });
+}
+
+/** What the set offered both before and after the storage was read must be there. A clean-up may have run in between. */
+export function missingFrom(stored: Catalog, before: Catalog, after: Catalog): string[] {
+  const isIn = (catalog: Catalog, name: string): boolean => goodBackups(catalog).some((other) => other.name === name);
+  const kept = goodBackups(before).filter(({ name }) => isIn(after, name));
+  const reaches = reachesOf({ ...before, backups: kept }).filter(({ backup }) => isIn(stored, backup.name));
+  const reached = reachesOf(stored);
+  return [
+    ...kept.filter(({ name }) => !isIn(stored, name)).map(({ name }) => `the backup ${name} is missing or damaged`),
+    ...reaches
+      .filter(({ backup, to }) => !reached.some((other) => other.backup.name === backup.name && other.to >= to))
+      .map(({ backup, to }) => `the slices of backup ${backup.name} no longer reach ${formatSecond(to)}`),
+  ];
 }

@@ -1,9 +1,8 @@
 // The source's oplog as a stream of changes to documents and to collections.
 import { BSON, type Document, type MongoClient, Timestamp } from "mongodb";
+import { EXACT } from "../../clients/mongo/rawBson";
 import type { Position } from "../../features/backup/catalog";
 
-/** Keeps each BSON type as it is, so that an `_id` can be sent back, and two documents compared. */
-export const EXACT = { promoteValues: false, bsonRegExp: true } as const;
 const LOCAL = { readConcern: { level: "local" } } as const;
 
 export interface Change {
@@ -56,6 +55,12 @@ export async function* changesBetween(client: MongoClient, from: Position, to: P
     .collection("oplog.rs")
     .find<Entry & { ts: Timestamp }>(filter, { projection, batchSize: 5000, ...EXACT, ...LOCAL });
   for await (const entry of entries) yield* changesIn(entry, { t: entry.ts.t, i: entry.ts.i });
+}
+
+/** Of the oplog on the member that this client talks to. */
+export async function oldestPosition(client: MongoClient): Promise<Position> {
+  const oplog = client.db("local").collection("oplog.rs");
+  return (await oplog.findOne<{ ts: Timestamp }>({}, { sort: { $natural: 1 }, ...LOCAL }))?.ts ?? { t: Infinity, i: 0 };
 }
 
 /** Once a majority has this note, the oplog shows every write that a read before it could see. */

@@ -1,32 +1,29 @@
-// Brings one collection back beside the live one.
-//
-// PBM can clone a collection in place, but that stops the slices until the next full backup. And a restore of one
-// collection alone misses what a rename or `$out` put there. So the whole set is restored into a scratch set.
-import { setTimeout as sleep } from "node:timers/promises";
+// Brings one collection back beside the live one. A backup holds files, so the whole set is restored into a scratch set.
 import type { MongoClient } from "mongodb";
 import { SYSTEM_DATABASES } from "../../clients/mongo/databases";
 import { Leases } from "../../converge/leases";
 import {
-  type RestorePoint,
+  type Catalog,
   choosePoint,
   comparePositions,
   describePoint,
+  newestSlice,
   positionBefore,
-  refuseHoles,
 } from "../../features/backup/catalog";
-import { restore } from "../../features/backup/pbm/operations";
-import { SCRATCH_NAME } from "../../features/backup/pods";
+import { readCatalog } from "../../features/backup/findings";
+import { MAY_NOT_BE_EXACT } from "../../features/backup/formats";
+import { areSlicesOn, saveSlice } from "../../features/backup/lastSlice";
 import { progressLines } from "../../features/backup/progress";
-import { describeRenames, replayedRenames } from "../../features/backup/renames";
+import type { LiveSet } from "../../features/backup/records";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
 import { type Moment, formatMoment, formatSecond, parseTime } from "../../features/backup/time";
 import { Refusal, messageOf } from "../../shared/problem";
-import { withRunbook } from "../../shared/runbooks";
 import { suggestion } from "../../shared/suggestion";
 import type { Target } from "../target";
-import { type BackedUpSet, backedUp } from "./backups";
+import { backedUp } from "./backups";
 import { CollectionCopy, type Copied, type Namespace, alreadyExists, nameOf } from "./copyCollection";
+import { bytesOf } from "./drill";
 
 type Report = (line: string) => void;
 
@@ -64,18 +61,19 @@ async function typesIn(client: MongoClient, db: string): Promise<Map<string, str
   return new Map(collections.map(({ name, type }) => [name, type]));
 }
 
-/** A time of a moment ago is in the next slice, which is worth waiting for. */
-async function awaitPoint({ pbm, backup }: BackedUpSet, moment: Moment, report: Report): Promise<RestorePoint> {
-  for (let isFirstLook = true; ; isFirstLook = false, await sleep(1000)) {
-    const catalog = await pbm.catalog();
-    const newest = catalog.slices.at(-1)?.end ?? { t: 0, i: 0 };
-    const isComing =
-      comparePositions(newest, positionBefore(moment)) < 0 &&
-      moment.second <= catalog.now + 1 &&
-      catalog.now - newest.t < (backup.deadlines.sliceSeconds ?? 0);
-    if (!isComing) return choosePoint(catalog, moment, describeStorage(backup.storage));
-    if (isFirstLook) report(`waiting for the slice that holds ${formatMoment(moment)}`);
+/** A time of a moment ago is in no slice yet, so one is saved now. */
+async function catalogWith(live: LiveSet, moment: Moment, report: Report): Promise<Catalog> {
+  const records = await live.records();
+  const newest = newestSlice(records.slices?.list ?? [])?.end ?? { t: 0, i: 0 };
+  if (
+    areSlicesOn(records) &&
+    comparePositions(newest, positionBefore(moment)) < 0 &&
+    moment.second <= records.now + 1
+  ) {
+    report(`waiting for the slice that holds ${formatMoment(moment)}`);
+    await saveSlice(live, moment).catch((error: unknown) => report(`warning: ${messageOf(error)}`));
   }
+  return live.admin(readCatalog);
 }
 
 export async function restoreCollection(
@@ -83,39 +81,28 @@ export async function restoreCollection(
   { source, target, moment }: Request,
   report: Report,
 ): Promise<Restored> {
-  const live = backedUp(set);
-  const { kubernetes, backup, pbm } = live;
+  const { kubernetes, backup, live } = backedUp(set);
   const refuseTarget = async (): Promise<void> => {
-    if ((await typesIn(await pbm.primaryClient(), target.db)).has(target.collection)) throw alreadyExists(target);
+    if ((await typesIn(await live.primaryClient(), target.db)).has(target.collection)) throw alreadyExists(target);
   };
   await refuseTarget();
-  const point = await awaitPoint(live, moment, report);
-  const copy = new CollectionCopy(pbm, target);
+  const catalog = await catalogWith(live, moment, report);
+  const point = choosePoint(catalog, moment, describeStorage(backup.storage));
+  report(`restoring ${describePoint(point)}`);
+  const copy = new CollectionCopy(live, target);
+  const order = { point, bytes: bytesOf(catalog, point) };
   try {
-    const copied = await withScratchSet(kubernetes, backup, report, async (scratch) => {
-      refuseHoles(await scratch.catalog(), point);
-      report(`restoring ${describePoint(point)}`);
-      await restore(
-        scratch,
-        point,
-        { replicaSetName: SCRATCH_NAME, label: "collection" },
-        progressLines("restore", report),
-      ).catch((cause: unknown) => {
-        throw new Refusal(withRunbook(`${messageOf(cause)}; try an earlier time`, "a-drill-or-a-restore-fails"), {
-          cause,
-        });
-      });
-      const doubt = describeRenames((await replayedRenames(scratch)).filter(({ to }) => to === nameOf(source)));
-      if (doubt) report(`warning: ${doubt}`);
-      const client = await scratch.primaryClient();
+    const copied = await withScratchSet(kubernetes, backup, order, report, async ({ connect }) => {
+      const client = await connect();
       requireSource(await typesIn(client, source.db), source, moment);
       return new Leases("replset restore", report).holding({ kubernetes: kubernetes.set }, async () => {
         await refuseTarget();
         const onProgress = progressLines(`copy to ${nameOf(target)}`, report);
-        return copy.from(client, source, (done) => onProgress({ stage: "copying the documents", done }));
+        return copy.from(client, source, (progress) => onProgress({ stage: "copying the documents", ...progress }));
       });
     });
-    return { source: nameOf(source), target: nameOf(target), time: formatSecond(moment.second), ...copied };
+    const warnings = [...copied.warnings, ...(point.backup.format === "pbm" ? [MAY_NOT_BE_EXACT] : [])];
+    return { source: nameOf(source), target: nameOf(target), time: formatSecond(moment.second), ...copied, warnings };
   } finally {
     await copy
       .discard()
@@ -123,7 +110,6 @@ export async function restoreCollection(
   }
 }
 
-/** PBM would report the restore of a collection that never existed as done. */
 function requireSource(types: ReadonlyMap<string, string | undefined>, source: Namespace, moment: Moment): void {
   if (types.get(source.collection) === "view")
     throw new Refusal(`${nameOf(source)} is a view; restore the collection that it reads`);

@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import type { Binary, Document } from "mongodb";
 import { APP_NAME } from "../../clients/mongo/memberPool";
+import { AGENT_NAME } from "../../features/backup/task";
 import { LOGIN_NAME } from "../../features/metrics/login";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
 
@@ -76,8 +77,6 @@ const MONITORING = /^(hello|ismaster)$/i;
 const WRITES = /^(insert|update|remove|delete|findAndModify|bulkWrite)$/i;
 const REPLICATION_THREAD = /repl|oplog|rsSync|BackgroundSync|SyncSourceFeedback|NoopWriter|InitialSync/i;
 const MEMBER_DRIVER = /^(MongoDB Internal Client|NetworkInterface)/;
-/** PBM also runs MongoDB's own tools as libraries, which may give their names. */
-const PBM_APP = /^(pbm\b|sdk$|mongo(dump|restore)$)/;
 /** Drivers add these to every command. */
 const ENVELOPE = /^(\$(?!truncated$)|lsid$|txnNumber$|autocommit$|startTransaction$)/;
 
@@ -166,7 +165,7 @@ function ownerOf(reply: OperationReply, name: string | undefined): Operation["ow
 function isOurs({ appName = "", effectiveUsers, ns = "" }: OperationReply): boolean {
   if (appName === APP_NAME) return /^(admin|config|local)\./.test(ns);
   const user = effectiveUsers?.[0]?.user;
-  return user === LOGIN_NAME || (user === "__system" && PBM_APP.test(appName));
+  return user === LOGIN_NAME || (user === "__system" && appName === AGENT_NAME);
 }
 
 function hasWritingStage({ pipeline }: Document): boolean {

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { stringify } from "yaml";
-import { deadlinesOf } from "../../../components/features/backup/schedule";
+import { backupFactsOf } from "../../../components/features/backup/declare";
 import { factsOf } from "../../../components/features/metrics/facts";
 import { rulesOf } from "../../../components/features/metrics/rules";
 import { scrapeConfigOf } from "../../../components/features/metrics/scrape";
@@ -20,7 +20,7 @@ function factsFor(changes = {}) {
   const base = { name: "mongo", namespace: "db", version: "8.0.23", members: 3, storage: { size: "1Gi" } };
   const { value, problems } = checkSpec({ ...base, tls: true, metrics: true, backup, ...changes });
   expect(problems).toEqual([]);
-  return factsOf(value, deadlinesOf(value.backup));
+  return factsOf(value, backupFactsOf(value));
 }
 
 const WELL = { lag: 0, window: DAY, fill: 1, disk: 0.5, connections: 0.1, certificateDays: 200 };
@@ -31,8 +31,7 @@ function samplesAt({ members }, story, t) {
     exporterUp = true,
     primary = 0,
     backupAge = 3600,
-    slices = t / 60,
-    backingUpFor,
+    sliceAge = 30,
     backupScrapeUp = true,
     ...byMember
   } = story(t) || {};
@@ -75,11 +74,8 @@ function samplesAt({ members }, story, t) {
   return [
     scraped,
     ...ofMembers,
-    ["mongodb_pbm_backup_duration_seconds", { host: "a", status: "done" }, 1000],
-    ["mongodb_pbm_agent_status", { host: "a" }, 0],
-    ["mongodb_pbm_backup_last_transition_ts", { host: "a", status: "done" }, t - backupAge],
-    ...(backingUpFor ? [["mongodb_pbm_backup_duration_seconds", { host: "a", status: "running" }, backingUpFor]] : []),
-    ["mongodb_collstats_storageStats_count", {}, Math.floor(slices)],
+    ["mongodb_newest_backup_timestamp_seconds", {}, t - backupAge],
+    ["mongodb_newest_slice_timestamp_seconds", {}, t - sliceAge],
   ];
 }
 
@@ -129,9 +125,8 @@ const STORIES = [
   [["ConnectionsHigh"], always({ 0: { connections: 0.81 } }), always({ 0: { connections: 0.79 } })],
   [["CertificateExpiring"], always({ 2: { certificateDays: 29 } }), always({ 2: { certificateDays: 31 } })],
   [["BackupStale"], always({ backupAge: 1.6 * DAY }), always({ backupAge: 1.4 * DAY })],
-  [["BackupStale"], during(400, { backupScrapeUp: false }), during(200, { backupScrapeUp: false })],
-  [["SlicesStale"], always({ slices: 5 }), always({})],
-  [["SlicesStale"], always({ slices: 5, backingUpFor: 3700 }), always({ slices: 5, backingUpFor: 3500 })],
+  [["BackupStale", "SlicesStale"], during(400, { backupScrapeUp: false }), during(120, { backupScrapeUp: false })],
+  [["SlicesStale"], always({ sliceAge: 300 }), always({ sliceAge: 200 })],
 ];
 
 test.each(STORIES)("%j fire, and not in a near miss", async (names, fault, nearMiss) => {

@@ -1,8 +1,8 @@
 // The real exporter, with the role and the flags that it gets in the cluster.
 import { spawn } from "node:child_process";
 import { expect, onTestFinished, test } from "vitest";
-import { exporterArgs, uriOptions } from "../../../components/features/metrics/exporter";
-import { privilegesOf } from "../../../components/features/metrics/login";
+import { EXPORTER_ARGS, uriOptions } from "../../../components/features/metrics/exporter";
+import { PRIVILEGES } from "../../../components/features/metrics/login";
 import { eventually, labEnv } from "../../support/lab";
 import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, freePort, startSet } from "../../support/mongod";
@@ -13,26 +13,22 @@ test.each(MATRIX_VERSIONS)("mongod %s refuses none of the exporter's commands", 
   const [host] = set.hosts;
   const command = (body, db = "admin") => set.pool.command(host, body, { db });
   await command({ insert: "orders", documents: [{}] }, "shop");
-  await command({ insert: "pbmConfig", documents: [{ storage: { type: "filesystem" }, pitr: { enabled: true } }] });
-  await command({ insert: "pbmPITRChunks", documents: [{}] });
   // The wait for mongod to start had no login.
   const before = set.mongods[0].refusals();
 
-  for (const hasBackups of [false, true]) {
-    const name = `exporter-${hasBackups}`;
-    await command({ createRole: name, privileges: privilegesOf(hasBackups), roles: [] });
-    await command({ createUser: name, pwd: "x", roles: [name] });
-    const address = `127.0.0.1:${await freePort()}`;
-    const exporter = spawn(
-      `${labEnv.LAB_CACHE}/bin/mongodb_exporter`,
-      [...exporterArgs(hasBackups), `--web.listen-address=${address}`],
-      { env: { MONGODB_URI: `mongodb://${name}:x@${host}/?${uriOptions(false)}` }, stdio: "ignore" },
-    );
-    onTestFinished(() => void exporter.kill("SIGKILL"));
-    await eventually(async () => {
-      const text = await (await fetch(`http://${address}/scrape?target=${host}`)).text();
-      expect(text).toMatch(hasBackups ? /^mongodb_pbm_agent_status/m : /^mongodb_dbstats_fsUsedSize/m);
-    });
-  }
+  const name = "exporter";
+  await command({ createRole: name, privileges: PRIVILEGES, roles: [] });
+  await command({ createUser: name, pwd: "x", roles: [name] });
+  const address = `127.0.0.1:${await freePort()}`;
+  const exporter = spawn(
+    `${labEnv.LAB_CACHE}/bin/mongodb_exporter`,
+    [...EXPORTER_ARGS, `--web.listen-address=${address}`],
+    { env: { MONGODB_URI: `mongodb://${name}:x@${host}/?${uriOptions(false)}` }, stdio: "ignore" },
+  );
+  onTestFinished(() => void exporter.kill("SIGKILL"));
+  await eventually(async () => {
+    const text = await (await fetch(`http://${address}/scrape?target=${host}`)).text();
+    expect(text).toMatch(/^mongodb_dbstats_fsUsedSize/m);
+  });
   expect(set.mongods[0].refusals()).toEqual(before);
 });

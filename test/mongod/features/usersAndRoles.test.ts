@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { withMembers } from "../../../components/clients/mongo/memberPool";
 import { WRITE_CONCERN_FAILED } from "../../../components/clients/mongo/retry";
 import { applyUser, dropUser } from "../../../components/features/access/user/commands";
-import { privilegesOf } from "../../../components/features/metrics/login";
+import { PRIVILEGES } from "../../../components/features/metrics/login";
 import { eventually } from "../../support/lab";
 import { MATRIX_VERSIONS } from "../../support/long";
 import { KEY, freePort, startSet } from "../../support/mongod";
@@ -127,10 +127,7 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
 
   test("what a killed update has left on the server is undone with no refresh, once the edit is taken back", async () => {
     const [users, roles] = [await newRun("user"), await newRun("role")];
-    const [args, role] = [
-      user("app"),
-      { ...target(), db: "admin", roleName: "watcher", privileges: privilegesOf(true) },
-    ];
+    const [args, role] = [user("app"), { ...target(), db: "admin", roleName: "watcher", privileges: PRIVILEGES }];
     const [state, roleState] = [await users.create(args), await roles.create(role)];
     expect([await users.diff(state, args), await roles.diff(roleState, role)]).toEqual(
       Array(2).fill({ changes: false }),

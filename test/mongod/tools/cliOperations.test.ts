@@ -124,11 +124,11 @@ test("a large insert is no transaction, and shows as its shape, in a pipe too; -
 });
 
 test("a backup agent's reads are listed only with --all, and can be ended", async () => {
-  const agent = clientOf(`__system:${KEY}`, "authSource=local&appName=pbm-agent");
+  const agent = clientOf(`__system:${KEY}`, "authSource=local&appName=replset-backup");
   const reading = agent.command({ find: "orders", filter: { $where: "sleep(1000) || false" } }).catch((error) => error);
   const [{ id }] = await eventually(async () => {
     const operations = await listed("--all", "--namespace", "shop.orders");
-    expect(operations).toMatchObject([{ app: "pbm-agent", ours: true }]);
+    expect(operations).toMatchObject([{ app: "replset-backup", ours: true }]);
     return operations;
   });
   expect(await listed("--namespace", "shop.orders")).toEqual([]);

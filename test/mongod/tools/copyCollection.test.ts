@@ -4,6 +4,7 @@ import { CollectionCopy } from "../../../components/tools/backup/copyCollection"
 import { KINDS, NUMBERED, describeCollection, storeCollection } from "../../support/collectionKinds";
 import { longRows } from "../../support/long";
 import { startSet } from "../../support/mongod";
+import { writesFor } from "../../support/workload";
 
 describe.each(["8.0.23", ...longRows("6.0.16", "7.0.34", "8.3.7")])("on %s", (version) => {
   let sets, scratch, live;
@@ -33,10 +34,25 @@ describe.each(["8.0.23", ...longRows("6.0.16", "7.0.34", "8.3.7")])("on %s", (ve
   test.each([
     ["expiringIndex", {}, [{ key: { at: 1 }, expireAfterSeconds: 3600 }]],
     ["expiringSeries", { timeseries: { timeField: "at" }, expireAfterSeconds: 3600 }],
-  ])("the copy of %s warns of its TTL", async (name, ...rest) => {
+  ])("the copy of %s leaves its TTL out, and says so", async (name, ...rest) => {
     await store(name, NUMBERED, ...rest);
-    expect((await copy(name)).warnings).toEqual([expect.stringContaining("it has a TTL")]);
+    expect((await copy(name)).warnings).toEqual([expect.stringContaining("leaves out the TTL")]);
+    expect(JSON.stringify(await contentsOf(live, name))).not.toContain("expireAfterSeconds");
   });
+
+  test.each(writesFor(version).filter(([name]) => /JavaScript|Timestamp|largest/.test(name)))(
+    "%s",
+    async (name, write) => {
+      const db = scratch.db("shop");
+      const collection = { n: "odd", T: "stamps", t: "largest" }[name[0]];
+      await write(db);
+      const [copied] = await Promise.allSettled([copy(collection)]);
+      if (collection === "stamps" && version === "6.0.16")
+        return expect(copied.reason.message).toContain("holds Timestamp(0, 0)");
+      expect(copied.reason).toBeUndefined();
+      expect(await contentsOf(live, collection)).toEqual(await contentsOf(scratch, collection));
+    },
+  );
 
   test("a target that appears during the copy keeps its data, and the copy leaves nothing", async () => {
     await store("raced", NUMBERED);

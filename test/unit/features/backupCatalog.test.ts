@@ -1,33 +1,30 @@
-import { BSON } from "mongodb";
 import { expect, test } from "vitest";
 import {
   catalogOf,
   choosePoint,
+  endOf,
   gapsOf,
-  positionBefore,
   rangesOf,
-  refuseHoles,
+  summarized,
 } from "../../../components/features/backup/catalog";
 import { describeGaps, describeOverdue, describeShortOplog } from "../../../components/features/backup/findings";
-import { backupOf, sliceAt } from "../../../components/features/backup/pbm/documents";
-import { describeLostWrites, pointFor } from "../../../components/features/backup/source";
-import { exactDocument } from "../../../components/tools/backup/exactBson";
+import { listStorage } from "../../../components/features/backup/formats";
+import { sliceFile } from "../../../components/features/backup/layout";
+import { expiredIn } from "../../../components/features/backup/retention";
+import { choose as chooseFrom } from "../../../components/features/backup/source";
+import { missingFrom } from "../../../components/tools/backup/drill";
+import { Random } from "../../support/simulation/random";
 
-const at = (t) => ({ t, i: 1 });
+const at = (t, term = 1) => ({ t, i: 1, term });
 const backup = (t, changes = {}) => ({
-  name: `b${t}`,
-  replicaSetName: "rs",
-  status: "done",
-  lastWrite: at(t),
+  ...{ name: `b${t}`, format: "files", replicaSetName: "rs", status: "done", lastWrite: at(t) },
   ...changes,
 });
-const slice = (from, to, bytes = 99) => ({
-  file: `s${from}`,
-  replicaSetName: "rs",
-  start: at(from),
-  end: at(to),
-  bytes,
+const slice = (from, to, changes = {}) => ({
+  ...{ file: `s${from}`, format: "files", timeline: "a", start: at(from), end: at(to), bytes: 99 },
+  ...changes,
 });
+const OLD = { format: "pbm", timeline: "rs" };
 
 // The slice from 120 to 130 is missing.
 const GAPPED = catalogOf(
@@ -47,10 +44,10 @@ test("a missing slice cuts a range until the next good backup", () => {
 });
 
 test.each([
-  [{}, { backup: "b135", second: 150 }],
-  [{ second: 101 }, { backup: "b100", second: 101 }],
-  [{ second: 120 }, { backup: "b100", second: 120 }],
-  [{ backup: "b100" }, { backup: "b100", second: undefined }],
+  [{}, { backup: { name: "b135" }, second: 150 }],
+  [{ second: 101 }, { backup: { name: "b100" }, second: 101 }],
+  [{ second: 120 }, { backup: { name: "b100" }, second: 120 }],
+  [{ backup: "b100" }, { backup: { name: "b100" } }],
 ])("%j restores %j", (wanted, point) => expect(choose(wanted)).toMatchObject(point));
 
 test.each([
@@ -60,52 +57,114 @@ test.each([
 ])("%j is refused with what can be restored", (wanted, text) => expect(() => choose(wanted)).toThrow(text));
 
 test("a restore to an entry of the oplog ends with the entry before it, and needs a slice that reaches so far", () => {
-  const pointAt = (time) => pointFor({ storage: { claimName: "c" }, time }, GAPPED, "8.0.23");
-  expect(positionBefore(pointAt("Timestamp(110, 7)"))).toEqual({ t: 110, i: 6 });
-  expect(positionBefore(pointAt("Timestamp(110, 1)"))).toEqual({ t: 110, i: 0 });
-  expect(pointAt("Timestamp(100, 3)").backup).toBe("b100");
-  expect(pointAt("Timestamp(120, 2)").backup).toBe("b100");
-  expect(() => pointAt("Timestamp(120, 3)")).toThrow("Timestamp(120, 3) of 1970-01-01T00:02:00Z cannot be restored");
-  expect(() => pointAt("Timestamp(135, 1)")).toThrow("cannot be restored");
-});
-
-test("a backup is found by its name as Pulumi rewrites it", () => {
-  const name = "2026-03-01T10:00:00Z";
-  const source = { storage: { claimName: "c" }, backup: "2026-03-01 10:00:00 +0000 UTC" };
-  expect(pointFor(source, catalogOf([backup(100, { name })], []), "8.0.23").backup).toBe(name);
+  const pointAt = (second, increment) => choose({ second, increment });
+  expect(endOf(pointAt(110, 7))).toEqual({ t: 110, i: 6 });
+  expect(endOf(pointAt(110, 1))).toEqual({ t: 110, i: 0 });
+  expect([pointAt(100, 3), pointAt(120, 2)].map(({ backup }) => backup.name)).toEqual(["b100", "b100"]);
+  expect(() => pointAt(120, 3)).toThrow("Timestamp(120, 3) of 1970-01-01T00:02:00Z cannot be restored");
+  expect(() => pointAt(135, 1)).toThrow("cannot be restored");
 });
 
 test("storage with no backup, or with two sets' backups, is refused", () => {
   expect(() => choose({}, catalogOf([], []))).toThrow("holds no finished backup");
   const two = catalogOf([backup(100), backup(200, { replicaSetName: "other" })], []);
   expect(() => choose({}, two)).toThrow("holds the backups of rs and other");
-  expect(choose({ replicaSetName: "rs" }, two).backup).toBe("b100");
+  expect(choose({ replicaSetName: "rs" }, two).backup.name).toBe("b100");
 });
 
-test("a slice that is only a header refuses the times after it, and no earlier time", () => {
-  const catalog = catalogOf([backup(100)], [slice(100, 110), slice(110, 120, 10)]);
-  expect(() => refuseHoles(catalog, choose({ second: 110 }, catalog))).not.toThrow();
-  expect(() => refuseHoles(catalog, choose({ second: 110, increment: 3 }, catalog))).toThrow("the slice s110");
-  expect(() => refuseHoles(catalog, choose({ second: 111 }, catalog))).toThrow("the slice s110 has lost its writes");
+test("slices of another timeline continue no backup, even where the times fit", () => {
+  const catalog = catalogOf([backup(100)], [slice(100, 110), slice(110, 120, { timeline: "b" })]);
+  expect(rangesOf(catalog)).toEqual([{ from: 101, to: 110 }]);
 });
 
-test("a version that cannot open the backup's data is refused", () => {
-  const catalog = catalogOf([backup(100, { featureCompatibility: "8.0" })], []);
-  expect(() => pointFor({ storage: { claimName: "c" } }, catalog, "7.0.34")).toThrow("holds data of MongoDB 8.0");
+test("a backup of writes that a force has cut off is not continued by the survivor's slices", () => {
+  const catalog = catalogOf([backup(100), backup(115)], [slice(100, 110), slice(110, 130, { end: at(130, 2) })]);
+  expect([choose({ second: 120 }, catalog), choose({}, catalog)]).toMatchObject(
+    Array(2).fill({ backup: { name: "b100" } }),
+  );
 });
 
-test("a backup whose agent died, or that leaves collections out, is no good backup", () => {
-  const document = { name: "b", status: "running", hb: at(100), last_write_ts: { T: 1, I: 1 } };
-  expect([110, 200].map((now) => backupOf(document, now).status)).toEqual(["running", "error"]);
-  expect(backupOf({ ...document, status: "done", nss: ["shop.orders"] }).status).toBe("partial");
+test("where both formats cover a time, the exact one is chosen, and the times join up", () => {
+  const catalog = catalogOf([backup(100, OLD), backup(150), backup(152, OLD)], [slice(100, 160, OLD), slice(150, 170)]);
+  expect(rangesOf(catalog)).toEqual([{ from: 101, to: 170 }]);
+  expect([150, 155].map((second) => choose({ second }, catalog).backup.name)).toEqual(["b100", "b150"]);
 });
 
-test("a slice's times are read from its name", () => {
-  expect(sliceAt("pbmPitr/rs/19700101/19700101000140-1.19700101000150-3.oplog.s2", 9)).toMatchObject({
-    replicaSetName: "rs",
-    start: at(100),
-    end: { t: 110, i: 3 },
+test.each([1, 2, 3, 4, 5])("seed %i: a clean-up, and a summary, keep every time from the cut-off on", (seed) => {
+  const random = new Random(seed);
+  const times = Array.from({ length: 60 }, (_, i) => 100 + 10 * i);
+  const formatAt = (t) => (t < 300 ? OLD : {});
+  const catalog = catalogOf(
+    times.filter(() => random.chance(0.2)).map((t) => backup(t + 3, formatAt(t))),
+    times.filter(() => random.chance(0.95)).map((t) => slice(t, t + 10, formatAt(t))),
+  );
+  const from = (cutoff, each) =>
+    rangesOf(each).flatMap((range) => (range.to < cutoff ? [] : [[Math.max(cutoff, range.from), range.to]]));
+  expect(rangesOf({ ...catalog, slices: summarized(catalog.slices) })).toEqual(rangesOf(catalog));
+  for (let cutoff = 90; cutoff < 720; cutoff++) {
+    const expired = expiredIn(catalog, cutoff);
+    const [backups, slices] = ["backups", "slices"].map((key) =>
+      catalog[key].filter((each) => !expired[key].includes(each)),
+    );
+    expect(from(cutoff, { backups, slices })).toEqual(from(cutoff, catalog));
+    expect(backups.at(-1)).toBe(catalog.backups.at(-1));
+    expect(backups.filter(({ lastWrite }) => lastWrite.t < cutoff - 1).length).toBeLessThanOrEqual(1);
+  }
+});
+
+function shelfOf(texts) {
+  const isIn = (folder, recurse) => (file) =>
+    folder === "" ? recurse || !file.includes("/") : file.startsWith(`${folder}/`);
+  return {
+    list: async (folder, { recurse = false } = {}) =>
+      Object.keys(texts)
+        .filter(isIn(folder, recurse))
+        .map((file) => ({ file, bytes: texts[file].length })),
+    readText: async (file) => texts[file],
+  };
+}
+
+test("a listing reads both formats from their names, and one damaged backup hides no other", async () => {
+  const old = { name: "old", status: "done", last_write_ts: { T: 100, I: 1 }, replsets: [{ name: "rs" }] };
+  const catalog = await listStorage(
+    shelfOf({
+      "old.pbm.json": JSON.stringify(old),
+      "part.pbm.json": JSON.stringify({ ...old, name: "part", nss: ["shop.orders"] }),
+      "pbmPitr/rs/19700101/19700101000140-1.19700101000150-3.oplog.s2": "more than a header",
+      "pbmPitr/rs/19700101/19700101000150-3.19700101000200-1.oplog.s2": "a header",
+      "replset/backups/torn.json": "{",
+      [sliceFile("a", at(200), at(210, 2))]: "entries",
+    }),
+  );
+  expect(catalog.backups.map(({ status }) => status)).toEqual(["done", "partial", "error"]);
+  expect(catalog.slices).toMatchObject([
+    { ...OLD, end: { t: 110, i: 3 } },
+    { timeline: "a", start: at(200), end: at(210, 2) },
+  ]);
+});
+
+test("a restore of the latest point names the writes that lie behind a missing slice", async () => {
+  const shelf = shelfOf({
+    "replset/backups/b.json": JSON.stringify({ replicaSetName: "rs", lastWrite: at(100), files: [], layout: {} }),
+    [sliceFile("b", at(100), at(120))]: "entries",
+    [sliceFile("b", at(130), at(150))]: "entries",
   });
+  const { warnings } = await chooseFrom(shelf, {
+    source: { storage: { claimName: "c" } },
+    version: "8.0.23",
+    layout: {},
+  });
+  expect(warnings).toEqual([expect.stringContaining("00:02:01Z to 1970-01-01T00:02:30Z cannot")]);
+});
+
+test("a drill misses what the set lists and the storage lacks, unless a clean-up has taken it", () => {
+  const stored = catalogOf([backup(135)], [slice(130, 140)]);
+  expect(missingFrom(stored, GAPPED, GAPPED)).toEqual([
+    "the backup b100 is missing or damaged",
+    "the slices of backup b135 no longer reach 1970-01-01T00:02:30Z",
+  ]);
+  const cleaned = catalogOf([backup(135)], GAPPED.slices.slice(2));
+  expect(missingFrom(cleaned, GAPPED, cleaned)).toEqual([]);
 });
 
 test("doctor finds what is overdue, and a full oplog that is short", () => {
@@ -114,22 +173,4 @@ test("doctor finds what is overdue, and a full oplog that is short", () => {
   expect([overdue(600), overdue(601), overdue(1101)].map(({ length }) => length)).toEqual([0, 1, 2]);
   const short = (usedBytes) => describeShortOplog({ usedBytes, maxBytes: 100, windowSeconds: 60 }, deadlines).evidence;
   expect([short(50), short(99)].map(({ length }) => length)).toEqual([0, 1]);
-});
-
-test.each([
-  ["numbers", { a: new BSON.Double(1), b: BSON.Long.fromNumber(1), c: new BSON.Int32(1) }],
-  [
-    "keys that look like positions",
-    new Map(Object.entries({ b: 1 }).concat([["2", [new Map([["z", 1]]).set("1", 1)]]])),
-  ],
-  ["a reference in another order", { link: { $id: 1, $ref: "a" } }],
-])("a copied document keeps its bytes: %s", (_, original) => {
-  const raw = BSON.serialize(original);
-  expect(BSON.serialize(exactDocument(raw).document)).toEqual(raw);
-});
-
-test("a restore of the latest point names the writes that lie behind a missing slice", () => {
-  const catalog = { ...GAPPED, backups: [backup(100)] };
-  expect(describeLostWrites({}, catalog, choose({}, catalog))).toContain("00:02:01Z to 1970-01-01T00:02:30Z cannot");
-  expect(describeLostWrites({}, GAPPED, choose({}))).toBeUndefined();
 });

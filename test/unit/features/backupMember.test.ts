@@ -113,7 +113,8 @@ describe("the children", () => {
       expect(on.named("StatefulSet", metadata.name)).toEqual(spec);
     expect(on.config.workload.hostnames).toEqual(off.config.workload.hostnames);
     expect(on.addresses).toEqual(off.addresses);
-    expect(on.all("Service").length).toBe(off.all("Service").length);
+    // The one more is the agent's.
+    expect(on.all("Service").length).toBe(off.all("Service").length + 1);
     expect(goalOf(on.config).config.members.at(-1)).toMatchObject({ hidden: true, votes: 0, priority: 0 });
   });
 

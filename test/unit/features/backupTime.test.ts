@@ -84,6 +84,6 @@ test.each([
 ])("the schedule %j is refused: %s", (line, cause) => expect(scheduleFault(line)).toContain(cause));
 
 test("deadlines follow the schedule and the slices", () => {
-  expect(deadlinesOf({})).toEqual({ backupSeconds: 36 * HOUR + 600, sliceSeconds: 420 });
+  expect(deadlinesOf({})).toEqual({ backupSeconds: 36 * HOUR + 600, sliceSeconds: 240 });
   expect(deadlinesOf({ schedule: "@hourly", pointInTime: false })).toEqual({ backupSeconds: 6000 });
 });

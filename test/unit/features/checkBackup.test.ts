@@ -1,10 +1,14 @@
-import { expect, test } from "vitest";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { expect, onTestFinished, test } from "vitest";
+import { remoteOf } from "../../../components/features/backup/agent/remote";
 import { createProvider } from "../../../components/features/backup/backupStorage/provider";
-import { backupImageOf } from "../../../components/features/backup/images";
-import { agentHosts, agentsPod } from "../../../components/features/backup/pods";
+import { backupNeeds } from "../../../components/features/backup/declare";
+import { imagesOf } from "../../../components/features/backup/images";
+import { agentPod, surroundingsOf } from "../../../components/features/backup/pods";
 import { storageOf } from "../../../components/features/backup/storage";
 import { ProviderRun } from "../../../components/pulumi/providers/run";
-import { checkSpec, specWarnings } from "../../../components/replicaSet/check";
+import { checkSpec } from "../../../components/replicaSet/check";
 import { describeProblem } from "../../../components/shared/problem";
 
 const BASE = { name: "mongo", namespace: "db", version: "8.0.23", members: 3, storage: { size: "1Gi" } };
@@ -14,10 +18,13 @@ const specOf = (changes) => checkSpec({ ...BASE, backup, ...changes }).value;
 
 test.each([
   [{ backup: { storage: {} } }, "backup.storage: it needs one kind of storage"],
-  [{ backup: { storage: s3({ bucket: "s3://backups" }) } }, "with no s3:// and no path"],
+  [{ backup: { storage: s3({ bucket: "s3://backups" }) } }, "with no scheme such as s3:// and no path"],
   [{ backup: { storage: s3({ prefix: "a/../b" }) } }, "backup.storage.s3.prefix"],
   [{ backup: { storage: s3({ prefix: "a+b" }) } }, "of letters, digits"],
-  [{ backup, replicaSetName: "a+b" }, "PBM cannot keep slices in a bucket"],
+  [{ backup: { storage: { ...s3(), gcs: { bucket: "backups" } } } }, "give s3, gcs, azure or volume"],
+  [{ backup: { storage: { azure: { account: "shop", container: "backups", key: "hunter2" } } } }, "into a Secret"],
+  [{ backup: { ...backup, encryption: { secretName: "a", key: "hunter2" } } }, "into a Secret"],
+  [{ backup, version: "4.4.2", mongod: { replication: { enableMajorityReadConcern: false } } }, "what a majority has"],
   [{ backup: { storage: s3({ endpoint: "https://me:hunter2@s3.test" }) } }, "with no keys in it"],
   ...[
     "https://s3.test/backups",
@@ -38,7 +45,6 @@ test.each([
   [{ backup: { storage: s3({ serviceAccountName: "pbm" }) } }, "give only one of the two"],
   [{ backup: { ...backup, schedule: "nightly" } }, "backup.schedule"],
   [{ backup: { ...backup, keepDays: 0 } }, "backup.keepDays"],
-  [{ backup, images: { backup: "percona/percona-backup-mongodb:2.5.0" } }, "PBM 2.5 does not support MongoDB 8.0"],
   [{ backup, restoreFrom: { storage: s3({ prefix: "/shop/" }) } }, "holds the backups of the source"],
   [{ backup, restoreFrom: { storage: s3({ prefix: "shop/old" }) } }, "neither above nor below"],
   [{ backup, restoreFrom: { storage: s3({ prefix: undefined }) } }, "neither above nor below"],
@@ -62,28 +68,59 @@ test.each([
   { restoreFrom: { ...backup, backup: "2026-12-29 08:45:30 +0000 UTC" } },
 ])("%j is taken", (changes) => expect(checkSpec({ ...BASE, ...changes }).problems).toEqual([]));
 
-test("PBM's image follows MongoDB's series, and a minor release draws a warning", () => {
-  const tags = ["4.4.2", "5.0.3", "6.0.16", "7.0.34"].map((version) => backupImageOf({ version }).split(":")[1]);
+test("PBM's image follows MongoDB's series, and rclone's is of the version that the lab runs", () => {
+  const tags = ["4.4.2", "5.0.3", "6.0.16", "7.0.34"].map((version) => imagesOf({ version }).pbm.split(":")[1]);
   expect(tags).toEqual(["2.5.0", "2.7.0", "2.10.0", "2.15.0"]);
-  expect(specWarnings(specOf({ version: "8.3.7" })).join()).toContain("Percona does not test PBM");
+  expect(readFileSync("test/lab/build-images.sh", "utf8")).toContain(`rclone=${imagesOf(BASE).rclone.split(":")[1]}\n`);
 });
 
-test("arbiters, delayed members and members without indexes get no agent", () => {
-  const hidden = { hidden: true, votes: 0 };
-  const members = [{}, { arbiterOnly: true }, { ...hidden, secondaryDelaySecs: 9 }, { ...hidden, buildIndexes: false }];
-  expect(agentHosts(specOf({ members: [...members, hidden] })).map((host) => host.split(".")[0])).toEqual([
-    "mongo-0",
-    "mongo-4",
-  ]);
+test("a backup is found by its name as Pulumi rewrites it", () => {
+  const { restore } = backupNeeds(specOf({ restoreFrom: { ...backup, backup: "2026-03-01 10:00:00 +0000 UTC" } }), []);
+  expect(restore.description).toBe("backup 2026-03-01T10:00:00Z from s3://backups/shop");
 });
 
-test("only an agent with no keys uses a ServiceAccount of yours, and may ask the cloud for its identity", () => {
-  const identityOf = (storage) => {
-    const { serviceAccountName, containers } = agentsPod(specOf({}), storageOf("mongo", storage)).spec;
-    return [serviceAccountName, containers[0].env.find(({ name }) => name === "AWS_EC2_METADATA_DISABLED").value];
+const podOf = (changes, order = {}, kit = {}) =>
+  agentPod({ set: "mongo", images: {}, ...kit }, surroundingsOf(specOf(changes)), {
+    kind: "claim",
+    storage: s3(),
+    ...order,
+  });
+
+test.each(["s3", "gcs", "azure"])("only a pod with no keys may ask the cloud for its identity: %s", async (service) => {
+  const folder = mkdtempSync(`${tmpdir()}/replset-remote-`);
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const identityOf = async (access) => {
+    const storage = { [service]: { bucket: "backups", ...access } };
+    const { env } = await remoteOf({ storage, places: { keys: folder } }, folder, 0);
+    return [
+      podOf({}, { storage }).spec.serviceAccountName,
+      env.RCLONE_CONFIG_STORE_ENV_AUTH,
+      env.AWS_EC2_METADATA_DISABLED,
+    ];
   };
-  expect(identityOf(s3())).toEqual(["mongo", "true"]);
-  expect(identityOf(s3({ secretName: undefined, serviceAccountName: "pbm" }))).toEqual(["pbm", "false"]);
+  expect(await identityOf({ secretName: "keys" })).toEqual(["mongo", "false", "true"]);
+  expect(await identityOf({ serviceAccountName: "backups" })).toEqual(["backups", "true", "false"]);
+});
+
+test("the agent's containers have limits where the members have, which a quota may demand", () => {
+  const limitsOf = ({ spec }) => [...spec.initContainers, ...spec.containers].map(({ resources }) => resources.limits);
+  expect(limitsOf(podOf({}))).toEqual([undefined, undefined]);
+  expect(limitsOf(podOf({ resources: { limits: { cpu: "2", memory: "8Gi" } } }))).toEqual(
+    Array(2).fill({ cpu: "2", memory: "512Mi" }),
+  );
+});
+
+test("a mesh's proxy ends with a Job, and jobAnnotations reach only the pods that end", () => {
+  const annotationsOf = (kind) => podOf({}, { kind }, { jobAnnotations: { inject: "false" } }).metadata.annotations;
+  expect(annotationsOf("backUp")).toMatchObject({ "sidecar.istio.io/nativeSidecar": "true", inject: "false" });
+  expect(annotationsOf("follow").inject).toBeUndefined();
+});
+
+test("of env only a proxy reaches the agent, and no text of the user's is expanded", () => {
+  const [task, ...others] = podOf({ env: { HTTPS_PROXY: "http://proxy", TZ: "UTC" } }, { name: "$(TZ)" }).spec
+    .containers[0].env;
+  expect([task.value.includes("$"), JSON.parse(task.value).name]).toEqual([false, "$(TZ)"]);
+  expect(others).toEqual([{ name: "HTTPS_PROXY", value: "http://proxy" }]);
 });
 
 test.each([
@@ -94,7 +131,7 @@ test.each([
 ])("beside a set under shop, a second set of the program under %j has %i problems", async (prefix, count) => {
   const provider = createProvider(new ProviderRun());
   const check = (name, storage) =>
-    provider.check({}, { connection: { kubernetes: { name, namespace: "db" } }, storage: storageOf(name, storage) });
+    provider.check({}, { connection: { kubernetes: { name, namespace: "db" } }, storage: storageOf({ storage }, "") });
   await check("first", s3());
   expect((await check("first", s3())).failures).toEqual([]);
   const { failures } = await check("second", s3({ prefix }));

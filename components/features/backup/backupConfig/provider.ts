@@ -1,23 +1,25 @@
+import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { say } from "../../../clients/log";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import { TO_READ } from "../../../clients/mongo/retry";
-import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import { standingOf } from "../../../pulumi/providers/endpoint";
+import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import { Refusal, messageOf } from "../../../shared/problem";
+import { withRunbook } from "../../../shared/runbooks";
+import { size } from "../../../shared/units";
 import { hasUnknown, same } from "../../../shared/values";
-import { Pbm, type PbmConfig, configFor } from "../pbm/control";
-import { awaitAgents } from "../pbm/operations";
+import { goodBackups } from "../catalog";
+import { stopPbm } from "../formats";
+import { areSlicesOn, awaitBackup, saveSlice } from "../lastSlice";
+import { progressLines } from "../progress";
+import { LiveSet } from "../records";
 import { describeStorage } from "../storage";
+import { runTask } from "../temporaryPod";
+import { formatSecond } from "../time";
 import type { BackupConfigInputs } from "./resource";
-import { saveLastSlice } from "./slices";
-import { areSlicesStranded } from "./stranded";
-import { turnOn } from "./turnOn";
 
 /** `proven` is what the last first backup was taken for. It is absent while that waits for a paused set. */
 type State = BackupConfigInputs & { readonly proven?: object };
-
-const STRANDED =
-  "the members' oplogs begin after the last slice, so the update takes a backup; times between the two may not be restorable";
 
 const needsOf = ({ storage, era, sliceSeconds }: BackupConfigInputs): object => ({
   storage: describeStorage(storage),
@@ -25,26 +27,52 @@ const needsOf = ({ storage, era, sliceSeconds }: BackupConfigInputs): object => 
   hasSlices: sliceSeconds !== undefined,
 });
 
-const declaredConfig = ({ storage, sliceSeconds }: BackupConfigInputs): PbmConfig => configFor(storage, sliceSeconds);
+/** Why the set needs a backup though nothing was edited. */
+async function whyBackupIsDue(set: LiveSet, { sliceSeconds }: BackupConfigInputs): Promise<string | undefined> {
+  const { backups, slices } = await set.records();
+  if (goodBackups({ backups: backups?.list ?? [] }).length === 0)
+    return "the set lists no backup, so the update takes one";
+  if (sliceSeconds === undefined || !slices?.isStranded) return undefined;
+  return "no member's oplog continues the last slice, so the update takes a backup; times between the two cannot be restored";
+}
+
+async function prove(set: LiveSet, { connection, storage, pod, sliceSeconds }: BackupConfigInputs): Promise<void> {
+  const { kubernetes } = connection;
+  const report = (line: string): void => say(`${kubernetes.name}: ${line}`);
+  const failing =
+    (subject: string) =>
+    (cause: unknown): never => {
+      throw new Refusal(withRunbook(`${subject}: ${messageOf(cause)}`, "backups-or-slices-have-stopped"), { cause });
+    };
+  const onProgress = progressLines("backup", report);
+  const { backup } = await runTask<"backUp">(
+    new KubernetesApi(kubernetes),
+    kubernetes,
+    "backup",
+    pod,
+    onProgress,
+  ).catch(failing(`backup: no backup was saved in ${describeStorage(storage)}`));
+  report(`backup ${backup.name} is done (${size(backup.bytes)})`);
+  if (sliceSeconds !== undefined) {
+    const reached = await saveSlice(set, { second: backup.lastWrite.t + 1 }).catch(
+      failing("backup.pointInTime: the backup is done, but its slices do not arrive"),
+    );
+    report(`slices arrive, and reach ${formatSecond(reached.t)}`);
+  }
+  // Only now, so that every second of an upgrade from release 0.2 can be restored in one format or the other.
+  await stopPbm(set, backup.lastWrite.t).catch((error: unknown) => report(`warning: ${messageOf(error)}`));
+}
 
 async function apply(run: ProviderRun, news: BackupConfigInputs, olds?: State): Promise<State> {
-  const { connection, hosts, isPaused, timeoutSeconds } = news;
+  const { connection, hosts, isPaused } = news;
   if (isPaused) return { ...news, proven: olds?.proven };
-  const report = (line: string): void => say(`${connection.kubernetes.name}: ${line}`);
   await run.leases.holding(connection, () =>
     withMembers(connection, async (pool) => {
-      const pbm = new Pbm(pool, hosts);
-      const [live, declared] = [await pbm.config(), declaredConfig(news)];
-      const isRunning = same(live?.storage, declared.storage) && live?.pitr?.enabled === declared.pitr?.enabled;
-      if (!isRunning || !same(olds?.proven, needsOf(news))) return turnOn(pbm, news, report);
-      if (declared.pitr?.enabled && (await areSlicesStranded(pbm))) {
-        run.warn(STRANDED);
-        return turnOn(pbm, news, report);
-      }
-      if (!same(live, declared)) await pbm.setConfig(declared);
-      // New keys or a new image must fail here, and not at night. An outage of the storage must hold up no other change.
-      if (!same([olds?.storage, olds?.scratchSet], [news.storage, news.scratchSet]))
-        await awaitAgents(pbm, { toStorage: !same(olds?.storage, news.storage), seconds: timeoutSeconds });
+      const set = new LiveSet(pool, hosts);
+      const isProven = same(olds?.proven, needsOf(news));
+      const reason = isProven ? await whyBackupIsDue(set, news) : undefined;
+      if (reason !== undefined) run.warn(reason);
+      if (!isProven || reason !== undefined) await prove(set, news);
     }),
   );
   return { ...news, proven: needsOf(news) };
@@ -52,33 +80,40 @@ async function apply(run: ProviderRun, news: BackupConfigInputs, olds?: State): 
 
 /** A set that cannot be asked is taken to be as it was last seen. */
 async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Promise<boolean> {
-  const { connection, hosts, isPaused } = inputs;
-  if (isPaused) return false;
+  const { connection, hosts, isPaused, kit } = inputs;
+  // A refresh compares the state with itself, and that of release 0.2 has no agents of ours to ask.
+  if (isPaused || kit === undefined) return false;
   try {
-    const drift = await withMembers(connection, async (pool) => {
-      const [pbm, declared] = [new Pbm(pool, hosts, TO_READ), declaredConfig(inputs)];
-      if (!same(await pbm.config(), declared))
-        return `drift: PBM's config in ${connection.kubernetes.name} is not as declared`;
-      return declared.pitr?.enabled && (await areSlicesStranded(pbm)) ? STRANDED : undefined;
-    });
-    if (drift !== undefined) warn(drift);
-    return drift !== undefined;
+    const reason = await withMembers(connection, (pool) => whyBackupIsDue(new LiveSet(pool, hosts, TO_READ), inputs));
+    if (reason !== undefined) warn(reason);
+    return reason !== undefined;
   } catch (error) {
-    warn(`PBM's config was not checked, so its stored state stands: ${messageOf(error)}`);
+    warn(`the backups were not checked, so their stored state stands: ${messageOf(error)}`);
     return false;
   }
 }
 
-/** The agents go next. */
+/** The agent goes next. */
 async function turnOff(run: ProviderRun, state: State): Promise<void> {
   const connection = run.connections.current(state.connection);
   const { isPaused, hosts } = await standingOf({ connection, hosts: state.hosts });
-  if (state.sliceSeconds === undefined) return;
-  if (isPaused) throw new Refusal("a paused set saves no last slice");
+  if (isPaused && state.sliceSeconds === undefined) return;
+  if (isPaused) throw new Refusal("the set is paused, and its last slice is from the moment that the pause began");
   await run.leases.holding(connection, () =>
-    withMembers(connection, (pool) => saveLastSlice(new Pbm(pool, hosts), say)),
+    withMembers(connection, async (pool) => {
+      const set = new LiveSet(pool, hosts);
+      await stopPbm(set, (await set.records()).now);
+      await awaitBackup(set, say);
+      if (areSlicesOn(await set.records()))
+        say(
+          `the slices reach ${formatSecond((await saveSlice(set, { isLast: true, second: await nextSecond(set) })).t)}`,
+        );
+    }),
   );
 }
+
+/** The latest point that a restore offers is a whole second. */
+const nextSecond = async (set: LiveSet): Promise<number> => (await set.records()).now + 1;
 
 export const createProvider: ProviderFactory = (run) => ({
   async diff(_: string, olds: State, news: BackupConfigInputs) {

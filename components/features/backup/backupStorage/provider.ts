@@ -45,7 +45,8 @@ async function apply(inputs: BackupStorageInputs): Promise<State> {
   const { connection, storage, volume, labels } = inputs;
   const set = connection.kubernetes;
   const api = new KubernetesApi(set);
-  if (volume === undefined) return requireAccess(api, set, storage, "backup").then(() => ({ ...inputs, uid: "" }));
+  await requireAccess(api, set, { ...storage, claimName: undefined }, "backup");
+  if (volume === undefined) return { ...inputs, uid: "" };
 
   const claim = await readClaim(inputs);
   const [problem] = claimProblems(inputs, claim);
@@ -77,8 +78,9 @@ export const createProvider: ProviderFactory = (run) => ({
     if (hasUnknown([connection, storage, volume])) return { inputs: news };
     const { name, namespace } = connection.kubernetes;
     const earlier = run.declaredBefore("backup storage", news);
-    const other =
-      storage.s3 && earlier.find((each) => !same(each.connection, connection) && overlaps(each.storage, storage));
+    const other = earlier.find(
+      (each) => !volume && !same(each.connection, connection) && overlaps(each.storage, storage),
+    );
     const shared = problemsOf([
       other !== undefined && [
         ["backup", "storage"],

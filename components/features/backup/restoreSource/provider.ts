@@ -7,26 +7,31 @@ import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run
 import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import { readKeys } from "../access";
-import { type Catalog, describePoint } from "../catalog";
-import { describeLostWrites, pointFor } from "../source";
-import { describeStorage } from "../storage";
+import { describePoint } from "../catalog";
+import { Unrestorable, choose } from "../source";
+import { KEY_NAMES, bucketOf, describeStorage } from "../storage";
+import type { Results } from "../task";
 import type { RestoreSourceInputs } from "./resource";
 
 interface Standing {
   readonly identity?: Identity;
   readonly isDeployed: boolean;
+  /** The members have their data, from a restore or otherwise. */
+  readonly hasStarted?: boolean;
 }
 
 async function readStanding({ connection: { kubernetes: set } }: RestoreSourceInputs): Promise<Standing> {
   const api = new KubernetesApi(set);
   const runtime = await readRuntime(api, set);
+  const { identity, restore } = runtime?.state ?? {};
   return {
-    identity: runtime?.state.identity ?? (await readRecord(api, set)),
+    identity: identity ?? (await readRecord(api, set)),
     isDeployed: isInStack(runtime),
+    hasStarted: restore?.isWhole === true || (identity !== undefined && identity.setAsideIn === undefined),
   };
 }
 
-/** The restore of a deployed stack has run already, so the new set would stay empty. */
+/** The members of a deployed set start at once on empty directories, so the new set would stay empty. */
 function refuseNewStart({ startEmpty }: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
   if (isDeployed && identity !== undefined && startEmpty === tokenOf(identity))
     throw new Refusal(
@@ -36,7 +41,6 @@ function refuseNewStart({ startEmpty }: RestoreSourceInputs, { identity, isDeplo
 
 function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
   const { name, namespace } = connection.kubernetes;
-  if (identity?.restore === "unfinished") return;
   const never = "a restore never overwrites data; restore under another name, or take restoreFrom out to keep the data";
   if (isDeployed) throw new Refusal(`restoreFrom: the set ${namespace}/${name} is deployed, and ${never}`);
   if (identity === undefined || startEmpty === tokenOf(identity)) return;
@@ -45,32 +49,42 @@ function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { ide
   );
 }
 
-async function readStorage({ connection: { kubernetes: set }, source }: RestoreSourceInputs): Promise<Catalog> {
-  const { s3 } = source.storage;
-  if (s3?.secretName === undefined)
-    throw new Error(s3 ? "only a pod has the identity for it" : "only a pod can mount it");
-  const keys = await readKeys(new KubernetesApi(set), set.namespace, s3.secretName);
-  return (await import("../bucket.js")).readBucket(s3, keys);
+async function chooseFromHere(inputs: RestoreSourceInputs): Promise<Results["choose"]> {
+  const { storage } = inputs.source;
+  const set = inputs.connection.kubernetes;
+  const bucket = bucketOf(storage);
+  if (bucket === undefined) throw new Error("only a pod can mount it");
+  if (bucket.secretName === undefined) throw new Error("only a pod has the identity for it");
+  if (storage.s3 === undefined || storage.encryption !== undefined) throw new Error("only a pod has rclone to read it");
+  const keys = await readKeys(new KubernetesApi(set), set.namespace, {
+    name: bucket.secretName,
+    entries: KEY_NAMES.s3,
+  });
+  return choose((await import("../bucket.js")).s3Shelf(bucket, storage.s3.region ?? "us-east-1", keys), inputs);
 }
 
 async function preview({ warn }: ProviderRun, inputs: RestoreSourceInputs): Promise<void> {
-  const { connection, source, version } = inputs;
+  const { connection, source } = inputs;
   const [name, where] = [connection.kubernetes.name, describeStorage(source.storage)];
-  const catalog = await readStorage(inputs).catch((error: unknown) => {
+  const chosen = await chooseFromHere(inputs).catch((error: unknown) => {
+    if (error instanceof Unrestorable) throw new Refusal(`restoreFrom: ${error.message}`, { cause: error });
     const reason = messageOf(error instanceof TypeError ? (error.cause ?? error) : error);
     warn(
       `${name}: ${where} cannot be read from here (${reason}), so the update chooses the backup, and checks the time before it loads any data`,
     );
   });
-  if (catalog === undefined) return;
-  const point = pointFor(source, catalog, version);
-  const isLatest = source.time === undefined && source.backup === undefined;
+  if (chosen === undefined) return;
+  const { point, warnings } = chosen;
+  const isLatest = source.moment === undefined && source.backup === undefined;
   say(
-    `${name}: restores ${point.replicaSetName} from ${where}: ${describePoint(point)}${isLatest ? ", or a later point if the source goes on" : ""}`,
+    `${name}: restores ${point.backup.replicaSetName} from ${where}: ${describePoint(point)}${isLatest ? ", or a later point if the source goes on" : ""}`,
   );
-  const lost = describeLostWrites(source, catalog, point);
-  if (lost !== undefined) warn(`${name}: ${lost}`);
+  for (const warning of warnings) warn(`${name}: ${warning}`);
 }
+
+/** Release 0.2 stored the source in another form, with no layout. */
+const isEdited = (olds: Partial<RestoreSourceInputs>, news: RestoreSourceInputs): boolean =>
+  olds.layout !== undefined && !same(olds.source, news.source);
 
 export const createProvider: ProviderFactory = (run) => ({
   async check(olds: Partial<RestoreSourceInputs>, news: RestoreSourceInputs) {
@@ -83,10 +97,10 @@ export const createProvider: ProviderFactory = (run) => ({
     const standing = await readStanding(news).catch((): Standing => ({ isDeployed: false }));
     try {
       refuseNewStart(news, standing);
-      if (same(olds.source, news.source)) return { inputs: news };
       if (olds.source === undefined) refuseEarlierSet(news, standing);
-      if (olds.source !== undefined && standing.identity?.restore === "done")
-        run.warn("restoreFrom has changed, but it is read only when a set is initiated; nothing is restored");
+      else if (!isEdited(olds, news)) return { inputs: news };
+      if (olds.source !== undefined && standing.hasStarted)
+        run.warn("restoreFrom has changed, but it is read only when a set is made; nothing is restored");
       else await preview(run, news);
       return { inputs: news };
     } catch (error) {

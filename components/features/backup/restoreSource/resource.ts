@@ -1,13 +1,11 @@
 import type { KubernetesConnection } from "../../../clients/connection";
 import { dynamicResource } from "../../../pulumi/providers/stub";
-import type { Source } from "../source";
+import type { Orders } from "../task";
 
-export interface RestoreSourceInputs {
+export type RestoreSourceInputs = Orders["choose"] & {
   readonly connection: KubernetesConnection;
-  readonly source: Source;
-  readonly version: string;
   readonly startEmpty?: string;
-}
+};
 
 /** What comes before every other child of a set that is restored: the refusals, and the preview of the restore. */
 export class RestoreSource extends dynamicResource<RestoreSourceInputs>("RestoreSource") {}

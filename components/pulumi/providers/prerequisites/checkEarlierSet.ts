@@ -1,4 +1,5 @@
 // After a destroy or a lost state: will the declared members find the data? Where they cannot, nothing is created.
+import { readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import { readIdentity } from "../../../converge/identity";
 import { tokenOf } from "../../../observe/earlierSet";
 import { refuseVersion } from "../../../plan/maintenance";
@@ -44,16 +45,24 @@ export const checkEarlierSet: Check = async (api, { immutable, workload, startEm
   ];
 };
 
-/** Without `restoreFrom`, nothing would hold the apps' Secrets back from a set that has only a part of its data. */
+/** Without `restoreFrom`, apps would get an empty set where they expect the data. */
 export const checkUnfinishedRestore: Check = async (api, { immutable, isRestored, startEmpty }, olds) => {
-  if (isRestored || (olds !== undefined && !olds.isRestored)) return [];
+  if (olds !== undefined && !olds.isRestored) return [];
   const identity = await readIdentity(api, immutable);
   if (olds === undefined && identity !== undefined && startEmpty === tokenOf(identity)) return [];
+  const { restore } = (await readRuntime(api, immutable))?.state ?? {};
   return [
+    !isRestored &&
+      restore !== undefined &&
+      !restore.isWhole && [
+        ["restoreFrom"],
+        "a restore into this set has not finished, so the set would start empty",
+        "put restoreFrom back, with any backup or time, or run pulumi destroy first",
+      ],
     identity?.restore === "unfinished" && [
       ["restoreFrom"],
-      "a restore into this set has not finished, so the set holds only a part of the data",
-      "put restoreFrom back, with any backup or time, or give the set another name",
+      "a restore that release 0.2 began has not finished, so the set holds only a part of the data",
+      "finish it with that release, or give the set another name",
     ],
   ];
 };

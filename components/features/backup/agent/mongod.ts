@@ -1,0 +1,103 @@
+// A mongod on restored files. It listens on the pod's loopback alone, and mongodRunner.sh starts it.
+import { existsSync } from "node:fs";
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { MongoClient } from "mongodb";
+import { parse } from "yaml";
+import { pollUntil } from "../../../clients/poll";
+import { Refusal } from "../../../shared/problem";
+import type { Setting } from "../task";
+
+interface Options {
+  readonly setParameter?: Readonly<Record<string, unknown>>;
+  readonly replication?: object;
+}
+
+interface MemberOptions {
+  readonly storage?: { readonly wiredTiger?: { readonly engineConfig?: object } };
+  readonly security?: object;
+}
+
+/** TTL would delete documents that were still there at the restored time. The server wraps the deepest document further. */
+const PARAMETERS = {
+  ttlMonitorEnabled: false,
+  disableLogicalSessionCacheRefresh: true,
+  diagnosticDataCollectionEnabled: false,
+  maxBSONDepth: 250,
+};
+
+export class Mongod {
+  constructor(
+    private readonly places: Setting["places"],
+    /** Its data directory. */
+    readonly folder: string,
+    /** Where it has less memory than a member. */
+    private readonly cacheGB?: number,
+  ) {}
+
+  get host(): string {
+    return `127.0.0.1:${this.places.mongodPort}`;
+  }
+
+  /** Tells another container of the pod. */
+  signal(name: string): Promise<void> {
+    return writeFile(join(this.places.work, name), "");
+  }
+
+  /** Resolves once mongod listens, which is after its recovery. */
+  async start({ setParameter, replication }: Options = {}): Promise<MongoClient> {
+    const { mongodConfig, mongodPort, work } = this.places;
+    // Of a member's options, those that say how the files are laid out, compressed and encrypted.
+    const { storage, security } = parse(await readFile(mongodConfig, "utf8")) as MemberOptions;
+    const cache = this.cacheGB && { cacheSizeGB: this.cacheGB, cacheSizePct: undefined };
+    const engineConfig = { ...storage?.wiredTiger?.engineConfig, ...(cache || {}) };
+    const config = {
+      storage: { ...storage, dbPath: this.folder, wiredTiger: { ...storage?.wiredTiger, engineConfig } },
+      security: { ...security, authorization: "disabled" },
+      net: { bindIp: "127.0.0.1", port: mongodPort, unixDomainSocket: { enabled: false } },
+      setParameter: { ...PARAMETERS, ...setParameter },
+      replication,
+    };
+    await writeFile(join(work, "mongod.json"), JSON.stringify(config));
+    await rm(join(work, "exited"), { force: true });
+    await this.signal("start");
+    const options = { directConnection: true, serverSelectionTimeoutMS: 500, minHeartbeatFrequencyMS: 50 };
+    for (;;) {
+      const client = new MongoClient(`mongodb://${this.host}`, options);
+      if (await client.connect().catch(() => undefined))
+        return client.close().then(() => new MongoClient(`mongodb://${this.host}`, { directConnection: true }));
+      if (existsSync(join(work, "exited"))) throw await this.failure();
+    }
+  }
+
+  async running<Result>(options: Options, use: (client: MongoClient) => Promise<Result>): Promise<Result> {
+    const client = await this.start(options);
+    const result = await use(client).catch(async (error: unknown) => {
+      throw existsSync(join(this.places.work, "exited")) ? await this.failure() : error;
+    });
+    // The server closes the connection instead of answering.
+    await client
+      .db("admin")
+      .command({ shutdown: 1, force: true, timeoutSecs: 0 })
+      .catch(() => undefined);
+    await client.close();
+    const exited = join(this.places.work, "exited");
+    await pollUntil(Infinity, () => Promise.resolve(existsSync(exited)), 20);
+    if ((await readFile(exited, "utf8")).trim() !== "0") throw await this.failure();
+    return result;
+  }
+
+  /** Only the messages, because their attributes may hold documents. */
+  private async failure(): Promise<Refusal> {
+    const read = (file: string): Promise<string> => readFile(join(this.places.work, file), "utf8");
+    const log = await read("mongod.log");
+    const messages = [...log.matchAll(/"s":"[EF]".*?"msg":"([^"]*)"/g)].map(([, message]) => message);
+    const code = (await read("exited")).trim();
+    const cause = /No space left on device/.test(log)
+      ? "the volume is full"
+      : code === "137"
+        ? "it was killed, perhaps for lack of memory"
+        : (messages[0] ?? log.trim().split("\n").at(-1)?.slice(0, 300));
+    return new Refusal(`mongod stopped on the restored files, with code ${code}: ${cause}`);
+  }
+}

@@ -1,0 +1,89 @@
+// Restores a point into a folder: for a member of a new set, or for a scratch set. A run that is cut short begins again,
+// and no mongod that an app can reach has ever seen its folder.
+import { existsSync } from "node:fs";
+import { mkdir, readdir, rename, rm, statfs } from "node:fs/promises";
+import { join } from "node:path";
+import type { MongoClient } from "mongodb";
+import { Refusal } from "../../../shared/problem";
+import { size } from "../../../shared/units";
+import { type Catalog, slicesFor, summarized } from "../catalog";
+import { listStorage, loadPbmRestore } from "../formats";
+import { readManifest } from "../layout";
+import type { Emit, Results, Task } from "../task";
+import { refuseOtherKey } from "./claim";
+import { downloadFiles } from "./copy";
+import { mendCounts } from "./mend";
+import { Mongod } from "./mongod";
+import { replay, requireReplayed } from "./replay";
+import { seed } from "./seed";
+import { type Store, flush, withStore } from "./store";
+import { asDamage, damageIn } from "./verify";
+
+const UNFINISHED = ".restoring";
+const MOST_DAMAGE = 50;
+const NOTHING = { seconds: 0, entries: 0, replaySeconds: 0, warnings: [] };
+
+/** Only the copies that earlier attempts have left. */
+async function clearFolder(data: string, neededBytes: number): Promise<string> {
+  for (const name of await readdir(data))
+    if (/^\.restor(ing|ed)/.test(name)) await rm(join(data, name), { recursive: true });
+  const { bavail, bsize } = await statfs(data);
+  if (bavail * bsize < neededBytes)
+    throw new Refusal(
+      `the restore needs ${size(neededBytes)}, and the volume has ${size(bavail * bsize)} free; give it more room`,
+    );
+  await mkdir(join(data, UNFINISHED));
+  return join(data, UNFINISHED);
+}
+
+async function featureCompatibilityOf(client: MongoClient): Promise<string> {
+  const versions = client.db("admin").collection<{ _id: string; version: string }>("system.version");
+  return (await versions.findOne({ _id: "featureCompatibilityVersion" }))?.version ?? "";
+}
+
+async function load(store: Store, catalog: Catalog, task: Task<"restore">, emit: Emit): Promise<Results["restore"]> {
+  const { point, places, version } = task;
+  const startedAt = Date.now();
+  const slices = slicesFor(catalog, point);
+  const neededBytes = slices.reduce((sum, { bytes }) => sum + bytes, point.backup.bytes);
+  const mongod = new Mongod(places, await clearFolder(places.data, neededBytes), task.cacheGB);
+  let replayed: Awaited<ReturnType<typeof replay>> | undefined;
+  if (point.backup.format === "pbm") {
+    await (await loadPbmRestore()).loadWithPbm(store, mongod, point, slices, emit);
+  } else {
+    await downloadFiles(store, point.backup.name, await readManifest(store, point.backup.name), mongod.folder, emit);
+    replayed = await replay({ store, mongod, point, slices, emit }, version);
+  }
+
+  emit({ progress: { stage: "validating the collections" } });
+  const finish = async (client: MongoClient): Promise<string[]> => {
+    if (replayed !== undefined) await requireReplayed(client, point, replayed.last);
+    const compatibility = await featureCompatibilityOf(client);
+    const warnings = await mendCounts(client, compatibility !== "4.4");
+    if (task.seed !== undefined) await seed(client, task.seed, compatibility);
+    return warnings;
+  };
+  const warnings = await (task.seed === undefined ? mongod.start().then(finish) : mongod.running({}, finish));
+  if (task.seed !== undefined)
+    await rename(mongod.folder, join(places.data, task.seed.folder)).then(() => flush(places.data));
+  const { entries = 0, seconds: replaySeconds = 0 } = replayed ?? {};
+  return { seconds: (Date.now() - startedAt) / 1000, entries, replaySeconds, warnings };
+}
+
+async function drill(store: Store, catalog: Catalog, task: Task<"restore">, emit: Emit): Promise<Results["restore"]> {
+  const damage = await damageIn(store, catalog, task.storage.encryption !== undefined, emit);
+  const loaded = await load(store, catalog, task, emit).catch((error: unknown) => void damage.push(asDamage(error)));
+  const found = { ...catalog, slices: summarized(catalog.slices), sliceCount: catalog.slices.length };
+  return {
+    ...(loaded ?? NOTHING),
+    drill: { ...found, damage: [...new Set(damage)].slice(0, MOST_DAMAGE), isRestored: loaded !== undefined },
+  };
+}
+
+export async function restore(task: Task<"restore">, emit: Emit): Promise<Results["restore"]> {
+  if (task.seed !== undefined && existsSync(join(task.places.data, task.seed.folder))) return NOTHING;
+  return withStore(task, async (store) => {
+    await refuseOtherKey(store);
+    return (task.isDrill ? drill : load)(store, await listStorage(store), task, emit);
+  });
+}

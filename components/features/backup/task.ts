@@ -1,0 +1,103 @@
+// What the agent in a pod is asked to do, and how it answers: with one line of JSON in its log for each event.
+import type { Concerns, SetConfig } from "../../shared/setConfig";
+import type { Catalog, RestorePoint } from "./catalog";
+import type { Manifest } from "./layout";
+import type { Source } from "./source";
+import type { Storage } from "./storage";
+
+/** The agents' name in `currentOp` and in the members' logs. */
+export const AGENT_NAME = "replset-backup";
+
+/** The files and ports that the agent finds in its pod. */
+export const PLACES = {
+  rclone: "/work/rclone",
+  runtime: "/etc/mongod-runtime",
+  keys: "/etc/storage-keys",
+  encryption: "/etc/backup-encryption",
+  volume: "/backups",
+  data: "/data/db",
+  mongodConfig: "/etc/mongod/mongod.conf",
+  work: "/work",
+  mongodPort: 27017,
+  /** Empty for every address. */
+  listenOn: "",
+  metricsPort: 9217,
+  volumePort: 2022,
+};
+
+export interface Setting {
+  readonly storage: Storage;
+  /** The host that serves the storage's volume, for a pod that cannot mount it. */
+  readonly volumeHost?: string;
+  readonly places: typeof PLACES;
+}
+
+/** What makes restored files a member of a new set. Every member gets the same, so their files agree. */
+export interface Seed {
+  /** The folder in the data directory that appears when the files are ready. */
+  readonly folder: string;
+  readonly replicaSetName: string;
+  readonly replicaSetId: string;
+  readonly config: SetConfig;
+  readonly concerns: Required<Concerns>;
+  /** With this list the source's users stay, apart from these, as `db.name`. Without it none stays. */
+  readonly declaredUsers?: readonly string[];
+}
+
+interface OnSet {
+  readonly hosts: readonly string[];
+}
+
+export interface Orders {
+  /** Makes the storage the set's own. */
+  claim: OnSet;
+  /** With `keepSeconds`, a good backup is followed by a clean-up. */
+  backUp: OnSet & { readonly member: string; readonly keepSeconds?: number };
+  /** Runs for as long as backups are on. */
+  follow: OnSet & { readonly sliceSeconds?: number };
+  serveVolume: object;
+  choose: { readonly source: Source; readonly version: string; readonly layout: Manifest["layout"] };
+  /** With no `seed`, mongod serves the restored data on loopback until the pod ends. */
+  restore: {
+    readonly point: RestorePoint;
+    readonly version: string;
+    readonly seed?: Seed;
+    readonly isDrill?: boolean;
+    readonly cacheGB?: number;
+  };
+}
+
+export interface Results {
+  claim: { readonly warnings: readonly string[] };
+  backUp: { readonly backup: Catalog["backups"][number] };
+  follow: object;
+  serveVolume: object;
+  choose: { readonly point: RestorePoint; readonly warnings: readonly string[] };
+  restore: {
+    readonly seconds: number;
+    readonly entries: number;
+    readonly replaySeconds: number;
+    readonly warnings: readonly string[];
+    /** Of a drill. With `isRestored` false, the damage has stopped the restore. */
+    readonly drill?: Catalog & { readonly sliceCount: number; readonly damage: string[]; readonly isRestored: boolean };
+  };
+}
+
+export type TaskKind = keyof Orders;
+export type Task<Kind extends TaskKind = TaskKind> = Setting & { readonly kind: Kind } & Orders[Kind];
+
+export interface Progress {
+  readonly stage: string;
+  readonly bytes?: number;
+  readonly totalBytes?: number;
+}
+
+export interface Event<Kind extends TaskKind = TaskKind> {
+  readonly progress?: Progress;
+  /** For a person who reads the log. */
+  readonly note?: string;
+  readonly result?: Results[Kind];
+  readonly failure?: string;
+}
+
+export type Emit = (event: Event) => void;

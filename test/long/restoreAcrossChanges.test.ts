@@ -1,0 +1,76 @@
+// Restores to a time at which an index build was under way, and across an upgrade.
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { ObjectId } from "mongodb";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { MemberPool } from "../../components/clients/mongo/memberPool";
+import { resolveMembership } from "../../components/schema/membership";
+import { compareWithSource } from "../../components/tools/backup/compare";
+import { BackedUpSet } from "../support/agent";
+import { eventually } from "../support/lab";
+import { Mongod, freePort } from "../support/mongod";
+import { fingerprint } from "../support/workload";
+
+let source;
+const orders = async () => (await source.live.primaryClient()).db("shop").collection("orders");
+beforeAll(async () => {
+  source = await BackedUpSet.start({ version: "7.0.34", args: ["--setParameter", "enableTestCommands=1"] });
+  await source.follow();
+  await (await orders()).insertMany(Array.from({ length: 1000 }, (_, n) => ({ n })));
+});
+afterAll(() => source.remove());
+
+test("an index build that is under way is no damage, and finishes in a set with fewer members", async () => {
+  const hang = (mode) =>
+    Promise.all(
+      source.set.hosts.map((host) =>
+        source.set.pool.command(host, { configureFailPoint: "hangAfterStartingIndexBuildUnlocked", mode }),
+      ),
+    );
+  await hang("alwaysOn");
+  const building = (await orders()).createIndex({ n: 1 }, { commitQuorum: 1 });
+  await eventually(async () => expect(await (await orders()).indexes()).toHaveLength(2));
+  await source.backUp();
+  await (await orders()).insertOne({ n: -1 });
+  const point = await source.pointAt(await source.now());
+  const scratch = await source.restore({ point });
+  expect((await compareWithSource(source.client, scratch.client, point).finally(scratch.close)).damage).toEqual([]);
+  await hang("off");
+  await building;
+
+  const member = new Mongod(await freePort(), { version: source.version });
+  const [pool, replicaSetId] = [MemberPool.for(), new ObjectId().toHexString()];
+  onTestFinished(() => member.remove().then(() => pool.close()));
+  const seed = {
+    ...resolveMembership([{ host: member.host }], {}),
+    folder: ".restored",
+    replicaSetName: "rs0",
+    replicaSetId,
+  };
+  const { data, close } = await source.restore({ point, seed });
+  cpSync(join(data, ".restored"), join(member.directory, "data"), { recursive: true });
+  await close();
+  await member.start();
+  const count = { count: "orders", query: { n: { $gte: -1 } }, hint: "n_1" };
+  await eventually(async () =>
+    expect(await pool.command(member.host, count, { db: "shop" })).toMatchObject({ n: 1001 }),
+  );
+});
+
+test("slices across an upgrade restore with the newer version, and the older one is refused", async () => {
+  await source.backUp();
+  for (const mongod of source.set.mongods) {
+    await mongod.stop("SIGTERM");
+    mongod.options = { ...mongod.options, version: "8.0.23" };
+    await mongod.start();
+  }
+  await source.live.admin((admin) => admin.command({ setFeatureCompatibilityVersion: "8.0", confirm: true }));
+  await (await orders()).insertOne({ n: -2 });
+  const point = await source.pointAt(await source.now());
+
+  await expect(source.restore({ point })).rejects.toThrow(
+    /changed to MongoDB 8.0 during these slices.*choose a time up to/,
+  );
+  const { client, close } = await source.restore({ point, version: "8.0.23" });
+  expect(await fingerprint(client).finally(close)).toEqual(await fingerprint(await source.live.primaryClient()));
+});
