@@ -37,10 +37,7 @@ const holdBuilds = (mode) =>
 
 beforeAll(async () => {
   const options = { version: "8.0.23", keyfile: KEY, args: ["--setParameter", "enableTestCommands=1"] };
-  [set, stack] = await Promise.all([
-    startSet([{}, {}, {}], { ...options, settings: { electionTimeoutMillis: 30_000 } }),
-    Stack.create(PROGRAM),
-  ]);
+  [set, stack] = await Promise.all([startSet([{}, {}, {}], options), Stack.create(PROGRAM)]);
   await onPrimary({ createUser: "root", pwd: "test-only", roles: ["root"], writeConcern: { w: 3 } });
   cli = replsetOn(uriOf(set.hosts[0], LOGIN));
 });
