@@ -1,12 +1,26 @@
 import { type Kube, KubernetesApi, namespaced, secretText } from "../../../clients/kubernetes/api";
 import { isInStack, readRuntime } from "../../../clients/kubernetes/runtimeSecret";
 import type { ProviderFactory } from "../../../pulumi/providers/run";
+import { same } from "../../../shared/values";
 import { CERTIFICATE_ENTRY } from "../clientCertificate/issue";
 import type { KeptPasswordsInputs } from "./resource";
 
+interface State {
+  readonly passwords?: Readonly<Record<string, string>>;
+}
+
+/** What was replaced is forgotten, or a revert would bring a revoked password or certificate back. */
+function stillUsed({ passwords = {} }: State, { secrets }: KeptPasswordsInputs): State["passwords"] {
+  return Object.fromEntries(Object.entries(passwords).filter(([key]) => Object.hasOwn(secrets, key)));
+}
+
 export const createProvider: ProviderFactory = (run) => ({
-  // A later password is always a new one.
-  diff: () => Promise.resolve({ changes: false }),
+  // A later password is always a new one, so none is ever added.
+  diff: (_: string, olds: State, news: KeptPasswordsInputs) =>
+    Promise.resolve({ changes: !same(olds.passwords ?? {}, stillUsed(olds, news)) }),
+
+  update: (_: string, olds: State, news: KeptPasswordsInputs) =>
+    Promise.resolve({ outs: { passwords: stillUsed(olds, news) } }),
 
   async create({ connection: { kubernetes: set }, secrets }: KeptPasswordsInputs) {
     const api = new KubernetesApi(set);
