@@ -1,4 +1,5 @@
 // Names of Kubernetes objects and members. Stored state and running sets depend on every one of them.
+import { slug } from "./digest";
 import { PORT } from "./setConfig";
 
 export interface SetName {
@@ -68,6 +69,10 @@ export function memberHost(set: SetName, clusterDomain: string, pod: string): st
 export function podOfHost(host: string): { pod: string; namespace: string } | undefined {
   const [, pod, namespace] = /^([^.]+)\.[^.]+\.([^.]+)\.svc[.:]/.exec(host) ?? [];
   return pod === undefined || namespace === undefined ? undefined : { pod, namespace };
+}
+
+export function userSecretName(setName: string, username: string): string {
+  return `${setName}-user-${slug(username)}`;
 }
 
 /** Whether the host is one of the set's own pods, or its Service. */

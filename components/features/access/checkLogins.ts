@@ -1,5 +1,6 @@
 // Each user logs in one way: with a password of the stack, a password from a Secret, or a certificate.
 import { tlsOf } from "../../schema/deployment";
+import { userSecretName } from "../../shared/names";
 import { type Problem, problem, problemsOf } from "../../shared/problem";
 import { MEMBER_SUBJECT } from "../../shared/security";
 import type { AccessSpec, UserSpec } from "./schema";
@@ -33,6 +34,11 @@ export function checkLogins(spec: AccessSpec): Problem[] {
         subject === MEMBER_SUBJECT && [["x509", "subject"], "the members' certificate has it", "choose another"],
         namesake !== name && [["x509", "subject"], `the user ${namesake} has it too`, "choose another"],
         x509 !== false && passwordSecret !== undefined && [["passwordSecret"], "x509 takes no password", "keep one"],
+        passwordSecret?.name === userSecretName(spec.name, name) && [
+          ["passwordSecret", "name"],
+          "the stack writes that Secret, and would take the password out of it",
+          "copy the password into a Secret with another name",
+        ],
         passwordGeneration !== undefined &&
           (subject ?? passwordSecret) !== undefined && [
             ["passwordGeneration"],

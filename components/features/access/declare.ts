@@ -9,6 +9,7 @@ import type { Scope } from "../../pulumi/scope";
 import { tlsOf } from "../../schema/deployment";
 import { connectionString } from "../../schema/uri";
 import { slug } from "../../shared/digest";
+import { userSecretName } from "../../shared/names";
 import { hasUnknown, mapValues } from "../../shared/values";
 import { CertificateUser } from "./certificateUser/resource";
 import { heldRoles, rolesInOrder } from "./check";
@@ -34,10 +35,6 @@ interface SecretArgs extends Pick<SecretDataInputs, "connection" | "metadata"> {
 
 const PASSWORD_BYTES = 24;
 const SUBJECT_BYTES = 6;
-
-function userSecretName(setName: string, username: string): string {
-  return `${setName}-user-${slug(username)}`;
-}
 
 export function accessNeeds({ name, users = {}, rbac }: AccessSpec): CoreNeeds {
   const entries = Object.entries(users);

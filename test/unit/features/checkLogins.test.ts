@@ -26,6 +26,7 @@ test.each([
   ...["/O=shop/CN=bi", "CN=bi, O=shop", "CN = bi", "bi"].map((text) => [subject(text), OWN_CA, "RFC2253"]),
   [{ ...subject("CN=bi"), passwordGeneration: 2 }, OWN_CA, "change the subject instead"],
   [{ ...vault, passwordGeneration: 2 }, {}, "change the Secret instead"],
+  [{ passwordSecret: { name: "mongo-user-app" } }, {}, "users.app.passwordSecret.name: the stack writes that Secret"],
   [{ x509: true, ...vault }, {}, "x509 takes no password"],
   [{ x509: true }, { passwords: { app: "x" } }, "passwords.app: the user has x509"],
   [vault, { passwords: { app: "x" } }, "passwords.app: the user has passwordSecret"],
