@@ -124,10 +124,20 @@ export function declareReplicaSet(findings: Findings, join?: Partial<AccessSpec>
       ...clientCertificateNotes(options),
       ...x509Obstacles(options),
       ...(deployment ? [NEW_SET] : []),
+      ...newPasswordNotes(keys.users),
       ...reservedKeyNotes(spec),
       ...refusalNotes([...checkCore({ ...spec, users: undefined, roles: undefined }).problems, ...checkAccess(spec)]),
     ],
   };
+}
+
+function newPasswordNotes(users: AccessSpec["users"] = {}): string[] {
+  return Object.entries(users).flatMap(([name, { passwordSecret }]) =>
+    passwordSecret
+      ? []
+      : `${keyPath("users", name)} gets a new password, which in a join locks its apps out; ` +
+        `keep the old one with \`pulumi config set --secret --path\` under ${keyPath("passwords", name)}`,
+  );
 }
 
 /** A member with a name can later be moved, resized or replaced on its own. */

@@ -12,6 +12,11 @@ import { mongodFields, valueIn } from "./mongodFields";
 const [OLDEST = ""] = SERIES;
 const KEY_SECRET = "old-key";
 const TLS_SECRET = "old-tls";
+const DEFAULT_DOMAIN = "cluster.local";
+const CLUSTER_DOMAIN = /^(?:[^.]+\.){3}svc\.([^:]+?)\.?(?::|$)/;
+const LOCAL_NAME = /^(?:[^.:]+|127\..*|\[?::1\]?)$/;
+/** A pod and its Service with no namespace, such as `db-0.db`. Only the Service's name tells it from `db-0.lan`. */
+const SHORT_POD_NAME = /^([^.]+)-\d+\.(?:\1|[^.]*mongo)[^.]*$/;
 
 export function declareJoin(findings: Findings): Declaration {
   const { set, options = [], version = "" } = findings;
@@ -21,8 +26,10 @@ export function declareJoin(findings: Findings): Declaration {
   // A namespace of its own, so that no Service or budget of one side selects the pods of the other.
   const namespace = `${(pod?.namespace ?? name).slice(0, 60).replace(/-+$/, "")}-db`;
   const { tls } = mongodFields(options, version).fields;
+  const domain = set.members.map(({ host }) => CLUSTER_DOMAIN.exec(host)?.[1]).find(Boolean) ?? DEFAULT_DOMAIN;
   const spec = {
     namespace,
+    ...(domain !== DEFAULT_DOMAIN && { clusterDomain: domain }),
     ...membersOf(set.members),
     keyfile: { secretName: KEY_SECRET },
     ...(tls && { tls: { ...(tls === true ? {} : tls), secretName: TLS_SECRET } }),
@@ -39,7 +46,7 @@ export function declareJoin(findings: Findings): Declaration {
       ...(set.members.some(({ arbiterOnly }) => arbiterOnly)
         ? ["a set may have one arbiter, so a new member with data stands for the old arbiter"]
         : []),
-      ...(tls ? [`tls.crt must name *.${name}.${namespace}.svc.cluster.local, and come from the old set's CA`] : []),
+      ...(tls ? [`tls.crt must name *.${name}.${namespace}.svc.${domain}, and come from the old set's CA`] : []),
     ],
     commands: [
       `kubectl create namespace ${namespace}`,
@@ -70,7 +77,7 @@ function obstaclesTo({ set, options = [], version = "" }: Findings): string[] {
   const members = set?.members ?? [];
   const local = members
     .map(({ host }) => splitHost(host).hostname)
-    .filter((name) => /^(?:[^.:]+|127\..*|\[?::1\]?)$/.test(name));
+    .filter((name) => LOCAL_NAME.test(name) || SHORT_POD_NAME.test(name));
   const x509 = x509Obstacles(options);
   const hasKey = valueIn(options, "security.keyFile") !== undefined;
   return [

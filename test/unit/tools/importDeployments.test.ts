@@ -108,6 +108,42 @@ describe("Bitnami's values", () => {
     expect(yaml).toMatch(/version: .* # an example[^]*size: .* # an example/);
   });
 
+  const install = (rest) => imported(`helm install orders bitnami/mongodb --set architecture=replicaset ${rest}`);
+
+  test("from --set fill a list's item key by key, and take escapes and null as Helm does", () => {
+    const { spec, notes } = install(
+      "--set tolerations[0].key=db,tolerations[0].operator=Exists,persistence.storageClass=null " +
+        String.raw`--set 'nodeSelector.kubernetes\.io/os=linux' --set 'auth.rootPassword=a\,hunter2=b'`,
+    );
+    expect(spec.tolerations).toEqual([{ key: "db", operator: "Exists" }]);
+    expect([spec.nodeSelector, spec.storage]).toEqual([{ "kubernetes.io/os": "linux" }, { size: "8Gi" }]);
+    expect(notes).not.toContain("hunter2");
+  });
+
+  test.each(["--set-json replicaCount=5", "--set-file configuration=a.conf", "--set-literal=replicaSetName=a"])(
+    "say that %s was not read",
+    (flag) => expect(install(flag).notes).toContain("more values than could be read"),
+  );
+
+  test.each([
+    "install orders --password hunter2 bitnami/mongodb -n shop",
+    "upgrade --install orders bitnami/mongodb --history-max 5 --dry-run=client --namespace=shop",
+    "-n shop install --wait orders bitnami/mongodb",
+  ])("of helm %s take no flag's value for a name", (words) =>
+    expect(imported(`helm ${words} ${flags}`).spec).toMatchObject({ ...SET, ...RELEASE }),
+  );
+
+  test("say what was guessed, and whose password will change", () => {
+    const { notes } = imported({ replicaSetName: "rs0", auth: { usernames: ["app"], databases: ["shop"] } });
+    expect(notes).toMatch(/architecture was taken to be replicaset[^]*users.app gets a new password/);
+  });
+
+  test("are not seen in a label that names the chart", () => {
+    const template = { spec: { containers: [{ image: "mongo:7.0.1", args: ["--replSet", "main"] }] } };
+    const labelled = { ...object("StatefulSet", { template }), metadata: { labels: { chart: "mongodb" } } };
+    expect(imported(labelled).yaml).toContain("members: 3 # an example");
+  });
+
   test("leave the members to rs.conf()", () => {
     const { spec } = imported([values, "{ _id: 'rs0', members: [{ host: 'db1', priority: 5 }] }"]);
     expect(spec).toMatchObject({ members: named({ priority: 5 }), storage: STORAGE });
@@ -202,7 +238,15 @@ describe("an operator's resource", () => {
     expect(notes).toContain("encrypts the data files by default");
   });
 
+  test("Percona's chart has defaults of its own", () => {
+    const rs0 = { volumeSpec: { pvc: claim }, hidden: { enabled: true } };
+    const hidden = { hidden: true, storage: { size: "3Gi" } };
+    const { spec } = imported({ replsets: { rs0 }, sharding: { enabled: false } });
+    expect(spec).toMatchObject({ members: named({}, {}, {}, hidden, hidden), storage: STORAGE });
+  });
+
   test.each([
+    [{ replsets: { rs0: { size: 3 } } }, "chart asks for sharding by default"],
     [percona({ sharding: { enabled: true }, replsets: [{ size: 3 }] }), "asks for sharding (sharding.enabled)"],
     [percona({ replsets: [{ size: 3 }, { size: 3 }] }), "asks for sharding (2 replsets)"],
     [{ ...community({ type: "ShardedCluster" }), kind: "MongoDB" }, "asks for sharding (spec.type)"],
@@ -235,6 +279,17 @@ describe("a join", () => {
     ]);
   });
 
+  test.each([
+    ["db-0.db.shop.svc.corp.example:27017", "corp.example"],
+    ["db-0.db.shop.svc.cluster.local:27017", undefined],
+    ["db-0.db.shop.svc:27017", undefined],
+    ["db-0.lan:27017", undefined],
+  ])("of %s has the cluster's domain", (host, domain) => {
+    const { spec, notes, obstacles } = join(`${KEY} --tlsMode requireTLS`, [{ host }]);
+    expect([spec.clusterDomain, obstacles]).toEqual([domain, []]);
+    expect(notes).toContain(`.svc.${domain ?? "cluster.local"}, and`);
+  });
+
   test("leaves the old members their votes where not all can vote", () => {
     const { spec } = join(KEY, [{ priority: 2 }, {}, {}, {}, {}]);
     const all = [...spec.members.map(({ name, ...fields }) => ({ host: name, ...fields })), ...spec.externalMembers];
@@ -246,6 +301,7 @@ describe("a join", () => {
     [["--clusterAuthMode x509"], "sendX509, and then again with sendKeyFile"],
     [[`${KEY} --clusterAuthMode sendX509`], "with clusterAuthMode: sendKeyFile"],
     [[KEY, [{ host: "db-0:27017" }]], "cannot reach db-0"],
+    [[KEY, [{ host: "db-0.db-headless:27017" }]], "cannot reach db-0.db-headless"],
     [[KEY, [{}], "4.2.24"], "upgrade it to 4.4"],
   ])("of %j names what must change", (args, obstacle) =>
     expect(join(...args).obstacles).toEqual([expect.stringContaining(obstacle)]),

@@ -57,8 +57,13 @@ export function readBitnami(values: Values): Reading {
         (words) => typeof words === "string" && words !== "" && `mongod ${words}`,
       ),
     ],
-    notes: members ? [] : ["the chart runs one mongod and no replica set, so the stack has one member"],
+    notes: members ? guessNotes(values) : ["the chart runs one mongod and no replica set, so the stack has one member"],
   };
+}
+
+function guessNotes(values: Values): string[] {
+  if (values.peek("architecture") !== undefined || values.isOn("replicaSet.enabled")) return [];
+  return ["architecture was taken to be replicaset; if the release does not set it, the chart runs one mongod"];
 }
 
 /** Undefined for a standalone mongod. */

@@ -24,6 +24,8 @@ interface Release {
 const NAMES = ["releaseName", "release_name", "helm.releaseName", "metadata.name"];
 const NAMESPACES = ["targetNamespace", "destination.namespace", "release_namespace", "namespace", "metadata.namespace"];
 const VALUES_FILE = /^values\b.*\.ya?ml$/;
+/** A label may name the chart that made an object, and is no release. */
+const LABELS = /^(?:labels|matchLabels|selector|annotations)$/;
 const MONGO_CHART = /(?:^|\/)mongodb(?:-sharded)?(?:[:@].*|-[\d.]+\.tgz)?$/;
 
 export function findDeployments(node: unknown, keys: Keys = [], around: Release = {}): Found[] {
@@ -31,7 +33,7 @@ export function findDeployments(node: unknown, keys: Keys = [], around: Release 
   if (Array.isArray(node)) return node.flatMap((item, i) => findDeployments(item, [...keys, i], around));
   if (typeof node === "string" && VALUES_FILE.test(label))
     return findDeployments(parsed(node), [], { namespace: around.namespace }).map((found) => ({ ...found, keys }));
-  if (!isRecord(node)) return [];
+  if (!isRecord(node) || LABELS.test(label)) return [];
 
   const values = new Values(node);
   const helm = helmReleaseIn(values);
@@ -58,7 +60,8 @@ function read(values: Values, label: string): Reading | undefined {
     throw new Refusal(`this resource asks for sharding (spec.type), ${NO_SHARDING}`);
   if (kind === "MongoDBCommunity") return readCommunity(values);
   if (kind === "PerconaServerMongoDB") return readPercona(values.at("spec"));
-  if (values.items("replsets").some((set) => /^\d+$/.test(String(set.peek("size"))))) return readPercona(values);
+  if (values.items("replsets").some((set) => /^\d+$/.test(String(set.peek("size"))) || set.peek("volumeSpec")))
+    return readPercona(values, label !== "spec");
   return isBitnami(values, label) ? readBitnami(values) : undefined;
 }
 

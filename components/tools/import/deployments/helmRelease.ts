@@ -1,6 +1,6 @@
 // A Helm release, as the tools that install charts describe it: Flux, Argo CD, Helmfile, Kustomize, k3s and Ansible.
 import { parseDocument } from "yaml";
-import { Refusal } from "../../../shared/problem";
+import { type Keys, Refusal } from "../../../shared/problem";
 import { MAX_NESTING } from "../../../shared/shell/syntax";
 import { isRecord } from "../../../shared/values";
 import { plainValueOf, refuseDeepNesting } from "../mongodConf";
@@ -11,6 +11,9 @@ const VALUES = ["values", "valuesContent", "valuesInline", "release_values", "he
 /** Each holds what `--set` would: a mapping, or a list of names and values. */
 const SETTINGS = ["set", "helm.parameters"];
 const VALUES_ELSEWHERE = ["valuesFrom", "valuesFile", "values_files", "helm.valueFiles"];
+/** The flags of `helm install` and `helm upgrade` whose value is the next word. */
+const TAKES_VALUE =
+  /^(?:-[nflo]|--(?:set[\w-]*|kube(?!-insecure)[\w-]*|[\w-]+-(?:file|config|cache|max|limit|template)|post-renderer(?:-args)?|namespace|values|version|repo|timeout|username|password|description|output|labels|keyring|qps))$/;
 
 export interface HelmRelease {
   readonly chart: string;
@@ -40,8 +43,11 @@ export function helmReleaseIn(node: Values): HelmRelease | undefined {
   const isPartial = !layers.every(isRecord) || VALUES_ELSEWHERE.some((path) => node.peek(path));
   return {
     chart,
-    values: [...layers.filter(isRecord), ...settings.map(([name, value]) => nested(name, value))].reduce(merged, {}),
-    notes: isPartial ? ["the release has more values in other files; import the output of `helm get values`"] : [],
+    values: settings.reduce<unknown>(
+      (values, [name, value]) => withSetting(values, keysOf(name), value === "null" ? null : value),
+      layers.filter(isRecord).reduce<unknown>(merged, {}),
+    ),
+    notes: isPartial ? ["the release has more values than could be read; import the output of `helm get values`"] : [],
   };
 }
 
@@ -53,19 +59,29 @@ export function parsed(text: string): unknown {
   return plainValueOf(parseDocument(text, { merge: true, uniqueKeys: false, logLevel: "error" }));
 }
 
+/** In `--set`, a backslash makes a dot or a comma plain text. */
+const unescaped = (text: string): string => text.replace(/\\([^])/g, "$1");
+
 /** From a name such as `auth.usernames[0]`. */
-function nested(name: string, value: unknown): unknown {
-  const keys = name.split(/\.|(?=\[\d{1,2}\])/);
+function keysOf(name: string): Keys {
+  const keys = name.split(/(?<!\\)\.|(?=\[\d{1,2}\])/);
   if (keys.length > MAX_NESTING) throw new Refusal(`it is nested more than ${MAX_NESTING} deep`);
-  return keys.reduceRight(
-    (inner, key) => (/^\[\d+\]$/.test(key) ? Object.assign([], { [key.slice(1, -1)]: inner }) : { [key]: inner }),
-    value,
-  );
+  return keys.map((key) => (/^\[\d{1,2}\]$/.test(key) ? Number(key.slice(1, -1)) : unescaped(key)));
 }
 
-/** As in Helm, mappings are merged and lists are replaced. `--set` fills a list one position at a time. */
+/** `--set` changes one place, and leaves the rest of a list or a mapping. */
+function withSetting(values: unknown, [key, ...below]: Keys, value: unknown): unknown {
+  if (key === undefined) return value;
+  if (typeof key === "number") {
+    const list: unknown[] = Array.isArray(values) ? values : [];
+    return Object.assign(list.slice(), { [key]: withSetting(list[key], below, value) });
+  }
+  const record = isRecord(values) ? values : {};
+  return { ...record, [key]: withSetting(record[key], below, value) };
+}
+
+/** As in Helm, mappings are merged and lists are replaced. */
 function merged(under: unknown, over: unknown): unknown {
-  if (Array.isArray(under) && Array.isArray(over) && !(0 in over)) return Object.assign(under.slice(), over);
   if (!isRecord(under) || !isRecord(over)) return over;
   return {
     ...under,
@@ -75,18 +91,20 @@ function merged(under: unknown, over: unknown): unknown {
 
 /** The release that the words after `helm` install, in the shape that Helmfile gives it. */
 export function releaseOfCommand(words: readonly string[]): object | undefined {
-  if (!["install", "upgrade"].includes(words[0] ?? "")) return undefined;
-  const split = words.slice(1).flatMap((word) => /^(--[\w-]+)=([^]*)$/.exec(word)?.slice(1) ?? word);
+  const [verb = "", ...operands] = words.filter(
+    (word, i) => !word.startsWith("-") && !TAKES_VALUE.test(words[i - 1] ?? ""),
+  );
+  if (!["install", "upgrade"].includes(verb)) return undefined;
+  const [chart, name] = operands.reverse();
+  const split = words.flatMap((word) => /^(--[\w-]+)=([^]*)$/.exec(word)?.slice(1) ?? word);
   const after = (flag: RegExp): string[] => split.filter((_, i) => flag.test(split[i - 1] ?? ""));
-  const takesValue = /^(?:-[nf]|--(?:set.*|namespace|values|version|repo|timeout|kube.*))$/;
-  const [chart, name] = split
-    .filter((word, i) => !word.startsWith("-") && !takesValue.test(split[i - 1] ?? ""))
-    .reverse();
   const set = after(/^--set(?:-string)?$/)
-    .flatMap((list) => list.split(/,(?=[\w.[\]]+=)/))
+    .flatMap((list) => list.split(/(?<!\\),(?=[\w.[\]\\/-]+=)/))
     .map((setting) => {
       const [, key, value = ""] = /^([^=]*)=?([^]*)$/.exec(setting) ?? [];
-      return { name: key, value: /^\{[^{].*\}$/.test(value) ? value.slice(1, -1).split(",") : value };
+      const items = /^\{([^{].*)\}$/.exec(value)?.[1]?.split(/(?<!\\),/);
+      return { name: key, value: items?.map(unescaped) ?? unescaped(value) };
     });
-  return { chart, name, namespace: after(/^(?:-n|--namespace)$/)[0], set, valuesFrom: after(/^(?:-f|--values)$/) };
+  const valuesFrom = after(/^(?:-f|--values|--set-(?:file|json|literal))$/);
+  return { chart, name, namespace: after(/^(?:-n|--namespace)$/)[0], set, valuesFrom };
 }

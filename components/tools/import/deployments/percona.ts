@@ -8,7 +8,14 @@ import type { Values } from "./values";
 const NOT_ENCRYPTED =
   "Percona's operator encrypts the data files by default, and this stack does not; see docs/security.md";
 
-export function readPercona(spec: Values): Reading {
+/** Where the chart's defaults differ from the operator's. */
+const CHART = { size: "3Gi", counts: { hidden: 2, nonvoting: 3, arbiter: 1 } };
+
+export function readPercona(spec: Values, isChart = false): Reading {
+  if (isChart && spec.peek("sharding.enabled") === undefined)
+    throw new Refusal(
+      `Percona's chart asks for sharding by default, ${NO_SHARDING}; if yours has none, add sharding: { enabled: false }`,
+    );
   const [set, ...others] = spec.items("replsets");
   if (spec.isOn("sharding.enabled") || others.length > 0) {
     const sign = others.length > 0 ? `${others.length + 1} replsets` : "sharding.enabled";
@@ -16,11 +23,18 @@ export function readPercona(spec: Values): Reading {
   }
   if (set === undefined) throw new Refusal(`${spec.at("replsets").path} is empty; import the whole resource`);
   const volumeOf = (group: Values): object =>
-    storageOf(group.at(group.peek("volumeSpec.pvc") ? "volumeSpec.pvc" : "volumeSpec.persistentVolumeClaim"));
-  const group = (key: string, fields: object): object[] => {
+    storageOf(
+      group.at(group.peek("volumeSpec.pvc") ? "volumeSpec.pvc" : "volumeSpec.persistentVolumeClaim"),
+      isChart ? CHART.size : undefined,
+    );
+  const group = (key: keyof typeof CHART.counts, fields: object): object[] => {
     const own = set.at(key);
     if (!own.isOn("enabled")) return [];
-    return repeated(own, "size", 1, { storage: volumeOf(own), resources: own.take("resources"), ...fields });
+    return repeated(own, "size", isChart ? CHART.counts[key] : 1, {
+      storage: volumeOf(own),
+      resources: own.take("resources"),
+      ...fields,
+    });
   };
 
   return {
