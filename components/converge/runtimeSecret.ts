@@ -48,9 +48,9 @@ export class RuntimeSecret {
 
   /** The set runs as declared, or is paused. */
   finishUpdate({ paused, version }: { readonly paused?: boolean; readonly version: string }): Promise<void> {
-    return this.change(({ identity }) => ({
+    return this.change(({ identity, restore }) => ({
       resyncing: undefined,
-      restore: undefined,
+      restore: paused ? restore : undefined,
       hasConfigResource: true,
       paused,
       identity: identity && !paused ? { ...identity, version } : identity,

@@ -5,11 +5,11 @@ import {
   backupFactsOf,
   backupNeeds,
   declareBackup,
-  declareBundle,
   declareRestoreSource,
   withAgentsAdmitted,
 } from "../features/backup/declare";
 import { withBackupMember } from "../features/backup/member";
+import { declareBundle } from "../features/backup/workloads";
 import { declareCollections } from "../features/collections/declare";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";

@@ -1,7 +1,7 @@
 // Slices across faults and changes, and a restore after the loss of everything but the bucket.
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { appCommand } from "../support/app";
 import { Bucket, IMAGES, ON_NODE_4, awaitSlice, idsIn, isoSecond, replsetOf } from "../support/backups";
 import { lab } from "../support/cluster";

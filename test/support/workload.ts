@@ -1,6 +1,6 @@
 // Every kind of write and command, and a fingerprint of all that a restore must bring back.
 import { createHash } from "node:crypto";
-import { BSON, Decimal128, Long, Timestamp } from "mongodb";
+import { BSON, BSONRegExp, Decimal128, Long, Timestamp } from "mongodb";
 import { appDatabases } from "../../components/clients/mongo/databases";
 import { insertRaw } from "../../components/clients/mongo/rawBson";
 import { isAtLeast } from "../../components/shared/versions";
@@ -42,7 +42,8 @@ const inTransaction = (db, work) =>
 
 const readings = (count) => documents(count, (n) => ({ sensor: n % 3, at: new Date(+LONG_AGO + 1000 * n) }));
 const SERIES = { timeseries: { timeField: "at", metaField: "sensor" }, expireAfterSeconds: 60 };
-const sibling = (db) => db.client.db(`${db.databaseName}_b`);
+/** With `directoryPerDB`, its folder's name begins with a dot. */
+const sibling = (db) => db.client.db(`é${db.databaseName}`);
 
 /** A name, the first series that has it, and the work. Each can run any number of times, in any order. */
 const KINDS = [
@@ -207,7 +208,7 @@ const KINDS = [
     "4.4",
     async (db, pick) => {
       const strict = await ensure(db, "strict");
-      await db.command({ collMod: "strict", validator: { n: { $lt: -pick(9) } } });
+      await db.command({ collMod: "strict", validator: { n: { $lt: -pick(9) }, name: new BSONRegExp("(?i)a++") } });
       await strict.insertMany(documents(3), { bypassDocumentValidation: true });
     },
   ],
@@ -287,7 +288,7 @@ const specOf = (raw) =>
     .sort();
 
 async function describe(db, raw) {
-  const { name, type, options } = BSON.deserialize(raw);
+  const { name, type, options } = BSON.deserialize(raw, { bsonRegExp: true });
   const rawOf = async (cursor) => (await cursor.toArray()).map((each) => Buffer.from(each));
   if (type === "view") return [name, { listed: specOf(raw) }];
   const indexes = (await rawOf(db.collection(name).listIndexes({ raw: true }))).map(specOf).sort();

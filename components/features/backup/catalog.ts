@@ -213,7 +213,13 @@ export function choosePoint(all: Catalog, wanted: Wanted, where: string): Restor
       .map((backup) => ({ backup })),
     ...reachesOf(catalog)
       .filter(() => wanted.backup === undefined)
-      .map(({ backup, timeline, to }) => ({ backup, timeline, second: to })),
+      // PBM is given whole seconds, as release 0.2 gave it.
+      .map(({ backup, timeline, end }) => ({
+        backup,
+        timeline,
+        second: end.t,
+        increment: backup.format === "pbm" ? undefined : end.i + 1,
+      })),
   ];
   const latest = best(points, (point) => [endOf(point).t, endOf(point).i, ...preference(point.backup)]);
   if (latest !== undefined) return latest;

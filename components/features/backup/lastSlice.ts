@@ -35,6 +35,10 @@ export async function saveSlice(set: LiveSet, { second = 0, isLast = false } = {
   );
 }
 
+export async function saveSliceIfOn(set: LiveSet): Promise<void> {
+  if (areSlicesOn(await set.records())) await saveSlice(set);
+}
+
 /** With `members`, only for a backup that copies one of them. */
 export async function awaitBackup(
   set: LiveSet,

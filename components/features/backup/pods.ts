@@ -84,7 +84,7 @@ export function agentPod<Kind extends TaskKind>(
   moreMounts: readonly Mount[] = [],
 ): PodTemplate {
   const { service, serviceAccountName } = bucketOf(order.storage) ?? {};
-  const mounts = [...mountsFor(kit, order as Order), ...moreMounts];
+  const mounts = [...mountsFor(kit, order), ...moreMounts];
   const confined = {
     resources: resourcesOf(kit.resources ?? defaultResources(around)) as Kube.V1ResourceRequirements,
     securityContext: CONFINED,

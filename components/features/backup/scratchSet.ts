@@ -29,7 +29,11 @@ function volumeOf({ size, storageClassName, isClaim }: BackupConfigInputs["scrat
 }
 
 /** A folder on the node asks for its room, so that the pod goes to a node whose own disk has it. */
-function resourcesFor({ scratch }: BackupConfigInputs, model: Model, bytes: number): Kube.V1ResourceRequirements {
+export function resourcesFor(
+  { scratch }: BackupConfigInputs,
+  model: Model,
+  bytes: number,
+): Kube.V1ResourceRequirements {
   const room = Math.min(parseQuantity(scratch.size), Math.ceil(1.5 * bytes));
   const own = resourcesOf(scratch.resources) as Kube.V1ResourceRequirements | undefined;
   return {
@@ -45,7 +49,7 @@ function resourcesFor({ scratch }: BackupConfigInputs, model: Model, bytes: numb
 
 export interface Restored {
   readonly result: Results["restore"];
-  connect(): Promise<MongoClient>;
+  readonly connect: () => Promise<MongoClient>;
 }
 
 /** Only the pod that this call made is deleted. `bytes` are those of the backup and its slices. */

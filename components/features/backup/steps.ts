@@ -14,7 +14,7 @@ import { withRunbook } from "../../shared/runbooks";
 import { duration } from "../../shared/units";
 import { requireAccess } from "./access";
 import { type RestorePoint, describePoint } from "./catalog";
-import { areSlicesOn, awaitBackup, saveSlice } from "./lastSlice";
+import { awaitBackup, saveSliceIfOn } from "./lastSlice";
 import { type Kit, agentPod } from "./pods";
 import { progressLines } from "./progress";
 import { LiveSet } from "./records";
@@ -45,7 +45,7 @@ export class Backups implements BackupSteps {
     const set = new LiveSet(this.context.pool, [primary], TO_READ);
     try {
       await awaitBackup(set, this.report, hosts);
-      if (areSlicesOn(await set.records())) await saveSlice(set);
+      await saveSliceIfOn(set);
     } catch (error) {
       this.report(`warning: the backups may lack the last writes: ${messageOf(error)}`);
     }

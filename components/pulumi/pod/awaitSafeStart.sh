@@ -24,7 +24,7 @@ say_why_it_waits() {
 # The file WiredTiger moves last. Until then the directory counts as empty, so an interrupted move goes on.
 take_restored_files() {
   local file
-  for file in "$1"/*; do [ "$file" = "$1/WiredTiger" ] || mv -- "$file" .; done
+  for file in "$1"/* "$1"/.[0-9]*; do [ "$file" = "$1/WiredTiger" ] || mv -- "$file" .; done
   sync .
   mv "$1/WiredTiger" .
   rmdir "$1"

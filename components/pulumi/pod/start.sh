@@ -21,7 +21,8 @@ fi
 while read -r pod folder; do
   if [[ ($pod == "$POD_NAME" || $pod == "*") && ! -e $folder ]]; then
     mkdir -p "$folder.partial"
-    for file in *; do [ "$file" = lost+found ] || mv -- "$file" "$folder.partial/"; done
+    # With directoryPerDB, a database whose name begins with an escaped character has a folder such as .195.169t.
+    for file in * .[0-9]*; do [ "$file" = lost+found ] || mv -- "$file" "$folder.partial/"; done
     mv "$folder.partial" "$folder"
   fi
 done <"$runtime/set-aside"

@@ -92,7 +92,8 @@ export async function restoreCollection(
   const copy = new CollectionCopy(live, target);
   const order = { point, bytes: bytesOf(catalog, point) };
   try {
-    const copied = await withScratchSet(kubernetes, backup, order, report, async ({ connect }) => {
+    const copied = await withScratchSet(kubernetes, backup, order, report, async ({ connect, result }) => {
+      for (const warning of result.warnings) report(`warning: ${warning}`);
       const client = await connect();
       requireSource(await typesIn(client, source.db), source, moment);
       return new Leases("replset restore", report).holding({ kubernetes: kubernetes.set }, async () => {

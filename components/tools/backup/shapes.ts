@@ -37,7 +37,7 @@ export async function shapesOf(client: MongoClient): Promise<Map<string, Shape>>
     for (const { name, type, options = {} } of described.filter(({ name }) => !/^system\.(?!buckets\.)/.test(name))) {
       const namespace = `${db}.${name}`;
       const listing = collectionOf(client, namespace).listIndexes({ bsonRegExp: true });
-      const indexes: { name: string }[] = type === "view" ? [] : await listing.toArray().catch(unlessDropped);
+      const indexes = (type === "view" ? [] : await listing.toArray().catch(unlessDropped)) as { name: string }[];
       shapes.set(namespace, {
         options: textOf(options),
         indexes: new Map(indexes.map((index) => [index.name, textOf(index)])),

@@ -7,7 +7,7 @@ import { choosePoint, gapsOf, goodBackups, rangesOf } from "../../../components/
 import { describeNewestBackup } from "../../../components/features/backup/findings";
 import { saveSlice } from "../../../components/features/backup/lastSlice";
 import { STALE_SECONDS, recordsIn } from "../../../components/features/backup/records";
-import { BackedUpSet } from "../../support/agent";
+import { BackedUpSet, writeFiles } from "../../support/agent";
 import { eventually, labEnv } from "../../support/lab";
 import { longTest } from "../../support/long";
 
@@ -67,6 +67,35 @@ longTest("a backup that hangs is given up within two minutes, and saves nothing 
   run.child.kill("SIGCONT");
   expect((await run.ended).failure).toMatch(/was given up|is discarded/);
   expect(await backupNames()).toEqual(before);
+});
+
+longTest("an election late in a long backup does not unlock the member", async () => {
+  const run = await slowBackup();
+  await sleep(1000 * STALE_SECONDS);
+  const primary = await source.set.pool.primary(source.set.hosts);
+  const mongod = source.set.mongods.find(({ host }) => host === primary);
+  await mongod.stop();
+  await store("after the election");
+  await mongod.start();
+  await saveSlice(source.live);
+  expect([await source.isLocked(), run.child.exitCode]).toEqual([true, null]);
+  run.child.kill("SIGTERM");
+  await run.ended;
+});
+
+test("a copy is discarded if somebody unlocks the member", async () => {
+  const run = await slowBackup();
+  await source.set.pool.command(source.member, { fsyncUnlock: 1 });
+  expect((await run.ended).failure).toContain("the copy is discarded");
+});
+
+test("a volume that is not the member's, or lacks a table, gives no backup", async () => {
+  const places = { data: source.path("other") };
+  writeFiles(places.data, {});
+  await expect(source.backUp({ places })).rejects.toThrow("does not hold the files of the locked member");
+  writeFiles(places.data, { "WiredTiger.backup": "file:collection-1.wt\n" });
+  await expect(source.backUp({ places })).rejects.toThrow("table collection-1.wt is not among the files");
+  expect(await source.isLocked()).toBe(false);
 });
 
 test("a backup whose pod is stopped unlocks the member itself", async () => {

@@ -1,6 +1,6 @@
 // Invariant 13: a restore equals the source at that time.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { BackedUpSet } from "../../support/agent";
+import { BackedUpSet, writeFiles } from "../../support/agent";
 import { VERSIONS } from "../../support/lab";
 import { IS_LONG, longTest } from "../../support/long";
 import { Random } from "../../support/simulation/random";
@@ -18,7 +18,8 @@ describe.each(SERIES)("on %s", (version) => {
   const writes = writesFor(version);
   let source, wanted, restored;
   beforeAll(async () => {
-    source = await BackedUpSet.start({ version, oplogMB: 400, cacheGB: 1 });
+    source = await BackedUpSet.start({ version, oplogMB: 400, cacheGB: 1, args: ["--directoryperdb"] });
+    writeFiles(source.directory, { "mongod.conf": "storage: { directoryPerDB: true }" });
     await source.follow();
     const writeAll = async () => {
       for (const [i, [, write]] of writes.entries()) await write(source.client.db(`kind${i}`), (below) => below - 1);
@@ -33,8 +34,8 @@ describe.each(SERIES)("on %s", (version) => {
   afterAll(() => source.remove());
 
   test.each(writes.map(([name], i) => [name, `kind${i}`]))("after the backup: %s", (_, db) => {
-    expect(wanted[db] ?? wanted[`${db}_b`]).toBeDefined();
-    expect([restored[db], restored[`${db}_b`]]).toEqual([wanted[db], wanted[`${db}_b`]]);
+    expect(wanted[db] ?? wanted[`é${db}`]).toBeDefined();
+    expect([restored[db], restored[`é${db}`]]).toEqual([wanted[db], wanted[`é${db}`]]);
   });
 
   longTest("a backup alone", async () => {
@@ -52,7 +53,7 @@ describe.each(SERIES)("on %s", (version) => {
       for (let i = 0; i < count; i++) await writes[pick(writes.length)][1](db, pick);
     };
     onTestFinished(() =>
-      Promise.all([db, source.client.db("shop_b")].map((each) => each.dropDatabase())).then(() => {}),
+      Promise.all([db, source.client.db("éshop")].map((each) => each.dropDatabase())).then(() => {}),
     );
 
     await write(pick(10));

@@ -44,7 +44,7 @@ test("a missing slice cuts a range until the next good backup", () => {
 });
 
 test.each([
-  [{}, { backup: { name: "b135" }, second: 150 }],
+  [{}, { backup: { name: "b135" }, second: 150, increment: 2 }],
   [{ second: 101 }, { backup: { name: "b100" }, second: 101 }],
   [{ second: 120 }, { backup: { name: "b100" }, second: 120 }],
   [{ backup: "b100" }, { backup: { name: "b100" } }],

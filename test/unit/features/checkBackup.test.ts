@@ -1,11 +1,13 @@
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { expect, onTestFinished, test } from "vitest";
+import { requireAccess } from "../../../components/features/backup/access";
 import { remoteOf } from "../../../components/features/backup/agent/remote";
 import { createProvider } from "../../../components/features/backup/backupStorage/provider";
 import { backupNeeds } from "../../../components/features/backup/declare";
 import { imagesOf } from "../../../components/features/backup/images";
 import { agentPod, surroundingsOf } from "../../../components/features/backup/pods";
+import { resourcesFor } from "../../../components/features/backup/scratchSet";
 import { storageOf } from "../../../components/features/backup/storage";
 import { ProviderRun } from "../../../components/pulumi/providers/run";
 import { checkSpec } from "../../../components/replicaSet/check";
@@ -109,6 +111,28 @@ test("the agent's containers have limits where the members have, which a quota m
     Array(2).fill({ cpu: "2", memory: "512Mi" }),
   );
 });
+
+test("a scratch set on a node's own disk asks for its room, and has a CPU limit where the members have", () => {
+  expect(resourcesFor({ scratch: { size: "1Gi", isClaim: false } }, { limits: { cpu: "4" } }, 1000)).toMatchObject({
+    requests: { "ephemeral-storage": "1500" },
+    limits: { cpu: "4", memory: "2Gi" },
+  });
+  const scratch = { size: "1Gi", isClaim: true, resources: { limits: { memory: "8Gi" } } };
+  expect(resourcesFor({ scratch }, {}, 1000)).toEqual({
+    requests: { cpu: "100m", memory: "512Mi" },
+    limits: { memory: "8Gi" },
+  });
+});
+
+test.each(["short", "a key that is long enough\nand has a second line"])(
+  "the encryption key %j is refused",
+  async (key) => {
+    const api = { get: async () => ({ data: { key: btoa(key) } }) };
+    await expect(
+      requireAccess(api, BASE, { claimName: "c", encryption: { secretName: "key" } }, "backup"),
+    ).rejects.toThrow("backup.encryption: the key in Secret db/key is not one line of 16 or more");
+  },
+);
 
 test("a mesh's proxy ends with a Job, and jobAnnotations reach only the pods that end", () => {
   const annotationsOf = (kind) => podOf({}, { kind }, { jobAnnotations: { inject: "false" } }).metadata.annotations;

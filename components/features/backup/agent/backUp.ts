@@ -1,7 +1,6 @@
 // Takes one backup: the backup member's files as they are under `fsyncLock`, and then the manifest that makes them count.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import pMap from "p-map";
 import { serverCode } from "../../../clients/mongo/memberPool";
 import { retrying } from "../../../clients/mongo/retry";
 import { pollUntil } from "../../../clients/poll";
@@ -10,15 +9,15 @@ import { shortName } from "../../../shared/names";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { same } from "../../../shared/values";
 import { type Catalog, type Position, comparePositions } from "../catalog";
-import { listStorage, partsOf } from "../formats";
-import { FILES, FORMAT, type Manifest, READS_AT_ONCE, backupOf, manifestFile } from "../layout";
+import { listStorage } from "../formats";
+import { FORMAT, type Manifest, backupOf, manifestFile } from "../layout";
 import type { LiveSet } from "../records";
-import { expiredIn } from "../retention";
 import type { Emit, Results, Task } from "../task";
 import { claim } from "./claim";
-import { dataFilesIn, largestOf, uploadFiles } from "./copy";
+import { cleanUp } from "./cleanUp";
+import { largestOf, lockedFilesIn, uploadFiles } from "./copy";
 import { headroomAfter } from "./headroom";
-import { amend, beginRun, heartbeat, unlock } from "./lock";
+import { amend, beginRun, heartbeat, isLocked, unlock } from "./lock";
 import { connect, idOf, readConfig } from "./members";
 import { hasCommitted, lastPosition } from "./oplog";
 import { type Store, withStore } from "./store";
@@ -38,7 +37,7 @@ async function lockWhenCurrent(set: LiveSet, member: string, signal: AbortSignal
   const isCurrent = async (): Promise<boolean> =>
     (await set.pool.hello(member)).secondary === true &&
     comparePositions(await set.pool.withClient(member, "local.oplog.rs", lastPosition), now) >= 0;
-  const isLocked = async (): Promise<boolean> => {
+  const takesLock = async (): Promise<boolean> => {
     signal.throwIfAborted();
     if (!(await isCurrent().catch((error: unknown) => void (trouble = messageOf(error))))) return false;
     return set.pool.command(member, { fsync: 1, lock: true }, { timeoutMs: READY_MS }).then(Boolean, (error) => {
@@ -47,7 +46,7 @@ async function lockWhenCurrent(set: LiveSet, member: string, signal: AbortSignal
       return false;
     });
   };
-  if (!(await pollUntil(READY_MS, isLocked)))
+  if (!(await pollUntil(READY_MS, takesLock)))
     throw new Refusal(`the backup member ${shortName(member)} is not ready: ${trouble}; run \`replset doctor\``);
 }
 
@@ -76,10 +75,14 @@ async function describeMember({ pool }: LiveSet, member: string): Promise<Facts>
 }
 
 /** It stays the same for as long as one process holds the lock. A restart clears the lock. */
-async function lockedState({ pool }: LiveSet, member: string): Promise<{ process: string; lastWrite: Position }> {
+async function lockedState(
+  set: LiveSet,
+  member: string,
+): Promise<{ process: string; isLocked: boolean; lastWrite: Position }> {
   return {
-    process: String((await pool.hello(member)).topologyVersion?.processId),
-    lastWrite: await pool.withClient(member, "local.oplog.rs", lastPosition),
+    process: String((await set.pool.hello(member)).topologyVersion?.processId),
+    isLocked: await isLocked(set, member),
+    lastWrite: await set.pool.withClient(member, "local.oplog.rs", lastPosition),
   };
 }
 
@@ -94,12 +97,10 @@ async function copyLocked(
   const locked = await lockedState(set, member);
   const facts = await describeMember(set, member);
   await requireCommitted(set, locked.lastWrite);
-  const found = await dataFilesIn(places.data);
-  if (!found.some(({ path }) => path === "WiredTiger.backup"))
-    throw new Refusal(`the volume of this pod does not hold the locked files of ${shortName(member)}`);
+  const found = await lockedFilesIn(places.data);
   const requireStillLocked = async (): Promise<void> => {
     const now = await retrying(PATIENCE, () => lockedState(set, member)).catch(() => undefined);
-    if (!same(now, locked))
+    if (!now?.isLocked || !same(now, locked))
       throw new Refusal(
         `${shortName(member)} restarted, was unlocked or did not answer during the copy, so the copy is discarded`,
       );
@@ -120,27 +121,6 @@ async function copyLocked(
     // This comes before any failure of the upload, which a restart may have caused.
     await requireStillLocked();
   }
-}
-
-async function removeFolders(store: Store, folders: readonly string[]): Promise<void> {
-  for (const folder of folders)
-    await pMap(await store.list(folder, { recurse: true }), ({ file }) => store.remove(file), {
-      concurrency: READS_AT_ONCE,
-    });
-}
-
-/** The manifests go first, so that no backup is ever listed without its files. */
-async function cleanUp(store: Store, catalog: Catalog, cutoff: number, emit: Emit): Promise<Catalog["backups"]> {
-  const expired = expiredIn(catalog, cutoff);
-  const kept = catalog.backups.filter((backup) => !expired.backups.includes(backup));
-  for (const backup of expired.backups) await store.remove(partsOf(backup).file);
-  const copies = new Set((await store.list(FILES, { recurse: true })).map(({ file }) => file.split("/", 3).join("/")));
-  const unlisted = [...copies].filter((folder) => !kept.some((backup) => partsOf(backup).folder === folder));
-  await removeFolders(store, [...new Set([...expired.backups.map((backup) => partsOf(backup).folder), ...unlisted])]);
-  await pMap(expired.slices, ({ file }) => store.remove(file), { concurrency: READS_AT_ONCE });
-  // Not every service can list its unfinished uploads, and not every key may.
-  await store.abortOldUploads().catch((error: unknown) => emit({ note: `old uploads stay: ${messageOf(error)}` }));
-  return kept;
 }
 
 async function takeBackup(

@@ -1,12 +1,13 @@
 // Between a data directory and the files of a backup.
 import { createHash } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
-import { readdir, rm, stat } from "node:fs/promises";
+import { readFile, readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import pMap from "p-map";
+import { Refusal } from "../../../shared/problem";
 import { type CopiedFile, Damage, type Manifest, copyOf, isCompressed } from "../layout";
 import type { Emit } from "../task";
 import { partBytesFor } from "./remote";
@@ -16,8 +17,12 @@ type FoundFile = Omit<CopiedFile, "sha256">;
 
 /** By name and not by folder: with `directoryPerDB`, a database may be called like one of mongod's own folders. */
 const DATA_FILE = /\.wt$|^WiredTiger(\.backup|\.basecfg|\.turtle|Log\.\d+)?$|^storage\.bson$/;
-/** Earlier data that was set aside, the file system's own folder, and the temporary tables of queries. */
-const NOT_DATA = /^(\..*|lost\+found|_tmp\/spilldb)$/;
+/**
+ * Earlier data that was set aside, the file system's own folder, and the temporary tables of queries. A database's folder
+ * may begin with a dot too, and then goes on with the number of an escaped character.
+ */
+const NOT_DATA = /^(\.\D.*|lost\+found|_tmp\/spilldb)$/;
+const LIST_OF_TABLES = "WiredTiger.backup";
 const CHUNK = { highWaterMark: 256 * 1024 };
 const FILES_AT_ONCE = 3;
 
@@ -29,6 +34,18 @@ export async function dataFilesIn(directory: string, folder = ""): Promise<Found
     if (entry.isDirectory()) found.push(...(await dataFilesIn(directory, path)));
     else if (DATA_FILE.test(entry.name)) found.push({ path, bytes: (await stat(join(directory, path))).size });
   }
+  return found;
+}
+
+/** The files of a locked member. WiredTiger lists its tables while it is locked, and none of them may be left out. */
+export async function lockedFilesIn(directory: string): Promise<FoundFile[]> {
+  const found = await dataFilesIn(directory);
+  const paths = new Set(found.map(({ path }) => path));
+  if (!paths.has(LIST_OF_TABLES))
+    throw new Refusal("the volume of this pod does not hold the files of the locked member");
+  const tables = [...(await readFile(join(directory, LIST_OF_TABLES), "utf8")).matchAll(/^file:(.*)$/gm)];
+  const [, missing] = tables.find(([, path = ""]) => !paths.has(path)) ?? [];
+  if (missing !== undefined) throw new Refusal(`the member's table ${missing} is not among the files on its volume`);
   return found;
 }
 

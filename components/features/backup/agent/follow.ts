@@ -3,6 +3,7 @@
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ConfigDocument } from "../../../clients/mongo/configDocument";
+import { TO_WRITE } from "../../../clients/mongo/retry";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { goodBackups, newestSlice } from "../catalog";
 import { listStorage } from "../formats";
@@ -15,7 +16,7 @@ import { Slicer } from "./slicer";
 import { Store } from "./store";
 import { serveVolume } from "./volumeServer";
 
-const LOOK_EVERY_MS = 500;
+const LOOK_EVERY_MS = 1000;
 const RETRY_MS = 3000;
 const ANSWER = { timeoutMs: 5000 };
 const NO_WAIT = { electionMs: 0, silenceMs: 0 };
@@ -24,11 +25,12 @@ interface Look extends TimedRecords {
   readonly config: ConfigDocument;
   /** The members with data, the primary first. */
   readonly hosts: readonly string[];
+  readonly isFromPrimary: boolean;
 }
 
 /** Any member will do where there is no primary: committed writes are worth saving most when the majority is lost. */
 async function look(set: LiveSet): Promise<Look> {
-  const read = (host: string): Promise<Omit<Look, "hosts">> =>
+  const read = (host: string): Promise<Omit<Look, "hosts" | "isFromPrimary">> =>
     set.pool.withClient(
       host,
       "admin",
@@ -41,7 +43,11 @@ async function look(set: LiveSet): Promise<Look> {
   const primary = await set.pool.primary(set.hosts).catch(() => undefined);
   const seen = await Promise.any((primary === undefined ? set.hosts : [primary]).map(read));
   const members = seen.config.members.filter(({ arbiterOnly }) => !arbiterOnly).map(({ host }) => host);
-  return { ...seen, hosts: [...new Set([...(primary === undefined ? [] : [primary]), ...members])] };
+  return {
+    ...seen,
+    isFromPrimary: primary !== undefined,
+    hosts: [...new Set([...(primary === undefined ? [] : [primary]), ...members])],
+  };
 }
 
 class Follower {
@@ -59,12 +65,16 @@ class Follower {
 
   /** Apart from the slices, so that storage that hangs keeps no member locked. */
   async watch(): Promise<never> {
-    for (; ; await sleep(LOOK_EVERY_MS)) {
+    for (let primarySeenAt = Date.now(); ; await sleep(LOOK_EVERY_MS)) {
       try {
         this.latest = await look(this.set);
         // An update adds and removes members before it tells this pod.
         this.set.hosts = [...new Set([...this.latest.hosts, ...this.task.hosts])];
-        await releaseAbandoned(this.set, this.latest);
+        if (this.latest.isFromPrimary) primarySeenAt = Date.now();
+        // Another member's copy of the heartbeat may be old, above all the locked one's. But a backup that has found no
+        // primary for this long has given up.
+        if (this.latest.isFromPrimary || Date.now() - primarySeenAt > TO_WRITE.electionMs)
+          await releaseAbandoned(this.set, this.latest);
       } catch (error) {
         this.emit({ note: `the set cannot be reached: ${messageOf(error)}` });
         await sleep(RETRY_MS);

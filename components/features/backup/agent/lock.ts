@@ -11,11 +11,13 @@ const DUPLICATE_KEY = 11000;
 /** A lock that was asked for just before a kill is granted within this time. */
 const LATE_LOCK_SECONDS = 600;
 
+export async function isLocked({ pool }: LiveSet, member: string): Promise<boolean> {
+  return (await pool.command<{ fsyncLock?: boolean }>(member, { currentOp: 1, $ownOps: true })).fsyncLock === true;
+}
+
 /** False if the member was not locked. Locks add up, so one that somebody else holds stays. */
-export async function unlock({ pool }: LiveSet, member: string): Promise<boolean> {
-  const { fsyncLock } = await pool.command<{ fsyncLock?: boolean }>(member, { currentOp: 1, $ownOps: true });
-  if (fsyncLock) await pool.command(member, { fsyncUnlock: 1 });
-  return fsyncLock === true;
+export async function unlock(set: LiveSet, member: string): Promise<boolean> {
+  return (await isLocked(set, member)) && set.pool.command(member, { fsyncUnlock: 1 }).then(Boolean);
 }
 
 /** Changes the record of this run alone. False if another run has taken its place, or it no longer matches `where`. */

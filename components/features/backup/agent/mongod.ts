@@ -26,6 +26,9 @@ const PARAMETERS = {
   maxBSONDepth: 250,
 };
 
+/** A validator may hold a regular expression or a text that JavaScript refuses. */
+const AS_STORED = { bsonRegExp: true, enableUtf8Validation: false };
+
 export class Mongod {
   constructor(
     private readonly places: Setting["places"],
@@ -61,11 +64,11 @@ export class Mongod {
     await writeFile(join(work, "mongod.json"), JSON.stringify(config));
     await rm(join(work, "exited"), { force: true });
     await this.signal("start");
-    const options = { directConnection: true, serverSelectionTimeoutMS: 500, minHeartbeatFrequencyMS: 50 };
+    const uri = `mongodb://${this.host}/?directConnection=true`;
     for (;;) {
-      const client = new MongoClient(`mongodb://${this.host}`, options);
-      if (await client.connect().catch(() => undefined))
-        return client.close().then(() => new MongoClient(`mongodb://${this.host}`, { directConnection: true }));
+      const probe = new MongoClient(uri, { serverSelectionTimeoutMS: 500, minHeartbeatFrequencyMS: 50 });
+      if (await probe.connect().catch(() => undefined))
+        return probe.close().then(() => new MongoClient(uri, AS_STORED));
       if (existsSync(join(work, "exited"))) throw await this.failure();
     }
   }

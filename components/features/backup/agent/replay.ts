@@ -56,7 +56,7 @@ async function* entriesToReplay({ store, mongod, point, slices, emit }: Replay):
 /** mongod would abort at this entry, with no word of why. */
 function refuseUpgrade(entry: Buffer, version: string): void {
   if (entry.length > 1024 || !entry.includes("featureCompatibilityVersion")) return;
-  const { ns, o } = BSON.deserialize(entry, { validation: { utf8: false } });
+  const { ns, o } = BSON.deserialize(entry, { bsonRegExp: true, validation: { utf8: false } });
   const series = ns === "admin.system.version" ? JSON.stringify(o).match(/(?<=")\d+\.\d+(?=")/g) : [];
   const newer = series?.find((each) => !canOpen(version, each));
   if (newer !== undefined)

@@ -3,8 +3,16 @@
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { MongoClient } from "mongodb";
-import { type Catalog, type Position, type Slice, comparePositions, goodBackups, isSameEntry } from "../catalog";
-import { newestSlice, summarized } from "../catalog";
+import {
+  type Catalog,
+  type Position,
+  type Slice,
+  comparePositions,
+  goodBackups,
+  isSameEntry,
+  newestSlice,
+  summarized,
+} from "../catalog";
 import { sliceFile } from "../layout";
 import type { LiveSet } from "../records";
 import { committedFrom, positionOf } from "./oplog";
@@ -23,6 +31,8 @@ interface Head {
 
 /** With `diverges` the member's oplog has later entries, but not the one at the head. */
 type Outcome = "saved" | "nothing new" | "diverges";
+
+class StorageFailure extends Error {}
 
 export class Slicer {
   private summary: Slice[];
@@ -114,5 +124,3 @@ export class Slicer {
     this.head = { timeline, at: end };
   }
 }
-
-class StorageFailure extends Error {}

@@ -112,7 +112,7 @@ async function turnOff(run: ProviderRun, state: State): Promise<void> {
   );
 }
 
-/** The latest point that a restore offers is a whole second. */
+/** So that the slices reach a whole second after the last write, which `time` can name. */
 const nextSecond = async (set: LiveSet): Promise<number> => (await set.records()).now + 1;
 
 export const createProvider: ProviderFactory = (run) => ({

@@ -5,6 +5,7 @@ import type { Storage } from "../storage";
 
 export interface BackupPrefixInputs {
   readonly connection: KubernetesConnection;
+  readonly hosts: readonly string[];
   readonly storage: Storage;
   /** Of the storage's claim. A new claim is a new storage. */
   readonly claimUid?: string;
