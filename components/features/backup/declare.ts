@@ -18,10 +18,10 @@ import { ROLE, agentPod, surroundingsOf } from "./pods";
 import { RestoreSource } from "./restoreSource/resource";
 import { type Deadlines, deadlinesOf, sliceSecondsOf } from "./schedule";
 import type { BackupSettings, BackupSpec, RestoreSettings } from "./schema";
-import { type Source, describeSource } from "./source";
+import { describeSource } from "./source";
 import type { RestoreOrder } from "./steps";
 import { type Storage, storageOf } from "./storage";
-import { PLACES } from "./task";
+import { PLACES, type Source } from "./task";
 import { parseTime } from "./time";
 import { agentHost, backupPod, declareAgent, declareSchedule, kitOf } from "./workloads";
 

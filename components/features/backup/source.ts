@@ -4,16 +4,9 @@ import { canOpen, isAtLeast, seriesOf } from "../../shared/versions";
 import { type Catalog, type RestorePoint, choosePoint, describeRange, endOf, gapsOf } from "./catalog";
 import { MAY_NOT_BE_EXACT, listStorage } from "./formats";
 import { type Shelf, readManifest } from "./layout";
-import { type Storage, describeStorage } from "./storage";
-import type { Orders, Results } from "./task";
-import { type Moment, formatMoment } from "./time";
-
-export interface Source {
-  readonly storage: Storage;
-  readonly replicaSetName?: string;
-  readonly moment?: Moment;
-  readonly backup?: string;
-}
+import { describeStorage } from "./storage";
+import type { Orders, Results, Source } from "./task";
+import { formatMoment } from "./time";
 
 export function describeSource({ storage, moment, backup }: Source): string {
   const what = moment ? `every write before ${formatMoment(moment)}` : backup ? `backup ${backup}` : "the latest point";

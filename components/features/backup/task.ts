@@ -2,8 +2,8 @@
 import type { Concerns, SetConfig } from "../../shared/setConfig";
 import type { Catalog, RestorePoint } from "./catalog";
 import type { Manifest } from "./layout";
-import type { Source } from "./source";
 import type { Storage } from "./storage";
+import type { Moment } from "./time";
 
 /** The agents' name in `currentOp` and in the members' logs. */
 export const AGENT_NAME = "replset-backup";
@@ -30,6 +30,14 @@ export interface Setting {
   /** The host that serves the storage's volume, for a pod that cannot mount it. */
   readonly volumeHost?: string;
   readonly places: typeof PLACES;
+}
+
+/** What `restoreFrom` asks for. */
+export interface Source {
+  readonly storage: Storage;
+  readonly replicaSetName?: string;
+  readonly moment?: Moment;
+  readonly backup?: string;
 }
 
 /** What makes restored files a member of a new set. Every member gets the same, so their files agree. */
