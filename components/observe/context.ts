@@ -1,7 +1,7 @@
 import type { Kube, KubernetesApi } from "../clients/kubernetes/api";
 import type { MemberPool } from "../clients/mongo/memberPool";
 import type { Goal } from "../plan/observed";
-import type { SeededSet } from "../plan/restore";
+import type { SeededSet } from "../plan/steps/restore";
 import type { SetName } from "../shared/names";
 import type { ConfigInputs, WorkloadInputs } from "./inputs";
 import type { Material } from "./security/material";

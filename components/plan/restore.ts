@@ -1,17 +1,10 @@
 // A set that starts from a backup. Its members wait on empty directories while a pod beside each fills a folder there.
 // They take those files only when all are whole, so no mongod that an app can reach ever holds a part of the data.
-import { type Concerns, MAJORITY, type SetConfig, canAcknowledge } from "../shared/setConfig";
+import { MAJORITY, canAcknowledge } from "../shared/setConfig";
 import { best } from "../shared/values";
 import { type Decision, waitFor } from "./decision";
 import { type Goal, type Observed, hostsOf, processAt } from "./observed";
-
-/** The set as its members find it in the restored files. The usual steps then add the other members. */
-export interface SeededSet {
-  readonly config: SetConfig;
-  readonly concerns: Required<Concerns>;
-  /** The member to elect. */
-  readonly host: string;
-}
+import type { SeededSet } from "./steps/restore";
 
 /** The files hold data and indexes, so an arbiter and a member with `buildIndexes: false` join later. */
 export function seededSet({ config: declared, concerns }: Goal, onlyOne = false): SeededSet {
