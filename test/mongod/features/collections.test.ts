@@ -146,6 +146,13 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     ["sparse nulls", "{ a: 1 }", { sparse: true }, [{ a: null }, { a: null }], 2],
     ["partial", "{ a: 1 }", { partialFilterExpression: "{ on: true }" }, [{ a: 1 }, { a: 1, on: true }], 0],
     ["collation", "{ a: 1 }", { collation: '{ locale: "en", strength: 2 }' }, [{ a: "x" }, { a: "X" }], 2],
+    [
+      "ids that the collation takes for equal",
+      "{ a: 1 }",
+      { collation: '{ locale: "en", strength: 2 }' },
+      ["bob", "Bob"].map((name) => ({ _id: name, a: name })),
+      2,
+    ],
   ])("the preview and the server agree on duplicates: %s", async (name, key, options, documents, count) => {
     await insert(name, documents);
     const spec = { indexes: { u: { key, unique: true, ...options } } };
@@ -258,6 +265,31 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
     expect(printed.includes("1. build a stand-in")).toBe(hasStandIn);
     expect(printed.includes("risk: MongoDB allows no stand-in")).toBe(!hasStandIn);
     expect(Object.keys(await indexes(`re-${name}`))).toEqual(["_id_", "i"]);
+  });
+
+  test("an edit that lets duplicates in, or takes an index from its queries, is a risk as a drop is", async () => {
+    await insert("edits", [{ a: 1, b: 1 }]);
+    const index = { key: "{ a: 1, b: 1 }", unique: true };
+    const state = await up("edits", { indexes: { i: index } });
+    await command({ find: "edits", filter: { a: 1 } });
+    const risks = async (change) =>
+      (await preview("edits", { indexes: { i: { ...index, ...change } } }, state)).printed.match(/risk: .*/g) ?? [];
+    const duplicates = "risk: index i no longer refuses the duplicates that it refuses now";
+    const queries = expect.stringMatching(/^risk: index i may no longer serve its queries: used 1 time/);
+    expect(await risks({ unique: false })).toEqual([duplicates]);
+    expect(await risks({ key: "{ a: 1, b: 1, c: 1 }" })).toEqual([duplicates]);
+    expect(await risks({ key: "{ b: 1, a: 1 }" })).toEqual([queries]);
+    expect(await risks({ partialFilterExpression: "{ on: true }" })).toEqual([duplicates, queries]);
+    expect(await risks({ key: "{ a: -1, b: -1 }" })).toEqual([]);
+  });
+
+  test("an index with no stand-in is not dropped for one that MongoDB will refuse", async () => {
+    const words = { key: '{ a: "text" }' };
+    const state = await up("typo", { indexes: { words } });
+    const mistyped = argsOf("typo", { indexes: { words: { ...words, default_language: "frensh" } } });
+    await expect((await newRun("collection")).update(state, mistyped)).rejects.toThrow("default_language");
+    await command({ find: "typo", filter: { $text: { $search: "x" } } });
+    await up("typo", { indexes: { byShop: { key: '{ shop: 1, a: "text" }' } } }, state);
   });
 
   test("dbAdmin and read are enough to build, and a drop is a risk until the login can tell that it is safe", async () => {

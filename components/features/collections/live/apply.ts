@@ -27,6 +27,7 @@ const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const LEAST_CATCH_UP_MS = 5000;
 const MAX_INTERRUPTIONS = 10;
 const DUPLICATE_CODES = [11_000, 359];
+const INDEX_CONFLICTS = [85, 86];
 const BUILD_IN_PROGRESS = [12_586, 12_587];
 const AGAIN = "then run pulumi up again";
 
@@ -83,6 +84,7 @@ async function take(job: Job, primary: string, step: Step): Promise<void> {
   };
   const ended = new AbortController();
   const work = async (): Promise<void> => {
+    if (step.trial !== undefined) await send(step.trial).catch(expectConflict);
     for (const command of step.commands) await send(command);
     const isUnfinished = async (): Promise<boolean> =>
       (await readIndexes(pool, primary, goal.namespace)).some(({ name, build }) => name === step.index && build);
@@ -96,6 +98,16 @@ async function take(job: Job, primary: string, step: Step): Promise<void> {
   } finally {
     ended.abort();
   }
+}
+
+/** MongoDB checks a definition before it looks for an index in the way. A second text index has no code of its own. */
+function expectConflict(error: unknown): void {
+  if (INDEX_CONFLICTS.includes(serverCode(error) ?? 0) || /(only|exactly) one text index/.test(messageOf(error)))
+    return;
+  if (isRetryable(error)) throw error;
+  throw new Refusal(`it was kept, because MongoDB refuses the index that replaces it: ${messageOf(error)}`, {
+    cause: error,
+  });
 }
 
 /** Shows a build's progress, and throws when there is no point in waiting for this primary's answer. */

@@ -56,6 +56,12 @@ export class Assessor {
         return this.removal(hazard.index);
       case "hiding":
         return this.hiding(hazard.index);
+      case "laxer":
+        return Promise.resolve({
+          risk: `index ${hazard.index.name} no longer refuses the duplicates that it refuses now`,
+        });
+      case "narrower":
+        return this.narrower(hazard.index);
       case "rebuild":
         return this.rebuild(hazard);
     }
@@ -179,6 +185,11 @@ export class Assessor {
       reason: text,
       ...(control && { risk: `${control} names index ${index.name}, which it cannot use while hidden` }),
     };
+  }
+
+  private async narrower(index: Index): Promise<Assessment> {
+    const { text, isUnused } = await this.usageOf(index);
+    return { reason: text, ...(!isUnused && { risk: `index ${index.name} may no longer serve its queries: ${text}` }) };
   }
 
   private async rebuild({ index, successor, hasStandIn }: Of<"rebuild">): Promise<Assessment> {

@@ -9,7 +9,7 @@ const EMPTY_ARRAY = { emptyArray: true };
  * A row for each key that several documents have. As in an index, a missing field is null, each element of an array is
  * a key, and a document may repeat its own key. Undefined for a key that a pipeline cannot compute.
  */
-export function duplicatesPipeline({ key, sparse, partialFilterExpression }: Index): Document[] | undefined {
+export function duplicatesPipeline({ key, sparse, partialFilterExpression, collation }: Index): Document[] | undefined {
   const fields = Object.keys(key);
   const isPlain = (field: string): boolean => typeof key[field] === "number" && !/(^|\.)(\d+|\$\w+)(\.|$)/.test(field);
   if (!fields.every(isPlain)) return undefined;
@@ -25,9 +25,11 @@ export function duplicatesPipeline({ key, sparse, partialFilterExpression }: Ind
     return fields.includes(path) ? { $cond: [{ $eq: [value, []] }, EMPTY_ARRAY, value] } : value;
   };
   const roots = paths.filter((path) => !path.includes("."));
+  // The collation also applies to `_id`, and may take those of two documents for equal.
+  const identity = collation && { _id: ["$_id", { $rand: {} }] };
   return [
     ...(partialFilterExpression ? [{ $match: partialFilterExpression }] : []),
-    { $project: Object.fromEntries(roots.map((path) => [nameOf(path), valueOf(path)])) },
+    { $project: { ...identity, ...Object.fromEntries(roots.map((path) => [nameOf(path), valueOf(path)])) } },
     ...paths.flatMap((path) => [
       ...(roots.includes(path) ? [] : [{ $set: { [nameOf(path)]: valueOf(path) } }]),
       { $unwind: { path: `$${nameOf(path)}`, preserveNullAndEmptyArrays: true } },

@@ -5,6 +5,7 @@ import { isAtLeast } from "../../../shared/versions";
 import { type Wanted, collationKey, differences, expiryOf, filterKey, isText, signatureOf } from "./definition";
 import { isStandIn, standInFor } from "./standIn";
 import type { Hazard, Index, Plan, Step } from "./step";
+import { lossesOf } from "./succession";
 
 export interface IndexGoal {
   readonly collection: string;
@@ -68,7 +69,10 @@ export function planIndexes(goal: IndexGoal, live: readonly Index[]): Plan {
     for (const other of inTheWay.filter((each) => !dropped.has(each))) {
       dropped.add(other);
       const hazard = { kind: "rebuild", index: other, successor: index, hasStandIn: standIn !== undefined } as const;
-      rebuilds.push(dropStep(goal, other, other.build === undefined ? [hazard] : []));
+      const hazards = other.build === undefined ? [hazard, ...lossesOf(other, index)] : [];
+      // Where there is a stand-in, its build shows that MongoDB takes the definition.
+      const trial = standIn === undefined && other.build === undefined ? step.commands[0] : undefined;
+      rebuilds.push({ ...dropStep(goal, other, hazards), trial });
     }
     rebuilds.push(step);
   }
@@ -181,7 +185,8 @@ function modifySteps({ collection }: IndexGoal, present: Index, index: Index): {
   // An update that was killed halfway leaves `prepareUnique`, which refuses duplicates too.
   if (!unique && (present.unique || present.prepareUnique)) {
     const change = present.unique ? { forceNonUnique: true } : { prepareUnique: false };
-    late.push(step("unique", `let index ${name} take duplicates`, [change]));
+    const hazards: Hazard[] = present.unique ? [{ kind: "laxer", index: present }] : [];
+    late.push(step("unique", `let index ${name} take duplicates`, [change], hazards));
   }
   if (differs.includes("expireAfterSeconds")) {
     const { expireAfterSeconds } = index;

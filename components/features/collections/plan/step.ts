@@ -70,7 +70,7 @@ export type Hazard =
   | { readonly kind: "expiry"; readonly field: string; readonly seconds: number; readonly index?: Index }
   | { readonly kind: "validator"; readonly validator: Document; readonly isEnforcedOnUpdates: boolean }
   | { readonly kind: "cap"; readonly size?: number; readonly max?: number }
-  | { readonly kind: "removal" | "hiding"; readonly index: Index }
+  | { readonly kind: "removal" | "hiding" | "laxer" | "narrower"; readonly index: Index }
   | { readonly kind: "rebuild"; readonly index: Index; readonly successor: Index; readonly hasStandIn: boolean };
 
 export interface Step {
@@ -82,6 +82,8 @@ export interface Step {
   readonly index?: string;
   /** Sent in order. None for a step that only waits. */
   readonly commands: readonly Document[];
+  /** Sent first. It builds what follows this drop, so the server should refuse it only for the index in its way. */
+  readonly trial?: Document;
   /** Sent if the server refuses one of the commands. */
   readonly undo?: Document;
   readonly hazards?: readonly Hazard[];
