@@ -1,5 +1,5 @@
 // Packs the backup agent into one file that fits a ConfigMap, so that it runs on the official image of Node.js.
-import { writeFileSync } from "node:fs";
+import { renameSync, writeFileSync } from "node:fs";
 import { brotliCompressSync, constants } from "node:zlib";
 import { build } from "esbuild";
 
@@ -25,7 +25,8 @@ export default async function bundleAgent() {
     plugins: [withoutUnused],
   });
   const params = { [constants.BROTLI_PARAM_QUALITY]: 9 };
-  writeFileSync(`${FOLDER}/bundle.js.br`, brotliCompressSync(outputFiles[0].contents, { params }));
+  // Two tiers of tests may start at the same time, and neither may read half a file.
+  const partial = `${FOLDER}/bundle.js.br.${process.pid}`;
+  writeFileSync(partial, brotliCompressSync(outputFiles[0].contents, { params }));
+  renameSync(partial, `${FOLDER}/bundle.js.br`);
 }
-
-if (process.argv[1] === import.meta.filename) await bundleAgent();
