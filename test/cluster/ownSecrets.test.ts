@@ -39,7 +39,8 @@ test("one preview refuses a CA with no root, and each Secret that lacks an entry
   const extraVolumes = [{ name: "extra", secret: { ...secret, items: [{ key: "extra", path: "extra" }] } }];
   const env = [{ name: "TOKEN", valueFrom: { secretKeyRef: { name: "rootless", key: "token" } } }];
   const sidecars = [{ name: "agent", image: "localhost/pause:1", env }];
-  const backup = { storage: { s3: { ...secret, bucket: "backups", endpoint: "http://s3.lab.test:19000" } } };
+  const s3 = { ...secret, bucket: "backups", endpoint: "http://s3.lab.test:19000" };
+  const backup = { storage: { s3 }, member: { node: "node-4" } };
   const refusal = await set.edit({ tls: secret, keyfile: secret, extraVolumes, sidecars, backup }).fail("preview");
   set.spec = before;
   set.edit({});
