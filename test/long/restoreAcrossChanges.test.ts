@@ -1,6 +1,7 @@
 // Restores to a time at which an index build was under way, and across an upgrade.
 import { cpSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { ObjectId } from "mongodb";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { MemberPool } from "../../components/clients/mongo/memberPool";
@@ -55,6 +56,25 @@ test("an index build that is under way is no damage, and finishes in a set with 
   await eventually(async () =>
     expect(await pool.command(member.host, count, { db: "shop" })).toMatchObject({ n: 1001 }),
   );
+});
+
+test("on 5.0 a backup waits for an index build, so that a later drop of its collection restores", async () => {
+  const old = await BackedUpSet.start({ version: "5.0.3", args: ["--setParameter", "enableTestCommands=1"] });
+  onTestFinished(() => old.remove());
+  const configureFailPoint = "hangAfterStartingIndexBuildUnlocked";
+  const hang = (mode) => old.set.pool.command(old.set.hosts[0], { configureFailPoint, mode });
+  const moving = old.client.db("shop").collection("moving");
+  await Promise.all([old.follow(), moving.insertOne({}), hang("alwaysOn")]);
+  const building = moving.createIndex({ n: 1 });
+  await eventually(async () => expect(await moving.indexes()).toHaveLength(2));
+  const backup = await old.start(old.backUpOrder());
+  await sleep(6000);
+  expect(backup.events.map(({ progress }) => progress?.stage)).toEqual([`waiting for ${old.member}`]);
+  await hang("off").then(() => building);
+  await backup.ended;
+  await moving.drop();
+  const { client, close } = await old.restore({ point: await old.pointAt(await old.now()) });
+  expect(await fingerprint(client).finally(close)).toEqual(await fingerprint(old.client));
 });
 
 test("slices across an upgrade restore with the newer version, and the older one is refused", async () => {

@@ -17,6 +17,7 @@ import { claim } from "./claim";
 import { cleanUp } from "./cleanUp";
 import { largestOf, lockedFilesIn, uploadFiles } from "./copy";
 import { headroomAfter } from "./headroom";
+import { hasUnsafeBuild } from "./indexBuilds";
 import { amend, beginRun, heartbeat, isLocked, unlock } from "./lock";
 import { connect, idOf, readConfig } from "./members";
 import { hasCommitted, lastPosition } from "./oplog";
@@ -46,7 +47,14 @@ async function lockWhenCurrent(set: LiveSet, member: string, signal: AbortSignal
       return false;
     });
   };
-  if (!(await pollUntil(READY_MS, takesLock)))
+  const isReady = async (): Promise<boolean> => {
+    if (!(await takesLock())) return false;
+    if (!(await set.pool.withClient(member, "config.system.indexBuilds", hasUnsafeBuild))) return true;
+    trouble = "an index is being built, and before MongoDB 7.0 such a copy may not restore";
+    await unlock(set, member).then(() => sleep(LOOK_EVERY_MS));
+    return false;
+  };
+  if (!(await pollUntil(READY_MS, isReady)))
     throw new Refusal(`the backup member ${shortName(member)} is not ready: ${trouble}; run \`replset doctor\``);
 }
 
