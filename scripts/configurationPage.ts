@@ -1,4 +1,5 @@
 // The configuration reference, written from the schema that checks the configuration.
+import { isDeepStrictEqual } from "node:util";
 import { replicaSetSchema } from "../components/replicaSet/schema";
 import { replicaSetConfigSchema } from "../components/schema/keys/membership";
 import { type SchemaNode, typesOf } from "../components/schema/schemaNode";
@@ -10,17 +11,7 @@ const INTRODUCTION = `<!-- Generated from components/replicaSet/schema.ts by \`n
 The stack key \`mongodb-replica-set:replicaSet\` holds the arguments of the \`MongoReplicaSet\` component. The optional
 secret key \`mongodb-replica-set:passwords\` holds passwords by user; a user without one gets a generated password.
 
-\`\`\`yaml
-config:
-  mongodb-replica-set:replicaSet:
-    name: mongo
-    namespace: shop-db
-    version: 8.0.23
-    members: 3
-    storage: { size: 10Gi, storageClassName: gp3 }
-\`\`\`
-
-Numbers and booleans may be quoted, as \`pulumi config set --path\` writes them. An unknown key is refused at preview.
+Numbers and booleans may be quoted, as \`pulumi config set --path\` writes them. The preview refuses an unknown key.
 
 ## Completion and checks in an editor
 
@@ -32,19 +23,17 @@ stack file with:
 # yaml-language-server: $schema=node_modules/pulumi-mongodb-replica-set/schema.json
 \`\`\`
 
-In a clone of this repository the path is \`schema.json\`. The schema checks each key on its own. Rules that span keys,
-such as a write concern that the members cannot satisfy, are checked by \`pulumi preview\`.
+In a clone of this repository the path is \`schema.json\`. Only the preview checks the rules that span several keys.
 
 ## Keys
 
 In a key's path, \`[]\` stands for an entry of a list and \`*\` for a name of your choice. "Required" means required
-wherever its parent is given.
+wherever its parent is given. Keys that several places share are listed once, and the other places refer to them.
 `;
 
 const STANDALONE = `## ReplicaSetConfig
 
-The arguments of a \`ReplicaSetConfig\` that stands on its own. Each of its \`members\` has the keys of
-\`externalMembers[]\`.`;
+The arguments of a \`ReplicaSetConfig\` [on its own](standalone.md).`;
 
 const TYPE_NAMES: Readonly<Record<string, string>> = {
   string: "text",
@@ -59,21 +48,29 @@ interface Key {
   readonly isRequired: boolean;
 }
 
+/** A key's row in a table. Keys below it that an earlier row has too are named in `meaning`, and get no rows. */
+interface Row extends Key {
+  readonly meaning: string;
+  readonly rowsBelow: readonly Row[];
+}
+
 export function configurationPage(): string {
   const topKeys = keysIn(replicaSetSchema, "");
-  const sections = topKeys.filter((key) => keysBelow(key).length > 0);
-  const linked = (key: Key): string =>
-    sections.includes(key) ? `[${code(key.path)}](#${key.path.toLowerCase()})` : code(key.path);
-
   const standalone = keysIn(replicaSetConfigSchema, "");
   const shared = standalone.filter(({ node }) => topKeys.some((key) => key.node === node));
   const own = standalone.filter((key) => !shared.includes(key));
+
+  const originals = byDepth(topKeys);
+  const topRows = topKeys.map((key) => rowOf(key, originals));
+  const sections = topRows.filter(({ rowsBelow }) => rowsBelow.length > 0);
+  const linked = (row: Row): string =>
+    sections.includes(row) ? `[${code(row.path)}](#${row.path.toLowerCase()})` : code(row.path);
   return [
     INTRODUCTION.trimEnd(),
-    table(topKeys, linked),
-    ...sections.flatMap((key) => [`### ${key.path}`, key.node.description ?? [], table(keysBelow(key))].flat()),
-    `${STANDALONE} These keys are as above: ${shared.map(({ path }) => code(path)).join(", ")}.`,
-    `${table(own.flatMap((key) => [key, ...(key.path === "members" ? [] : keysBelow(key))]))}\n`,
+    table(topRows, linked),
+    ...sections.flatMap(({ path, rowsBelow }) => [`### ${path}`, table(rowsBelow)]),
+    `${STANDALONE} These keys are as above: ${namesOf(shared)}.`,
+    `${table(own.map((key) => rowOf(key, originals)).flatMap((row) => [row, ...row.rowsBelow]))}\n`,
   ].join("\n\n");
 }
 
@@ -91,13 +88,44 @@ function keysIn(node: SchemaNode, path: string): Key[] {
   ];
 }
 
-function keysBelow({ node, path }: Key): Key[] {
-  return keysIn(node, path).flatMap((key) => [key, ...keysBelow(key)]);
+const childrenOf = ({ node, path }: Key): Key[] => keysIn(node, path);
+const nameOf = ({ path }: Key): string => path.slice(path.lastIndexOf(".") + 1);
+const namesOf = (keys: readonly Key[]): string => keys.map((key) => code(nameOf(key))).join(", ");
+
+/** These keys and all below them, the shallowest first, so that `resources` comes before `members[].resources`. */
+function byDepth(keys: readonly Key[]): Key[] {
+  return keys.length === 0 ? [] : [...keys, ...byDepth(keys.flatMap(childrenOf))];
 }
 
-function table(keys: readonly Key[], name = (key: Key): string => code(key.path)): string {
-  const rows = keys.map((key) => [name(key), typeName(key.node), defaultOf(key), key.node.description ?? ""]);
-  return [["Key", "Type", "Default", "Meaning"], ["---", "---", "---", "---"], ...rows]
+function rowOf(key: Key, originals: readonly Key[]): Row {
+  const children = childrenOf(key);
+  const position = originals.findIndex(({ path, node }) => path === key.path && node === key.node);
+  const [model] = (position < 0 ? originals : originals.slice(0, position))
+    .map((other) => ({ other, repeated: children.filter((child) => childrenOf(other).some(isSameAs(child))) }))
+    .filter(({ repeated }) => repeated.length > 1)
+    .sort((a, b) => b.repeated.length - a.repeated.length);
+  const rowsBelow = children
+    .filter((child) => !model?.repeated.includes(child))
+    .map((child) => rowOf(child, originals))
+    .flatMap((row) => [row, ...row.rowsBelow]);
+  const sentences = [key.node.description ?? [], model === undefined ? [] : reference(model.repeated, model.other)];
+  return { ...key, meaning: sentences.flat().join(" "), rowsBelow };
+}
+
+function isSameAs(key: Key): (other: Key) => boolean {
+  return (other) =>
+    nameOf(other) === nameOf(key) && other.isRequired === key.isRequired && isDeepStrictEqual(other.node, key.node);
+}
+
+function reference(repeated: readonly Key[], original: Key): string {
+  return repeated.length === childrenOf(original).length
+    ? `Takes the keys of ${code(original.path)}.`
+    : `Shares ${namesOf(repeated)} with ${code(original.path)}.`;
+}
+
+function table(rows: readonly Row[], name = (row: Row): string => code(row.path)): string {
+  const body = rows.map((row) => [name(row), typeName(row.node), defaultOf(row), row.meaning]);
+  return [["Key", "Type", "Default", "Meaning"], ["---", "---", "---", "---"], ...body]
     .map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`)
     .join("\n");
 }

@@ -19,7 +19,7 @@ const fields = {
   ...backupFields,
   ...metricsFields,
   images: Optional(
-    object({ ...backupImageFields, ...metricsImageFields }, { description: "Of the pods beside the members." }),
+    object({ ...backupImageFields, ...metricsImageFields }, { description: "For the pods of backups and metrics." }),
   ),
 };
 

@@ -59,7 +59,7 @@ const subject = Type.String({
   // MongoDB compares the text, so a subject in another notation would match no certificate.
   pattern: String.raw`^[\w.]+=(\\.|[^,\\\x00-\x20])(\\.|[^,\\\x00-\x1f])*(,[\w.]+=(\\.|[^,\\\x00-\x1f])+)*$`,
   fix: "write it as `openssl x509 -noout -subject -nameopt RFC2253` prints it, such as CN=app,O=shop",
-  description: "Of a certificate from your own CA, such as `CN=app,O=shop`.",
+  description: "The subject of a certificate from your own CA, such as `CN=app,O=shop`.",
 });
 
 const user = object(

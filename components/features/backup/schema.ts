@@ -111,15 +111,15 @@ const backup = object(
     scratch: Optional(
       object(
         {
-          storageClassName: Optional(dnsName("Of its claim. As the backup member's if absent.")),
-          resources: Optional(resources("Of its mongod.")),
+          storageClassName: Optional(dnsName("The class of its claim; the backup member's if absent.")),
+          resources: Optional(resources("For its mongod.")),
         },
         { description: "The pod into which a drill and `replset restore` load a backup." },
       ),
     ),
-    resources: Optional(resources("Of each agent.")),
+    resources: Optional(resources("For each backup agent.")),
     jobAnnotations: Optional(
-      record(Type.String(), { description: "For the pods that end, such as those of the CronJob." }),
+      record(Type.String(), { description: "For short-lived pods, such as those of the CronJob." }),
     ),
   },
   { description: "Saves copies of a hidden member's files, and the oplog between them." },
@@ -134,7 +134,7 @@ const restoreFrom = object(
       },
       ONE_KIND,
     ),
-    replicaSetName: Optional(text("Of the source. It is needed only where the storage holds several.")),
+    replicaSetName: Optional(text("The source's name, if the storage holds several sets.")),
     time: Optional(
       text(
         'With a zone and in quotes, such as `"2026-03-01T10:00:00Z"`, or as `Timestamp(t, i)`. The set gets the writes before it.',
@@ -156,10 +156,10 @@ export const backupFields = { backup: Optional(backup), restoreFrom: Optional(re
 
 export const backupImageFields = {
   backup: Optional(
-    imageName("Of PBM, which restores what release 0.2 saved. If absent, Percona's image for `version`."),
+    imageName("Restores backups in the format of Percona Backup for MongoDB; Percona's image if absent."),
   ),
-  node: Optional(imageName("Of Node.js 20 or later, on which the backup agent runs.", { default: NODE_IMAGE })),
-  rclone: Optional(imageName("Of rclone, which moves the backups.", { default: RCLONE_IMAGE })),
+  node: Optional(imageName("Runs the backup agent; Node.js 20 or later.", { default: NODE_IMAGE })),
+  rclone: Optional(imageName("Moves the backups.", { default: RCLONE_IMAGE })),
 };
 
 export type S3Spec = Static<typeof s3>;

@@ -19,13 +19,13 @@ const index = object(
     partialFilterExpression: Optional(document("Only the documents that match this query are indexed.")),
     expireAfterSeconds: Optional(seconds("MongoDB deletes a document this long after the date in its key.")),
     collation: Optional(document("The collection's if absent.")),
-    weights: Optional(document("Of the fields of a text index; 1 for each if absent.")),
-    default_language: Optional(text("Of a text index.", { default: "english" })),
+    weights: Optional(document("For the fields of a text index; 1 for each if absent.")),
+    default_language: Optional(text("For a text index.", { default: "english" })),
     language_override: Optional(text("The field that names a document's language.", { default: "language" })),
     wildcardProjection: Optional(document("The fields that a `$**` index includes or leaves out.")),
-    bits: Optional(Type.Integer({ minimum: 1, maximum: 32, default: 26, description: "Of a `2d` index." })),
-    min: Optional(Type.Number({ default: -180, description: "Of a `2d` index." })),
-    max: Optional(Type.Number({ default: 180, description: "Of a `2d` index." })),
+    bits: Optional(Type.Integer({ minimum: 1, maximum: 32, default: 26, description: "For a `2d` index." })),
+    min: Optional(Type.Number({ default: -180, description: "For a `2d` index." })),
+    max: Optional(Type.Number({ default: 180, description: "For a `2d` index." })),
   },
   {
     hints: {
@@ -64,8 +64,10 @@ const fields = {
   validationAction: Optional(choice(["error", "warn", "errorAndLog"], { default: "error" })),
   collation: Optional(document("The default of its queries and indexes, as text. It cannot change.")),
   capped: Optional(Type.Boolean({ description: "MongoDB deletes the oldest documents at `size` or `max`." })),
-  size: Optional(Type.Integer({ minimum: 1, description: "Of a capped collection, in bytes." })),
-  max: Optional(Type.Integer({ minimum: 1, maximum: 2 ** 31 - 2, description: "Its most documents." })),
+  size: Optional(Type.Integer({ minimum: 1, description: "A capped collection's limit in bytes." })),
+  max: Optional(
+    Type.Integer({ minimum: 1, maximum: 2 ** 31 - 2, description: "A capped collection's limit in documents." }),
+  ),
   clusteredIndex: Optional(
     either(Type.Boolean(), clusteredIndex, { description: "Stores the documents by `_id`. From MongoDB 6.0." }),
   ),

@@ -6,7 +6,7 @@ export const exposeFields = {
   expose: Optional(
     object(
       {
-        type: choice(["LoadBalancer", "NodePort"], { description: "Of the Service that each member gets." }),
+        type: choice(["LoadBalancer", "NodePort"], { description: "Each member gets a Service of this type." }),
         domain: dnsName("A member's outside name is `<pod>.<domain>`.", { maxLength: 189 }),
         annotations: Optional(record(Type.String(), { description: "For the Services." })),
         sourceRanges: Optional(

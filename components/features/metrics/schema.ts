@@ -5,7 +5,7 @@ import { labels, resources } from "../../schema/keys/pod";
 
 const metrics = object({
   prometheusOperator: Optional(
-    either(Type.Boolean(), object({ labels: Optional(labels("By which your Prometheus selects the two.")) }), {
+    either(Type.Boolean(), object({ labels: Optional(labels("Your Prometheus selects both objects by these.")) }), {
       default: false,
       description: "Declares a ServiceMonitor and a PrometheusRule.",
     }),
@@ -20,7 +20,7 @@ const metrics = object({
     }),
   ),
   passwordGeneration: Optional(generation("Raise it to replace the exporter's password.")),
-  resources: Optional(resources("Of the exporter.")),
+  resources: Optional(resources("For the exporter.")),
 });
 
 export const metricsFields = {
@@ -34,7 +34,7 @@ export const metricsFields = {
 
 const DEFAULT_IMAGE = "docker.io/percona/mongodb_exporter:0.47.2";
 
-export const metricsImageFields = { metrics: Optional(imageName("Of the exporter.", { default: DEFAULT_IMAGE })) };
+export const metricsImageFields = { metrics: Optional(imageName("Runs the exporter.", { default: DEFAULT_IMAGE })) };
 
 export type MetricsSettings = Static<typeof metrics>;
 export type MetricsSpec = CoreSpec &

@@ -12,7 +12,7 @@ const name = Type.String({
   // Above 52 characters the StatefulSet's revision label overflows and no pod is made.
   pattern: "^[a-z]([-a-z0-9]{0,50}[a-z0-9])?$",
   fix: "use at most 52 lower-case letters, digits and hyphens, with a letter first and no hyphen last",
-  description: "Of the set in Kubernetes: its Service, and the start of its other objects' names. It cannot change.",
+  description: "Names the set's Service, and begins its other objects' names. It cannot change.",
 });
 const namespace = dnsLabel("Made if it is missing, and never deleted. It cannot change.");
 const node = dnsName("The `kubernetes.io/hostname` label of its node. A change moves the member.", { maxLength: 63 });
@@ -42,7 +42,7 @@ export function membersField<More extends TProperties>(more: More) {
     Type.Integer({ minimum: 1, maximum: MAX_MEMBERS }),
     Type.Array(member, { minItems: 1, maxItems: MAX_MEMBERS }),
     {
-      description: "A list, or a number of members. Among those with no `name`, the position is the pod's ordinal.",
+      description: "A list, or a number of members. For a member with no `name`, its position is its pod's ordinal.",
     },
   );
 }
@@ -66,7 +66,7 @@ export const coreFields = {
   version: Type.String({
     pattern: VERSION_PATTERN,
     fix: `write a whole version such as 8.0.23, of the series ${SERIES.join(", ")} or later`,
-    description: "Of MongoDB, such as `8.0.23`.",
+    description: "MongoDB's version, such as `8.0.23`.",
   }),
   image: Optional(image),
   featureCompatibilityVersion: Optional(

@@ -110,13 +110,13 @@ export const setFields = {
           Type.Integer({ minimum: 0, maximum: MAX_INT32, default: 0, description: "In milliseconds; 0 is no limit." }),
         ),
       },
-      { description: "For writes that name none." },
+      { description: "For writes that give no write concern." },
     ),
   ),
   defaultReadConcern: Optional(
     object(
       { level: choice(["local", "available", "majority"]) },
-      { description: "For reads that name none; `local` if absent." },
+      { description: "For reads that give no read concern; `local` if absent." },
     ),
   ),
   forceReconfig: Optional(

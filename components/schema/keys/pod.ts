@@ -85,7 +85,7 @@ const affinity = (description: string) =>
 export const userId = Type.Integer({ minimum: 1, default: 999, description: "The owner of the directories." });
 
 export const podFields = {
-  resources: Optional(resources("Of the mongod container. The WiredTiger cache follows the memory limit.")),
+  resources: Optional(resources("For the mongod container. The WiredTiger cache follows the memory limit.")),
   env: Optional(
     record(Type.String(), { propertyNames: variableName, description: "Environment variables of mongod, by name." }),
   ),
@@ -93,7 +93,7 @@ export const podFields = {
   extraVolumes: Optional(Type.Array(volume, { description: "Volumes, as in a pod." })),
   extraVolumeMounts: Optional(Type.Array(volumeMount, { description: "Where mongod sees `extraVolumes`." })),
   sidecars: Optional(Type.Array(sidecar, { description: "Containers that run beside mongod, as in a pod." })),
-  tolerations: Optional(tolerations("Of the members and of the Jobs that make their directories.")),
+  tolerations: Optional(tolerations("For the members and the Jobs that make their directories.")),
   affinity: Optional(affinity("As in a pod.")),
   labels: Optional(labels("For the pods and the objects in the namespace.")),
   annotations: Optional(record(Type.String(), { propertyNames: qualifiedName, description: "For the pods." })),

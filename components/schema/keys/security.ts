@@ -29,7 +29,7 @@ const keyfile = object(
     generation: Optional(generation("Raise it to rotate the key.")),
     secretName: Optional(dnsName("A Secret of your own with the key under `keyfile`; a key is made if absent.")),
   },
-  { description: "The key by which members know each other." },
+  { description: "The key with which members authenticate to each other." },
 );
 
 const subjects = (description: string) =>
@@ -38,7 +38,7 @@ const subjects = (description: string) =>
       object({
         kind: choice(["User", "Group", "ServiceAccount"]),
         name: text(),
-        namespace: Optional(dnsLabel("Of a ServiceAccount; the set's own if absent.")),
+        namespace: Optional(dnsLabel("For a ServiceAccount; the set's own if absent.")),
       }),
       { description },
     ),
