@@ -21,6 +21,7 @@ import { withRunbook } from "../shared/runbooks";
 import { ProgressDeadline } from "./deadline";
 import type { Lease } from "./lease";
 import { runLoop } from "./loop";
+import { awaitReadiness } from "./readiness";
 import { closeRecords, keepRecords } from "./records";
 import { execute, prepare } from "./steps";
 import { MAJORITY_WRITE } from "./steps/config";
@@ -143,7 +144,9 @@ export class Convergence {
       writeConcern: MAJORITY_WRITE,
     };
     if (!this.context.goal.workload?.paused) await this.context.pool.command(observation.observed.primary ?? "", note);
-    await closeRecords(this.context);
+    // The set may have settled only in the look that followed the last writing of the records.
+    await keepRecords(this.context, observation);
+    await Promise.all([closeRecords(this.context), awaitReadiness(this.context, observation)]);
   }
 }
 

@@ -5,7 +5,7 @@ import { apply, kubectl, run } from "../support/cluster";
 import { ROOT } from "../support/lab";
 import { LabSet, onNodes, previewedSteps, takenSteps } from "../support/labSet";
 
-let set, firstOutput, setId;
+let set, firstOutput, firstStatus, setId;
 
 beforeAll(async () => {
   const storage = { size: "2Gi", local: { path: "/mnt/disks" }, directories: { jobNamespace: "kube-system" } };
@@ -13,16 +13,17 @@ beforeAll(async () => {
   const labels = { "pod-security.kubernetes.io/enforce": "restricted" };
   await apply({ apiVersion: "v1", kind: "Namespace", metadata: { name: set.spec.namespace, labels } });
   firstOutput = await set.stack.up();
+  firstStatus = (await set.get("statefulset", "mongo")).status;
   setId = await set.healthy();
 });
 afterAll(() => set.remove());
 
 const countOrders = async () => (await appCommand(await set.uri(), { count: "orders" })).n;
 
-test("restricted pods run on the nodes named, in the order named, and become ready", async () => {
+test("restricted pods run on the nodes named, in the order named, and are ready when the update ends", async () => {
   expect(takenSteps(firstOutput)).toEqual(previewedSteps(firstOutput));
   expect(firstOutput).toContain("survives 0 -> 1 node losses, 0 -> 1 zone losses");
-  await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-0", "pod/mongo-1", "pod/mongo-2");
+  expect(firstStatus.readyReplicas).toBe(3);
   const pods = await set.pods();
   expect(pods.map((pod) => pod.spec.nodeName)).toEqual(["node-3", "node-1", "node-4"]);
   expect(pods.map((pod) => pod.spec.containers.length + (pod.spec.initContainers?.length ?? 0))).toEqual([1, 1, 1]);

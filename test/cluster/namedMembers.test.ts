@@ -73,6 +73,8 @@ test("a paused set has no pods, and resumes with its data", async () => {
   await set.change({ paused: true });
   expect(await set.pods()).toEqual([]);
   await set.edit({ paused: undefined }).up();
+  // A refresh shows a StatefulSet with an unready pod as changed.
+  expect((await set.get("statefulsets")).items.map(({ status }) => status.readyReplicas)).toEqual([1, 1, 1]);
   expect([await set.healthy(), await set.countOrders()]).toEqual([setId, 100]);
 });
 

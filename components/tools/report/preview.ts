@@ -58,7 +58,7 @@ export function parsePreview(text: string, pulumiStatus = 0): Preview {
   const printed = messages("info", "info#err");
   return {
     stack: /^urn:pulumi:(.+?)::/.exec(textOf(steps[0]?.urn))?.[1],
-    changes: steps.flatMap(changeOf),
+    changes: steps.filter((step) => !onlyAwaitsPods(step)).flatMap(changeOf),
     errors: tidy(errors),
     warnings: tidy(messages("warning")),
     output: printed.flatMap((message) => maskCredentials(message).trimEnd().split("\n")),
@@ -86,6 +86,13 @@ export function jsonOrNothing(text: string): unknown {
   } catch {
     return undefined;
   }
+}
+
+/** A refresh that finds an unready pod makes Pulumi "update" its workload, with nothing changed. The warning says so. */
+function onlyAwaitsPods({ op, oldState, diffReasons, detailedDiff }: Record<string, unknown>): boolean {
+  const { type, initErrors } = isRecord(oldState) ? oldState : {};
+  const differs = names(diffReasons).length > 0 || (isRecord(detailedDiff) && Object.keys(detailedDiff).length > 0);
+  return op === "update" && textOf(type).startsWith("kubernetes:apps/") && names(initErrors).length > 0 && !differs;
 }
 
 function changeOf({

@@ -85,6 +85,18 @@ test("another provider's warning is not taken for the plan's", () => {
   expect(markdown.split("#### Other warnings").map((part) => part.includes("app was not read"))).toEqual([false, true]);
 });
 
+test("a workload with an unready pod is a change only if it differs", () => {
+  const statusOf = (type, more) => {
+    const oldState = { custom: true, type, initErrors: ["0 out of 1 replicas succeeded readiness checks"] };
+    return report(preview([step("update", type, "mongo", { oldState, ...more })]), { failOn: "change" }).status;
+  };
+  expect(statusOf("kubernetes:apps/v1:StatefulSet")).toBe(0);
+  expect(statusOf("kubernetes:apps/v1:Deployment", { detailedDiff: null })).toBe(0);
+  expect(statusOf("kubernetes:apps/v1:StatefulSet", { diffReasons: ["spec"] })).toBe(2);
+  expect(statusOf("kubernetes:apps/v1:StatefulSet", { detailedDiff: { "spec.template": { kind: "update" } } })).toBe(2);
+  expect(statusOf("pulumi-nodejs:dynamic/mongodb:User")).toBe(2);
+});
+
 describe("the exit status under never, risk and change", () => {
   const volume = (op, more) => preview([step(op, "kubernetes:core/v1:PersistentVolume", "data", more)]);
   test.each([
