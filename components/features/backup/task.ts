@@ -72,6 +72,8 @@ export interface Orders {
     readonly seed?: Seed;
     readonly isDrill?: boolean;
     readonly cacheGB?: number;
+    /** How long a replay may show no sign of work. */
+    readonly stillSeconds?: number;
   };
 }
 

@@ -61,12 +61,25 @@ longTest("so are slices that end too early", async () => {
   await expect(restored()).rejects.toThrow(/the slices after 20\S+ are missing; choose a time up to/);
 });
 
-test("entries that mongod has not applied are noticed", async () => {
-  const { program } = installedMongod(source.version);
-  const forgetful = `sed -i 's/"recoverFromOplogAsStandalone.*"startupRecoveryForRestore":true/"notablescan":false/' mongod.json`;
-  writeFiles(source.path("bin"), { mongod: `#!/bin/sh\n${forgetful}\nexec ${program} "$@"` });
+/** A mongod whose config for the replay goes through this script of sed. */
+function mongodEditedBy(script) {
+  const mongod = `#!/bin/sh\nsed -i -f "\${0%/*}/script" mongod.json\nexec ${installedMongod(source.version).program} "$@"`;
+  writeFiles(source.path("bin"), { mongod, script });
   chmodSync(source.path("bin/mongod"), 0o755);
-  await expect(restored({ bin: source.path("bin") })).rejects.toThrow("mongod has not replayed the oplog up to");
+  return source.path("bin");
+}
+
+test("entries that mongod has not applied are noticed", async () => {
+  const bin = mongodEditedBy(`s/"recoverFromOplogAsStandalone.*"startupRecoveryForRestore":true/"notablescan":false/`);
+  await expect(restored({ bin })).rejects.toThrow("mongod has not replayed the oplog up to");
+});
+
+longTest("a replay that stands still is ended", async () => {
+  const hangs = `"enableTestCommands":true,"failpoint.pauseBatchApplicationBeforeCompletion":"{mode:'alwaysOn'}"`;
+  const bin = mongodEditedBy(`s/"recoverFromOplogAsStandalone"/${hangs},&/`);
+  await expect(restored({ bin, stillSeconds: 3 })).rejects.toThrow(
+    /it has neither logged progress nor written data for 3 s; choose a time up to 20/,
+  );
 });
 
 test("an entry at the end of the copy that no majority has committed is not applied", async () => {

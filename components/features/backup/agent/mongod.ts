@@ -11,6 +11,8 @@ import type { Setting } from "../task";
 interface Options {
   readonly setParameter?: Readonly<Record<string, unknown>>;
   readonly replication?: object;
+  /** Called again and again until mongod listens. If it throws, mongod is killed. */
+  readonly whileStarting?: () => Promise<void>;
 }
 
 interface MemberOptions {
@@ -42,13 +44,17 @@ export class Mongod {
     return `127.0.0.1:${this.places.mongodPort}`;
   }
 
+  get log(): string {
+    return join(this.places.work, "mongod.log");
+  }
+
   /** Tells another container of the pod. */
   signal(name: string): Promise<void> {
     return writeFile(join(this.places.work, name), "");
   }
 
   /** Resolves once mongod listens, which is after its recovery. */
-  async start({ setParameter, replication }: Options = {}): Promise<MongoClient> {
+  async start({ setParameter, replication, whileStarting }: Options = {}): Promise<MongoClient> {
     const { mongodConfig, mongodPort, work } = this.places;
     // Of a member's options, those that say how the files are laid out, compressed and encrypted.
     const { storage, security } = parse(await readFile(mongodConfig, "utf8")) as MemberOptions;
@@ -62,7 +68,7 @@ export class Mongod {
       replication,
     };
     await writeFile(join(work, "mongod.json"), JSON.stringify(config));
-    await rm(join(work, "exited"), { force: true });
+    for (const file of [join(work, "exited"), this.log]) await rm(file, { force: true });
     await this.signal("start");
     const uri = `mongodb://${this.host}/?directConnection=true`;
     for (;;) {
@@ -70,6 +76,10 @@ export class Mongod {
       if (await probe.connect().catch(() => undefined))
         return probe.close().then(() => new MongoClient(uri, AS_STORED));
       if (existsSync(join(work, "exited"))) throw await this.failure();
+      await whileStarting?.().catch(async (error: unknown) => {
+        await this.signal("kill").then(() => this.exited());
+        throw error;
+      });
     }
   }
 
@@ -84,18 +94,22 @@ export class Mongod {
       .command({ shutdown: 1, force: true, timeoutSecs: 0 })
       .catch(() => undefined);
     await client.close();
-    const exited = join(this.places.work, "exited");
-    await pollUntil(Infinity, () => Promise.resolve(existsSync(exited)), 20);
-    if ((await readFile(exited, "utf8")).trim() !== "0") throw await this.failure();
+    if ((await this.exited()) !== "0") throw await this.failure();
     return result;
+  }
+
+  /** Gives the exit code. */
+  private async exited(): Promise<string> {
+    const file = join(this.places.work, "exited");
+    await pollUntil(Infinity, () => Promise.resolve(existsSync(file)), 20);
+    return (await readFile(file, "utf8")).trim();
   }
 
   /** Only the messages, because their attributes may hold documents. */
   private async failure(): Promise<Refusal> {
-    const read = (file: string): Promise<string> => readFile(join(this.places.work, file), "utf8");
-    const log = await read("mongod.log");
+    const log = await readFile(this.log, "utf8");
     const messages = [...log.matchAll(/"s":"[EF]".*?"msg":"([^"]*)"/g)].map(([, message]) => message);
-    const code = (await read("exited")).trim();
+    const code = await this.exited();
     const cause = /No space left on device/.test(log)
       ? "the volume is full"
       : code === "137"

@@ -11,6 +11,7 @@ import type { Emit } from "../task";
 import { formatSecond } from "../time";
 import type { Mongod } from "./mongod";
 import { entriesOf, lastPosition, positionOf } from "./oplog";
+import { LOGS_EACH_BATCH, ReplayWatch } from "./replayWatch";
 import type { Store } from "./store";
 
 const LARGEST_DOCUMENT = 16 * 1024 ** 2;
@@ -24,9 +25,10 @@ export interface Replay {
   readonly point: RestorePoint;
   readonly slices: readonly Slice[];
   readonly emit: Emit;
+  readonly stillSeconds?: number;
 }
 
-const onlyUpTo = ({ t }: Position): string => `choose a time up to ${formatSecond(t)}, or a later backup`;
+const onlyUpTo = ({ t }: Pick<Position, "t">): string => `choose a time up to ${formatSecond(t)}, or a later backup`;
 
 /** The entries after the backup's last write and up to the point, a slice at a time. Each must continue the one before. */
 async function* entriesToReplay({ store, mongod, point, slices, emit }: Replay): AsyncGenerator<Buffer[]> {
@@ -107,6 +109,16 @@ async function appendSlices(client: MongoClient, replay: Replay, version: string
   return [count, last];
 }
 
+function endlessReplayGuard({ mongod, point, stillSeconds }: Replay): () => Promise<void> {
+  const watch = new ReplayWatch(mongod.log, mongod.folder, stillSeconds);
+  return async () => {
+    const trouble = await watch.trouble();
+    if (trouble === undefined) return;
+    const t = watch.reached ?? point.backup.lastWrite.t;
+    throw new Refusal(`mongod cannot replay the oplog: it ${trouble}; ${onlyUpTo({ t })}`);
+  };
+}
+
 /** Gives what `requireReplayed` checks, and how long mongod took. */
 export async function replay(
   replay: Replay,
@@ -120,12 +132,13 @@ export async function replay(
   emit({ progress: { stage: `replaying ${entries} entries of the oplog` } });
   const startedAt = Date.now();
   const setParameter = {
+    ...LOGS_EACH_BATCH,
     recoverFromOplogAsStandalone: true,
     takeUnstableCheckpointOnShutdown: true,
     // It lets the cache drop history that no restore needs.
     ...(isAtLeast(version, "5.0") && { startupRecoveryForRestore: true }),
   };
-  await mongod.running({ setParameter }, () => Promise.resolve());
+  await mongod.running({ setParameter, whileStarting: endlessReplayGuard(replay) }, () => Promise.resolve());
   return { entries, last, seconds: (Date.now() - startedAt) / 1000 };
 }
 

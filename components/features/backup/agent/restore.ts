@@ -52,7 +52,7 @@ async function load(store: Store, catalog: Catalog, task: Task<"restore">, emit:
     await (await loadPbmRestore()).loadWithPbm(store, mongod, point, slices, emit);
   } else {
     await downloadFiles(store, point.backup.name, await readManifest(store, point.backup.name), mongod.folder, emit);
-    replayed = await replay({ store, mongod, point, slices, emit }, version);
+    replayed = await replay({ store, mongod, point, slices, emit, stillSeconds: task.stillSeconds }, version);
   }
 
   emit({ progress: { stage: "validating the collections" } });
