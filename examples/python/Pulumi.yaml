@@ -3,4 +3,4 @@ description: A MongoDB replica set from Python. See docs/languages.md.
 runtime: python
 plugins:
   providers:
-    - { name: mongodb-replica-set, path: node_modules/.bin }
+    - { name: mongodb-replica-set, path: . }

@@ -3,7 +3,7 @@ description: A MongoDB replica set from Pulumi YAML. See docs/languages.md.
 runtime: yaml
 plugins:
   providers:
-    - { name: mongodb-replica-set, path: node_modules/.bin }
+    - { name: mongodb-replica-set, path: . }
 
 resources:
   db:

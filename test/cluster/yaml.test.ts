@@ -2,7 +2,7 @@ import { readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from "no
 import { expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { ROOT } from "../support/lab";
-import { exampleIn, expectLifecycle } from "../support/languages";
+import { exampleIn, expectLifecycle, expectToldToInstall } from "../support/languages";
 
 test("a YAML program deploys, plans, refreshes and destroys a set", async () => {
   const stack = await exampleIn("yaml");
@@ -38,13 +38,18 @@ test("a YAML program deploys, plans, refreshes and destroys a set", async () => 
   await expectLifecycle(stack, write, async () => expect(await stack.failToUpdate()).toContain("circular dependency"));
 });
 
-test("a project with no node_modules is told what to run", async () => {
+test("a fresh clone is told what to run", async () => {
+  const stack = await exampleIn("yaml");
+  await expectToldToInstall(stack);
+});
+
+test("so is a project with no node_modules whose plugin lies elsewhere", async () => {
   const stack = await exampleIn("yaml");
   renameSync(stack.path("node_modules/.bin"), stack.path("plugins"));
   rmSync(stack.path("node_modules"), { recursive: true });
   const project = stack.path("Pulumi.yaml");
   // YAML checks the types before it calls the plugin, so this also shows that `members` may be a number.
   const text = readFileSync(project, "utf8").replace(/members: .*/, "members: 3");
-  writeFileSync(project, text.replace("node_modules/.bin", "plugins"));
+  writeFileSync(project, text.replace("path: . }", "path: plugins }"));
   expect(await stack.fail("preview")).toContain("has no node_modules with this package; run `npm install` there");
 });

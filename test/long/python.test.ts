@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { run } from "../support/cluster";
-import { PLUGIN, exampleIn, expectLifecycle } from "../support/languages";
+import { PLUGIN, exampleIn, expectLifecycle, expectToldToInstall } from "../support/languages";
 
 const program = ({ namespace, priority, size = "2Gi", hangs }) => `import asyncio
 import pulumi
@@ -61,6 +61,7 @@ test("a Python program with the generated SDK deploys, plans, refreshes and dest
     "pulumi-kubernetes==4.25.0",
   ]);
   expect(await stack.preview()).toMatch(/initiate the set/);
+  await expectToldToInstall(stack);
 
   const write = (changes) => writeFileSync(stack.path("__main__.py"), program(changes));
   await expectLifecycle(stack, write, () => stack.killUpdateAt(/still waiting/));

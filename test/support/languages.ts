@@ -1,5 +1,5 @@
 // What a program in another language must be able to do. Each language's test writes the same program.
-import { chmodSync, cpSync, mkdirSync, symlinkSync } from "node:fs";
+import { chmodSync, cpSync, mkdirSync, renameSync, symlinkSync } from "node:fs";
 import { expect, onTestFinished } from "vitest";
 import { appCommand } from "./app";
 import { ROOT, labEnv } from "./lab";
@@ -20,6 +20,14 @@ export async function exampleIn(language) {
   symlinkSync(`${ROOT}/dist/components/plugin/main.js`, stack.path(PLUGIN));
   await stack.succeed("stack", "init", stack.name);
   return stack;
+}
+
+export async function expectToldToInstall(stack) {
+  renameSync(stack.path("node_modules"), stack.path("absent"));
+  const output = await stack.fail("preview");
+  expect(output).toContain("pulumi-mongodb-replica-set is not installed; run `npm install` in /");
+  expect(output).not.toContain("a bug in the provider");
+  renameSync(stack.path("absent"), stack.path("node_modules"));
 }
 
 /**
@@ -48,7 +56,8 @@ export async function expectLifecycle(stack, write, expectHang) {
   write({ namespace, priority: 2 });
   expect(previewedSteps(await stack.preview())).toEqual([expect.stringContaining("priority 1 -> 2")]);
   write({ namespace, priority: 2000 });
-  expect(await stack.failToUpdate()).toContain("members[0].priority");
+  // With this flag too, Pulumi must not take the children that were never registered for deleted ones.
+  expect(await stack.fail("up", "--yes", "--skip-preview", "--continue-on-error")).toContain("members[0].priority");
   // A child fails, and the others wait for it inside the plugin.
   write({ namespace, priority: 1, size: "1Gi" });
   expect(await stack.failToUpdate()).toContain("storage.size");
