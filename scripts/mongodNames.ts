@@ -107,13 +107,28 @@ function optionsAmong(candidates: readonly string[], binary: Binary, directory: 
   return types;
 }
 
-async function parameters({ program, env }: Binary, directory: string): Promise<Map<string, ValueType>> {
+type Ask = (command: Document) => Promise<Document>;
+
+async function withMongod<Result>(
+  { program, env }: Binary,
+  directory: string,
+  moreFlags: readonly string[],
+  use: (ask: Ask) => Promise<Result>,
+): Promise<Result> {
   const socket = join(directory, "mongod.sock");
   const flags = ["--dbpath", directory, "--bind_ip", socket, "--nounixsocket", "--wiredTigerCacheSizeGB", "0.25"];
-  const mongod = spawn(program, [...flags, "--setParameter", "enableTestCommands=1"], { env, stdio: "ignore" });
+  const mongod = spawn(program, [...flags, ...moreFlags], { env, stdio: "ignore" });
   const client = new MongoClient(`mongodb://${encodeURIComponent(socket)}`, { serverSelectionTimeoutMS: 120_000 });
   try {
-    const ask = (command: Document): Promise<Document> => client.db("admin").command(command, { promoteValues: false });
+    return await use((command) => client.db("admin").command(command, { promoteValues: false }));
+  } finally {
+    await client.close();
+    await stop(mongod);
+  }
+}
+
+function parameters(binary: Binary, directory: string): Promise<Map<string, ValueType>> {
+  return withMongod(binary, directory, ["--setParameter", "enableTestCommands=1"], async (ask) => {
     // Only the help text names the parameters that report no value.
     const { help } = await ask({ getParameter: 1, help: true });
     const names = [...String(help).matchAll(/^ {2}(\w+)$/gm)].map(([, name]) => name ?? "");
@@ -128,8 +143,32 @@ async function parameters({ program, env }: Binary, directory: string): Promise<
       return value instanceof Double ? "number" : "text";
     };
     return new Map(names.map((name) => [`setParameter.${name}`, typeOf(name)]));
-  } finally {
-    await client.close();
-    await stop(mongod);
-  }
+  });
+}
+
+/** mongod takes these while it runs, but not to the same effect as at its start. */
+const NEVER_LIVE = [
+  // The start script sets these, and they last only for a stage.
+  /^(tlsMode|sslMode|clusterAuthMode)$/,
+  // They have no default that could be set again, or their default depends on the machine.
+  /(Runtime|Metadata)Config$|^tcmallocMax|MemoryUsageThreshold$/,
+  // At a start, they also choose how tickets are counted. Later, a smaller pool blocks until tickets are given back.
+  /^executionControl|Concurrent\w*Transactions$|AdjustmentAlgorithm$/,
+];
+
+/** The default, as text, of each parameter with a plain value that a running mongod lets us set and read back. */
+export async function liveDefaultsOf(binary: Binary): Promise<Map<string, string>> {
+  const directory = mkdtempSync(join(tmpdir(), "mongod-names-"));
+  // 5.0 offers its test parameters unless it is given some parameter.
+  return withMongod(binary, directory, ["--setParameter", "enableTestCommands=0"], async (ask) => {
+    const defaults = new Map<string, string>();
+    for (const [name, value] of Object.entries<unknown>(await ask({ getParameter: "*" }))) {
+      const isNumber = value instanceof Int32 || value instanceof Long || value instanceof Double;
+      const isPlain = isNumber || typeof value === "boolean" || typeof value === "string";
+      if (!isPlain || NEVER_LIVE.some((pattern) => pattern.test(name))) continue;
+      const isTaken = await ask({ setParameter: 1, [name]: value }).then(Boolean, () => false);
+      if (isTaken) defaults.set(`setParameter.${name}`, value.toString());
+    }
+    return defaults;
+  }).finally(() => rmSync(directory, { recursive: true, force: true }));
 }

@@ -15,6 +15,7 @@ import { plan } from "../plan/plan";
 import { awaitSidecars } from "../plan/pods";
 import { type Step, describeStep, kindOf } from "../plan/steps";
 import type { PodPlace } from "../schema/groups";
+import { differingOptions, optionsIn } from "../shared/liveOptions";
 import { TEMPLATE_ANNOTATION } from "../shared/names";
 import { Refusal } from "../shared/problem";
 import { withRunbook } from "../shared/runbooks";
@@ -165,9 +166,13 @@ function refuseOtherStatefulSets({ inputs, goal, cluster }: Context, statefulSet
     );
   }
   // With another template, every restarted pod would be out of date again, and the loop would never end.
-  const hasTemplate = (place: PodPlace): boolean =>
-    statefulSets.of(place.host)?.spec?.template.metadata?.annotations?.[TEMPLATE_ANNOTATION] ===
-    (workload && templateOf(workload, place));
+  const hasTemplate = (place: PodPlace): boolean => {
+    const { metadata } = statefulSets.of(place.host)?.spec?.template ?? {};
+    return (
+      metadata?.annotations?.[TEMPLATE_ANNOTATION] === (workload && templateOf(workload, place)) &&
+      differingOptions(optionsIn(metadata), workload?.options).length === 0
+    );
+  };
   if (!places.every(hasTemplate))
     throw new Refusal(
       "the StatefulSet does not have the declared pod template; run pulumi up --refresh, with no --target",

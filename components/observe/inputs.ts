@@ -4,6 +4,7 @@ import type { TlsSettings } from "../schema/deployment";
 import type { PodPlace } from "../schema/groups";
 import type { SetFields } from "../schema/keys/membership";
 import { type DeclaredMember, resolveMembership } from "../schema/membership";
+import type { LiveOptions } from "../shared/liveOptions";
 import type { OplogSettings } from "../shared/oplog";
 import { GENERATED } from "../shared/security";
 
@@ -37,6 +38,7 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly template: string;
   /** The same for the others, by name. */
   readonly templates?: Readonly<Record<string, string>>;
+  readonly options?: LiveOptions;
   readonly paused?: boolean;
   readonly srv?: boolean;
   readonly volumeSize: string;

@@ -11,6 +11,7 @@ import { earlierSetOf, expectedSetId } from "./earlierSet";
 import { judge } from "./health";
 import { type ClusterView, observeCluster } from "./kubernetes/clusterView";
 import { type Reading, readMember, shutsUsOut } from "./member";
+import { OptionDrift } from "./optionDrift";
 import { STATE, viewOf } from "./replies";
 import { type Survey, surveyOf } from "./survey";
 
@@ -31,8 +32,11 @@ export class Observer {
   private looks = 0;
   private readonly failed = new Map<string, Reading>();
   private readonly pending = new Map<string, Promise<Reading>>();
+  private readonly drift: OptionDrift;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    this.drift = new OptionDrift(context);
+  }
 
   async observe(): Promise<Observation> {
     const { goal, memory } = this.context;
@@ -50,9 +54,13 @@ export class Observer {
 
     const { document, ...survey } = this.survey(readings, cluster);
     const verdicts = new Map([...readings.keys()].map((host) => [host, judge(host, survey)]));
-    const processes = [...verdicts].map(([host, { progress: _progress, ...verdict }]) => {
-      const process = { ...factsOf(host, readings.get(host) ?? {}), ...verdict };
-      return [host, cluster?.withPod(host, process, readings.get(host)) ?? process] as const;
+    const processes = [...verdicts].map(async ([host, { progress: _progress, ...verdict }]) => {
+      const reading = readings.get(host) ?? {};
+      const process = { ...factsOf(host, reading), ...verdict };
+      return [
+        host,
+        await this.drift.addTo(cluster?.withPod(host, process, reading) ?? process, host, reading),
+      ] as const;
     });
     const primary = readings.get(survey.primary ?? "");
     const witness =
@@ -69,7 +77,7 @@ export class Observer {
       )[0],
       concerns: primary?.concerns ?? goal.concerns,
       featureCompatibility: witness?.featureCompatibility,
-      processes: Object.fromEntries(processes),
+      processes: Object.fromEntries(await Promise.all(processes)),
       resync: [...(memory.resync ?? []), ...(cluster?.runtime.state.resync ?? [])],
       workload: cluster?.workload,
     };

@@ -19,6 +19,7 @@ import {
   stays,
 } from "./observed";
 import { growOplogs, resizeOplogs } from "./oplog";
+import { changeOptions } from "./options";
 import {
   growVolumes,
   moveEmptyMembers,
@@ -84,6 +85,7 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     stopPods(observed, goal) ??
     restartMembers(observed, goal) ??
     changeSecurity(observed, goal) ??
+    changeOptions(observed, goal) ??
     changeFeatureCompatibility(observed, goal) ??
     growVolumes(observed, goal) ??
     resizeOplogs(observed, goal)

@@ -27,6 +27,7 @@ import {
   processAt,
   volumeAt,
 } from "./observed";
+import { refuseOversizedCache } from "./options";
 import { refuseLeavingInPause } from "./pods";
 import type { Step, StepOf } from "./steps";
 
@@ -264,6 +265,13 @@ const declaredPause: Guard = {
   },
 };
 
+const cacheFits: Guard = {
+  invariant: 5,
+  rule: "no running member gets a cache that its pod cannot hold",
+  objection: (step, observed, goal) =>
+    step.kind === "setOptions" ? refuseOversizedCache(observed, goal, step.host) : undefined,
+};
+
 export const GUARDS = {
   everyMemberRead,
   identity,
@@ -276,6 +284,7 @@ export const GUARDS = {
   majorityStays,
   leavesConfigFirst,
   declaredPause,
+  cacheFits,
 } as const;
 
 /** Why the step must not run, or undefined if it may. Tests pass fewer guards, to show that each one is needed. */

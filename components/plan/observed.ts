@@ -1,5 +1,6 @@
 // What the planner knows: the set as it is, and the set as it should be.
 import type { Membership } from "../schema/membership";
+import type { LiveOptions } from "../shared/liveOptions";
 import { ordinalOfPod, shortName } from "../shared/names";
 import type { OplogSettings } from "../shared/oplog";
 import type { TlsMode } from "../shared/security";
@@ -52,6 +53,10 @@ export interface Pod {
   /** Its claim is being deleted, and a provisioner may erase the volume as soon as the pod ends. */
   readonly holdsDeletedClaim?: boolean;
   readonly volumeTooSmall?: boolean;
+  /** The live options that are not as declared, in its mongod or for its next start. */
+  readonly staleOptions?: readonly string[];
+  /** Of its mongod's container, in bytes. */
+  readonly memoryLimit?: number;
   readonly oldCertificate?: boolean;
   readonly unsteadySidecars?: readonly Sidecar[];
   /** Its start script found the directory empty, and has not started mongod yet. */
@@ -186,6 +191,7 @@ export interface Goal extends Membership {
     readonly featureCompatibility?: string;
     readonly security: SecurityGoal;
     readonly oplog: OplogSettings;
+    readonly options?: LiveOptions;
     readonly volumeSize: string;
     /** By host, for the members that have a size of their own. */
     readonly volumeSizes?: Readonly<Record<string, string>>;

@@ -17,6 +17,7 @@ import {
 import { type Group, declaredMembers, groupsOf, podPlaces } from "../schema/groups";
 import type { CoreSpec } from "../schema/keys/core";
 import { setFields } from "../schema/keys/membership";
+import { splitOptions } from "../schema/mongod/liveOptions";
 import { leavesZlibOut } from "../schema/mongod/options";
 import { serviceDomain } from "../shared/names";
 import { isDedicatedToBackups, splitHost } from "../shared/setConfig";
@@ -153,6 +154,7 @@ export function declareCore(
       ...facts,
       template: workloads.find(({ member }) => member === undefined)?.template ?? "",
       templates: byName(workloads, ({ template }) => template),
+      options: splitOptions(spec).live,
       image: imageOf(spec),
       restore,
       leavesZlibOut: leavesZlibOut(spec) || undefined,

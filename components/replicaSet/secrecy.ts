@@ -12,7 +12,7 @@ export const REACH: Reach = {
   sidecars: ["Prerequisites", ...MEMBER_PODS],
   extraVolumes: ["Prerequisites", ...MEMBER_PODS],
   annotations: [...MEMBER_PODS, ...OTHER_PODS],
-  mongod: ["ConfigMap", ...MEMBER_PODS, ...OTHER_PODS],
+  mongod: ["ConfigMap", "ReplicaSetConfig", ...MEMBER_PODS, ...OTHER_PODS],
   "storage.directories.ssh": ["Command"],
   "backup.storage": ["Prerequisites", "BackupStorage", "PersistentVolumeClaim", ...OTHER_PODS],
   restoreFrom: ["Prerequisites", "RestoreSource", "ReplicaSetConfig"],

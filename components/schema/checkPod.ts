@@ -8,7 +8,7 @@ import type { CoreSpec } from "./keys/core";
 import type { VolumeMountSpec } from "./keys/pod";
 
 // A test holds these three lists to pulumi/pod/template.ts.
-const OUR_VARIABLES = ["SET_NAME", "POD_NAME", "POD_IPS", "KEEP_GLIBC_TUNABLES", "SCRATCH_POD"];
+const OUR_VARIABLES = ["SET_NAME", "POD_NAME", "POD_IPS", "LIVE_OPTIONS", "KEEP_GLIBC_TUNABLES", "SCRATCH_POD"];
 const OUR_VOLUMES = [DATA_VOLUME, "config", "runtime", "scratch"];
 const OUR_MOUNTS = ["/data/db", "/etc/mongod", "/etc/mongod-runtime", "/tmp"];
 

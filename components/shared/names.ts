@@ -23,6 +23,10 @@ export const BACKUP_MEMBER_LABEL = `${PREFIX}/backup-member`;
 export const INSTANCE_LABEL = "app.kubernetes.io/instance";
 /** On a pod: a digest of the template that Pulumi declared. */
 export const TEMPLATE_ANNOTATION = `${PREFIX}/template`;
+/** On a pod: the live options with which its mongod starts next; see shared/liveOptions.ts. */
+export const OPTIONS_ANNOTATION = `${PREFIX}/options`;
+/** On a pod: the revision of its StatefulSet's template that it has. */
+export const REVISION_LABEL = "controller-revision-hash";
 /** On a pod: the stage of keys and certificates that it started with. */
 export const STAGE_ANNOTATION = `${PREFIX}/security-stage`;
 /** On a pod: changed to make the kubelet refresh its mounted Secret at once. */

@@ -72,7 +72,7 @@ describe("on a set with TLS, an index filter and a fourth member that does not v
     await expectEverywhere("planner", "n_1");
 
     const before = await set.podUids();
-    await set.edit({ mongod: { operationProfiling: { slowOpThresholdMs: 50 } } }).up();
+    await set.edit({ mongod: { net: { maxIncomingConnections: 5000 } } }).up();
     expect((await set.podUids()).filter((uid) => before.includes(uid))).toEqual([]);
     await expectEverywhere("index filter", "size_1");
   });

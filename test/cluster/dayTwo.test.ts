@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { run } from "../support/cluster";
 import { ROOT, eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
@@ -23,12 +23,69 @@ const term = async () => (await set.onPrimary({ replSetGetStatus: 1 })).term;
 test("a change of mongod.conf restarts one member at a time, with one election", async () => {
   const before = await term();
   await set.failingNoWrite(async () => {
-    const steps = await set.change({ mongod: { operationProfiling: { slowOpThresholdMs: "75" } } });
+    const steps = await set.change({ mongod: { net: { maxIncomingConnections: "5000" } } });
     expect(steps).toEqual(["restart mongo-1", "restart mongo-2", "step down mongo-0 for mongo-1", "restart mongo-0"]);
   });
   expect(await term()).toBe(before + 1);
-  for (const ordinal of set.ordinals) expect((await set.command(ordinal, { profile: -1 })).slowms).toBe(75);
+  for (const ordinal of set.ordinals)
+    expect((await set.command(ordinal, { getCmdLineOpts: 1 })).parsed.net.maxIncomingConnections).toBe(5000);
   expect(existsSync(set.stack.path("ran-as-operator"))).toBe(true);
+});
+
+describe("live options", () => {
+  const atStart = { net: { maxIncomingConnections: 5000 } };
+  const mongod = {
+    ...atStart,
+    operationProfiling: { slowOpThresholdMs: 75 },
+    setParameter: { cursorTimeoutMillis: 5000 },
+    storage: { wiredTiger: { engineConfig: { cacheSizeGB: 0.5 } } },
+  };
+  const valuesOn = async (ordinal) => [
+    (await set.command(ordinal, { profile: -1 })).slowms,
+    (await set.command(ordinal, { getParameter: 1, cursorTimeoutMillis: 1 })).cursorTimeoutMillis,
+    (await set.command(ordinal, { serverStatus: 1 })).wiredTiger.cache["maximum bytes configured"] / 2 ** 30,
+  ];
+  const expectEverywhere = async (values) => {
+    for (const ordinal of set.ordinals) expect(await valuesOn(ordinal)).toEqual(values);
+  };
+
+  test("are set with no restart and no election, the primary last", async () => {
+    const before = [await term(), await set.podUids()];
+    const steps = await set.change({ mongod });
+    expect(steps).toEqual(Array(3).fill(expect.stringMatching(/^set .*slowOpThresholdMs to 75, /)));
+    expect(steps.at(-1)).toContain(`on ${set.pod(await set.primary())}`);
+    await expectEverywhere([75, 5000, 0.5]);
+    expect([await term(), await set.podUids()]).toEqual(before);
+  });
+
+  test("outlast a restart of the container, and a change by hand is drift", async () => {
+    const processOf = async () => String((await set.pool.hello(set.host(2))).topologyVersion.processId);
+    const before = await processOf();
+    await set.signalMongod(2, "SIGTERM");
+    await set.command(0, { profile: -1, slowms: 5 });
+    await eventually(async () => expect(await processOf()).not.toBe(before));
+    await set.healthy();
+    expect(await set.change({})).toEqual(["set operationProfiling.slowOpThresholdMs to 75 on mongo-0"]);
+    await expectEverywhere([75, 5000, 0.5]);
+  });
+
+  test("return to their defaults when they are taken out", async () => {
+    expect(await set.change({ mongod: atStart })).toHaveLength(3);
+    await expectEverywhere([100, 600_000, 0.25]);
+  });
+
+  longTest("stop at the first member with a value that mongod refuses, and the revert restarts none", async () => {
+    const pods = await set.podUids();
+    const bad = { ...atStart, setParameter: { scramIterationCount: 10 } };
+    const first = set.pod((await set.primary()) === 0 ? 1 : 0);
+    expect(await set.edit({ mongod: bad }).failToUpdate()).toMatch(
+      `could not set setParameter.scramIterationCount to 10 on ${first}`,
+    );
+    expect(await set.change({ mongod: atStart })).toEqual([
+      `set setParameter.scramIterationCount to its default on ${first}`,
+    ]);
+    expect(await set.podUids()).toEqual(pods);
+  });
 });
 
 test("the oplog and the size of local volumes change with no restart", async () => {
@@ -68,6 +125,8 @@ longTest("a member returns to its old directory, becomes an arbiter on an emptie
     const steps = await set.change({ members: [...onNodes(1, 2, 3), { node: "node-4", arbiterOnly: true }] });
     expect(steps).toEqual(["remove mongo-3", "set the data of mongo-3 aside", "add mongo-3 as an arbiter"]);
     await set.kubectl("wait", "--for=condition=Ready", "--timeout=60s", "pod/mongo-3");
+    const mongod = { ...set.spec.mongod, systemLog: { component: { ftdc: { verbosity: 1 } } } };
+    expect((await set.change({ mongod })).filter((step) => !step.startsWith("set "))).toEqual(["restart mongo-3"]);
     await set.change({ members: onNodes(1, 2, 3) });
   });
 });
@@ -112,7 +171,8 @@ longTest("declared query settings reach every member, and go when they are taken
 test.each([
   [
     "a value that only mongod can judge",
-    { mongod: { setParameter: { scramIterationCount: 10 } } },
+    // An unchecked option is never live.
+    { mongod: { setParameter: { scramIterationCount: 10 } }, uncheckedMongodOptions: ["setParameter"] },
     /Bad value for parameter "scramIterationCount"/,
   ],
   ...longRows(

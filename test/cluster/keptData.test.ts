@@ -49,7 +49,7 @@ test("after a failed replacement, --continue-on-error deletes nothing that the o
   const output = await set
     .edit({
       members: [{ name: "c", node: "node-2" }],
-      mongod: { operationProfiling: { slowOpThresholdMs: 75 } },
+      mongod: { net: { maxIncomingConnections: 5000 } },
       // The API server rejects the new StatefulSet, so the plan never begins.
       sidecars: [{ name: "agent", image: "localhost/pause:1", imagePullPolicy: "Sometimes" }],
     })

@@ -173,10 +173,10 @@ test("a pod that nobody watches ends by itself, is no member, and goes with the 
   await eventually(async () => expect((await scratchPods()).map(({ status }) => status.phase)).toEqual(["Succeeded"]));
   expect((await set.pods()).map(({ metadata }) => metadata.name)).toEqual(["mongo-0"]);
 
-  const output = await changed({ mongod: { operationProfiling: { slowOpThresholdMs: 75 } } }).up();
+  const output = await changed({ mongod: { net: { maxIncomingConnections: 5000 } } }).up();
   expect(output).toContain("trying the new image and options in a scratch pod");
   expect(output).not.toContain("without a trial");
-  expect((await set.command(0, { profile: -1 })).slowms).toBe(75);
+  expect((await set.command(0, { getCmdLineOpts: 1 })).parsed.net.maxIncomingConnections).toBe(5000);
   expect(await scratchPods()).toEqual([]);
 });
 

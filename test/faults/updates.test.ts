@@ -11,9 +11,13 @@ afterAll(async () => {
   await set.remove();
 });
 
-const slowMs = (slowOpThresholdMs) => ({ mongod: { operationProfiling: { slowOpThresholdMs } } });
-const thresholds = () =>
-  Promise.all(set.ordinals.map(async (ordinal) => (await set.command(ordinal, { profile: -1 })).slowms));
+const connections = (maxIncomingConnections) => ({ mongod: { net: { maxIncomingConnections } } });
+const limits = () =>
+  Promise.all(
+    set.ordinals.map(
+      async (ordinal) => (await set.command(ordinal, { getCmdLineOpts: 1 })).parsed.net.maxIncomingConnections,
+    ),
+  );
 const reported = (step) => new RegExp(`mongo: \\d+\\. ${step}`);
 
 test("a restart is refused while another member is down", () =>
@@ -24,7 +28,7 @@ test("a restart is refused while another member is down", () =>
     await set.signalMongod(2, "SIGSTOP");
     try {
       await set.kubectl("wait", "--for=condition=Ready=false", "pod/mongo-2", "--timeout=60s");
-      expect(await set.edit(slowMs(60)).fail("up", "--yes")).toMatch(/cannot restart .* while mongo-2 /);
+      expect(await set.edit(connections(6000)).fail("up", "--yes")).toMatch(/cannot restart .* while mongo-2 /);
     } finally {
       await set.signalMongod(2, "SIGCONT");
     }
@@ -42,23 +46,23 @@ test("the primary and then the API server are lost in the middle of an update", 
       await sleep(15_000);
       await lab("api-up");
     };
-    const { code, output } = await set.edit(slowMs(60)).run(["up", "--yes", "--skip-preview"], (text) => {
+    const { code, output } = await set.edit(connections(6000)).run(["up", "--yes", "--skip-preview"], (text) => {
       if (reported("restart").test(text)) faults ??= strike();
     });
     await faults;
     expect(output).toContain("does not answer");
     expect(code, output).toBe(0);
-    expect(await thresholds()).toEqual([60, 60, 60]);
+    expect(await limits()).toEqual([6000, 6000, 6000]);
   }));
 
 test("Pulumi is killed at each step of a restart, and the next update takes the change back", () =>
   set.failingNoWrite(async () => {
-    await set.edit(slowMs(70)).killUpdateAt(/mongo: 2\. restart/);
+    await set.edit(connections(7000)).killUpdateAt(/mongo: 2\. restart/);
     await set.stack.killUpdateAt(reported("step down"));
     await set.healthy();
-    expect(await thresholds()).toContain(70);
-    await set.edit(slowMs(60)).up();
-    expect(await thresholds()).toEqual([60, 60, 60]);
+    expect(await limits()).toContain(7000);
+    await set.edit(connections(6000)).up();
+    expect(await limits()).toEqual([6000, 6000, 6000]);
   }));
 
 longTest("Pulumi is killed at each step of a move and a join, and the next update finishes the change", () =>

@@ -19,7 +19,7 @@ const configMaps = async () => (await set.get("configmaps", "-l", "app.kubernete
 
 test("a sidecar that crashes stops the restart at the first member", async () => {
   const output = await set
-    .edit({ sidecars: sidecarThatRuns("sleep 4; exit 3"), mongod: { operationProfiling: { slowOpThresholdMs: 75 } } })
+    .edit({ sidecars: sidecarThatRuns("sleep 4; exit 3"), mongod: { net: { maxIncomingConnections: 5000 } } })
     .fail("up", "--yes", "--skip-preview", "--continue-on-error");
   expect(output).toMatch(/the container agent of mongo-\w-0 exited with code 3/);
   // The three members have the same pod.

@@ -35,7 +35,7 @@ const EDITS = {
     const priority = other(members[ordinal].priority ?? 1, () => 1 + random.below(3));
     return { members: members.with(ordinal, { ...members[ordinal], priority }) };
   },
-  option: (_, count) => ({ mongod: { operationProfiling: { slowOpThresholdMs: 100 + count } } }),
+  option: (_, count) => ({ mongod: { net: { maxIncomingConnections: 5000 + count } } }),
   oplog: (_, count) => ({ oplog: { minRetentionHours: count } }),
   settings: (_, count) => ({ settings: { catchUpTakeoverDelayMillis: 30_000 + count } }),
 };

@@ -9,7 +9,7 @@ import { MEMBER_SCRIPTS, PATHS } from "../../components/pulumi/pod/template";
 export const STARTED = "mongod was started with";
 
 /** Runs the start script of mongo-0 on an empty directory, in a scratch folder, with a mongod that only prints. */
-export function runStartScript(runtimeFiles, env = {}) {
+export function runStartScript(runtimeFiles, env = {}, config = "") {
   const root = mkdtempSync(join(tmpdir(), "replset-pod-"));
   for (const path of Object.values(PATHS)) mkdirSync(root + path, { recursive: true });
   const setFile = (file, text) => writeFileSync(`${root}${PATHS.runtime}/${file}`, text);
@@ -21,6 +21,7 @@ export function runStartScript(runtimeFiles, env = {}) {
     ...runtimeFiles,
   }))
     setFile(...file);
+  writeFileSync(`${root}${PATHS.config}/mongod.conf`, config);
   writeFileSync(`${root}${PATHS.config}/last-write.sh`, MEMBER_SCRIPTS["last-write.sh"]);
   writeFileSync(`${root}/mongod`, `#!/bin/sh\necho ${STARTED} "$@" and GLIBC_TUNABLES "\${GLIBC_TUNABLES-unset}"`, {
     mode: 0o755,

@@ -11,6 +11,7 @@ import * as config from "./config";
 import { changeSyncSources } from "./elections";
 import type { Executor } from "./executor";
 import * as maintenance from "./maintenance";
+import * as options from "./options";
 import * as pods from "./pods";
 import * as restore from "./restore";
 import * as security from "./security";
@@ -22,6 +23,7 @@ const EXECUTORS: { readonly [Name in KindName]: Executor<Name> } = {
   ...pods,
   ...volumes,
   ...maintenance,
+  ...options,
   ...security,
 };
 

@@ -9,6 +9,7 @@ import { hostsOf } from "../../plan/observed";
 import { seededSet } from "../../plan/restore";
 import type { SeededSet } from "../../plan/steps/restore";
 import { digest } from "../../shared/digest";
+import { CACHE_SIZE } from "../../shared/liveOptions";
 import { claimName, restoredFolder, shortName } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
@@ -127,7 +128,9 @@ export class Backups implements BackupSteps {
       const name = shortName(host);
       const pod = await start(name, host, async () => {
         const model = await readModel(api, set, host);
-        const order = { kind: "restore", storage, volumeHost, point, seed, version: workload.version } as const;
+        const { version, options } = workload;
+        const cacheGB = Number(options?.[CACHE_SIZE]) || undefined;
+        const order = { kind: "restore", storage, volumeHost, point, seed, version, cacheGB } as const;
         const data = { persistentVolumeClaim: { claimName: claimName(name) } };
         const { metadata, spec } = restorePod(kit, model, order, data, { requests: REQUESTS, limits: model.limits });
         return { metadata, spec: { ...spec, nodeName: members.get(host)?.spec?.nodeName } };

@@ -3,6 +3,7 @@ import { type Kube, labelSelector, namespaced } from "../../clients/kubernetes/a
 import { VOLUMES } from "../../clients/kubernetes/paths";
 import { type StoredRuntime, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import type { Pod, Process, Workload } from "../../plan/observed";
+import { differingOptions, optionsIn } from "../../shared/liveOptions";
 import { isClaim, isSameLocation } from "../../shared/location";
 import { TEMPLATE_ANNOTATION, memberHost, runtimeSecretName, selectorLabels, shortName } from "../../shared/names";
 import { parseQuantity } from "../../shared/quantity";
@@ -12,10 +13,10 @@ import { type Reading, isCertificateRejected } from "../member";
 import { certificateState, isCaKeyLost, securityOf, servedFingerprint } from "../security/state";
 import { eventsOf, timeOf } from "./events";
 import { type MemberPods, named, readMemberPods } from "./memberPods";
-import { isReady, isRunning } from "./podState";
+import { isReady, isRunning, memoryLimitOf } from "./podState";
 import { type RetainedVolumes, isProvisionedFor, mayPatchVolumes, readRetainedVolumes } from "./retainedVolumes";
 import { unsteadySidecarsOf } from "./sidecars";
-import { type StatefulSets, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
+import { type StatefulSets, hasTemplateOf, missingFrom, readStatefulSets, stageOf } from "./statefulSets";
 
 interface Objects {
   readonly statefulSets: StatefulSets;
@@ -224,12 +225,18 @@ export class ClusterView {
     const reservedFor = volume && named(this.objects.volumes, volume)?.spec?.claimRef?.uid;
     const isLive = pod !== undefined && pod.metadata?.deletionTimestamp === undefined;
     const isClaimDeleted = claim?.metadata?.deletionTimestamp !== undefined;
+    const staleOptions = isLive && place ? differingOptions(optionsIn(pod.metadata), workload.options) : [];
+    // Only a restart gives options to a mongod that does not run, or to an arbiter, which takes no commands.
+    const takesOptions = isRunning(pod) && !hello?.arbiterOnly;
     const isStale =
-      pod?.metadata?.labels?.["controller-revision-hash"] !== statefulSet?.status?.updateRevision ||
+      !hasTemplateOf(statefulSet, pod) ||
+      (staleOptions.length > 0 && !takesOptions) ||
       (place !== undefined && pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== templateOf(workload, place)) ||
       (isClaimDeleted && volume !== undefined);
     return {
       outdated: isLive && (isStale || missedRenewal),
+      staleOptions,
+      memoryLimit: memoryLimitOf(pod),
       waitsEmpty: this.waitsEmpty(host),
       isInInitialSync: status?.initialSyncStatus !== undefined && !hello?.secondary,
       broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || failsTls),

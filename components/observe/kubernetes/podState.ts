@@ -2,6 +2,7 @@
 import type { Kube } from "../../clients/kubernetes/api";
 import type { Process } from "../../plan/observed";
 import { CONTAINER } from "../../shared/names";
+import { parseQuantity } from "../../shared/quantity";
 import { isNodeComing, lastProgressIn, lastingFailureIn, timeOf } from "./events";
 
 /** Reasons for which a container waits on its way to running. */
@@ -22,6 +23,12 @@ export function containerOf(pod: Kube.V1Pod | undefined, name = CONTAINER): Kube
 
 export function isRunning(pod: Kube.V1Pod | undefined): boolean {
   return containerOf(pod)?.state?.running !== undefined;
+}
+
+/** In bytes. It may not be the declared limit: a LimitRange, a webhook or an autoscaler may have set it. */
+export function memoryLimitOf(pod: Kube.V1Pod | undefined): number | undefined {
+  const limit = pod?.spec?.containers?.find(({ name }) => name === CONTAINER)?.resources?.limits?.memory;
+  return limit === undefined ? undefined : parseQuantity(limit);
 }
 
 /** Present while the scheduler finds no node for the pod. */

@@ -4,6 +4,8 @@ import { statefulSetPath } from "../../clients/kubernetes/paths";
 import type { RuntimeState, StoredRuntime } from "../../clients/kubernetes/runtimeSecret";
 import {
   MEMBER_LABEL,
+  OPTIONS_ANNOTATION,
+  REVISION_LABEL,
   STAGE_ANNOTATION,
   type SetName,
   ordinalOfPod,
@@ -49,6 +51,15 @@ export class StatefulSets {
 
 export function stageOf(metadata: Kube.V1ObjectMeta | undefined): number {
   return Number(metadata?.annotations?.[STAGE_ANNOTATION] ?? 0);
+}
+
+/** The pod is from the StatefulSet's latest template, or from one that differed only in its live options. */
+export function hasTemplateOf(statefulSet: Kube.V1StatefulSet | undefined, pod: Kube.V1Pod | undefined): boolean {
+  if (pod?.metadata?.labels?.[REVISION_LABEL] === statefulSet?.status?.updateRevision) return true;
+  // The other annotations hold the digest of the rest, the stage, and the mark of a `kubectl rollout restart`.
+  const { [OPTIONS_ANNOTATION]: options, ...others } = statefulSet?.spec?.template.metadata?.annotations ?? {};
+  const own = pod?.metadata?.annotations ?? {};
+  return options !== own[OPTIONS_ANNOTATION] && Object.entries(others).every(([key, value]) => own[key] === value);
 }
 
 /** Each is read by name, because the operate Role may not list them. Pods and the set's identity name those that are leaving. */

@@ -1,10 +1,10 @@
 // Steps that change a setting of the running members.
-import { shortNames } from "../../shared/names";
+import { shortName, shortNames } from "../../shared/names";
 import type { OplogSettings } from "../../shared/oplog";
 import { canonicalJson } from "../../shared/values";
-import { withProcesses, withWorkload } from "../model";
+import { withPods, withProcesses, withWorkload } from "../model";
 import { raisesFeatureCompatibility } from "../observed";
-import type { OnHosts, StepKind } from "./kind";
+import type { OnHost, OnHosts, StepKind } from "./kind";
 
 export const resizeOplog: StepKind<OnHosts & { readonly oplog: OplogSettings }> = {
   describe: ({ hosts, oplog }) =>
@@ -13,6 +13,15 @@ export const resizeOplog: StepKind<OnHosts & { readonly oplog: OplogSettings }> 
     const resized = withProcesses(before, hosts, (process) => ({ ...process, oplog: undefined }));
     return withWorkload(resized, { oplog });
   },
+};
+
+/** Gives these live options their declared values, or else their defaults. */
+export const setOptions: StepKind<OnHost & { readonly names: readonly string[] }> = {
+  describe({ host, names }, _, { workload }) {
+    const changes = names.map((name) => `${name} to ${workload?.options?.[name] ?? "its default"}`);
+    return `set ${changes.join(", ")} on ${shortName(host)}`;
+  },
+  apply: ({ host }, before) => withPods(before, [host], { staleOptions: [] }),
 };
 
 export const setFeatureCompatibility: StepKind<{ readonly version: string }> = {

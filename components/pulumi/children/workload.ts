@@ -5,12 +5,15 @@ import type { KubernetesConnection } from "../../clients/connection";
 import { isProvisioned } from "../../schema/deployment";
 import { type Group, groupsOf } from "../../schema/groups";
 import type { CoreSpec } from "../../schema/keys/core";
+import { splitOptions } from "../../schema/mongod/liveOptions";
 import { mongodConfig } from "../../schema/mongod/options";
 import { digest } from "../../shared/digest";
+import { annotationOf } from "../../shared/liveOptions";
 import {
   BACKUP_MEMBER_LABEL,
   DATA_VOLUME,
   MEMBER_LABEL,
+  OPTIONS_ANNOTATION,
   TEMPLATE_ANNOTATION,
   selectorLabels,
   storageClassName,
@@ -56,9 +59,11 @@ export function declareWorkloads(scope: Scope, spec: CoreSpec, options: Workload
   });
 
   const configMaps = new Map<string, pulumi.Resource>();
+  const { live, atStart } = splitOptions(spec);
   const templates = groups.map((group) => {
+    const config = mongodConfig({ ...group.spec, mongod: atStart });
     const data = {
-      "mongod.conf": stringify(mongodConfig(group.spec), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
+      "mongod.conf": stringify(config, { version: "1.1", lineWidth: 0, sortMapEntries: true }),
       ...MEMBER_SCRIPTS,
     };
     // Named by content, in Pulumi too: pods that have not restarted keep theirs, and a reverted edit finds it again.
@@ -76,7 +81,18 @@ export function declareWorkloads(scope: Scope, spec: CoreSpec, options: Workload
       spec: memberPod(group.spec, configMap, group.isForBackups),
     };
     const template = hasUnknown([pod, data]) ? UNKNOWN : digest(pod);
-    return { group, configMap, pod, template, needs: options.needsOf(group) };
+    // The digest leaves the live options out, so that their change restarts no member.
+    const annotations = {
+      ...pod.metadata.annotations,
+      ...(live && { [OPTIONS_ANNOTATION]: annotationOf(live) ?? "" }),
+    };
+    return {
+      group,
+      configMap,
+      pod: { ...pod, metadata: { ...pod.metadata, annotations } },
+      template,
+      needs: options.needsOf(group),
+    };
   });
   const shared = scope.following(serviceAccount, ...configMaps.values());
   const trial = declareScratchPod(shared, spec, templates, options);

@@ -33,7 +33,17 @@ source ./awaitSafeStart.sh
 # mongod refuses a keyfile that its group can read, as a mounted Secret is.
 rm -f "$scratch/keyfile"
 install -m 400 "$runtime/keyfile" "$scratch/keyfile"
-flags=(--config "$config/mongod.conf" --dbpath "$data" --keyFile "$scratch/keyfile")
+flags=(--config "$scratch/mongod.conf" --dbpath "$data" --keyFile "$scratch/keyfile")
+
+# See shared/liveOptions.ts. A flag overrides a default of ours in the file, where mongod would refuse a second key.
+cat "$config/mongod.conf" >"$scratch/mongod.conf"
+while IFS= read -r option; do
+  case $option in
+    setParameter.*) flags+=(--setParameter "${option#*.}") ;;
+    *.cacheSizeGB=*) flags+=(--wiredTigerCacheSizeGB "${option#*=}") ;;
+    ?*) echo "${option/=/: }" >>"$scratch/mongod.conf" ;;
+  esac
+done <<<"${LIVE_OPTIONS:-}"
 
 mode=$(cat "$runtime/tls-mode")
 echo "$mode" >"$scratch/tls-mode"

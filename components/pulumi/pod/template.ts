@@ -2,7 +2,7 @@ import type * as k8s from "@pulumi/kubernetes";
 import { readScript } from "../../clients/kubernetes/script";
 import { imageOf, tlsOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
-import { CONTAINER, DATA_VOLUME, RUNTIME_MOUNT } from "../../shared/names";
+import { CONTAINER, DATA_VOLUME, OPTIONS_ANNOTATION, RUNTIME_MOUNT } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
 import { envOf, kernelCheckEnv, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
 import { placement } from "./placement";
@@ -48,6 +48,7 @@ export function memberPod(spec: CoreSpec, configMapName: string, isForBackups = 
           { name: "SET_NAME", value: spec.name },
           fromField("POD_NAME", "metadata.name"),
           fromField("POD_IPS", "status.podIPs"),
+          fromField("LIVE_OPTIONS", `metadata.annotations['${OPTIONS_ANNOTATION}']`),
           ...(tlsOf(spec) && spec.externalMembers?.length ? [{ name: "HAS_EXTERNAL_MEMBERS", value: "true" }] : []),
           ...kernelCheckEnv(spec),
           ...envOf(spec),

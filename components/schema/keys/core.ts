@@ -94,7 +94,9 @@ export const coreFields = {
     ),
   ),
   mongod: Optional(
-    record(Type.Unknown(), { description: "mongod.conf, as an object. A change restarts the members." }),
+    record(Type.Unknown(), {
+      description: "mongod.conf, as an object. A change restarts the members, unless they can take it live.",
+    }),
   ),
   uncheckedMongodOptions: Optional(
     Type.Array(Type.String({ minLength: 1 }), {

@@ -1,4 +1,5 @@
 // The user's part of mongod.conf: what it may hold, and how ours is laid over it.
+import { CACHE_SIZE } from "../../shared/liveOptions";
 import { type Problem, describeProblem, keyPath } from "../../shared/problem";
 import { GIBIBYTE, parseQuantity } from "../../shared/quantity";
 import { hasUnknown, isRecord } from "../../shared/values";
@@ -45,8 +46,9 @@ export const OWNED_OPTIONS: Readonly<Record<string, string>> = {
   "systemLog.path": "take it out: the log goes to the pod's output",
 };
 
-const QUIESCE = "setParameter.shutdownTimeoutMillisForSignaledShutdown";
-const CACHE_SIZE = "storage.wiredTiger.engineConfig.cacheSizeGB";
+export const QUIESCE = "setParameter.shutdownTimeoutMillisForSignaledShutdown";
+/** A secondary spends all of this time, 15 s by default, before it stops. */
+export const QUIESCE_MS = 1000;
 const CACHE_SHARE = "storage.wiredTiger.engineConfig.cacheSizePct";
 const SMALLEST_CACHE_GB = 0.25;
 
@@ -85,7 +87,7 @@ export function optionsByName(mongod: Readonly<Record<string, unknown>> = {}): M
   return new Map(flatten(mongod).map(([keys, value]) => [keys.join("."), value]));
 }
 
-type MongodSpec = Pick<CoreSpec, "mongod" | "version" | "image" | "resources" | "uncheckedMongodOptions">;
+export type MongodSpec = Pick<CoreSpec, "mongod" | "version" | "image" | "resources" | "uncheckedMongodOptions">;
 
 /** Whether the user has vouched for this option, or for a section that holds it. */
 export function isUnchecked(name: string, spec: Pick<MongodSpec, "uncheckedMongodOptions">): boolean {
@@ -162,17 +164,18 @@ export function leavesZlibOut({ version, mongod }: MongodSpec): boolean {
   return zlibFixFor(version) !== undefined && !optionsByName(mongod).has(COMPRESSORS);
 }
 
+/** mongod's own formula; older builds do not see a cgroup v2 limit. */
+export function defaultCacheGB(memoryBytes: number): number {
+  return Math.max(SMALLEST_CACHE_GB, Math.floor(((memoryBytes / GIBIBYTE - 1) / 2) * 100) / 100);
+}
+
 /** mongod.conf as an object. What changes while the set runs (keys, TLS, oplog) comes as flags from the start script. */
 export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replicaSetName">): Record<string, unknown> {
   const limit = spec.resources?.limits?.memory;
-  // mongod's own formula; older builds do not see a cgroup v2 limit.
-  const cache = (bytes: number): number =>
-    Math.max(SMALLEST_CACHE_GB, Math.floor(((bytes / GIBIBYTE - 1) / 2) * 100) / 100);
   const defaults = {
     ...(limit !== undefined &&
-      !optionsByName(spec.mongod).has(CACHE_SHARE) && { [CACHE_SIZE]: cache(parseQuantity(limit)) }),
-    // A secondary spends all of this time, 15 s by default, before it stops.
-    ...(isAtLeast(spec.version, "5.0") && { [QUIESCE]: 1000 }),
+      !optionsByName(spec.mongod).has(CACHE_SHARE) && { [CACHE_SIZE]: defaultCacheGB(parseQuantity(limit)) }),
+    ...(isAtLeast(spec.version, "5.0") && { [QUIESCE]: QUIESCE_MS }),
     ...(leavesZlibOut(spec) && { [COMPRESSORS]: "snappy,zstd" }),
   };
   const ours = {

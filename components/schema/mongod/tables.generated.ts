@@ -624,3 +624,718 @@ openTelemetryPrometheusMetricsDirectory opentelemetryHttpEndpoint opentelemetryT
 opportunisticSecondaryTargeting samplingConfidenceInterval spillPath spillWiredTigerBlockCompressor
 spillWiredTigerEngineConfig validateCollectionName validateDbName storage.wiredTiger.engineConfig.liveRestoreSource`],
 ];
+
+// prettier-ignore
+export const LIVE_BY_SERIES: readonly (readonly [series: string, byDefault: string, names: string])[] = [
+["4.4 5.0 6.0 7.0 8.0 8.3", "-100", `
+wiredTigerCursorCacheSize`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "0", `
+internalQueryS2GeoCoarsestLevel logLevel maxValidateMBperSec migrateCloneInsertionBatchDelayMS
+migrateCloneInsertionBatchSize`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "0.3", `
+internalQueryPlanEvaluationCollFraction`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "0.5", `
+flowControlDecayConstant flowControlThresholdLagPercentage`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "0.95", `
+flowControlFudgeFactor`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "1", `
+ShardingTaskExecutorPoolMinSize oplogFetcherSteadyStateMaxFetcherRestarts`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "1.05", `
+flowControlTicketMultiplierConstant`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "10", `
+diagnosticDataCollectionFileSizeMB diagnosticDataCollectionSamplesPerInterimUpdate flowControlTargetLagSeconds
+flowControlWarnThresholdSeconds internalQueryCacheEvictionRatio internalQueryEnumerationMaxOrSolutions
+internalQueryExecYieldPeriodMS maxLogSizeKB numInitialSyncAttempts numInitialSyncConnectAttempts
+oplogFetcherInitialSyncMaxFetcherRestarts oplogSamplingLogIntervalSeconds waitForSecondaryBeforeNoopWriteMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "100", `
+flowControlMinTicketsPerSecond internalQueryJavaScriptHeapSizeLimitMB journalCommitInterval`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "1000", `
+diagnosticDataCollectionPeriodMillis flowControlSamplePeriod flowControlTicketAdderConstant
+maxIndexBuildDrainBatchSize scriptingEngineInterruptIntervalMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "10000", `
+internalQueryPlanEvaluationWorks scramIterationCount`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "101", `
+internalQueryPlanEvaluationMaxResults`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "1024", `
+minNumChunksForSessionsCollection`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "104857600", `
+internalDocumentSourceGroupMaxMemoryBytes internalDocumentSourceLookupCacheSizeBytes
+internalLookupStageIntermediateDocumentMaxSizeBytes internalQueryFacetBufferSizeBytes
+internalQueryFacetMaxOutputDocSizeBytes internalQueryMaxAddToSetBytes internalQueryMaxBlockingSortMemoryUsageBytes
+internalQueryMaxJsEmitBytes internalQueryMaxPushBytes replBatchLimitBytes`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "1100", `
+jsHeapLimitMB`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "15000", `
+scramSHA256IterationCount`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "16", `
+internalGeoNearQuery2DMaxCoveringCells internalGeoPredicateQuery2DMaxCoveringCells
+maxIndexBuildDrainMemoryUsageMegabytes`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "2", `
+ShardingTaskExecutorPoolMaxConnecting internalQueryCacheWorksGrowthCoefficient oplogRetriedFindMaxSeconds`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "20", `
+internalQueryS2GeoMaxCells rangeDeleterBatchDelayMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "200", `
+internalQueryMaxScansToExplode maxIndexBuildMemoryUsageMegabytes`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "2000", `
+rollbackRemoteOplogQueryBatchSize`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "20000", `
+ShardingTaskExecutorPoolRefreshTimeoutMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "23", `
+internalQueryS2GeoFinestLevel`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "3", `
+internalQueryEnumerationMaxIntersectPerAnd maxNumActiveUserIndexBuilds numInitialSyncOplogFindAttempts`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "300", `
+diagnosticDataCollectionSamplesPerChunk`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "300000", `
+ShardingTaskExecutorPoolHostTimeoutMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "32767", `
+ShardingTaskExecutorPoolMaxSize`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "4", `
+clientCursorMonitorFrequencySecs`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "4194304", `
+internalDocumentSourceCursorBatchSizeBytes`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "5", `
+maxTransactionLockRequestTimeoutMillis`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "500", `
+migrationLockAcquisitionMaxWaitMS`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "5000", `
+internalQueryCacheSize replBatchLimitOperations`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "60", `
+oplogInitialFindMaxSeconds syncdelay transactionLifetimeLimitSeconds ttlMonitorSleepSecs`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "60000", `
+ShardingTaskExecutorPoolRefreshRequirementMS internalQueryJavaScriptFnTimeoutMillis`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "600000", `
+cursorTimeoutMillis`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "64", `
+internalQueryPlannerMaxIndexedSolutions`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "86400", `
+initialSyncTransientErrorRetryPeriodSeconds rollbackTimeLimitSecs`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "9223372036854775807", `
+transactionSizeLimitBytes`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "false", `
+diagnosticDataCollectionVerboseTCMalloc internalProhibitShardOperationRetry internalQueryAlwaysMergeOnPrimaryShard
+internalQueryCacheDisableInactiveEntries internalQueryDesugarWhereToFunction internalQueryDisableExchange
+internalQueryForceIntersectionPlans internalQueryIgnoreUnknownJSONSchemaKeywords
+internalQueryPlannerEnableHashIntersection internalQueryPlannerGenerateCoveredWholeIndexScans
+internalQueryProhibitBlockingMergeOnMongoS internalQueryProhibitMergingOnMongoS javascriptProtection notablescan quiet
+skipCorruptDocumentsWhenCloning traceExceptions traceWriteConflictExceptions`],
+["4.4 5.0 6.0 7.0 8.0 8.3", "true", `
+createRollbackDataFiles diagnosticDataCollectionEnabled enableElectionHandoff enableFlowControl
+enableShardedIndexConsistencyCheck internalQueryPlanOrChildrenIndependently
+internalQueryPlannerEnableIndexIntersection ttlMonitorEnabled useReadOnceCursorsForIndexBuilds writePeriodicNoops`],
+["4.4 5.0 6.0 7.0 8.0", "0", `
+wiredTigerMaxCacheOverflowSizeGB`],
+["4.4 5.0 6.0 7.0 8.0", "150", `
+maxTimeMSForHedgedReads`],
+["4.4 5.0 6.0 7.0 8.0", "900", `
+orphanCleanupDelaySecs`],
+["4.4 5.0 6.0 7.0 8.0", "false", `
+diagnosticDataCollectionEnableLatencyHistograms forceRollbackViaRefetch`],
+["4.4 5.0 6.0 7.0 8.0", "on", `
+readHedgingMode`],
+["4.4 5.0 6.0 7.0 8.0", "true", `
+disableJavaScriptJIT`],
+["4.4 5.0 6.0 7.0", "0", `
+tcmallocAggressiveMemoryDecommit`],
+["4.4 5.0 6.0 7.0", "1", `
+tcmallocReleaseRate`],
+["4.4 5.0 6.0 7.0", "1000", `
+internalQueryExecYieldIterations`],
+["4.4 5.0 6.0 7.0", "200", `
+diagnosticDataCollectionDirectorySizeMB`],
+["4.4 5.0 6.0 7.0", "300", `
+wiredTigerSessionCloseIdleTimeSecs`],
+["4.4 5.0 6.0", "1", `
+taskExecutorPoolSize`],
+["4.4 5.0 6.0", "1000", `
+authorizationManagerPinnedUsersRefreshIntervalMillis`],
+["4.4 5.0 6.0", "8", `
+reservedServiceExecutorRecursionLimit synchronousServiceExecutorRecursionLimit`],
+["4.4 5.0 6.0", "false", `
+internalQueryEnumerationPreferLockstepOrEnumeration`],
+["4.4 5.0 8.0 8.3", "500", `
+internalInsertMaxBatchSize`],
+["4.4 5.0", "false", `
+internalQueryAllowShardedLookup`],
+["4.4", "-1", `
+adaptiveServiceExecutorReservedThreads`],
+["4.4", "0", `
+rangeDeleterBatchSize`],
+["4.4", "0.75", `
+snapshotWindowMultiplicativeDecrease`],
+["4.4", "2", `
+snapshotWindowAdditiveIncreaseSeconds`],
+["4.4", "20", `
+internalQueryCacheFeedbacksStored`],
+["4.4", "250", `
+adaptiveServiceExecutorStuckThreadTimeoutMillis`],
+["4.4", "5", `
+checkCachePressurePeriodSeconds maxTargetSnapshotHistoryWindowInSeconds`],
+["4.4", "500", `
+adaptiveServiceExecutorMaxQueueLatencyMicros adaptiveServiceExecutorRunTimeJitterMillis
+minMillisBetweenSnapshotWindowDec minMillisBetweenSnapshotWindowInc`],
+["4.4", "5000", `
+adaptiveServiceExecutorRunTimeMillis`],
+["4.4", "60", `
+adaptiveServiceExecutorIdlePctThreshold`],
+["4.4", "8", `
+adaptiveServiceExecutorRecursionLimit`],
+["4.4", "95", `
+cachePressureThreshold`],
+["4.4", "matchPrimaryNode", `
+ShardingTaskExecutorPoolReplicaSetMatching`],
+["4.4", "true", `
+allowSecondaryReadsDuringBatchApplication enableHybridIndexBuilds shouldMultiDocTxnCreateCollectionAndIndexes
+waitForStepDownOnNonCommandShutdown`],
+["5.0 6.0 7.0 8.0 8.3", "1", `
+operationMemoryPoolBlockInitialSizeKB`],
+["5.0 6.0 7.0 8.0 8.3", "10", `
+internalQueryMaxDocValidationErrorConsideredValues`],
+["5.0 6.0 7.0 8.0 8.3", "1000", `
+internalQuerySlotBasedExecutionMaxStaticIndexScanIntervals reshardingTxnClonerProgressBatchSize`],
+["5.0 6.0 7.0 8.0 8.3", "10485760", `
+internalQueryExplainSizeThresholdBytes`],
+["5.0 6.0 7.0 8.0 8.3", "104857600", `
+internalDocumentSourceSetWindowFieldsMaxMemoryBytes reshardingOplogBatchLimitBytes`],
+["5.0 6.0 7.0 8.0 8.3", "15000", `
+mongosShutdownTimeoutMillisForSignaledShutdown shutdownTimeoutMillisForSignaledShutdown`],
+["5.0 6.0 7.0 8.0 8.3", "200", `
+maxValidateMemoryUsageMB`],
+["5.0 6.0 7.0 8.0 8.3", "2048", `
+operationMemoryPoolBlockMaxSizeKB`],
+["5.0 6.0 7.0 8.0 8.3", "3", `
+maxNumSyncSourceChangesPerHour`],
+["5.0 6.0 7.0 8.0 8.3", "300", `
+minSnapshotHistoryWindowInSeconds`],
+["5.0 6.0 7.0 8.0 8.3", "300000", `
+reshardingMinimumOperationDurationMillis`],
+["5.0 6.0 7.0 8.0 8.3", "4", `
+reshardingOplogBatchTaskCount`],
+["5.0 6.0 7.0 8.0 8.3", "5", `
+changeSyncSourceThresholdMillis reshardingOplogApplierMaxLockRequestTimeoutMillis`],
+["5.0 6.0 7.0 8.0 8.3", "5000", `
+internalQueryCacheMaxEntriesPerCollection reshardingCriticalSectionTimeoutMillis reshardingOplogBatchLimitOperations`],
+["5.0 6.0 7.0 8.0 8.3", "536870912", `
+internalQueryCacheMaxSizeBytesBeforeStripDebugInfo`],
+["5.0 6.0 7.0 8.0 8.3", "900000", `
+findChunksOnConfigTimeoutMS`],
+["5.0 6.0 7.0 8.0 8.3", "automatic", `
+ShardingTaskExecutorPoolReplicaSetMatching`],
+["5.0 6.0 7.0 8.0 8.3", "false", `
+enableTimeoutOfInactiveSessionCursors internalQueryAppendIdToSetWindowFieldsSort internalQueryEnableCSTParser`],
+["5.0 6.0 7.0 8.0 8.3", "true", `
+enableSearchMeta`],
+["5.0 6.0 7.0 8.0", "102400", `
+reshardingCollectionClonerBatchSizeInBytes`],
+["5.0 6.0 7.0 8.0", "16", `
+minOplogEntriesPerThread`],
+["5.0 6.0 7.0 8.0", "16777216", `
+tenantApplierBatchSizeBytes`],
+["5.0 6.0 7.0 8.0", "3600000", `
+tenantMigrationBlockingStateTimeoutMS`],
+["5.0 6.0 7.0 8.0", "500", `
+tenantApplierBatchSizeOps`],
+["5.0 6.0 7.0 8.0", "86400", `
+tenantMigrationExternalKeysRemovalBufferSecs`],
+["5.0 6.0 7.0 8.0", "900000", `
+tenantMigrationGarbageCollectionDelayMS`],
+["5.0 6.0 7.0 8.0", "false", `
+enableDefaultWriteConcernUpdatesForInitiate`],
+["5.0 6.0 7.0", "2000", `
+remainingReshardingOperationTimeThresholdMillis`],
+["5.0 6.0", "8", `
+fixedServiceExecutorRecursionLimit`],
+["5.0 6.0", "true", `
+internalQueryEnableLoggingV2OplogEntries`],
+["5.0", "128", `
+rangeDeleterBatchSize`],
+["5.0", "false", `
+internalQueryEnableSlotBasedExecutionEngine storeFindAndModifyImagesInSideCollection`],
+["5.0", "true", `
+coordinateCommitReturnImmediatelyAfterPersistingDecision`],
+["6.0 7.0 8.0 8.3", "-1", `
+ShardingTaskExecutorPoolMaxSizeForConfigServers ShardingTaskExecutorPoolMinSizeForConfigServers`],
+["6.0 7.0 8.0 8.3", "0", `
+internalQueryDocumentSourceWriterBatchExtraReservedBytes`],
+["6.0 7.0 8.0 8.3", "0.7", `
+internalQuerySlotBasedExecutionHashAggMemoryUseCheckMargin`],
+["6.0 7.0 8.0 8.3", "0.75", `
+transactionTooLargeForCacheThreshold`],
+["6.0 7.0 8.0 8.3", "1", `
+chunkMigrationConcurrency`],
+["6.0 7.0 8.0 8.3", "10", `
+batchedDeletesTargetBatchDocs temporarilyUnavailableMaxRetries`],
+["6.0 7.0 8.0 8.3", "1000", `
+balancerMigrationsThrottlingMs chunkDefragmentationThrottlingMS internalIndexBuildBulkLoadYieldIterations
+internalSessionsReapThreshold persistedChunkCacheUpdateMaxBatchSize temporarilyUnavailableBackoffBaseMs`],
+["6.0 7.0 8.0 8.3", "10000", `
+internalQueryCollectionMaxNoOfDocumentsToChooseHashJoin receiveChunkWaitForRangeDeleterTimeoutMS`],
+["6.0 7.0 8.0 8.3", "1024", `
+internalQuerySlotBasedExecutionHashAggMemoryCheckPerAdvanceAtLeast`],
+["6.0 7.0 8.0 8.3", "104857600", `
+internalDocumentSourceDensifyMaxMemoryBytes internalQueryCollectionMaxDataSizeBytesToChooseHashJoin
+internalQueryCollectionMaxStorageSizeBytesToChooseHashJoin internalQueryMaxRangeBytes
+internalQuerySlotBasedExecutionHashAggApproxMemoryUseInBytesBeforeSpill
+internalQuerySlotBasedExecutionHashLookupApproxMemoryUseInBytesBeforeSpill internalQueryTopNAccumulatorBytes`],
+["6.0 7.0 8.0 8.3", "14680064", `
+internalQueryFLERewriteMemoryLimit`],
+["6.0 7.0 8.0 8.3", "2", `
+internalQuerySlotBasedExecutionHashAggMemoryCheckPerAdvanceAtMost`],
+["6.0 7.0 8.0 8.3", "2147483647", `
+rangeDeleterBatchSize`],
+["6.0 7.0 8.0 8.3", "25", `
+dbCheckHealthLogEveryNBatches`],
+["6.0 7.0 8.0 8.3", "32", `
+timeseriesInsertMaxRetriesOnDuplicates`],
+["6.0 7.0 8.0 8.3", "4", `
+internalPartialFilterExpressionMaxDepth`],
+["6.0 7.0 8.0 8.3", "5", `
+batchedDeletesTargetBatchTimeMS`],
+["6.0 7.0 8.0 8.3", "500", `
+metadataRefreshInTransactionMaxWaitBehindCritSecMS`],
+["6.0 7.0 8.0 8.3", "5000", `
+balancerChunksSelectionTimeoutMs`],
+["6.0 7.0 8.0 8.3", "500000", `
+internalQueryMaxAllowedDensifyDocs`],
+["6.0 7.0 8.0 8.3", "604800", `
+newShardExistingClusterTimeKeysExpirationSecs`],
+["6.0 7.0 8.0 8.3", "67174400", `
+chunkMigrationFetcherMaxBufferedSizeBytesPerThread`],
+["6.0 7.0 8.0 8.3", "false", `
+coordinateCommitReturnImmediatelyAfterPersistingDecision httpVerboseLogging
+internalQueryDisableLookupExecutionUsingHashJoin internalQuerySlotBasedExecutionDisableGroupPushdown
+internalQuerySlotBasedExecutionDisableLookupPushdown internalQueryStatsErrorsAreCommandFatal
+skipApplyingDbCheckBatchOnSecondary`],
+["6.0 7.0 8.0 8.3", "true", `
+allowDiskUseByDefault internalQueryPlanTieBreakingWithIndexHeuristics timeseriesValidateCompressedBuckets`],
+["6.0 7.0 8.0", "0", `
+internalQueryPlanEvaluationCollFractionSbe`],
+["6.0 7.0 8.0", "10000", `
+internalQueryPlanEvaluationWorksSbe`],
+["6.0 7.0 8.0", "12", `
+internalQueryMaxNumberOfFieldsToChooseFilteredColumnScan`],
+["6.0 7.0 8.0", "30", `
+fassertOnLockTimeoutForStepUpDown`],
+["6.0 7.0 8.0", "5", `
+internalQueryMaxNumberOfFieldsToChooseUnfilteredColumnScan`],
+["6.0 7.0 8.0", "900000", `
+shardSplitGarbageCollectionDelayMS`],
+["6.0 7.0 8.0", "false", `
+internalCascadesOptimizerDisableGroupByAndUnionRIDIntersect internalCascadesOptimizerDisableHashJoinRIDIntersect
+internalCascadesOptimizerDisableIndexes internalCascadesOptimizerDisableMergeJoinRIDIntersect
+internalCascadesOptimizerDisableScan internalQuerySlotBasedExecutionHashAggForceIncreasedSpilling
+opportunisticSecondaryTargeting skipDroppingHashedShardKeyIndex`],
+["6.0 7.0", "64", `
+internalInsertMaxBatchSize`],
+["6.0 7.0", "false", `
+internalCascadesOptimizerDisableBranchAndBound internalCascadesOptimizerKeepRejectedPlans`],
+["6.0 7.0", "true", `
+storeFindAndModifyImagesInSideCollection`],
+["6.0", "10", `
+dbCheckCollectionTryLockMinBackoffMillis dbCheckCollectionTryLockTimeoutMillis`],
+["6.0", "31457280", `
+batchedDeletesTargetStagedDocBytes`],
+["6.0", "3600", `
+deprecatedWireOpsWarningPeriodInSeconds`],
+["6.0", "3600000", `
+shardSplitTimeoutMS`],
+["6.0", "5", `
+dbCheckCollectionTryLockMaxAttempts`],
+["6.0", "60000", `
+dbCheckCollectionTryLockMaxBackoffMillis`],
+["6.0", "false", `
+enableTemporarilyUnavailableExceptions internalBatchUserMultiDeletesForTest internalQueryEnableCascadesOptimizer
+internalQueryFLEAlwaysUseHighCardinalityMode internalQueryForceClassicEngine`],
+["6.0", "true", `
+batchedExpiredChangeStreamPreImageRemoval internalQueryEnableSamplingCardinalityEstimator`],
+["7.0 8.0 8.3", "0", `
+ingressConnectionEstablishmentMaxQueueDepth internalQueryStatsRateLimit`],
+["7.0 8.0 8.3", "0.1", `
+maxIteratorsMemoryUsagePercentage throughputProbingStepMultiple`],
+["7.0 8.0 8.3", "0.125", `
+queryAnalysisQueryStatsSmoothingFactor`],
+["7.0 8.0 8.3", "0.2", `
+throughputProbingConcurrencyMovingAverageWeight`],
+["7.0 8.0 8.3", "0.5", `
+throughputProbingReadWriteRatio`],
+["7.0 8.0 8.3", "0.7", `
+analyzeShardKeyMonotonicityCorrelationCoefficientThreshold`],
+["7.0 8.0 8.3", "1%", `
+internalQueryStatsCacheSize`],
+["7.0 8.0 8.3", "1.7976931348623157e+308", `
+ingressConnectionEstablishmentBurstCapacitySecs`],
+["7.0 8.0 8.3", "10", `
+analyzeShardKeyNumSamplesPerRange collectionSamplingLogIntervalSeconds initialSyncIndexBuildMemoryPercentage
+maxCatchUpPercentageBeforeBlockingWrites queryAnalysisSamplerConfigurationRefreshSecs`],
+["7.0 8.0 8.3", "100", `
+AbortExpiredTransactionsSessionCheckoutTimeout analyzeShardKeyNumRanges slowConnectionThresholdMillis`],
+["7.0 8.0 8.3", "1000", `
+internalQuerySpillingMaxWaitTimeout sessionMaxBatchSize ttlIndexDeleteTargetTimeMS`],
+["7.0 8.0 8.3", "100000", `
+internalQueryBitTestPositionsLogThreshold queryAnalysisWriterMaxBatchSize`],
+["7.0 8.0 8.3", "10000000", `
+analyzeShardKeyCharacteristicsDefaultSampleSize`],
+["7.0 8.0 8.3", "104857600", `
+queryAnalysisWriterMaxMemoryUsageBytes`],
+["7.0 8.0 8.3", "120", `
+proxyProtocolTimeoutSecs`],
+["7.0 8.0 8.3", "128", `
+throughputProbingMaxConcurrency`],
+["7.0 8.0 8.3", "15000", `
+autoMergerThrottlingMS`],
+["7.0 8.0 8.3", "16", `
+internalReduceAccumulatedValueDepthCheckInterval`],
+["7.0 8.0 8.3", "16000", `
+proxyProtocolMaximumPendingConnections`],
+["7.0 8.0 8.3", "16384", `
+initialSyncIndexBuildMemoryMaxMB preAuthMaximumMessageSizeBytes`],
+["7.0 8.0 8.3", "2", `
+queryAnalysisSamplerBurstMultiplier`],
+["7.0 8.0 8.3", "20", `
+internalQueryPercentileExprSelectToSortThreshold`],
+["7.0 8.0 8.3", "200", `
+initialSyncIndexBuildMemoryMinMB proxyProtocolMaximumWaitBackoffMillis slowServiceOnStepDownThresholdMS
+slowServiceOnStepUpBeginThresholdMS slowServiceOnStepUpCompleteThresholdMS`],
+["7.0 8.0 8.3", "2000", `
+internalQueryTdigestDelta`],
+["7.0 8.0 8.3", "2097152", `
+batchedDeletesTargetStagedDocBytes`],
+["7.0 8.0 8.3", "2147483647", `
+ingressConnectionEstablishmentRatePerSec internalQueryMaxBitTestIntermediatePositions`],
+["7.0 8.0 8.3", "300", `
+analyzeShardKeySplitPointExpirationSecs queryAnalysisSamplerInActiveThresholdSecs`],
+["7.0 8.0 8.3", "30000", `
+reshardingDelayBeforeRemainingOperationTimeQueryMillis`],
+["7.0 8.0 8.3", "3600", `
+autoMergerIntervalSecs`],
+["7.0 8.0 8.3", "4194304", `
+maxSizeOfBatchedInsertsForRenameAcrossDatabasesBytes`],
+["7.0 8.0 8.3", "5", `
+analyzeShardKeyNumMostCommonValues`],
+["7.0 8.0 8.3", "5%", `
+planCacheSize`],
+["7.0 8.0 8.3", "500", `
+indexBuildMinAvailableDiskSpaceMB maxNumberOfInsertsBatchInsertsForRenameAcrossDatabases
+slowTotalOnStepUpBeginThresholdMS slowTotalOnStepUpCompleteThresholdMS`],
+["7.0 8.0 8.3", "50000", `
+ttlIndexDeleteTargetDocs`],
+["7.0 8.0 8.3", "512", `
+internalQueryAutoParameterizationMaxParameterCount`],
+["7.0 8.0 8.3", "5120", `
+timeseriesBucketMinSize`],
+["7.0 8.0 8.3", "524288000", `
+internalQuerySpillingMinAvailableDiskSpaceBytes`],
+["7.0 8.0 8.3", "60", `
+ttlMonitorSubPassTargetSecs`],
+["7.0 8.0 8.3", "60000", `
+sessionWriteConcernTimeoutSystemMillis`],
+["7.0 8.0 8.3", "604800", `
+queryAnalysisSampleExpirationSecs`],
+["7.0 8.0 8.3", "90", `
+queryAnalysisWriterIntervalSecs`],
+["7.0 8.0 8.3", "false", `
+ingressConnectionEstablishmentRateLimiterEnabled internalQueryFLEAlwaysUseEncryptedCollScanMode
+jsUseLegacyMemoryTracking pessimisticConnectivityCheckForAcceptedConnections`],
+["7.0 8.0 8.3", "true", `
+batchUserMultiDeletes enableAccessToUserRoles enableDetailedConnectionHealthMetricLogLines
+internalQueryEnumerationPreferLockstepOrEnumeration redactEncryptedFields ttlMonitorBatchDeletes`],
+["7.0 8.0", "", `
+internalCostModelCoefficients`],
+["7.0 8.0", "-1", `
+internalQueryColumnScanMinCollectionSizeBytes`],
+["7.0 8.0", "1", `
+internalCascadesOptimizerMaxIndexEqPrefixes internalCascadesOptimizerMinIndexEqPrefixes
+internalQueryColumnRowstoreScanMinBatchSize`],
+["7.0 8.0", "10", `
+ttlCollLowPrioritySubpassLimit`],
+["7.0 8.0", "10000", `
+internalQueryColumnRowstoreScanMaxBatchSize shardSplitTimeoutMS`],
+["7.0 8.0", "1024", `
+internalQueryColumnScanMinAvgDocSizeBytes`],
+["7.0 8.0", "250", `
+upsertMaxRetryAttemptsOnDuplicateKeyError`],
+["7.0 8.0", "3", `
+internalQueryColumnScanMinNumColumnFilters`],
+["7.0 8.0", "false", `
+internalCascadesOptimizerFastIndexNullHandling rangeDeleterHighPriority`],
+["7.0 8.0", "true", `
+deprioritizeUnboundedUserCollectionScans deprioritizeUnboundedUserIndexScans enableTemporarilyUnavailableExceptions
+internalCascadesOptimizerDisableYieldingTolerantPlans`],
+["7.0 8.3", "500", `
+autoMergerMaxTimeProcessingChunksMS`],
+["7.0", "false", `
+directConnectionChecksWithSingleShard`],
+["7.0", "forceClassicEngine", `
+internalQueryFrameworkControl`],
+["7.0", "sampling", `
+internalQueryCardinalityEstimatorMode`],
+["8.0 8.3", "", `
+throwLoggingExceptionName`],
+["8.0 8.3", "-1", `
+internalQueryExecYieldIterations`],
+["8.0 8.3", "0", `
+heapProfilingSampleIntervalBytes internalQueryStatsSampleRate tcmallocReleaseRate`],
+["8.0 8.3", "0.00001", `
+internalRoaringBitmapsMinimalDensity`],
+["8.0 8.3", "1", `
+internalQueryMaxSizeFactorToSimplify maxDbCheckMBperSec mongotConnectionPoolMinSize`],
+["8.0 8.3", "1.7976931348623157e+308", `
+ingressRequestAdmissionBurstCapacitySecs`],
+["8.0 8.3", "10", `
+internalQueryExpressionInterruptIterations`],
+["8.0 8.3", "100", `
+internalRoaringBitmapsBatchSize reshardingCollectionClonerBatchSizeCount`],
+["8.0 8.3", "1000", `
+dbCheckMaxConsecutiveIdenticalIndexKeysPerSnapshot dbCheckMaxTotalIndexKeysPerSnapshot
+internalQueryExpressionInterruptPeriodMS internalQueryMaximumNumberOfMintermsInSimplifier
+writeConflictRetryCountForDumpState`],
+["8.0 8.3", "10000", `
+internalQueryMaxNumPrimeImplicants minimalWriteConflictRetryCountForStateDump writeConflictRetryLimit`],
+["8.0 8.3", "1000000", `
+ingressAdmissionControllerTicketPoolSize internalRoaringBitmapsThreshold`],
+["8.0 8.3", "101", `
+internalQueryFindCommandBatchSize`],
+["8.0 8.3", "1024", `
+internalQuerySlotBasedExecutionWindowBufferMemorySamplingAtLeast
+internalQuerySlotBasedExecutionWindowStateMemorySamplingAtLeast`],
+["8.0 8.3", "104857600", `
+internalQueryMaxMapReduceExpressionBytes internalQueryMaxSpoolMemoryUsageBytes
+internalQuerySBEPlanEvaluationMaxMemoryBytes`],
+["8.0 8.3", "1048576000", `
+internalQueryMaxSpoolDiskUsageBytes`],
+["8.0 8.3", "2", `
+reshardingCollectionClonerWriteThreadCount`],
+["8.0 8.3", "2147483647", `
+ingressRequestAdmissionRatePerSec`],
+["8.0 8.3", "30", `
+clusterServerParameterRefreshIntervalSecs userCacheInvalidationIntervalSecs`],
+["8.0 8.3", "300", `
+diagnosticDataCollectionMetadataCaptureFrequency`],
+["8.0 8.3", "30000", `
+defaultConfigCommandTimeoutMS`],
+["8.0 8.3", "31457280", `
+bulkWriteMaxRepliesSize`],
+["8.0 8.3", "32", `
+internalDocumentSourceCursorInitialBatchSize timeseriesLargeMeasurementThreshold`],
+["8.0 8.3", "32767", `
+mongotConnectionPoolMaxSize`],
+["8.0 8.3", "5", `
+dbCheckMaxInternalRetries dbCheckMaxRunsOnQueue wiredTigerSessionCloseIdleTimeSecs`],
+["8.0 8.3", "500", `
+remainingReshardingOperationTimeThresholdMillis`],
+["8.0 8.3", "5000", `
+dbCheckSecondaryBatchMaxTimeMs`],
+["8.0 8.3", "60000", `
+throughputProbingStallDetectionTimeoutMs`],
+["8.0 8.3", "64", `
+internalQueryMaximumNumberOfUniquePredicatesToSimplify`],
+["8.0 8.3", "false", `
+disableResumableRangeDeleter internalQueryCollectOptimizerMetrics internalQueryDisablePlanCache
+internalQueryDisableSingleFieldExpressExecutor internalQueryPermitMatchSwappingForComplexRenames
+internalQueryPlannerEnableIndexPruning internalQuerySlotBasedExecutionDisableTimeSeriesPushdown throwLoggingEnabled`],
+["8.0 8.3", "true", `
+directConnectionChecksWithSingleShard enableCompoundWildcardIndexLog enableDiagnosticLogging
+ingressAdmissionControlEnabled ingressRequestRateLimiterEnabled internalQueryDoNotOpenContainedOrsInSimplifier
+internalQueryEnableBooleanExpressionsSimplifier internalQueryPlannerIgnoreIndexWithCollationForRegex
+performTimeseriesCompressionIntermediateDataIntegrityCheckOnReopening pinTaskExecCursorConns
+reshardingRemainingTimeEstimateAccountsForRecipientReplicationLag signalHandlerUsesDiagnosticLogging`],
+["8.0 8.3", "trySbeRestricted", `
+internalQueryFrameworkControl`],
+["8.0", "10", `
+internalCascadesOptimizerSampleChunks`],
+["8.0", "100", `
+internalCascadesOptimizerSampleSizeMin`],
+["8.0", "1000", `
+reshardingOplogFetcherSleepMillis`],
+["8.0", "10000", `
+internalCascadesOptimizerSampleSizeMax`],
+["8.0", "250", `
+diagnosticDataCollectionDirectorySizeMB`],
+["8.0", "500", `
+autoMergerMaxTimeProcessingChunksMS:`],
+["8.0", "86400", `
+importQuorumTimeoutSeconds`],
+["8.0", "false", `
+internalCascadesOptimizerDisableFastPath internalCascadesOptimizerEnableNotPushdown
+internalQueryEnableSbeForNaryExpression performTimeseriesCompressionIntermediateDataIntegrityCheckOnInsert`],
+["8.0", "heuristic", `
+internalQueryCardinalityEstimatorMode`],
+["8.0", "true", `
+enableUnionWithVectorSearch internalCascadesOptimizerDisableSargableWhenNoIndexes
+internalCascadesOptimizerEnableParameterization internalCascadesOptimizerEnableSqrtSampleSize
+internalCascadesOptimizerRepeatableSample internalCascadesOptimizerSampleIndexedFields
+internalCascadesOptimizerSampleTwoFields internalCascadesOptimizerSamplingCEFallBackForFilterNode
+internalUseRoaringBitmapsForRecordIDDeduplication`],
+["8.3", "", `
+defaultStartupFCV trafficRecordingDirectory`],
+["8.3", "0", `
+ShardingTaskExecutorPoolMaxQueueDepth collectionClonerBatchSize heapProfilingMaxObjects internalQueryRegexMatchLimit
+internalQueryStatsWriteCmdSampleRate oplogBatchDelayMillis oplogTruncationPointSizeMB replWriterMinThreadCount`],
+["8.3", "0.001", `
+overdueInterruptCheckSamplingRate`],
+["8.3", "0.1", `
+cachePressureExponentiallyDecayingMovingAverageAlphaValue shardRetryTokenReturnRate`],
+["8.3", "0.15", `
+replElectionTimeoutOffsetLimitFraction`],
+["8.3", "0.4", `
+reshardingExponentialMovingAverageTimeToFetchAndApplySmoothingFactor`],
+["8.3", "0.7", `
+internalQueryMergeMaxInsertErrorRate`],
+["8.3", "0.95", `
+cachePressureEvictionStallThresholdProportion`],
+["8.3", "1", `
+internalQueryGlobalProfilingLockDeadlineMs minAllocationToShardsPollPeriodSecs
+performTimeseriesCompressionIntermediateDataIntegrityCheckOnInsertFrequency spillWiredTigerServerStatusVerbosity`],
+["8.3", "10", `
+internalMaxNodesInJoinGraph internalQueryGetMoreMaxCursorPinRetryAttempts internalQueryNumChunksForChunkBasedSampling
+maxNumStaleVersionRetries maxShardStaleMetadataRetryAttempts minOplogTruncationPoints`],
+["8.3", "100", `
+CachePressureAbortCheckoutTimeoutMilliseconds defaultClientBaseBackoffMillis internalQueryAggMulticastMaxConcurrency
+maxOplogTruncationPointsAfterStartup storageEngineConcurrencyAdjustmentIntervalMillis
+throughputProbingConcurrencyAdjustmentIntervalMillis upsertMaxRetryAttemptsOnDuplicateKeyError`],
+["8.3", "1000", `
+cachePressureQueryPeriodMilliseconds internalJoinPlanSamplingSize internalProfilingMaxAbandonedWritesPerSecondPerDb
+internalQueryMergeMinInsertAttempts minWaitForStreamingHelloMillis primaryDrivenIndexBuildIndexInsertionBatchSize
+primaryDrivenIndexBuildSorterInsertionBatchSize reshardingOplogFetcherSleepMillisBeforeCriticalSection
+reshardingVerificationChangeStreamsEventsBatchSizeLimit reshardingWaitForReplicationIntervalMilliseconds
+shardRetryTokenBucketCapacity`],
+["8.3", "10000", `
+defaultClientMaxBackoffMillis`],
+["8.3", "100000", `
+indexMaxNumGeneratedKeysPerDocument`],
+["8.3", "1000000", `
+flowControlMaxSamples ingressAdmissionControllerMaxQueueDepth internalQueryMaxPipelineRewrites
+storageEngineReadMaxQueueDepth storageEngineWriteMaxQueueDepth`],
+["8.3", "1024", `
+ramLogMaxLines`],
+["8.3", "102400", `
+internalQueryRegexHeapLimitKB`],
+["8.3", "1048576", `
+internalQueryMaxWriteToCurOpMemoryUsageBytes internalQueryMaxWriteToServerStatusMemoryUsageBytes ramLogMaxSizeBytes`],
+["8.3", "104857600", `
+internalDocumentSourceBucketAutoMaxMemoryBytes internalDocumentSourceGraphLookupMaxMemoryBytes
+internalGraphLookupStageIntermediateDocumentMaxSizeBytes internalNearStageMaxMemoryBytes
+internalQueryMaxConcatArraysBytes internalQueryMaxPercentileAccumulatorBytes internalQueryMaxSetUnionBytes
+internalQuerySettingsBackfillMemoryLimitBytes internalQuerySlotBasedExecutionHashJoinApproxMemoryUseInBytesBeforeSpill
+internalTextOrStageMaxMemoryBytes`],
+["8.3", "13981010", `
+bgSyncOplogFetcherBatchSize initialSyncOplogFetcherBatchSize`],
+["8.3", "15728640", `
+reshardingOplogFetcherInsertBatchLimitBytes`],
+["8.3", "16", `
+replWriterThreadCount timeseriesMaxRetriesForWriteConflictsOnReopening`],
+["8.3", "16777216", `
+maxSizeOfBatchedOperationsInSingleOplogEntryBytes spillTableInsertBatchSizeBytes`],
+["8.3", "180000", `
+chunkMigrationWaitForReclaimedPreparedTxnsMaxWaitMS fileBasedInitialSyncExtendCursorTimeoutMS`],
+["8.3", "2", `
+internalQueryMinRequiredImprovementRatioForCostBasedRankerChoice internalQueryPlanTotalEvaluationCollFraction`],
+["8.3", "20", `
+CachePressureAbortSessionKillLimitPerBatch cachePressureEvictionStallDetectionWindowSeconds`],
+["8.3", "200", `
+internalPipelineLengthLimit`],
+["8.3", "2000", `
+reshardingExponentialMovingAverageTimeToFetchAndApplyIntervalMillis`],
+["8.3", "20000", `
+findShardsOnConfigTimeoutMS grpcKeepAliveTimeoutMs`],
+["8.3", "209715200", `
+bsonMaxExpandedMemUsage`],
+["8.3", "2147483647", `
+grpcKeepAliveTimeMs internalQueryMaxExpressionOutputBytes internalQueryMaxMemoryIntensiveExpressions
+maxNumberOfBatchedOperationsInSingleOplogEntry`],
+["8.3", "25", `
+internalMaxGroupAccumulatorsInSbe`],
+["8.3", "256", `
+internalMaxEdgesInJoinGraph`],
+["8.3", "262144", `
+collectionBulkLoaderBatchSizeInBytes`],
+["8.3", "3", `
+defaultClientMaxRetryAttempts fileBasedInitialSyncMaxCyclesWithoutProgress`],
+["8.3", "30", `
+overdueInterruptCheckIntervalMillis`],
+["8.3", "300", `
+fileBasedInitialSyncMaxLagSec reshardingCollectionClonerMaxStalenessSeconds
+reshardingVerificationChangeStreamsEventsBatchTimeLimitSeconds`],
+["8.3", "30000", `
+reshardingMaxDelayBetweenRemainingOperationTimeQueriesMillis syncSourceResolverFindFetcherTimeoutMillis`],
+["8.3", "320", `
+internalQueryMaxConcurrentMultiPlanJobsPerCacheKey`],
+["8.3", "32000", `
+internalQueryConcurrentMultiPlanningThreshold`],
+["8.3", "3600", `
+orphanCleanupDelaySecs`],
+["8.3", "384", `
+internalQueryNumWorksPerPlanForMPEstimation`],
+["8.3", "4", `
+internalMaxNumberNodesConsideredForImplicitEdges mirrorReadsMaxConnPoolSize throughputProbingMinConcurrency
+wiredTigerEvictionThreadsMax wiredTigerEvictionThreadsMin`],
+["8.3", "4096", `
+proxyUnixSocketMaximumHeaderSize`],
+["8.3", "44", `
+internalRandomJoinOrderSeed`],
+["8.3", "5", `
+maxRoundsWithoutProgressParameter oplogNetworkTimeoutBufferSeconds
+reshardingMaxReplicationLagSecondsBeforeBuildingIndexes reshardingOplogFetcherSleepMillisDuringCriticalSection
+samplingMarginOfError`],
+["8.3", "50", `
+maxTimeMsLocalBufferTimeMillis reshardingVerificationChangeStreamsSleepMS`],
+["8.3", "500", `
+diagnosticDataCollectionDirectorySizeMB metadataRefreshInTransactionMaxWaitMS`],
+["8.3", "5000", `
+reshardingOplogFetcherInsertBatchLimitOperations`],
+["8.3", "524288000", `
+indexBuildSpillingMinAvailableDiskSpaceBytes`],
+["8.3", "60", `
+fassertOnLockTimeoutForStepUpDown internalQuerySettingsBackfillDelaySeconds reshardingWaitForReplicationTimeoutSeconds`],
+["8.3", "60000", `
+internalQueryAggMulticastTimeoutMS remainingReshardingOperationTimePrepareThresholdMillis`],
+["8.3", "64", `
+internalMaxAllPlansEnumerationSubsetLevel internalMinAllPlansEnumerationSubsetLevel`],
+["8.3", "900000", `
+reshardingCoordinatorQuiescePeriodMillis`],
+["8.3", "9223372036854775807", `
+internalIndexScanStageMaxMemoryBytes internalMergeSortStageMaxMemoryBytes internalOrStageMaxMemoryBytes
+internalSlotBasedExecutionUniqueStageMaxMemoryBytes`],
+["8.3", "95", `
+samplingConfidenceInterval`],
+["8.3", "CBRForNoMultiplanningResults", `
+automaticCEPlanRankingStrategy`],
+["8.3", "any", `
+internalJoinMethod`],
+["8.3", "automaticCE", `
+internalQueryCBRCEMode`],
+["8.3", "bottomUp", `
+internalJoinReorderMode`],
+["8.3", "chunk", `
+internalQuerySamplingCEMethod`],
+["8.3", "false", `
+abortStreamingHelloWithSmallTimeout allowDirectSystemBucketsAccess diagnosticDataCollectionDiscardLargeSamples
+disableReplicationUsageOfPriorityPort disableSplitHorizonIPCheck enableDirectShardDDLOperations
+enableOverrideClusterChainingSetting internalEnableJoinOptimization internalEnableJoinOptimizationUseIndexUniqueness
+internalEnablePipelineOptimizationAdditionalTestingRules internalMeasureQueryExecutionTimeInNanoseconds
+internalQueryAllowForcedPlanByHash internalQueryEnableAggressiveSpillsInGroup internalQueryExtraPredicateForReversedIn
+internalQueryGlobalProfilingFilter internalQueryPlannerEnableSortIndexIntersection
+internalQueryPlannerUseMultiplannerForSingleSolutions internalQuerySamplingBySequentialScan
+internalQuerySettingsDisableBackfill internalQuerySlotBasedExecutionDisableLookupUnwindPushdown
+logicalSessionCacheJobTimeoutEnabled oplogApplicationEnforcesSteadyStateConstraints
+overloadAwareServerSelectionEnabled timeseriesDisableStrictBucketValidator timeseriesLessStrictBucketValidator
+ttlMonitorBackgroundOperation useBatchedDeletesForRangeDeletion`],
+["8.3", "inDebug", `
+internalQuerySlotBasedExecutionHashAggIncreasedSpilling`],
+["8.3", "random", `
+internalJoinOptimizationSamplingCEMethod`],
+["8.3", "requiresAuth", `
+buildInfoAuthMode`],
+["8.3", "true", `
+collectionClonerUsesExhaust diagnosticDataCollectionEnableLatencyHistograms
+disableTransitionFromLastLTSToLastContinuousWithUserData enableQueryKilledByRangeDeletionLog
+initialSyncWaitForSyncSourceLastStableRecoveryTs internalEnableJoinEnumerationHJOrderPruning
+internalEnablePathArrayness internalJoinEnumerateCollScanPlans oplogFetcherUsesExhaust
+performTimeseriesCompressionIntermediateDataIntegrityCheckOnInsert primaryDrivenIndexBuildPrefetching
+proxyUnixSocketCheckPermissions reshardingAbortUnpreparedTransactionsUponPreparingToBlockWrites
+reshardingCollectionOptionsVerification reshardingIndexVerification
+reshardingOplogFetcherTargetPrimaryDuringCriticalSection reshardingRemainingTimeEstimateAccountsForDonorReplicationLag
+reshardingRemainingTimeEstimateBasedOnMovingAverage terminateSecondaryReadsOnOrphanCleanup`],
+["8.3", "zigZag", `
+internalJoinPlanTreeShape`],
+];

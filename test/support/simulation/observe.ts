@@ -1,17 +1,20 @@
 // What the provider can learn of the simulated world, by the rules of components/observe/observer.ts and health.ts.
 import { withExpectedStarts } from "../../../components/plan/emptyVoters";
 import { resolveMembership } from "../../../components/schema/membership";
+import { CACHE_SIZE } from "../../../components/shared/liveOptions";
+import { GIBIBYTE } from "../../../components/shared/quantity";
 import { isConfigCommitted, isNewer, linked, peersOf } from "./mongod";
-import { declaredAt, entryOf, withHosts } from "./state";
+import { declaredAt, entryOf, limitGB, withHosts } from "./state";
 
 const VERSION = "8.0.23";
 /** A healthy member may be this many writes behind. */
 const TOLERATED_LAG = 3;
 
-export function goalOf({ members, force, startEmpty }) {
+export function goalOf({ members, force, startEmpty, cacheGB }) {
   const declared = withHosts(members).map(({ role, host }) => ({ ...role, host }));
   const security = { key: "key", tlsMode: "disabled", trustPreviousCa: true };
-  const workload = { hosts: declared.map(({ host }) => host), version: VERSION, security, oplog: {} };
+  const options = cacheGB && { [CACHE_SIZE]: String(cacheGB) };
+  const workload = { hosts: declared.map(({ host }) => host), version: VERSION, security, oplog: {}, options };
   return { name: "db", ...resolveMembership(declared, {}), force, startEmpty, workload };
 }
 
@@ -48,11 +51,21 @@ export function observe(state, goal) {
   const config = document && { ...goal.config, members: document.members };
 
   const processOf = (pod) => {
-    const outdated = pod.template !== applied.template;
+    const staleOptions = pod.cacheGB === applied.cacheGB ? [] : [CACHE_SIZE];
+    const takesOptions = pod.phase !== "off" && !pod.disk.isArbiter;
+    const outdated = pod.template !== applied.template || (staleOptions.length > 0 && !takesOptions);
+    const memoryLimit = limitGB(pod.template) * GIBIBYTE;
     const waitsEmpty = pod.phase === "waiting" && !pod.isSilent;
     const location = declaredAt(applied, pod.host)?.location ?? pod.disk.location;
     const broken = pod.phase === "off" || (outdated && waitsEmpty);
-    const facts = { outdated, waitsEmpty, broken, misplaced: location !== pod.disk.location };
+    const facts = {
+      outdated,
+      waitsEmpty,
+      broken,
+      staleOptions,
+      memoryLimit,
+      misplaced: location !== pod.disk.location,
+    };
     return [pod.host, { ...judge(pod, id, config, primary), pod: facts }];
   };
   const earlierId = document?.id ?? state.identity ?? state.memory.id;

@@ -14,7 +14,7 @@ export function createPod(state, host) {
     Object.assign(disk, { hasFiles: true, hasOwnData: true });
     state.note("own data", host);
   }
-  const pod = { host, disk, side: 0, template: state.applied.template };
+  const pod = { host, disk, side: 0, template: state.applied.template, cacheGB: state.applied.cacheGB };
   state.pods = [...state.pods.filter((other) => other.host !== host), pod];
   halt(pod);
 }

@@ -10,7 +10,7 @@ import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
 import { createPod, removePod } from "./pods";
 import { recklessStep } from "./reckless";
-import { erase, halt, hostAt, keepOnly, withHosts } from "./state";
+import { Harm, erase, halt, hostAt, keepOnly, limitGB, withHosts } from "./state";
 
 const guardsOf = ({ options }) => Object.values(GUARDS).filter((guard) => guard !== GUARDS[options.without]);
 
@@ -80,9 +80,12 @@ function execute(state, step, observed) {
       erase(pod.disk);
       secret.resync = secret.resync.filter((host) => host !== pod.host);
       return halt(pod);
+    case "setOptions":
+      if (answers && applied.cacheGB >= limitGB(pod.template)) throw new Harm("out of memory", step.host);
+      return void (answers && (pod.cacheGB = applied.cacheGB));
     case "restart":
     case "repair":
-      pod.template = applied.template;
+      Object.assign(pod, { template: applied.template, cacheGB: applied.cacheGB });
       return halt(pod, pod.phase === "off" ? "off" : "booting");
     default:
       throw new Error(`the simulation has no ${step.kind}`);

@@ -16,9 +16,9 @@ function changedMembers(random, { members }, goal) {
   ]);
 }
 
-export function recklessStep({ random, pods, applied }, { config, primary }, goal) {
+export function recklessStep({ random, pods, applied, options }, { config, primary }, goal) {
   const { host } = random.pick(pods);
-  const kind = random.pick(KINDS);
+  const kind = random.pick(options.editsCache ? [...KINDS, "setOptions"] : KINDS);
   switch (kind) {
     case "initiate":
       return { kind, host, config: goal.config };

@@ -60,9 +60,10 @@ function storm(state) {
 
 function isAsDeclared(state) {
   const { members } = state.update.goal.config;
-  const isInPlace = ({ disk, template, phase, host }) =>
+  const isInPlace = ({ disk, template, cacheGB, phase, host }) =>
     phase === "running" &&
     template === state.declared.template &&
+    cacheGB === state.declared.cacheGB &&
     disk.location === declaredAt(state.declared, host)?.location &&
     disk.config?.members.length === members.length &&
     members.every((wanted) =>
@@ -95,6 +96,7 @@ function calm(state) {
 /**
  * `without` names a guard of the gate, or a part of the rule for empty voters, to switch off. `faults` narrows the
  * storm to some kinds, and an `ambush` takes its place. With `isReckless`, random steps are offered to the gate beside the planner's.
+ * With `editsCache`, the user also changes a live option.
  */
 export function simulate(seed, options = {}) {
   const state = new State(seed, options);

@@ -11,6 +11,9 @@ export function withHosts(members) {
 
 export const declaredAt = ({ members }, host) => withHosts(members).find((member) => member.host === host);
 
+/** Each template has a higher memory limit than the one before. */
+export const limitGB = (template) => template + 2;
+
 /** A promise was broken. `kind` is what a test expects when it switches a guard off. */
 export class Harm extends Error {
   constructor(

@@ -13,6 +13,7 @@ export const SWITCHED_OFF = [
   ["majorityStays", { isReckless: true }, "outage"],
   ["leavesConfigFirst", {}, "lost"],
   ["declaredPause", { isReckless: true }, "outage"],
+  ["cacheFits", { isReckless: true, editsCache: true }, "out of memory"],
   ["waiting", {}, "lost"],
   ["waitingForList", {}, "lost"],
   ["strictlyGreater", { ambush: wipeAfterAcknowledging }, "lost"],

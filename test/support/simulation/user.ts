@@ -3,7 +3,7 @@ import { plan } from "../../../components/plan/plan";
 import { checkMembership } from "../../../components/schema/checkMembership";
 import { goalOf, observe } from "./observe";
 import { destroy } from "./provider";
-import { erase, halt, hostAt, withHosts } from "./state";
+import { erase, halt, hostAt, limitGB, withHosts } from "./state";
 
 const ROLES = [{}, {}, {}, {}, {}, { priority: 2 }, { priority: 0 }, { votes: 0 }, { arbiterOnly: true }];
 
@@ -61,6 +61,10 @@ export function declareFirst(state) {
 export function edit(state) {
   const { random } = state;
   const { members, template } = state.declared;
+  if (state.options.editsCache && random.chance(0.5)) {
+    const next = template + random.below(2);
+    return declare(state, { template: next, cacheGB: random.pick([undefined, 1, limitGB(next) - 1]) });
+  }
   if (random.chance(0.2)) return declare(state, { template: template + 1 });
   const ordinal = random.below(members.length);
   const edited = random.pick([
@@ -76,8 +80,8 @@ export function edit(state) {
 }
 
 export function revert(state) {
-  const { members, template } = state.history.at(-1) ?? state.declared;
-  declare(state, { members, template });
+  const { members, template, cacheGB } = state.history.at(-1) ?? state.declared;
+  declare(state, { members, template, cacheGB });
 }
 
 /** Sets the refusal's token and reads the plan. Only what the plan's survivor lacks at this moment may be lost. */

@@ -1,6 +1,7 @@
 // The gate trusts no rule, so each case hands it a step that no rule would propose.
 import { expect, test } from "vitest";
 import { GUARDS, gate } from "../../../components/plan/gate";
+import { CACHE_SIZE } from "../../../components/shared/liveOptions";
 import { goalFor, observedOf } from "../../support/randomSets";
 
 const [A, B, C, D] = ["a:1", "b:1", "c:1", "d:1"];
@@ -85,14 +86,24 @@ const CASES = [
     noSet({ [D]: down }, { workload: { hosts: [A, B, C, D], voters: [D] } }),
   ],
   ["declaredPause", "a pause that nobody asked for", { kind: "pause", hosts: [C] }, running()],
+  [
+    "cacheFits",
+    "a cache as large as the running pod's limit",
+    { kind: "setOptions", host: B, names: [CACHE_SIZE] },
+    running({ [B]: { health: "healthy", pod: { memoryLimit: 2 ** 31 } } }),
+    { ...goal, workload: { hosts: [A, B, C], options: { [CACHE_SIZE]: "2" } } },
+  ],
 ];
 
-test.each(CASES)("%s refuses %s, names its invariant, and is the only guard that does", (name, _, step, observed) => {
-  const { invariant, rule } = GUARDS[name];
-  expect(gate(step, observed, goal).fix).toContain(`(invariant ${invariant}: ${rule})`);
-  const others = Object.values(GUARDS).filter((guard) => guard !== GUARDS[name]);
-  expect(gate(step, observed, goal, others)).toBeUndefined();
-});
+test.each(CASES)(
+  "%s refuses %s, names its invariant, and is the only guard that does",
+  (name, _, step, observed, wanted = goal) => {
+    const { invariant, rule } = GUARDS[name];
+    expect(gate(step, observed, wanted).fix).toContain(`(invariant ${invariant}: ${rule})`);
+    const others = Object.values(GUARDS).filter((guard) => guard !== GUARDS[name]);
+    expect(gate(step, observed, wanted, others)).toBeUndefined();
+  },
+);
 
 test("every guard has a case", () => {
   expect(new Set(CASES.map(([name]) => name))).toEqual(new Set(Object.keys(GUARDS)));

@@ -9,6 +9,13 @@ test("in 200 storms no acknowledged write is lost, and the set ends as declared"
   expect(runs.filter(({ state }) => state.acknowledged.length > 0).length).toBeGreaterThan(150);
 });
 
+test("in storms in which the cache is edited too, every member ends with the declared one", () => {
+  const options = { editsCache: true, faults: ["edit", "revert", "killPulumi", "crash"] };
+  const runs = seeds(30).map((seed) => simulate(seed, options));
+  expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();
+  expect(runs.filter(({ state }) => state.counts.setOptions).length).toBeGreaterThan(3);
+});
+
 test("the gate alone keeps random steps from doing harm", () => {
   const runs = seeds(100).map((seed) => simulate(seed, { isReckless: true }));
   expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();

@@ -100,6 +100,18 @@ test("an empty podAntiAffinity takes the default away, as a small pod on GKE Aut
   expect((await podOf({ affinity: { podAntiAffinity: {} } })).spec).not.toHaveProperty("affinity");
 });
 
+test("a live option changes only its annotation, and any other option changes the pod", async () => {
+  const [plain, live] = [await podOf({}), await podOf({ mongod: { "systemLog.verbosity": "1" } })];
+  const annotations = { ...plain.metadata.annotations, "mongodb-replica-set/options": "systemLog.verbosity=1" };
+  expect(live).toEqual({ ...plain, metadata: { ...plain.metadata, annotations } });
+  for (const setParameter of [
+    { mirrorReads: "{ samplingRate: 0 }" },
+    { cursorTimeoutMillis: "0x10" },
+    { maxSessions: 9 },
+  ])
+    expect((await podOf({ mongod: { setParameter } })).spec).not.toEqual(plain.spec);
+});
+
 test("another spelling of the same pod gives the same template, and so restarts no member", async () => {
   const resources = (cpu, memory) => ({ resources: { limits: { cpu, memory } } });
   const empty = { nodeSelector: {}, extraVolumes: [], extraVolumeMounts: [], sidecars: [] };

@@ -41,7 +41,12 @@ const PLANTS = {
   }),
   extraVolumes: (secret) => ({ extraVolumes: [{ name: "extra", secret: { secretName: secret(MARK) } }] }),
   annotations: (secret) => ({ annotations: { token: secret(MARK) } }),
-  mongod: (secret) => ({ mongod: { operationProfiling: { filter: secret(`{ "a": '${MARK}',\n b: 1 }`) } } }),
+  mongod: (secret) => ({
+    mongod: {
+      operationProfiling: { filter: secret(`{ "a": '${MARK}',\n b: 1 }`) },
+      setParameter: { throwLoggingExceptionName: secret(MARK) },
+    },
+  }),
   "storage.directories.ssh": (secret) => ({
     storage: { ...SPEC.storage, directories: { createWith: "ssh", ssh: { user: secret(MARK), privateKey: "k" } } },
   }),

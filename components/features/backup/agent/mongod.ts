@@ -36,7 +36,7 @@ export class Mongod {
     private readonly places: Setting["places"],
     /** Its data directory. */
     readonly folder: string,
-    /** Where it has less memory than a member. */
+    /** Where mongod.conf does not have the right size. */
     private readonly cacheGB?: number,
   ) {}
 

@@ -2,7 +2,8 @@
 import type { Memory } from "../../../observe/context";
 import { type ConfigInputs, goalOf, templateOf } from "../../../observe/inputs";
 import { emptySet, settle } from "../../../plan/model";
-import { type Observed, type Process, firstPodsOf, hostsOf } from "../../../plan/observed";
+import { type Observed, type Process, firstPodsOf } from "../../../plan/observed";
+import { differingOptions } from "../../../shared/liveOptions";
 import { parseQuantity } from "../../../shared/quantity";
 import type { Concerns, SetConfig } from "../../../shared/setConfig";
 
@@ -60,10 +61,16 @@ export function pausedState(
 /** The set as it was last seen, taken to be healthy, with its pods compared to the new inputs. */
 export function storedSet(state: ConfigState, inputs: ConfigInputs): Observed {
   const [before, after] = [state.workload, inputs.workload];
-  const members = hostsOf(state.config).map((host): [string, Process] => {
+  const staleOptions = differingOptions(before?.options, after?.options);
+  const members = state.config.members.map(({ host, arbiterOnly }): [string, Process] => {
     const [old, next] = [before, after].map((workload) => workload?.pods.find((place) => place.host === host));
     const pod = old && {
-      outdated: before && after && next && templateOf(before, old) !== templateOf(after, next),
+      outdated:
+        before &&
+        after &&
+        next &&
+        (templateOf(before, old) !== templateOf(after, next) || (arbiterOnly && staleOptions.length > 0)),
+      staleOptions,
       misplaced: next !== undefined && old.volume !== next.volume,
       volumeTooSmall:
         old.volume === undefined &&

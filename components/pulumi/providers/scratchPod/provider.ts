@@ -12,6 +12,7 @@ import { deleteScratchPods, tryInScratchPod } from "../../../converge/scratch/tr
 import { isReady } from "../../../observe/kubernetes/podState";
 import { checkLayout } from "../../../schema/mongod/dataOptions";
 import { digest } from "../../../shared/digest";
+import { type LiveOptions, isParameter, optionsIn } from "../../../shared/liveOptions";
 import { TEMPLATE_ANNOTATION } from "../../../shared/names";
 import { type Problem, Refusal, describeProblems } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
@@ -23,6 +24,8 @@ import type { ScratchPodInputs, TemplateChange } from "./resource";
 interface State extends Pick<ScratchPodInputs, "layout" | "mechanisms"> {
   /** By template: the digest of its pod without labels and annotations. Release 0.2 stored none. */
   readonly podSpecs?: Readonly<Record<string, string>>;
+  /** The digest of the live options, if there are any. */
+  readonly options?: string;
 }
 
 interface LiveChange extends TemplateChange {
@@ -32,7 +35,7 @@ interface LiveChange extends TemplateChange {
 
 interface LiveSet {
   readonly api: KubernetesApi;
-  /** Of the StatefulSets that exist, and have another template. */
+  /** Of the StatefulSets that exist, and have another template or other parameters. */
   readonly changes: readonly LiveChange[];
   readonly gainsStatefulSet: boolean;
 }
@@ -45,7 +48,9 @@ async function readLiveSet({ connection, changes }: ScratchPodInputs): Promise<L
   );
   const withPods = async (change: TemplateChange, position: number): Promise<LiveChange[]> => {
     const live = found[position];
-    if (live?.spec === undefined || templateIn(live.spec.template) === change.template) return [];
+    if (live?.spec === undefined) return [];
+    const { template } = live.spec;
+    if (templateIn(template) === change.template && same(parametersIn(template), parametersIn(change.pod))) return [];
     const selector = labelSelector(live.spec.selector.matchLabels ?? {});
     return [{ ...change, live, pods: await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), selector) }];
   };
@@ -55,6 +60,11 @@ async function readLiveSet({ connection, changes }: ScratchPodInputs): Promise<L
 
 function templateIn({ metadata }: Kube.V1PodTemplateSpec): string {
   return metadata?.annotations?.[TEMPLATE_ANNOTATION] ?? "";
+}
+
+/** Of the live options, those whose values only mongod can judge. */
+function parametersIn({ metadata }: Kube.V1PodTemplateSpec): LiveOptions {
+  return Object.fromEntries(Object.entries(optionsIn(metadata)).filter(([name]) => isParameter(name)));
 }
 
 function dataProblems({ api, changes }: LiveSet, news: ScratchPodInputs, olds?: State): Promise<Problem[]> {
@@ -107,9 +117,10 @@ async function problemsOn(set: LiveSet, news: ScratchPodInputs, olds?: State): P
  * change of only labels and annotations.
  */
 function unproven({ changes }: LiveSet, podSpecs: Readonly<Record<string, string>>): LiveChange[] {
-  const proven = changes.flatMap(({ pods }) => pods.filter(isReady)).map((pod) => podSpecs[templateIn(pod)]);
-  const wanted = changes.map(({ pod }) => digest(pod.spec));
-  return changes.filter((_, i) => !proven.includes(wanted[i]) && wanted.indexOf(wanted[i] ?? "") === i);
+  const ready = changes.flatMap(({ pods }) => pods.filter(isReady));
+  const proven = ready.map((pod) => digest([podSpecs[templateIn(pod)], parametersIn(pod)]));
+  const wanted = changes.map(({ pod }) => digest([digest(pod.spec), parametersIn(pod)]));
+  return changes.filter((_, i) => !proven.includes(wanted[i] ?? "") && wanted.indexOf(wanted[i] ?? "") === i);
 }
 
 async function tryChange(api: KubernetesApi, { statefulSet: name, pod, live }: LiveChange): Promise<void> {
@@ -128,6 +139,11 @@ function podSpecsOf({ changes }: ScratchPodInputs): Record<string, string> {
   return Object.fromEntries(changes.map(({ template, pod }) => [template, digest(pod.spec)]));
 }
 
+function optionsOf({ changes }: ScratchPodInputs): string | undefined {
+  const options = optionsIn(changes[0]?.pod.metadata);
+  return Object.keys(options).length > 0 ? digest(options) : undefined;
+}
+
 /** The StatefulSets get their new templates next, so a second writer is met here, before that. */
 function apply(run: ProviderRun, news: ScratchPodInputs, olds?: State): Promise<State> {
   return run.leases.holding(news.connection, async () => {
@@ -140,7 +156,7 @@ function apply(run: ProviderRun, news: ScratchPodInputs, olds?: State): Promise<
     // Each trial deletes its own pod, so a failure waits for the others.
     await Promise.allSettled(trials);
     await Promise.all(trials);
-    return { layout: news.layout, mechanisms: news.mechanisms, podSpecs };
+    return { layout: news.layout, mechanisms: news.mechanisms, podSpecs, options: optionsOf(news) };
   });
 }
 
@@ -158,7 +174,11 @@ export const createProvider: ProviderFactory = (run) => ({
   },
 
   diff: (_: string, olds: State, news: ScratchPodInputs) =>
-    Promise.resolve({ changes: !same(Object.keys(olds.podSpecs ?? {}).sort(), Object.keys(podSpecsOf(news)).sort()) }),
+    Promise.resolve({
+      changes:
+        olds.options !== optionsOf(news) ||
+        !same(Object.keys(olds.podSpecs ?? {}).sort(), Object.keys(podSpecsOf(news)).sort()),
+    }),
 
   async create(news: ScratchPodInputs) {
     const { namespace, name } = news.connection.kubernetes;
