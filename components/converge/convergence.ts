@@ -1,5 +1,6 @@
 // The parts with which the loop converges one replica set.
 import type { MemberPool } from "../clients/mongo/memberPool";
+import { awaitComeback } from "../observe/comeback";
 import type { Cluster, Context } from "../observe/context";
 import { logDecision } from "../observe/debugLines";
 import { templateOf } from "../observe/inputs";
@@ -65,6 +66,7 @@ export class Convergence {
         observe,
         settle: async ({ kind }, seen) =>
           kind === "reconfig" && isUnsettled(seen.observed) ? observeSettled(observe) : seen,
+        pause: ({ hosts }, seen, pauseMs) => awaitComeback(context, seen, hosts, pauseMs),
       },
       decide: (seen) => {
         const decision = this.decideOn(seen);

@@ -11,6 +11,8 @@ export interface LoopParts<Seen, Step> {
     observe(): Promise<Seen>;
     /** A later look, where this step must not be taken on what was seen; otherwise `seen` itself. */
     settle(step: Step, seen: Seen): Promise<Seen>;
+    /** Until another look is worth while. Without it, the pause lasts `pauseMs`. */
+    pause?(stall: Wait | Blocked, seen: Seen, pauseMs: number): Promise<void>;
   };
   /** Undefined once the goal is reached. */
   decide(seen: Seen): Step | Wait | Blocked | undefined;
@@ -75,13 +77,17 @@ export async function runLoop<Seen, Step extends { readonly kind: string }>(
     }
   }
 
+  async function wait(stall: Wait | Blocked, seen: Seen): Promise<void> {
+    await deadline.tolerateStall(stall, seen);
+    await (observer.pause?.(stall, seen, deadline.pauseMs) ?? sleep(deadline.pauseMs));
+  }
+
   for (;;) {
     try {
       await lease?.confirm();
       const { seen, decision } = await look();
       if (decision === undefined) return await executors.finish(seen).then(() => seen);
-      if (isStall(decision)) await deadline.tolerateStall(decision, seen).then(() => sleep(deadline.pauseMs));
-      else await take(decision, seen);
+      await (isStall(decision) ? wait(decision, seen) : take(decision, seen));
     } catch (error) {
       deadline.tolerateFailure("reach the set", error);
       await sleep(RETRY_MS);

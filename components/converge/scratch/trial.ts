@@ -63,10 +63,13 @@ export async function tryInScratchPod(
     );
     return (isLiveAdmitted && !messageOf(error).includes("quota") ? failed : untried)(messageOf(error));
   }
+  let outcome: Outcome | undefined;
   try {
-    return await awaitOutcome(api, pod, emptiedPaths(template), !isSamePlacement(template.spec, liveTemplate.spec));
+    outcome = await awaitOutcome(api, pod, emptiedPaths(template), !isSamePlacement(template.spec, liveTemplate.spec));
+    return outcome;
   } finally {
-    await deleteScratchPods(api, statefulSet);
+    // A pod whose mongod has ended is gone before the first member has shut down.
+    await deleteScratchPods(api, statefulSet, outcome?.kind === "started" ? 0 : DELETION_MS);
   }
 }
 
@@ -85,7 +88,11 @@ async function missingClaim(
 }
 
 /** Those of a killed update too. Each ends by itself, so a failure to delete one stops nothing. */
-export async function deleteScratchPods(api: KubernetesApi, { metadata }: Kube.V1StatefulSet): Promise<void> {
+export async function deleteScratchPods(
+  api: KubernetesApi,
+  { metadata }: Kube.V1StatefulSet,
+  patienceMs = DELETION_MS,
+): Promise<void> {
   const { namespace = "", name = "" } = metadata ?? {};
   try {
     const pods = await api.list<Kube.V1Pod>(namespaced(namespace, "pods"), labelSelector({ [SCRATCH_LABEL]: name }));
@@ -93,7 +100,7 @@ export async function deleteScratchPods(api: KubernetesApi, { metadata }: Kube.V
     await Promise.all(pods.map((pod) => api.delete(pathOf(pod))));
     // Until it is gone, it counts against a quota that the restarted member needs.
     const isGone = async (pod: Kube.V1Pod): Promise<boolean> => (await api.get(pathOf(pod))) === undefined;
-    await Promise.all(pods.map((pod) => pollUntil(DELETION_MS, () => isGone(pod))));
+    await Promise.all(pods.map((pod) => pollUntil(patienceMs, () => isGone(pod))));
   } catch (error) {
     warn(`${name}: a scratch pod may be left: ${messageOf(error)}`);
   }
