@@ -58,6 +58,8 @@ export interface ConfigInputs extends SetFields {
   readonly workload?: WorkloadInputs;
   /** Of the first pod's StatefulSet, as Pulumi's Kubernetes provider saw it: proof that both work on one cluster. */
   readonly statefulSetUid?: string;
+  /** A note for the plan of a new set. `check` drops it, so it is never stored, and its change is no update. */
+  readonly summary?: string;
 }
 
 /** With a Secret of the user's own, the ids stand in until its contents are read. */

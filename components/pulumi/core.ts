@@ -54,6 +54,8 @@ export interface CoreNeeds {
   readonly restore?: WorkloadInputs["restore"];
   /** Added to the workload's inputs; see VolatileSettings in converge/convergence.ts. */
   readonly volatileSettings?: object;
+  /** A note for the plan of a new set. */
+  readonly summary?: string;
 }
 
 export interface CoreOptions {
@@ -160,6 +162,7 @@ export function declareCore(
       leavesZlibOut: leavesZlibOut(spec) || undefined,
     },
     statefulSetUid: statefulSets[0]?.metadata.uid,
+    summary: needs.find((need) => need.summary)?.summary,
   };
   const config = scope
     .following(...statefulSets, ...beforePlan(scope))

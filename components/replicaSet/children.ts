@@ -19,6 +19,7 @@ import { declareQueryControls, queryControlNeeds } from "../features/queryContro
 import { type CoreOptions, declareCore } from "../pulumi/core";
 import type { Scope } from "../pulumi/scope";
 import type { ReplicaSetSpec } from "./schema";
+import { summaryOf } from "./summary";
 
 export interface Children {
   /** Once it exists, apps may use the set. */
@@ -44,6 +45,7 @@ export function declareChildren(
     exposeNeeds(spec),
     backupNeeds(spec, userIds),
     metricsNeeds(spec, backups),
+    { summary: options.unknownKeys.length === 0 ? summaryOf(declared) : undefined },
   ];
   const core = declareCore(
     declareRestoreSource(spec, scope, options.connection),

@@ -23,6 +23,7 @@ const countOrders = async () => (await appCommand(await set.uri(), { count: "ord
 test("restricted pods run on the nodes named, in the order named, and are ready when the update ends", async () => {
   expect(takenSteps(firstOutput)).toEqual(previewedSteps(firstOutput));
   expect(firstOutput).toContain("survives 0 -> 1 node losses, 0 -> 1 zone losses");
+  expect(firstOutput).toContain("note: the set gets 1 user (app), no TLS, no backups, and no declared indexes");
   expect(firstStatus.readyReplicas).toBe(3);
   const pods = await set.pods();
   expect(pods.map((pod) => pod.spec.nodeName)).toEqual(["node-3", "node-1", "node-4"]);

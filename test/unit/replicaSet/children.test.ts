@@ -5,11 +5,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as k8s from "@pulumi/kubernetes";
 import * as pulumi from "@pulumi/pulumi";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, test, vi } from "vitest";
 import { LocalStorage, MongoReplicaSet } from "../../../components";
 import { goalOf } from "../../../components/observe/inputs";
 import { kernelCheckEnv } from "../../../components/pulumi/pod/options";
 import { preview } from "../../../components/pulumi/providers/replicaSetConfig/preview";
+import { createProvider } from "../../../components/pulumi/providers/replicaSetConfig/provider";
 import { ProviderRun } from "../../../components/pulumi/providers/run";
 import { UNKNOWN } from "../../../components/shared/values";
 import { STARTED, runStartScript } from "../../support/startScript";
@@ -98,6 +99,23 @@ const podOf = async (changes) => (await childrenOf({ ...provisioned, ...changes 
 test("an empty podAntiAffinity takes the default away, as a small pod on GKE Autopilot needs", async () => {
   expect(Object.keys((await podOf({})).spec.affinity)).toEqual(["podAntiAffinity"]);
   expect((await podOf({ affinity: { podAntiAffinity: {} } })).spec).not.toHaveProperty("affinity");
+});
+
+test("the first plan gets a summary of users, TLS, backups and indexes", async () => {
+  const children = await childrenOf({
+    ...provisioned,
+    tls: true,
+    users: { app: { db: "shop", roles: ["read"] }, bi: { db: "shop", roles: ["read"] } },
+    backup: { storage: { volume: { size: "1Gi" } } },
+    collections: { "shop.orders": { indexes: { code: { key: "{ code: 1 }" } } } },
+  });
+  const run = new ProviderRun({});
+  const printPlan = vi.spyOn(run, "printPlan").mockImplementation(() => undefined);
+  const { inputs } = await createProvider(run).check({}, { ...children("ReplicaSetConfig")[0], connection: UNKNOWN });
+  expect(printPlan.mock.calls[0][0].notes[0]).toBe(
+    "the set gets 2 users (app, bi), TLS (requireTLS), backups (0 2 * * *), and 1 declared index",
+  );
+  expect(inputs).not.toHaveProperty("summary");
 });
 
 test("a live option changes only its annotation, and any other option changes the pod", async () => {

@@ -90,7 +90,9 @@ export const createProvider: ProviderFactory = (run) => ({
     if (failures.length === 0 && olds.replicaSetName === undefined) {
       const previewed = await preview(run, inputs, undefined);
       failures.push(...refusalOf(previewed));
-      if (failures.length === 0) run.printPlan(previewed.document);
+      const { document } = previewed;
+      const summary = news.summary && !hasUnknown(news.summary) && document.basis === "new set" ? [news.summary] : [];
+      if (failures.length === 0) run.printPlan({ ...document, notes: [...summary, ...document.notes] });
     }
     return { inputs, failures: checkFailures(failures) };
   },

@@ -23,6 +23,7 @@ const OWN_KEYS = [
   "replicaSetId",
   "hosts",
   "resync",
+  "summary",
   "stateFormat",
   "__provider",
 ];
