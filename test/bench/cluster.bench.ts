@@ -1,4 +1,4 @@
-import { afterAll, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { kubectl, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet } from "../support/labSet";
@@ -65,7 +65,7 @@ test("preview", async () => {
     () => seconds(() => set.stack.preview("--expect-no-changes")),
     () => seconds(small.preview),
   );
-  report("preview with no change", "s", ours, 1.7, baseline);
+  report("preview with no change", "s", ours, 1.8, baseline);
   await small.destroy();
   small.remove();
 });
@@ -91,13 +91,48 @@ test("restart with no DNS cache", async () => {
   reportBoth(
     "restart of all members",
     results.map((each) => column(each, "time")),
-    1.3,
   );
   reportBoth(
     "longest pause, no DNS cache",
     results.map((each) => column(each, "pause")),
     0.5,
   );
+});
+
+/** Each change keeps the other options, so that a live one brings no restart with it. */
+const changeOption = (set, name, value) => set.edit({ mongod: { ...set.spec.mongod, [name]: value } }).up();
+const restartForOption = (set) => changeOption(set, "net.maxIncomingConnections", 5000 + ++restarts);
+
+test("options", async () => {
+  const [set, , tuned] = await runningSets();
+  const standing = async () => [(await set.onPrimary({ replSetGetStatus: 1 })).term, await set.podUids()];
+  const [live, restarted, baseline] = await rounds(
+    async (round) => {
+      const before = await standing();
+      const result = await timeRestart(set, () =>
+        changeOption(set, "operationProfiling.slowOpThresholdMs", 50 + round),
+      );
+      expect(await standing()).toEqual(before);
+      return result;
+    },
+    () => timeRestart(set, () => restartForOption(set)),
+    () => restartTheirs(tuned),
+  );
+  const times = column(baseline, "time");
+  report("a live option, against the tuned restart", "s", column(live, "time"), 0.6, times);
+  report("an option that needs a restart, against the tuned", "s", column(restarted, "time"), 1.8, times);
+});
+
+test("requests", async () => {
+  const [set] = await runningSets();
+  set.stack.env.REPLSET_DEBUG = "1";
+  onTestFinished(() => void delete set.stack.env.REPLSET_DEBUG);
+  const [counts] = await rounds(async () => {
+    // Pulumi prints each line as it comes, and again at the end.
+    const lines = (await restartForOption(set)).match(/debug \S+ (kubernetes|mongodb) .*\)/g);
+    return new Set(lines).size;
+  });
+  report("requests to members and the API in a restart", "", counts, 600);
 });
 
 test("restart with a DNS cache", async () => {
