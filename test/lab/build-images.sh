@@ -53,6 +53,8 @@ fetch_mongod() { # version
   if [ "$1" = 4.4.2 ]; then install_4_4 "$installed"; else conda_install "$installed" "mongodb=$1"; fi
   mkdir -p "$kept"/{bin,lib}
   cp "$installed/bin/mongod" "$kept/bin"
+  # Only these series can be sharded.
+  ((${1%%.*} < 8)) || cp "$installed/bin/mongos" "$kept/bin"
   LD_LIBRARY_PATH=$installed/lib libraries_of "$installed/bin/mongod" | grep -F "$installed/" |
     xargs cp --dereference --target-directory "$kept/lib"
   rm -rf "$LAB_CACHE/mongod/$1"

@@ -229,12 +229,15 @@ share_images() { # a node's containerd folder
 }
 
 import_missing_images() { # node
-  local present image
+  local present image imported=$state/node-$1/images-imported
   present=$(in_node "$1" ctr --namespace k8s.io images list --quiet | tr /: __)
   for image in "$LAB_CACHE"/images/*.tar; do
-    grep -qxF "$(basename "$image" .tar)" <<<"$present" ||
+    # An image that was made again keeps its name.
+    if ! grep -qxF "$(basename "$image" .tar)" <<<"$present" || [[ $image -nt $state/image-store && $image -nt $imported ]]; then
       (in_node "$1" ctr --namespace k8s.io images import "$image") >>"$state/logs/images.log"
+    fi
   done
+  touch "$imported"
 }
 
 add_node() {
