@@ -1,6 +1,6 @@
 // A mark on a retained volume says that it holds a member's latest data, and which set it is. Volumes belong to no
 // namespace, so the marks outlive the set's other records.
-import { type Kube, type KubernetesApi, hasStatus, namespaced } from "../clients/kubernetes/api";
+import { type Kube, type KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { VOLUMES } from "../clients/kubernetes/paths";
 import type { Identity } from "../clients/kubernetes/runtimeSecret";
 import { type RetainedVolumes, markOf, podOfVolume, readRetainedVolumes } from "../observe/kubernetes/retainedVolumes";
@@ -27,10 +27,18 @@ interface Mark {
   readonly text: string | null;
 }
 
-function markText({ replicaSetName, clusterDomain, featureCompatibility, locations, restore }: Identity): string {
+function markText(identity: Identity): string {
+  const { replicaSetName, clusterDomain, featureCompatibility, locations, restore, cluster } = identity;
   // A finished restore belongs to one deployment, and a part of the data stays a part wherever the volumes return.
   const unfinished = restore === "unfinished" ? restore : undefined;
-  return canonicalJson({ replicaSetName, clusterDomain, featureCompatibility, locations, restore: unfinished });
+  return canonicalJson({
+    replicaSetName,
+    clusterDomain,
+    featureCompatibility,
+    locations,
+    restore: unfinished,
+    cluster,
+  });
 }
 
 /** The marks that are not as they should be. Those that come off are first, so that no member ever has two. */
@@ -66,6 +74,14 @@ export async function writeMarks(api: KubernetesApi, marks: readonly Mark[]): Pr
     const metadata = { labels: { [SET_ID_LABEL]: id }, annotations: { [IDENTITY_ANNOTATION]: text } };
     await api.patch(`${VOLUMES}/${volume.metadata?.name}`, { metadata });
   }
+}
+
+/** After a change of the identity that moves no member. */
+export async function renewMarks(api: KubernetesApi, set: SetName, identity: Identity): Promise<void> {
+  const { replicaSetId: id = "" } = identity;
+  const marked = (await readRetainedVolumes(api, set))?.all.filter((volume) => markOf(volume) === id) ?? [];
+  const marks = marked.map((volume) => ({ volume, id, text: markText(identity) }));
+  await unlessForbidden(writeMarks(api, marks));
 }
 
 export function identityFromMarks({ namespace }: SetName, retained: RetainedVolumes): Identity | undefined {

@@ -2,20 +2,20 @@
 import type { KubernetesConnection } from "../clients/connection";
 import { type Kube, KubernetesApi, hasStatus, namespaced, unlessForbidden } from "../clients/kubernetes/api";
 import { PROVIDER_FIELD_MANAGER, statefulSetPath } from "../clients/kubernetes/paths";
-import { isInStack, predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
+import { type RuntimeState, isInStack, predatesVoterList, readRuntime } from "../clients/kubernetes/runtimeSecret";
 import { warn } from "../clients/log";
 import { withMembers } from "../clients/mongo/memberPool";
 import { pollUntil } from "../clients/poll";
 import { tokenOf } from "../observe/earlierSet";
 import type { SecurityInputs, WorkloadInputs } from "../observe/inputs";
 import { readMember } from "../observe/member";
-import { readMaterial } from "../observe/security/material";
+import { type Material, readMaterial } from "../observe/security/material";
 import { BadSecret } from "../observe/security/ownSecret";
-import { isCaKeyLost } from "../observe/security/state";
+import { isCaKeyLost, securityOf } from "../observe/security/state";
 import { refuseVersion } from "../plan/maintenance";
 import type { PodPlace } from "../schema/groups";
 import { OWNER_ANNOTATION, OWNER_URN_ANNOTATION, type SetName, statefulSetOfPod } from "../shared/names";
-import type { Problem } from "../shared/problem";
+import { type Problem, Refusal } from "../shared/problem";
 import { same } from "../shared/values";
 import {
   identityAt,
@@ -40,7 +40,7 @@ interface Prerequisites {
   readonly ownerUrn?: string;
   readonly startEmpty?: string;
   readonly labels: Readonly<Record<string, string>>;
-  readonly workload: SecurityInputs & Pick<WorkloadInputs, "oplog" | "pods">;
+  readonly workload: SecurityInputs & Pick<WorkloadInputs, "oplog" | "pods" | "partOf">;
 }
 
 /** `olds` is undefined where the stack has no set yet: in a first update, after a destroy, and with a lost state. */
@@ -76,7 +76,9 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
   const wasDeployed = olds !== undefined || recovered !== undefined;
   const known = earlier ?? (await (wasDeployed ? identityFromClaims : identityFromLeftovers)(api, set, places));
   const identity = await withStartEmpty(api, set, known, startEmpty);
-  const state = { ...(recovered ?? (await firstState(material, workload.oplog))), identity };
+  const { cluster = set.name } = workload.partOf ?? {};
+  const shared = cluster === set.name ? undefined : await sharedState(api, { ...set, name: cluster }, material);
+  const state = { ...(recovered ?? (await firstState(material, workload.oplog, shared))), identity };
   await new RuntimeSecret({ api, set }).create(state, labels, annotations);
   if (recovered === undefined && olds?.workload.tls !== undefined && olds.workload.tls.secretName === undefined)
     warn(
@@ -87,6 +89,16 @@ export async function createPrerequisites(news: Prerequisites, olds: Prerequisit
     ? "; the key of the CA is lost, so the next renewal needs a new CA (tls.caGeneration)"
     : "";
   warn(`${set.name}: the runtime Secret was missing, and was read back from a member${caveat}`);
+}
+
+/** That of the cluster's first shard, if it has the declared key and CA. */
+async function sharedState(api: KubernetesApi, first: SetName, { goal }: Material): Promise<RuntimeState> {
+  const state = (await readRuntime(api, first))?.state;
+  const { keys, tlsMode, servedBy } = state ? securityOf(state) : { keys: [] };
+  if (state && same([keys, tlsMode, servedBy], [[goal.key], goal.tlsMode, goal.issuer])) return state;
+  throw new Refusal(
+    `sharding: ${first.name} does not have the declared key and TLS yet; finish that change in an update before you add sharding`,
+  );
 }
 
 /**

@@ -11,6 +11,7 @@ import { hostsOf, isRunning, processAt } from "../plan/observed";
 import { isSameLocation } from "../shared/location";
 import { REFRESH_ANNOTATION, shortName } from "../shared/names";
 import { same } from "../shared/values";
+import { seriesOf } from "../shared/versions";
 import { deleteRecord } from "./identity";
 import { marksDue, writeMarks } from "./marks";
 import { RuntimeSecret } from "./runtimeSecret";
@@ -54,13 +55,16 @@ function identityNow(
   // A paused member has no pod, and is a member all the same.
   const inConfig = hostsOf(observed.config).map(shortName);
   const kept = Object.entries(before).filter(([pod]) => inConfig.includes(pod));
+  // A new shard reports the series before its own, until the cluster adds it.
+  const ofCluster = goal.role === "shardsvr" ? [seriesOf(cluster.workload.version)] : undefined;
   return {
     replicaSetId,
     replicaSetName: goal.name,
     clusterDomain: cluster.workload.clusterDomain,
-    featureCompatibility: observed.featureCompatibility ?? recorded?.featureCompatibility,
+    featureCompatibility: ofCluster ?? observed.featureCompatibility ?? recorded?.featureCompatibility,
     version: own?.version,
     restore: own?.restore,
+    cluster: own?.cluster,
     locations: isRunning(observed)
       ? Object.fromEntries([...kept, ...seen])
       : { ...Object.fromEntries(seen), ...before },

@@ -26,7 +26,8 @@ export function judge(host: string, survey: Survey): Verdict {
   const setName = config?._id ?? hello.setName;
   if (setName === undefined && hello.isreplicaset !== true)
     return { health: "foreign", note: "was started without --replSet" };
-  if (config?.configsvr) return { health: "foreign", note: "is a config server of a sharded cluster" };
+  if (config?.configsvr && !survey.isConfigSet)
+    return { health: "foreign", note: "is a config server of a sharded cluster" };
   if (isOfAnotherSet(reading, survey)) {
     return {
       health: "foreign",

@@ -7,6 +7,7 @@ import { type DeclaredMember, resolveMembership } from "../schema/membership";
 import type { LiveOptions } from "../shared/liveOptions";
 import type { OplogSettings } from "../shared/oplog";
 import { GENERATED } from "../shared/security";
+import type { PartOf } from "../shared/sharding";
 
 export interface AddedBackupMember {
   readonly name: string;
@@ -46,6 +47,7 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly retain?: boolean;
   readonly oplog: OplogSettings;
   readonly jobNamespace?: string;
+  readonly partOf?: PartOf;
   /** It also holds what `BackupSteps` needs. */
   readonly restore?: { readonly description: string };
 }
@@ -82,6 +84,7 @@ export function goalOf(inputs: ConfigInputs, security?: SecurityGoal): Goal {
   const { workload } = inputs;
   return {
     name: inputs.replicaSetName,
+    role: workload?.partOf?.role,
     ...resolveMembership(inputs.members, inputs),
     force: inputs.forceReconfig,
     startEmpty: inputs.startEmpty,

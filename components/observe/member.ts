@@ -27,6 +27,8 @@ export interface Reading {
   readonly version?: string;
   readonly featureCompatibility?: readonly string[];
   readonly concerns?: Concerns;
+  /** Of a primary that was started as a shard. It tells no `concerns`, because those are the cluster's. */
+  readonly isShard?: boolean;
   readonly oplog?: OplogSettings;
   /** Of a member with no config. Absent where it did not say. */
   readonly hasUserData?: boolean;
@@ -189,7 +191,13 @@ async function readDetails(ask: Ask, hello: Hello): Promise<Reading> {
     hasUserData: config ? undefined : await readHasUserData(ask, server),
     featureCompatibility: stored && (await readFeatureCompatibility(ask)),
     concerns: concerns && concernsOf(concerns),
+    isShard: hello.ismaster && concerns === undefined ? await readIsShard(ask) : undefined,
   };
+}
+
+async function readIsShard(ask: Ask): Promise<boolean> {
+  const options = await ask<{ parsed: { sharding?: { clusterRole?: string } } }>({ getCmdLineOpts: 1 });
+  return options?.parsed.sharding?.clusterRole === "shardsvr";
 }
 
 /** For a step that waits on one member's view of the set, where a whole reading would be too slow. */

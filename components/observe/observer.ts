@@ -111,7 +111,7 @@ export class Observer {
   private survey(readings: ReadonlyMap<string, Reading>, cluster: ClusterView | undefined): Survey {
     const { goal, inputs } = this.context;
     const survey = surveyOf(goal.name, readings, (seen) => expectedSetId(this.context, cluster, seen));
-    return { ...survey, usesPassword: usesPassword(inputs.connection) };
+    return { ...survey, usesPassword: usesPassword(inputs.connection), isConfigSet: goal.role === "configsvr" };
   }
 }
 

@@ -15,6 +15,7 @@ export interface Survey {
   readonly primary?: string;
   /** We log in as a user, which a member does not have until it has joined. */
   readonly usesPassword?: boolean;
+  readonly isConfigSet?: boolean;
   readonly readings: ReadonlyMap<string, Reading>;
 }
 
@@ -37,8 +38,11 @@ export function surveyOf(
   const newestTerm = Math.max(...ours.map(([, { status }]) => status?.term ?? 0));
   const [primary, primaryReading] =
     ours.find(
-      ([host, { hello, status, concerns }]) =>
-        hello?.ismaster && concerns && viewOf(status, host)?.state === STATE.primary && status?.term === newestTerm,
+      ([host, { hello, status, concerns, isShard }]) =>
+        hello?.ismaster &&
+        (concerns ?? isShard) &&
+        viewOf(status, host)?.state === STATE.primary &&
+        status?.term === newestTerm,
     ) ?? [];
   // A forced config has no term, and then the version alone decides.
   const documents = ours.flatMap(([, { config }]) => config ?? []);

@@ -29,8 +29,8 @@ export type Domain = "member" | "node" | "zone";
 export interface PlanDocument {
   readonly format: number;
   readonly name: string;
-  /** Absent for the plan of a set. A collection's plan has only steps and remarks. */
-  readonly subject?: "collection";
+  /** Absent for the plan of a set. The other plans have only steps and remarks. */
+  readonly subject?: "collection" | "cluster";
   /** What the steps start from. With `none` the inputs are not known yet, and there is no plan. */
   readonly basis: "live set" | "new set" | "stored state" | "none";
   readonly members?: Change;

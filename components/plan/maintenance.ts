@@ -58,7 +58,8 @@ export function refuseUnreadableVersion(observed: Observed, goal: Goal): Blocked
 
 export function changeFeatureCompatibility(observed: Running, goal: Goal): Decision | undefined {
   const version = goal.workload?.featureCompatibility;
-  if (version === undefined || same(observed.featureCompatibility, [version])) return undefined;
+  if (version === undefined || goal.role !== undefined || same(observed.featureCompatibility, [version]))
+    return undefined;
   // The backup member can replicate a raise later. Files that missed a lowering would not open with the older binary.
   const isRaise = raisesFeatureCompatibility(observed, version);
   const down = hostsOf(observed.config).filter(

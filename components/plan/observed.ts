@@ -12,6 +12,7 @@ import {
   isDedicatedToBackups,
   memberAt,
 } from "../shared/setConfig";
+import type { ClusterRole } from "../shared/sharding";
 import { isAtLeast } from "../shared/versions";
 
 export type Health =
@@ -183,6 +184,8 @@ export interface Placement {
 
 export interface Goal extends Membership {
   readonly name: string;
+  /** In a sharded cluster, which keeps the feature compatibility version, and the default concerns on its config servers. */
+  readonly role?: ClusterRole;
   readonly force?: string;
   readonly startEmpty?: string;
   readonly workload?: {

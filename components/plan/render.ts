@@ -24,7 +24,7 @@ function renderLosses({ domain, before, after }: PlanDocument["survives"][number
 }
 
 function headline({ name, subject, basis, steps, members, survives, elections, restarts }: PlanDocument): string {
-  if (subject === "collection" && basis !== "none") return `${name}: ${counted(steps.length, "step")}`;
+  if (subject !== undefined && basis !== "none") return `${name}: ${counted(steps.length, "step")}`;
   if (members === undefined) return `${name}: no plan yet`;
   return [
     `${name}: ${members.before} -> ${members.after} members`,

@@ -100,6 +100,11 @@ export function changeSecurity(observed: Running, goal: Goal): Decision | undefi
 
   const security = nextStage(now, wanted);
   if (same(security, now)) return undefined;
+  if (goal.role !== undefined)
+    return blocked(
+      "with sharding, a change of the key, the CA or the TLS mode would cut this set off from the rest of the cluster",
+      "change keyfile and tls back, and any Secret that they name (invariant 15: a cluster moves as one)",
+    );
   const external = hostsOf(observed.config).filter((host) => !goal.workload?.hosts.includes(host));
   if (external.length > 0)
     return blocked(

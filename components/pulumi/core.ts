@@ -50,6 +50,8 @@ export interface CoreNeeds {
   readonly secrets?: readonly SecretUse[];
   /** Added to a certificate that we generate. */
   readonly certificateNames?: readonly string[];
+  /** Of the cluster whose first shard this set is. */
+  readonly sharding?: PrerequisitesInputs["sharding"];
   /** The plan fills a new set from a backup. */
   readonly restore?: WorkloadInputs["restore"];
   /** Added to the workload's inputs; see VolatileSettings in converge/convergence.ts. */
@@ -67,6 +69,8 @@ export interface CoreOptions {
   readonly needs: readonly CoreNeeds[];
   /** Declares what the plan needs from features. Its scope waits for the refusals and the namespace. */
   readonly beforePlan: (scope: Scope) => pulumi.Resource[];
+  /** Declares what must be as declared before the members' pod templates change. Its scope is that of `beforePlan`. */
+  readonly beforePods?: (scope: Scope) => pulumi.Resource[];
 }
 
 /** What the core gives a feature. */
@@ -86,14 +90,16 @@ export interface RunningSet {
 export function declareCore(
   outer: Scope,
   spec: CoreSpec,
-  { connection, ownership, explicitProvider, unknownKeys, needs, beforePlan }: CoreOptions,
+  { connection, ownership, explicitProvider, unknownKeys, needs, beforePlan, beforePods }: CoreOptions,
 ): RunningSet {
   const { storage } = spec;
   const groups = groupsOf(spec);
+  const sharding = needs.find((need) => need.sharding)?.sharding;
   const facts = workloadFacts(
     spec,
     groups,
     needs.flatMap(({ certificateNames = [] }) => certificateNames),
+    sharding?.routers,
   );
   const restore = needs.find((need) => need.restore)?.restore;
   const featureRules = needs.flatMap(({ operateRules = [] }) => operateRules);
@@ -102,6 +108,7 @@ export function declareCore(
     ...ownership,
     startEmpty: spec.startEmpty,
     isRestored: restore && true,
+    sharding,
     immutable: immutableFieldsOf(spec),
     storageClassName: storage.storageClassName,
     labels: outer.labels,
@@ -132,7 +139,7 @@ export function declareCore(
   const storageClass = isLocal ? [declareStorageClass(scope, scope.removable)] : [];
   declareRoles(scope, spec, featureRules, prerequisites.mayUseLease);
   const service = declareNetwork(scope, spec);
-  const workloads = declareWorkloads(scope, spec, {
+  const workloads = declareWorkloads(scope.alsoFollowing(...(beforePods?.(scope) ?? [])), spec, {
     connection,
     unknownKeys,
     service,
@@ -209,6 +216,7 @@ function workloadFacts(
   spec: CoreSpec,
   groups: readonly Group[],
   certificateNames: readonly string[],
+  routers: readonly string[] = [],
 ): PrerequisitesInputs["workload"] {
   const pods = podPlaces(spec);
   // No client uses the horizons of the added backup member, and a new certificate would restart members of 4.4 and arbiters.
@@ -220,7 +228,7 @@ function workloadFacts(
   const members =
     tls?.secretName === undefined
       ? [`*.${serviceDomain(spec, clusterDomainOf(spec))}`, ...certificateNames]
-      : pods.map(({ host }) => host);
+      : [...pods.map(({ host }) => host), ...routers];
   return {
     version: spec.version,
     featureCompatibility: featureCompatibilityOf(spec),
@@ -232,6 +240,7 @@ function workloadFacts(
     jobNamespace: groups
       .map(({ spec: { storage } }) => (isProvisioned(storage) ? undefined : jobNamespaceOf({ ...spec, ...storage })))
       .find((namespace) => namespace !== undefined),
+    partOf: spec.partOf,
     paused: spec.paused || undefined,
     srv: spec.srv || undefined,
     keyfile: spec.keyfile ?? {},

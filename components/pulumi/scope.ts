@@ -8,6 +8,8 @@ import type { Inputs } from "./inputs";
 interface Parent {
   readonly component: pulumi.Resource;
   readonly isRetained?: boolean;
+  /** Every child comes and goes with the arguments, as those of a shard do. */
+  readonly isOptional?: boolean;
 }
 
 /** What every child of a component shares. A child's name is part of users' states and must never change. */
@@ -34,6 +36,12 @@ export class Scope {
   /** The same scope, for children that must wait for these as well. */
   alsoFollowing(...resources: pulumi.Resource[]): Scope {
     return this.following(...this.after, ...resources);
+  }
+
+  /** The same scope, for the children of another part of a sharded cluster. */
+  forPart(suffix: string, set: Scope["set"], isOptional = false): Scope {
+    const parent = { ...this.parent, isOptional };
+    return new Scope(parent, `${this.prefix}-${suffix}`, set, this.inputs, this.after, this.children);
   }
 
   metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
@@ -68,7 +76,7 @@ export class Scope {
       dependsOn: [...this.after],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
       deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
-      ...(suffix !== "" && this.removable),
+      ...((suffix !== "" || this.parent.isOptional) && this.removable),
       ...opts,
     });
     this.children.push(child);

@@ -16,8 +16,10 @@ import { withExposure } from "../features/expose/endpoints";
 import { declareMetrics, metricsNeeds, withExporterAdmitted } from "../features/metrics/declare";
 import { LOGIN_NAME, withMetricsLogin } from "../features/metrics/login";
 import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
+import { declareCluster } from "../pulumi/cluster";
 import { type CoreOptions, declareCore } from "../pulumi/core";
 import type { Scope } from "../pulumi/scope";
+import { partsOf } from "../schema/sharding";
 import type { ReplicaSetSpec } from "./schema";
 import { summaryOf } from "./summary";
 
@@ -47,11 +49,15 @@ export function declareChildren(
     metricsNeeds(spec, backups),
     { summary: options.unknownKeys.length === 0 ? summaryOf(declared) : undefined },
   ];
-  const core = declareCore(
-    declareRestoreSource(spec, scope, options.connection),
-    withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
-    { ...options, needs, beforePlan: (early) => declareBundle(spec, early) },
-  );
+  const coreOptions: CoreOptions = { ...options, needs, beforePlan: (early) => declareBundle(spec, early) };
+  const parts = partsOf(spec);
+  const core = parts
+    ? declareCluster(scope, parts, coreOptions)
+    : declareCore(
+        declareRestoreSource(spec, scope, options.connection),
+        withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
+        coreOptions,
+      );
   const { logins, secrets } = declareAccess(withLogins, core);
   // A failure in another feature ends the update, and must not leave apps with the Secrets of the set as it was.
   const running = { ...core, scope: core.scope.alsoFollowing(...secrets) };

@@ -31,7 +31,7 @@ export type Outputs = Pick<
 /** An authenticated MongoDB replica set on Kubernetes. Destroying it leaves the data. */
 export class MongoReplicaSet extends AsyncComponent {
   readonly replicaSetName: pulumi.Output<string>;
-  /** The members that clients may use, as `host:port`. */
+  /** The members that clients may use, or with `sharding` the routers, as `host:port`. */
   readonly hosts: pulumi.Output<string[]>;
   /** A URI with no credentials. */
   readonly connectionString: pulumi.Output<string>;
@@ -97,7 +97,11 @@ export class MongoReplicaSet extends AsyncComponent {
     const hasUnknownNames = Array.isArray(value.members) && hasUnknown(value.members.map((member) => member.name));
     const backupMember = value.backup?.member;
     const isBackupNameUnknown = hasUnknown(typeof backupMember === "object" ? backupMember.name : backupMember);
-    const unnamed = [...(hasUnknownNames ? ["members"] : []), ...(isBackupNameUnknown ? ["backup"] : [])];
+    const unnamed = Object.entries({
+      members: hasUnknownNames,
+      backup: isBackupNameUnknown,
+      sharding: hasUnknown(value.sharding),
+    }).flatMap(([key, isUnknown]) => (isUnknown ? key : []));
     const unknownKeys = [...new Set([...checked.unknownKeys, ...unnamed])];
     // An update meets unknown values where it has skipped a resource. It would delete every child that is left out.
     const cause = "comes from a resource that this update has skipped or that has failed";
@@ -108,7 +112,7 @@ export class MongoReplicaSet extends AsyncComponent {
         `not known yet: ${unknownKeys.join(", ")}; this preview leaves out what follows from it`,
         this,
       );
-    if (unknownKeys.includes("members") || unknownKeys.includes("storage")) return undefined;
+    if (["members", "storage", "sharding"].some((key) => unknownKeys.includes(key))) return undefined;
 
     const spec = Object.fromEntries(
       Object.entries(value).filter(([key]) => !unknownKeys.includes(key)),

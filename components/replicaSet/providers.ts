@@ -16,6 +16,7 @@ import {
 // Loaded on demand, so that a preview pays only for the kinds in its stack.
 export const PROVIDER_MODULES = {
   ReplicaSetConfig: "../pulumi/providers/replicaSetConfig/provider",
+  ShardedCluster: "../pulumi/providers/shardedCluster/provider",
   Groundwork: "../pulumi/providers/prerequisites/provider",
   KnownDirectories: "../pulumi/providers/knownDirectories/provider",
   ProviderGuard: "../pulumi/providers/providerGuard/provider",

@@ -8,10 +8,12 @@ import { metricsFields, metricsImageFields } from "../features/metrics/schema";
 import { queryControlFields } from "../features/queryControls/schema";
 import { coreFields, membersField } from "../schema/keys/core";
 import { object } from "../schema/keys/fields";
+import { shardingFields } from "../schema/keys/sharding";
 
 const fields = {
   ...coreFields,
   members: membersField(exposeMemberFields),
+  ...shardingFields,
   ...accessFields,
   ...collectionFields,
   ...queryControlFields,

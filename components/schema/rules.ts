@@ -3,8 +3,11 @@ import type { Problem } from "../shared/problem";
 import { hasUnknown } from "../shared/values";
 import { type Checked, checkShape } from "./shape";
 
+/** `partOf` is derived, and no key that a user writes. */
+type KeyOf<Spec> = Exclude<keyof Spec & string, "partOf">;
+
 /** A check of what the schema cannot say, and the keys that it reads. */
-export type SpecRule<Spec> = readonly [reads: readonly (keyof Spec & string)[], check: (spec: Spec) => Problem[]];
+export type SpecRule<Spec> = readonly [reads: readonly KeyOf<Spec>[], check: (spec: Spec) => Problem[]];
 
 /** Every problem at once. A rule is left out while a key that it reads is malformed or not yet known. */
 export function checkRules<Schema extends TObject>(

@@ -31,5 +31,5 @@ export function uriOf(
   const query = Object.entries(options).flatMap(([key, value]) =>
     value === undefined ? [] : [`${key}=${escape(value)}`],
   );
-  return `${scheme}://${credentials}${hosts.join(",")}/${escape(login?.db ?? "")}?${query.join("&")}`;
+  return `${scheme}://${credentials}${hosts.join(",")}/${escape(login?.db ?? "")}${query.length > 0 ? "?" : ""}${query.join("&")}`;
 }

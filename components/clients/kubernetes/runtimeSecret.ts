@@ -6,6 +6,7 @@ import type { OplogSettings } from "../../shared/oplog";
 import { Refusal } from "../../shared/problem";
 import type { TlsMode } from "../../shared/security";
 import { splitHost } from "../../shared/setConfig";
+import type { ClusterRecord } from "../../shared/sharding";
 import { mapValues } from "../../shared/values";
 import { type Kube, type KubernetesApi, namespaced, secretText } from "./api";
 
@@ -35,6 +36,8 @@ export interface Identity {
   readonly restore?: "unfinished" | "done";
   /** `startEmpty` has given this set up: the folder into which each member moves what it finds as it starts. */
   readonly setAsideIn?: string;
+  /** The set is the first shard of this cluster. */
+  readonly cluster?: ClusterRecord;
 }
 
 export interface RuntimeState {

@@ -3,7 +3,7 @@ import { shortName } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
 import { isDedicatedToBackups, withPort } from "../../shared/setConfig";
 import type { ConfigDocument } from "./configDocument";
-import { type Hello, type MemberPool, serverCode } from "./memberPool";
+import { type Hello, type MemberPool, isMongos, serverCode } from "./memberPool";
 import { type RetryTimeouts, TO_READ, UNAUTHORIZED, Unreachable, isRetryable, retrying, whyNoMember } from "./retry";
 
 export interface Visit<Result> {
@@ -53,6 +53,8 @@ async function findMembers(pool: MemberPool, hosts: readonly string[]): Promise<
   const ask = async (host: string): Promise<{ members: string[]; blind: boolean }> => {
     const hello = await pool.hello(host);
     if (!holdsData(hello)) throw new Error("it is neither primary nor secondary");
+    // Each router answers for all the shards.
+    if (isMongos(hello)) return { members: [host], blind: false };
     if (hello.setName === undefined) return { members: seeds, blind: false };
     try {
       const { config } = await pool.command<{ config: ConfigDocument }>(host, { replSetGetConfig: 1 });

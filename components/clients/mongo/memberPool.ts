@@ -30,6 +30,8 @@ export interface Hello {
   readonly setName?: string;
   readonly setVersion?: number;
   readonly isreplicaset?: boolean;
+  /** `isdbgrid` from a router. */
+  readonly msg?: string;
   readonly primary?: string;
   readonly me?: string;
   readonly hosts?: string[];
@@ -52,6 +54,10 @@ interface SharedLink {
 
 export function serverCode(error: unknown): number | undefined {
   return error instanceof MongoServerError ? Number(error.code) : undefined;
+}
+
+export function isMongos({ msg }: Hello): boolean {
+  return msg === "isdbgrid";
 }
 
 export function isLoginRefused(error: unknown): boolean {

@@ -1,5 +1,5 @@
 // For each kind of connection: where a member's socket is, and how to log in there.
-import { X509Certificate } from "node:crypto";
+import { X509Certificate, createHmac } from "node:crypto";
 import { checkServerIdentity } from "node:tls";
 import type { MongoClientOptions } from "mongodb";
 import { type SetName, isOwnHost, podOfHost, runtimeSecretName } from "../../shared/names";
@@ -7,6 +7,7 @@ import { Refusal } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
 import { keysIn, speaksTls } from "../../shared/security";
 import { splitHost } from "../../shared/setConfig";
+import { OPERATOR, isRouterOf } from "../../shared/sharding";
 import type { DirectConnection } from "../connection";
 import type { KubernetesApi } from "../kubernetes/api";
 import { type PortForward, forwardPort } from "../kubernetes/portForward";
@@ -29,6 +30,16 @@ export type Router = (host: string) => Promise<Route>;
 
 function systemLogin(key: string): MongoClientOptions {
   return { auth: { username: "__system", password: key }, authSource: "local", authMechanism: "SCRAM-SHA-256" };
+}
+
+/** It follows from the key, so whoever has the key can make the user again, and nothing more is stored. */
+export function operatorPassword(key: string): string {
+  return createHmac("sha256", key).update(OPERATOR).digest("hex");
+}
+
+export function operatorLogin(key: string): MongoClientOptions {
+  const auth = { username: OPERATOR, password: operatorPassword(key) };
+  return { auth, authSource: "admin", authMechanism: "SCRAM-SHA-256" };
 }
 
 export function directRouter({ username, password, authSource = "admin", keyfile, tls }: DirectConnection): Router {
@@ -77,7 +88,7 @@ export function kubernetesRouter(api: KubernetesApi, set: SetName): Router {
           },
         }
       : {};
-    const logins = state.keys.map((key) => systemLogin(key.value));
+    const logins = state.keys.map((key) => (isRouterOf(set, host) ? operatorLogin : systemLogin)(key.value));
     const target = podOfHost(host);
     if (target === undefined) return { address: host, options, logins };
     const forward = await forwardPort(api, target.namespace, target.pod, port);

@@ -9,12 +9,13 @@ import type { OplogSettings } from "../../shared/oplog";
 const KEY_BYTES = 96;
 const DEFAULT_VALIDITY_DAYS = 365;
 
-export function firstState(material: Material, oplog: OplogSettings): Promise<RuntimeState> {
+/** A set of a cluster takes the key and the CA of the first shard, whose state is `shared`. */
+export function firstState(material: Material, oplog: OplogSettings, shared?: RuntimeState): Promise<RuntimeState> {
   const nothing: RuntimeState = {
     stage: -1,
-    keys: [],
+    keys: shared?.keys ?? [],
     tlsMode: "disabled",
-    issuers: [],
+    issuers: shared?.issuers ?? [],
     oplog,
     resync: [],
     setAside: {},

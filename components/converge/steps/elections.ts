@@ -51,8 +51,9 @@ export async function initiateSet(
   if (anonymous && username === undefined)
     throw new Refusal(`${shortName(host)} refuses the login; give connection the members' keyfile`);
 
+  const role = goal.role === "configsvr" && { configsvr: true };
   await pool
-    .command(host, { replSetInitiate: initiateDocument(goal.name, config, delayField) }, { anonymous })
+    .command(host, { replSetInitiate: { ...initiateDocument(goal.name, config, delayField), ...role } }, { anonymous })
     .catch((error: unknown) => {
       if (!anonymous || !/requires authentication/.test(messageOf(error))) throw error;
       throw new Refusal(

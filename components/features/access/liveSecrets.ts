@@ -14,6 +14,7 @@ import { readRuntime, trustBundle } from "../../clients/kubernetes/runtimeSecret
 import type { Context } from "../../observe/context";
 import { isOwnHost, selectorLabels } from "../../shared/names";
 import { clientHostsOf, memberAt } from "../../shared/setConfig";
+import { isRouterOf } from "../../shared/sharding";
 import { EXTERNAL_DB, type Login, loginOptions, uriOf } from "../../shared/uri";
 import { mapValues } from "../../shared/values";
 import type { NamedUser } from "./schema";
@@ -43,7 +44,8 @@ export async function followSet(
     // In the modes between these two, the members take both kinds of connection.
     const hasTls = state.tlsMode === "requireTLS" || (state.tlsMode !== "disabled" && now.tls === "true");
     return {
-      hosts: now.isSrv || hosts.length === 0 ? now.hosts : hosts,
+      // A URI that names no replica set names routers.
+      hosts: now.isSrv || now.replicaSet === undefined || hosts.length === 0 ? now.hosts : hosts,
       tls: hasTls ? "true" : now.isSrv ? "false" : undefined,
       ca: hasTls ? trustBundle(state) : undefined,
     };
@@ -72,7 +74,7 @@ async function rewrite(
     const { name = "", namespace = "" } = secret.metadata ?? {};
     const now = contentsOf(secret);
     // A set of the same name in an app's namespace gives its own Secrets the same labels.
-    if (now === undefined || !now.hosts.some((host) => isOwnHost(set, host))) return;
+    if (now === undefined || !now.hosts.some((host) => isOwnHost(set, host) || isRouterOf(set, host))) return;
     const data = mapValues(dataOf({ ...now, ...change(now) }), (text) =>
       text ? Buffer.from(text).toString("base64") : null,
     );

@@ -19,7 +19,41 @@ const NOT_IN_PARTIAL_FILTERS = /^\$(ne|nin|not|nor|regex|regularExpression|expr|
 
 export const COLLECTION_RULES: readonly SpecRule<CollectionsSpec>[] = [
   [["collections", "version", "featureCompatibilityVersion"], checkCollections],
+  [["collections", "sharding"], checkSharded],
 ];
+
+function checkSharded({ collections = {}, sharding }: CollectionsSpec): Problem[] {
+  return problemsOf(
+    Object.entries(collections).map(
+      ([namespace, { shardKey }]) =>
+        shardKey !== undefined &&
+        sharding === undefined && [
+          ["collections", namespace, "shardKey"],
+          "only a cluster can shard a collection",
+          "add sharding, or take it out",
+        ],
+    ),
+  );
+}
+
+function shardKeyProblems({ shardKey, capped, timeseries }: CollectionSpec, keys: Keys): Problem[] {
+  if (shardKey === undefined) return [];
+  const key = read(shardKey);
+  const kinds = [...key.values()];
+  const at = [...keys, "shardKey"];
+  return problemsOf([
+    (key.size === 0 ||
+      kinds.some((kind) => kind !== 1 && kind !== "hashed") ||
+      kinds.filter((kind) => kind === "hashed").length > 1 ||
+      [...key.keys()].some((field) => field.includes("$"))) && [
+      at,
+      "this is no shard key",
+      `give each field 1, or one of them "hashed", as in '{ customer: "hashed" }'`,
+    ],
+    capped === true && [at, "MongoDB cannot shard a capped collection", "take it out"],
+    timeseries !== undefined && [at, "the plan cannot shard a time series", "take it out"],
+  ]);
+}
 
 function checkCollections({ collections = {}, version, featureCompatibilityVersion }: CollectionsSpec): Problem[] {
   return Object.entries(collections).flatMap(([namespace, spec]) => {
@@ -39,14 +73,14 @@ export function checkNamespace(namespace: string, keys: Keys): Problem[] {
 
 export function checkCollection(spec: CollectionSpec, keys: Keys = []): Problem[] {
   if (hasUnknown(spec)) return [];
-  const { validator, collation, pipeline, clusteredIndex, indexes = {} } = spec;
+  const { validator, collation, pipeline, shardKey, clusteredIndex, indexes = {} } = spec;
   const clusterKey = typeof clusteredIndex === "object" ? clusteredIndex.key : undefined;
   const unreadable = [
-    ...documentProblems({ validator, collation, pipeline }, keys),
+    ...documentProblems({ validator, collation, pipeline, shardKey }, keys),
     ...documentProblems({ key: clusterKey }, [...keys, "clusteredIndex"]),
   ];
   return [
-    ...(unreadable.length > 0 ? unreadable : problemsIn(spec, keys)),
+    ...(unreadable.length > 0 ? unreadable : [...problemsIn(spec, keys), ...shardKeyProblems(spec, keys)]),
     ...Object.entries(indexes).flatMap(([name, index]) => checkIndex(name, index, spec, [...keys, "indexes", name])),
   ];
 }

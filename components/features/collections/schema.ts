@@ -1,8 +1,8 @@
 // Documents are text here, because Pulumi sorts the keys of a mapping and their order matters to MongoDB.
 import { type Static, type TObject, Optional, Type } from "@sinclair/typebox";
-import type { CoreSpec } from "../../schema/keys/core";
 import { endpointFields } from "../../schema/keys/endpoint";
 import { choice, either, object, record, text } from "../../schema/keys/fields";
+import type { ShardingSpec } from "../../schema/keys/sharding";
 
 const AS_TEXT = "write the document as text, in quotes, such as '{ customer: 1 }'";
 
@@ -54,6 +54,7 @@ const clusteredIndex = object({
 
 const fields = {
   indexes: Optional(record(index, { description: "By name. Indexes that were never declared are left alone." })),
+  shardKey: Optional(document("A key pattern, as text. Needs `sharding`, and cannot change.")),
   validator: Optional(document("The query that each written document must match, as text.")),
   validationLevel: Optional(
     choice(["strict", "moderate", "off"], {
@@ -102,7 +103,7 @@ export const collectionSchema = object(
   { hints },
 );
 
-export type CollectionsSpec = CoreSpec & Static<TObject<typeof collectionFields>>;
+export type CollectionsSpec = ShardingSpec & Static<TObject<typeof collectionFields>>;
 export type CollectionSpec = Static<typeof collection>;
 export type IndexSpec = Static<typeof index>;
 

@@ -20,12 +20,12 @@ function uncheckedJoin(joining: readonly string[], before: Observed): string | f
 
 export const initiate: StepKind<OnHost & WithConfig> = {
   describe: ({ config }) => `initiate the set with ${shortNames(hostsOf(config))}`,
-  apply: ({ host, config }, before, { workload }) => ({
+  apply: ({ host, config }, before, { workload, role, concerns }) => ({
     ...withConfig(before, config),
     earlierSet: undefined,
     primary: host,
     featureCompatibility: workload && [seriesOf(workload.version)],
-    concerns: { read: "local" },
+    concerns: role === "shardsvr" ? concerns : { read: "local" },
   }),
   cost: () => ({ elections: 1 }),
   starts: ({ config }) => hostsOf(config),

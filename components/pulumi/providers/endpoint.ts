@@ -2,6 +2,7 @@ import { type Connection, isKubernetes } from "../../clients/connection";
 import { KubernetesApi } from "../../clients/kubernetes/api";
 import { isInStack, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { memberHost } from "../../shared/names";
+import { isRouterOf } from "../../shared/sharding";
 import { hasUnknown } from "../../shared/values";
 
 /** Where a feature's resource reaches MongoDB. The feature asks only for a writable host behind it. */
@@ -18,6 +19,10 @@ interface Standing {
   readonly replicaSetId?: string;
   /** Kubernetes has answered, and knows of no set that ever ran under this name. */
   readonly isNew?: boolean;
+  /** `hosts` are the routers of a cluster. A write past them could be lost. */
+  readonly isRouted?: boolean;
+  /** With `isRouted`: the members of the first shard, while apps may still log in there. */
+  readonly directHosts?: readonly string[];
 }
 
 /** What the runtime Secret knows better than a resource's state: whether the set is paused, its members, and its id. */
@@ -30,5 +35,16 @@ export async function standingOf({ connection, hosts }: Endpoint): Promise<Stand
   const { clusterDomain, locations = {}, replicaSetId } = identity;
   if (clusterDomain === undefined) return { isPaused: paused, hosts, replicaSetId };
   const present = Object.keys(locations).map((pod) => memberHost(set, clusterDomain, pod));
-  return { isPaused: paused, hosts: [...new Set([...hosts, ...present])], replicaSetId };
+  const { routers, hasOwnUsers } = identity.cluster ?? {};
+  if (routers !== undefined)
+    return {
+      isPaused: paused,
+      hosts: routers,
+      replicaSetId,
+      isRouted: true,
+      ...(hasOwnUsers && { directHosts: present }),
+    };
+  // Until the cluster lists the set, its routers would show no data.
+  const members = hosts.filter((host) => !isRouterOf(set, host));
+  return { isPaused: paused, hosts: [...new Set([...members, ...present])], replicaSetId };
 }

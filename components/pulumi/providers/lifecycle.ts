@@ -20,6 +20,8 @@ export interface Subject<Declared extends Endpoint, Outputs extends object = obj
   readonly identityKeys: readonly (keyof Declared & string)[];
   /** Every preview looks: the server may lose it, or have an edit from a killed update that was then taken back. */
   readonly volatile?: boolean;
+  /** A user or a role. A set that has become a shard keeps its own for a while, and they must not outlive the cluster's. */
+  readonly isGrant?: boolean;
   /** Asked only of input that fits the schema. Any part of it may be unknown. */
   problems(declared: Declared): Problem[] | Promise<Problem[]>;
   /** Names it within its set. A change replaces the resource. */
@@ -73,7 +75,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
-      const { isPaused, replicaSetId } = await standingOf(declared);
+      const { isPaused, replicaSetId, hosts, isRouted, directHosts } = await standingOf(declared);
       if (isPaused) {
         warn(`${subject.label(declared)} ${WAITS}`);
         const outputs = Object.entries(before ?? { isPending: true }).filter(
@@ -82,7 +84,10 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
         return { ...Object.fromEntries(outputs), ...declared, drift: [WAITS] };
       }
       const applied = before?.isPending ? undefined : before;
-      const outputs = await asSoleWriter(declared.connection, (pool) => subject.apply(pool, declared, applied));
+      const outputs = await asSoleWriter(declared.connection, async (pool) => {
+        if (subject.isGrant && directHosts) await subject.apply(pool, { ...declared, hosts: directHosts }, applied);
+        return subject.apply(pool, isRouted ? { ...declared, hosts } : declared, applied);
+      });
       return { ...declared, ...outputs, drift: [], appliedTo: replicaSetId };
     } catch (error) {
       throw failure(declared, error);
@@ -157,7 +162,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
     async delete(_: string, stored: State) {
       if (stored.isPending || subject.remove === undefined) return;
       const reachable = { ...stored, connection: connections.current(stored.connection) };
-      const { isPaused, hosts } = await standingOf(reachable).catch((error: unknown) => {
+      const { isPaused, hosts, directHosts } = await standingOf(reachable).catch((error: unknown) => {
         throw failure(stored, error);
       });
       if (isPaused)
@@ -169,7 +174,9 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
       try {
         await asSoleWriter(state.connection, async (pool) => {
           const successors = await claims.on(pool, state, (claim) => subject.identity(claim) === identity);
-          if (successors.length === 0) await subject.remove?.(pool, state, claims);
+          if (successors.length > 0) return;
+          if (subject.isGrant && directHosts) await subject.remove?.(pool, { ...state, hosts: directHosts }, claims);
+          await subject.remove?.(pool, state, claims);
         });
       } catch (error) {
         // A set on Kubernetes will be back while it has its Service. Any other may be gone, and must not block a destroy.

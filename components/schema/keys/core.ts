@@ -1,6 +1,7 @@
 import { Optional, type Static, type TObject, type TProperties, Type } from "@sinclair/typebox";
 import { DEFAULT_IMAGE } from "../../shared/names";
 import { MAX_MEMBERS } from "../../shared/setConfig";
+import type { PartOf } from "../../shared/sharding";
 import { SERIES, VERSION_PATTERN } from "../../shared/versions";
 import { dnsLabel, dnsName, either, imageName, object, record } from "./fields";
 import { hostMember, memberFields, memberHints, setFields } from "./membership";
@@ -124,6 +125,7 @@ export const localStorageSchema = object({
   imagePullSecrets: podFields.imagePullSecrets,
 });
 
-export type CoreSpec = Static<typeof coreSchema>;
+/** `partOf` is no key: schema/sharding.ts adds it. */
+export type CoreSpec = Static<typeof coreSchema> & { readonly partOf?: PartOf };
 export type MemberSpec = Static<TObject<typeof ownMemberFields>>;
 export type LocalStorageSpec = Static<typeof localStorageSchema>;

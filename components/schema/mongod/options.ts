@@ -2,6 +2,7 @@
 import { CACHE_SIZE } from "../../shared/liveOptions";
 import { type Problem, describeProblem, keyPath } from "../../shared/problem";
 import { GIBIBYTE, parseQuantity } from "../../shared/quantity";
+import { PORT } from "../../shared/setConfig";
 import { hasUnknown, isRecord } from "../../shared/values";
 import { isAtLeast } from "../../shared/versions";
 import { replicaSetNameOf } from "../deployment";
@@ -39,7 +40,7 @@ export const OWNED_OPTIONS: Readonly<Record<string, string>> = {
   "security.transitionToAuth": "take it out: access control is always on",
   "setParameter.enableLocalhostAuthBypass": TAKE_OUT,
   "setParameter.tlsWithholdClientCertificate": TAKE_OUT,
-  sharding: "take it out: sharding is not offered",
+  sharding: "use sharding, beside mongod",
   "storage.dbPath": "use storage",
   "storage.oplogMinRetentionHours": "use oplog.minRetentionHours",
   "systemLog.destination": "take it out: the log goes to the pod's output",
@@ -170,7 +171,9 @@ export function defaultCacheGB(memoryBytes: number): number {
 }
 
 /** mongod.conf as an object. What changes while the set runs (keys, TLS, oplog) comes as flags from the start script. */
-export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replicaSetName">): Record<string, unknown> {
+export function mongodConfig(
+  spec: MongodSpec & Pick<CoreSpec, "name" | "replicaSetName" | "partOf">,
+): Record<string, unknown> {
   const limit = spec.resources?.limits?.memory;
   const defaults = {
     ...(limit !== undefined &&
@@ -184,6 +187,26 @@ export function mongodConfig(spec: MongodSpec & Pick<CoreSpec, "name" | "replica
     "replication.replSetName": replicaSetNameOf(spec),
     "security.authorization": "enabled",
     "setParameter.enableLocalhostAuthBypass": false,
+    // Each role has another port by default.
+    ...(spec.partOf && { "sharding.clusterRole": spec.partOf.role, "net.port": PORT }),
   };
   return nest([defaults, spec.mongod ?? {}, ours].flatMap((options) => flatten(options)));
+}
+
+/** Those that say who may connect and how. They would be of no use unless the routers had them too. */
+const ROUTER_OPTIONS = [
+  "net",
+  "security.javascriptEnabled",
+  "setParameter.authenticationMechanisms",
+  "setParameter.enableLocalhostAuthBypass",
+];
+
+/** mongos.conf as an object. `configDB` names the config servers. */
+export function mongosConfig(spec: CoreSpec, configDB: string): Record<string, unknown> {
+  const shared = flatten(mongodConfig(spec)).filter(([keys]) =>
+    ROUTER_OPTIONS.some((option) => isWithin(keys.join("."), option)),
+  );
+  // A driver leaves a router as soon as it begins to stop, and a longer wait saves no cursor or transaction.
+  const ours = { "sharding.configDB": configDB, "setParameter.mongosShutdownTimeoutMillisForSignaledShutdown": 2000 };
+  return nest([...shared, ...flatten(ours)]);
 }

@@ -16,6 +16,7 @@ export const createProvider: ProviderFactory = (run) =>
     schema: certificateUserSchema,
     identityKeys: ["subject"],
     volatile: true,
+    isGrant: true,
     problems: () => [],
     identity: ({ subject }) => subject,
     label: ({ username, subject }) => `user ${username} (${subject})`,

@@ -11,6 +11,7 @@ export const createProvider: ProviderFactory = (run) =>
     schema: roleSchema,
     identityKeys: ["db", "roleName"],
     volatile: true,
+    isGrant: true,
     problems: checkRole,
     identity: ({ db, roleName }) => `${db}.${roleName}`,
     label: ({ db, roleName }) => `role ${roleName}@${db}`,

@@ -23,6 +23,7 @@ export const createProvider: ProviderFactory = (run) =>
     schema: userSchema,
     identityKeys: ["db", "username"],
     volatile: true,
+    isGrant: true,
     problems: async (user) => [...checkUser(user), ...(await secretProblems(user))],
     identity: ({ db, username }) => `${db}.${username}`,
     label: ({ db, username }) => `user ${username}@${db}`,

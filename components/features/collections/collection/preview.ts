@@ -66,6 +66,7 @@ async function describe(
     const { kind, text, hazards = [] } = step;
     const malformed = await assessor.syntaxProblems(step);
     const own: Assessment[] = isEmpty && kind === "build" ? [{ reason: "reads 0 documents" }] : [];
+    if (kind === "shard") own.push({ risk: "shardKey cannot be changed or taken out again" });
     for (const hazard of isEmpty || malformed.length > 0 ? [] : hazards) own.push(await assessor.assess(hazard));
     problems.push(...malformed, ...own.flatMap(({ problem }) => problem ?? []));
     steps.push({ kind, text, reason: own.find(({ reason }) => reason)?.reason });

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Document, MongoServerError } from "mongodb";
 import { onDataMembers } from "../../../clients/mongo/dataMembers";
-import { type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
+import { type MemberPool, isMongos, serverCode } from "../../../clients/mongo/memberPool";
 import { TO_READ, TO_WRITE, WRITE_CONCERN_FAILED, isRetryable, onPrimary } from "../../../clients/mongo/retry";
 import { pollUntil } from "../../../clients/poll";
 import { shortNames, splitNamespace } from "../../../shared/names";
@@ -74,11 +74,14 @@ export async function applyCollection(job: Job): Promise<void> {
 
 async function take(job: Job, primary: string, step: Step): Promise<void> {
   const { pool, goal, times } = job;
-  const { db } = splitNamespace(goal.namespace);
-  const { setName } = await pool.hello(primary);
+  const db = step.kind === "shard" ? "admin" : splitNamespace(goal.namespace).db;
+  const hello = await pool.hello(primary);
+  if (goal.spec.shardKey !== undefined && !isMongos(hello))
+    throw new Refusal("shardKey: only a cluster can shard a collection; give its routers as hosts, or take it out");
+  const isReplicated = hello.setName !== undefined || isMongos(hello);
   const send = (command: Document): Promise<unknown> => {
     // The default quorum is every voter, and waits for ever for one that is down.
-    const quorum = "createIndexes" in command && setName !== undefined && { commitQuorum: "majority" };
+    const quorum = "createIndexes" in command && isReplicated && { commitQuorum: "majority" };
     const writeConcern = { w: "majority", wtimeout: times.stallMs };
     return pool.command(primary, { ...command, ...quorum, writeConcern }, { db, timeoutMs: NO_TIMEOUT_MS });
   };

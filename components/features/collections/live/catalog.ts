@@ -2,10 +2,11 @@
 import type { Document } from "mongodb";
 import { asListed, parseDocument } from "../../../clients/mongo/bson";
 import { appDatabases } from "../../../clients/mongo/databases";
-import { type MemberPool, serverCode } from "../../../clients/mongo/memberPool";
+import { type MemberPool, isMongos, serverCode } from "../../../clients/mongo/memberPool";
 import { NAMESPACE_NOT_FOUND, NOT_ON_A_VIEW, UNAUTHORIZED, isRetryable } from "../../../clients/mongo/retry";
 import { splitNamespace } from "../../../shared/names";
 import { Refusal, messageOf } from "../../../shared/problem";
+import { differences } from "../plan/definition";
 import type { Index, Listing, Observed, Options } from "../plan/step";
 import type { CollectionSpec } from "../schema";
 
@@ -20,6 +21,12 @@ const SERIES_BY_WIRE: readonly (readonly [number, string])[] = [
 
 /** An index that is still being built comes wrapped. */
 type ListedIndex = Index | { readonly spec: Index; readonly buildUUID: unknown };
+
+/** A router wraps the answer of each shard. */
+interface Explained {
+  readonly collation?: Document;
+  readonly winningPlan?: { readonly shards?: readonly Explained[] };
+}
 
 /** Every row of a command that answers with a cursor. MongoDB takes regular expressions that JavaScript cannot compile. */
 export function readRows<Row>(pool: MemberPool, host: string, db: string, command: Document): Promise<Row[]> {
@@ -107,15 +114,17 @@ export async function readCollations(
   const { db, collection } = splitNamespace(namespace);
   const collations = new Map<string, Document | undefined>();
   for (const text of collationTexts(spec)) {
+    // A router asks no shard about a database that does not exist yet.
+    const options = { db: isMongos(await pool.hello(host)) ? "config" : db };
     // A name that has no collection, because a view refuses a collation other than its own.
     const explain = { find: `${collection.slice(0, 20)}.replset-none`, collation: parseDocument(text) };
     const { queryPlanner } = await pool
-      .command<{ queryPlanner: { collation?: Document } }>(host, { explain, verbosity: "queryPlanner" }, { db })
+      .command<{ queryPlanner: Explained }>(host, { explain, verbosity: "queryPlanner" }, options)
       .catch((error: unknown) => {
         if (isRetryable(error) || serverCode(error) === UNAUTHORIZED) throw error;
         throw new InvalidDeclaration(`MongoDB refuses the collation ${text}: ${messageOf(error)}`, { cause: error });
       });
-    collations.set(text, queryPlanner.collation);
+    collations.set(text, (queryPlanner.winningPlan?.shards?.[0] ?? queryPlanner).collation);
   }
   return collations;
 }
@@ -139,5 +148,43 @@ export async function observe(
   version: string,
 ): Promise<Observed> {
   const listing = await readListing(pool, host, namespace);
-  return { listing, version, collations: await readCollations(pool, host, namespace, spec) };
+  const isRouted = listing !== undefined && isMongos(await pool.hello(host));
+  return {
+    listing: isRouted ? await acrossShards(pool, host, namespace, listing, spec) : listing,
+    version,
+    collations: await readCollations(pool, host, namespace, spec),
+  };
+}
+
+/** A router lists the indexes of only one shard, and a build that failed may have reached some shards and not others. */
+async function acrossShards(
+  pool: MemberPool,
+  router: string,
+  namespace: string,
+  listing: Listing,
+  { indexes = {} }: CollectionSpec,
+): Promise<Listing> {
+  const { db, collection } = splitNamespace(namespace);
+  const [entry] = await readRows<{ key: Document }>(pool, router, "config", {
+    find: "collections",
+    filter: { _id: namespace, unsplittable: { $ne: true } },
+  });
+  if (entry === undefined) return listing;
+  const stats = await readRows<{ shard: string; name: string; spec: Index; building?: boolean }>(pool, router, db, {
+    aggregate: collection,
+    pipeline: [{ $indexStats: {} }],
+    cursor: {},
+  });
+  const shards = new Set(stats.map(({ shard }) => shard)).size;
+  const copiesOf = ({ name }: Index): typeof stats => stats.filter((each) => each.name === name);
+  const declared = listing.indexes.filter(({ name }) => Object.hasOwn(indexes, name));
+  const isUneven = (index: Index): boolean => copiesOf(index).some(({ spec }) => differences(spec, index).length > 0);
+  return {
+    ...listing,
+    shardKey: entry.key,
+    indexes: listing.indexes
+      .filter((index) => !declared.includes(index) || copiesOf(index).length === shards)
+      .map((index) => (copiesOf(index).some(({ building }) => building) ? { build: "on a shard", ...index } : index)),
+    unevenIndexes: declared.filter(isUneven).map(({ name }) => name),
+  };
 }

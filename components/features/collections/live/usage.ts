@@ -21,6 +21,8 @@ export interface Pin {
 }
 
 interface IndexStats {
+  /** Present in the answer of a router. */
+  readonly shard?: string;
   readonly accesses: { readonly ops: number; readonly since: Date };
 }
 
@@ -43,10 +45,14 @@ export async function readUsage(
   const gaps = [
     ...(away.length > 0 ? [`${shortNames(away)} did not answer`] : []),
     ...(blind ? ["the login cannot find hidden members"] : []),
+    ...(done.some(({ result }) => result[0]?.shard) ? ["a router does not ask the shards' secondaries"] : []),
   ];
   const began = since === undefined ? "" : ` since their counters began (${since})`;
   return {
-    text: [`used ${counted(uses, "time")} on ${counted(done.length, "member")}${began}`, ...gaps].join("; "),
+    text: [
+      `used ${counted(uses, "time")} on ${counted(Math.max(done.length, counters.length), "member")}${began}`,
+      ...gaps,
+    ].join("; "),
     isUnused: uses === 0 && gaps.length === 0,
   };
 }

@@ -24,7 +24,7 @@ export interface OptionGoal {
 }
 
 /** As `create` takes them. */
-export function requestedOptions({ indexes: _, clusteredIndex, ...spec }: CollectionSpec): Document {
+export function requestedOptions({ indexes: _, shardKey: _key, clusteredIndex, ...spec }: CollectionSpec): Document {
   const { changeStreamPreAndPostImages: images, capped, ...rest } = spec;
   const options = Object.entries(rest)
     .filter(([, value]) => value !== undefined)

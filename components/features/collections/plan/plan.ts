@@ -6,6 +6,7 @@ import type { CollectionSpec } from "../schema";
 import { type Wanted, wantedIndex } from "./definition";
 import { planIndexes } from "./indexes";
 import { createStep, fixedOptionProblems, listedOptions, optionSteps } from "./options";
+import { indexForKey, keyOf, shardSteps, shardingProblems, supportsKey } from "./shardKey";
 import type { Index, Listing, Observed, Options, Plan } from "./step";
 
 export interface Goal {
@@ -21,11 +22,29 @@ export function planCollection({ namespace, spec, earlier = {} }: Goal, observed
   const options = listing?.options ?? listedOptions(spec, collations);
   const automatic = automaticIndex(options, version);
   const live = listing?.indexes ?? (automatic === undefined ? [] : [automatic]);
+  const { shardKey } = spec;
+  const wanted = wantedIndexes(spec, options, collations);
+  const isUndeclared = ({ name }: Index): boolean =>
+    [spec, earlier].every(({ indexes = {} }) => !Object.hasOwn(indexes, name));
+  const staying = [
+    ...wanted.map(({ index }) => index),
+    ...live.filter((index) => isUndeclared(index) && !index.clustered),
+  ];
+  const forKey = shardKey === undefined ? [] : staying.filter((index) => supportsKey(index, keyOf(shardKey)));
   const indexes = planIndexes(
     {
       collection,
       version,
-      wanted: wantedIndexes(spec, options, collations),
+      wanted: [
+        ...wanted,
+        ...(shardKey === undefined
+          ? []
+          : indexForKey(
+              shardKey,
+              forKey.filter(({ build }) => !build),
+              options,
+            )),
+      ],
       earlier: Object.keys(earlier.indexes ?? {}),
     },
     live.filter(({ name, clustered }) => name !== "_id_" && !clustered),
@@ -33,22 +52,31 @@ export function planCollection({ namespace, spec, earlier = {} }: Goal, observed
   const goal = { collection, spec, earlier };
   return {
     // MongoDB refuses `collMod` during a build, and a build that fails should not leave documents deleted.
-    steps: listing
-      ? [...indexes.steps, ...optionSteps(goal, options, version)]
-      : [createStep(goal, options), ...indexes.steps],
+    steps: [
+      ...(listing
+        ? [...indexes.steps, ...optionSteps(goal, options, version)]
+        : [createStep(goal, options), ...indexes.steps]),
+      ...(shardKey === undefined ? [] : shardSteps(namespace, shardKey, listing, options)),
+    ],
     problems: [
       ...versionProblems(spec, version),
       ...(listing ? fixedOptionProblems(spec, options, observed) : []),
       ...indexes.problems,
+      ...shardingProblems({ shardKey, earlier: earlier.shardKey }, listing, staying),
     ],
-    undeclared: indexes.undeclared.filter((name) => name !== automatic?.name),
+    undeclared: indexes.undeclared.filter(
+      (name) => name !== automatic?.name && !forKey.some((index) => index.name === name),
+    ),
   };
 }
 
 /** What the server lists for a collection that is exactly as declared. */
 export function listingOf(spec: CollectionSpec, collations: Observed["collations"]): Listing {
   const options = listedOptions(spec, collations);
-  return { options, indexes: wantedIndexes(spec, options, collations).map(({ index }) => index) };
+  const indexes = wantedIndexes(spec, options, collations).map(({ index }) => index);
+  if (spec.shardKey === undefined) return { options, indexes };
+  const forKey = indexForKey(spec.shardKey, indexes, options).map(({ index }) => index);
+  return { options, indexes: [...indexes, ...forKey], shardKey: keyOf(spec.shardKey) };
 }
 
 function wantedIndexes(

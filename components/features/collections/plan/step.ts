@@ -52,6 +52,10 @@ export interface Options {
 export interface Listing {
   readonly options: Options;
   readonly indexes: readonly Index[];
+  /** Present if the collection is sharded. */
+  readonly shardKey?: Document;
+  /** The declared indexes whose options are not the same on every shard. One that a shard lacks is not in `indexes`. */
+  readonly unevenIndexes?: readonly string[];
 }
 
 export interface Observed {
@@ -74,7 +78,7 @@ export type Hazard =
   | { readonly kind: "rebuild"; readonly index: Index; readonly successor: Index; readonly hasStandIn: boolean };
 
 export interface Step {
-  readonly kind: "create" | "modify" | "build" | "await" | "drop";
+  readonly kind: "create" | "modify" | "build" | "await" | "drop" | "shard";
   readonly text: string;
   /** How the server differs from the declaration. A step that only serves another step has no cause. */
   readonly cause?: string;

@@ -2,8 +2,9 @@ import { type Visit, onDataMembers } from "../../../clients/mongo/dataMembers";
 import { TO_READ, TO_WRITE } from "../../../clients/mongo/retry";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
-import type { Endpoint } from "../../../pulumi/providers/endpoint";
+import { type Endpoint, standingOf } from "../../../pulumi/providers/endpoint";
 import { shortName, shortNames, splitNamespace } from "../../../shared/names";
+import { Refusal } from "../../../shared/problem";
 import { hasUnknown } from "../../../shared/values";
 import { checkIndexFilter, describeFilter, indexFilterKey } from "../check";
 import { checkPinned } from "../pinnedIndexes";
@@ -34,6 +35,8 @@ export const createProvider: ProviderFactory = (run) =>
     removalByHand,
 
     async apply(pool, filter) {
+      if ((await standingOf(filter)).isRouted)
+        throw new Refusal("it does not work with sharding: the plan cannot keep it on every shard; use query settings");
       const visit = await onDataMembers(pool, filter.hosts, TO_WRITE, (host) => applyIndexFilter(pool, host, filter));
       warnOfGaps(run, filter, visit);
     },

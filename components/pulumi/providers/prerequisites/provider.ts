@@ -16,6 +16,7 @@ import { certainProblems, checkCluster } from "./checkCluster";
 import { checkEarlierSet, checkUnfinishedRestore } from "./checkEarlierSet";
 import { checkLeftoverClaims, checkNameIsFree, checkPause } from "./checkMembers";
 import { checkOwner, checkSameCluster } from "./checkOwner";
+import { checkClusterChange, checkSharding } from "./checkSharding";
 import { lookUp, mayUseLease } from "./lookUps";
 import type { LookUps, PrerequisitesInputs, StoredInputs } from "./resource";
 import { type StatefulSetNeeds, locatedPods, statefulSetChanges } from "./statefulSets";
@@ -51,7 +52,7 @@ async function clusterProblems(
   if (collisions.length > 0) return collisions;
   const problems = (
     await Promise.all([
-      ask([checkEarlierSet, checkUnfinishedRestore, checkLeftoverClaims]),
+      ask([checkEarlierSet, checkSharding, checkUnfinishedRestore, checkLeftoverClaims]),
       checkCluster(api, news, olds, warn),
     ])
   ).flat();
@@ -90,6 +91,7 @@ async function transitionProblems(
     ...(olds ? checkTransition(olds.immutable, news.immutable) : []),
     ...(await Promise.all(ofVolumes)).flat(),
     ...checkPause(news, olds),
+    ...checkClusterChange(news, olds),
   ];
 }
 

@@ -50,6 +50,12 @@ export interface PrerequisitesInputs {
   readonly clusterIdentifier?: string;
   readonly startEmpty?: string;
   readonly isRestored?: boolean;
+  /** Of a cluster's first shard: the names of the shards that are to stay and to be drained, and the routers' hosts. */
+  readonly sharding?: {
+    readonly staying: readonly string[];
+    readonly draining: readonly string[];
+    readonly routers: readonly string[];
+  };
   readonly immutable: ImmutableFields;
   readonly storageClassName?: string;
   readonly labels: Readonly<Record<string, string>>;

@@ -1,0 +1,46 @@
+// The routers' pods, and whether each serves.
+import type { Kube, KubernetesApi } from "../../clients/kubernetes/api";
+import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
+import { MemberPool } from "../../clients/mongo/memberPool";
+import { kubernetesRouter } from "../../clients/mongo/routes";
+import type { Router } from "../../plan/sharded/observed";
+import { TEMPLATE_ANNOTATION, shortName } from "../../shared/names";
+import { messageOf } from "../../shared/problem";
+import { routersName } from "../../shared/sharding";
+import { listPods, named } from "../kubernetes/memberPods";
+import { isReady, troubleOf } from "../kubernetes/podState";
+import { isCertificateRejected } from "../member";
+import { servedFingerprint } from "../security/state";
+import type { ClusterInputs } from "./context";
+
+const RENEWED = "its certificate was renewed";
+
+export async function readRouters(
+  api: KubernetesApi,
+  { connection, routers, template }: ClusterInputs,
+): Promise<Router[]> {
+  const set = connection.kubernetes;
+  const [pods, runtime] = await Promise.all([
+    listPods(api, { ...set, name: routersName(set.name) }),
+    readRuntime(api, set),
+  ]);
+  const route = kubernetesRouter(api, set);
+  // With no login, because the operator may not exist yet.
+  const pool = new MemberPool(async (host) => ({ ...(await route(host)), logins: [] }));
+  const judge = async (host: string, pod: Kube.V1Pod | undefined): Promise<Router> => {
+    if (pod === undefined) return { host, trouble: "has no pod yet" };
+    if (pod.metadata?.deletionTimestamp) return { host, trouble: "is shutting down" };
+    const outdated =
+      pod.metadata?.annotations?.[TEMPLATE_ANNOTATION] === template ? undefined : "its pod is out of date";
+    if (!isReady(pod)) return { host, outdated, trouble: troubleOf(pod, "mongos") ?? "is not ready yet" };
+    try {
+      await pool.hello(host);
+      const isCurrent = (await pool.fingerprint(host)) === (runtime && servedFingerprint(runtime.state));
+      return { host, outdated: outdated ?? (isCurrent ? undefined : RENEWED) };
+    } catch (failure) {
+      const trouble = `does not answer (${messageOf(failure)})`;
+      return { host, trouble, outdated: outdated ?? (isCertificateRejected({ failure }) ? RENEWED : undefined) };
+    }
+  };
+  return Promise.all(routers.map((host) => judge(host, named(pods, shortName(host))))).finally(() => pool.close());
+}

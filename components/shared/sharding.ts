@@ -1,0 +1,45 @@
+// The parts of a sharded cluster, by name, and what is recorded of it. Stored state depends on each of them.
+import { type SetName, isOwnHost } from "./names";
+
+/** The oldest series that can be sharded here. It brought `moveCollection`, without which a drain fails writes. */
+export const OLDEST_SHARDED_SERIES = "8.0";
+
+/** A router does not admit `__system`, so the provider logs in there as this user of the database `admin`. */
+export const OPERATOR = "replset-operator";
+
+/** MongoDB's own words. */
+export type ClusterRole = "configsvr" | "shardsvr";
+
+/** What makes a replica set a part of a cluster. */
+export interface PartOf {
+  /** The `name` of the first shard. */
+  readonly cluster: string;
+  readonly role: ClusterRole;
+}
+
+/** A shard is `joining` from just before `addShard` until the cluster is seen to list it. */
+export type ShardStanding = "joining" | "joined" | "left";
+
+/** A part of the first shard's identity, from just before that shard is added. */
+export interface ClusterRecord {
+  readonly clusterId: string;
+  readonly shards: Readonly<Record<string, ShardStanding>>;
+  /** Present once the cluster lists the first shard, and so the routers serve its data. */
+  readonly routers?: readonly string[];
+  /** The first shard still has the users with which apps logged in before it became a shard. */
+  readonly hasOwnUsers?: boolean;
+}
+
+/** `cluster` is the name of the first shard, which is also the cluster's. */
+export const configSetName = (cluster: string): string => `${cluster}-config`;
+export const routersName = (cluster: string): string => `${cluster}-router`;
+export const shardSetName = (cluster: string, shard: string): string => `${cluster}-${shard}`;
+
+/** Whether the host is one of the cluster's routers, or their Service. */
+export function isRouterOf({ name, namespace }: SetName, host: string): boolean {
+  return isOwnHost({ name: routersName(name), namespace }, host);
+}
+
+export function standingIn(record: ClusterRecord | undefined, shard: string): ShardStanding | undefined {
+  return record !== undefined && Object.hasOwn(record.shards, shard) ? record.shards[shard] : undefined;
+}
