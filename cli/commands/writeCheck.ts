@@ -1,7 +1,8 @@
 import { Command, InvalidArgumentError, Option } from "commander";
+import { Refusal } from "../../components/shared/problem";
 import { MAX_MEMBERS } from "../../components/shared/setConfig";
 import { EXIT } from "../exitCodes";
-import { type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
+import { type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
 import { show } from "../print/terminal";
 import { renderWriteCheck } from "../print/writeCheck";
 
@@ -36,10 +37,15 @@ export function writeCheckCommand(): Command {
     )
     .addHelpText("after", examples("replset write-check --stack prod --w majority --j --wtimeout 2000"));
   return withCommonOptions(command).action((options: WriteCheckOptions) =>
-    withSet(options, async (set) => {
+    withTarget(options, async (target) => {
+      if (target.inputs?.workload?.partOf !== undefined)
+        throw new Refusal(
+          "write-check does not work with sharding: its write would go past the routers; `replset status` shows each member's lag",
+        );
+      const { findSet } = await import("../../components/observe/liveSet.js");
       const { checkWrite } = await import("../../components/tools/operations/writeCheck.js");
       const { w, j, wtimeout, namespace } = options;
-      const check = await checkWrite(set, { w, j, wtimeout, ...namespace });
+      const check = await checkWrite(await findSet(target), { w, j, wtimeout, ...namespace });
       process.exitCode = check.acknowledged ? EXIT.fine : EXIT.trouble;
       show(check, options, renderWriteCheck);
     }),

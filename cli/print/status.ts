@@ -1,6 +1,8 @@
 import { describeInitialSync } from "../../components/observe/initialSync";
 import type { OplogWindow } from "../../components/observe/oplogWindow";
 import type { Election } from "../../components/observe/peers";
+import type { Listing } from "../../components/plan/sharded/observed";
+import { shortName } from "../../components/shared/names";
 import { counted } from "../../components/shared/problem";
 import { duration, percent, size } from "../../components/shared/units";
 import type { MemberStatus, SetStatus } from "../../components/tools/status/status";
@@ -26,7 +28,7 @@ const ELECTION_REASONS: Readonly<Record<string, string>> = {
 };
 
 export function renderStatus(status: SetStatus, terminal: Terminal): string[] {
-  const { members, primary, oplog, election } = status;
+  const { members, primary, oplog, election, sharded } = status;
   const name = compactNames(members.map(({ host }) => host));
   const nodeName = compactNames(members.flatMap(({ node }) => node ?? []));
   const columns: Column<MemberStatus>[] = [
@@ -51,6 +53,13 @@ export function renderStatus(status: SetStatus, terminal: Terminal): string[] {
     ...fact("Last election", election && describeElection(election)),
     ...fact("Can still lose", describeSurvival(status.survives)),
     ...fact("Backups", status.backups && describeBackups(status.backups)),
+    ...fact("Shards", sharded?.shards?.map(describeShard).join(", ")),
+    ...fact("Balancer", sharded?.shards && (sharded.isBalancing ? "on" : "off")),
+    ...fact(
+      "Routers",
+      sharded?.routers.map(({ host, trouble = "serves" }) => `${shortName(host)} ${trouble}`).join("; "),
+    ),
+    ...(sharded?.silences ?? []).flatMap((silence) => fact("No answer", silence)),
   ];
 }
 
@@ -65,6 +74,12 @@ function notesOn(member: MemberStatus): string[] {
     isBackupMember === true && "backup member",
     delaySeconds > 0 && `delayed by ${duration(delaySeconds)} on purpose`,
   ].filter((note) => typeof note === "string");
+}
+
+function describeShard({ name, isDraining, chunks, databases }: Listing): string {
+  return isDraining
+    ? `${name} (draining: ${counted(chunks, "chunk")} and ${counted(databases.length, "database")} left)`
+    : name;
 }
 
 function describeOplog({ windowSeconds, usedBytes, maxBytes }: OplogWindow): string {

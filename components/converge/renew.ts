@@ -29,6 +29,10 @@ export interface Renewal {
 
 export async function renewCertificates(inputs: ConfigInputs, report: (line: string) => void): Promise<Renewal> {
   if (inputs.workload?.tls === undefined) return { steps: [], needRestart: [], notReached: [], isCaRenewed: false };
+  if (inputs.workload.partOf !== undefined)
+    throw new Refusal(
+      "renew does not work with sharding: routers take a new certificate only in a restart; run pulumi up",
+    );
   return new Leases("replset renew", report).holding(inputs.connection, (lease) =>
     withContext(inputs, {}, (context) => renew(context, lease)),
   );

@@ -24,7 +24,8 @@ export async function takeSurvey(set: LiveSet): Promise<FullSurvey> {
   const readings = new Map(await Promise.all(set.hosts.map(async (host) => [host, await set.read(host)] as const)));
   const basic = surveyOf(set.name, readings);
   const leader = basic.primary ?? leaderOf(set.dataHosts, basic);
-  const survey = { ...basic, config: set.config, leader, oldestMissing: {} };
+  // A tool only looks, so it takes config servers for what they are.
+  const survey = { ...basic, isConfigSet: true, config: set.config, leader, oldestMissing: {} };
   if (leader === undefined) return survey;
   return {
     ...survey,

@@ -20,6 +20,7 @@ export async function printedDocument(
   if (stack === undefined) throw new Refusal("this follows from what a stack declares, so it needs --stack NAME");
   const state = await exportStack(stack, cwd);
   const { inputs } = declaredSetIn(state, set);
+  if (inputs.workload?.partOf !== undefined) throw new Refusal("metrics do not work with sharding");
   // Release 0.2 stored the facts in a resource of their own.
   const { metrics: facts = outputsIn<{ facts: SetFacts }>(state, "MonitoredSet", inputs)[0]?.facts } = {
     ...inputs.workload,

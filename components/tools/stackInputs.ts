@@ -6,6 +6,7 @@ import { type KubernetesConnection, isKubernetes } from "../clients/connection";
 import { indexFilterKey } from "../features/queryControls/check";
 import type { IndexFilterSpec, QueryControlsSpec } from "../features/queryControls/schema";
 import type { ConfigInputs, WorkloadInputs } from "../observe/inputs";
+import type { ClusterInputs } from "../observe/sharded/context";
 import { Refusal } from "../shared/problem";
 import { withPort } from "../shared/setConfig";
 import { isRecord, mapValues, same } from "../shared/values";
@@ -76,7 +77,31 @@ export interface DeclaredSet {
 
 /** `choice` is a set's name, or its resource's, or `NAMESPACE/NAME`. */
 export function declaredSetIn(state: StackExport, choice?: string): DeclaredSet {
-  const sets = setsIn(state).map(({ resourceName, ...set }) => ({
+  return chooseAmong(setsIn(state), choice);
+}
+
+/** As `declaredSetIn`, but a sharded cluster counts as one set, and its first shard stands for it. */
+export function declaredDatabaseIn(state: StackExport, choice?: string): DeclaredSet {
+  return chooseAmong(
+    setsIn(state).filter(({ inputs }) => isWholeOrFirst(inputs)),
+    choice,
+  );
+}
+
+function isWholeOrFirst({ connection, workload }: ConfigInputs): boolean {
+  return (
+    workload?.partOf === undefined ||
+    (isKubernetes(connection) && connection.kubernetes.name === workload.partOf.cluster)
+  );
+}
+
+/** The sharded cluster that the set is a part of, once an update has finished making it. */
+export function clusterIn(state: StackExport, set: ConfigInputs): ClusterInputs | undefined {
+  return set.workload?.partOf && outputsIn<ClusterInputs>(state, "ShardedCluster", set)[0];
+}
+
+function chooseAmong(candidates: readonly NamedSet[], choice: string | undefined): DeclaredSet {
+  const sets = candidates.map(({ resourceName, ...set }) => ({
     set,
     names: [
       set.inputs.replicaSetName,

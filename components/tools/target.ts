@@ -10,10 +10,11 @@ import type { OutsideName } from "../features/expose/findings";
 import type { IndexFilterSpec } from "../features/queryControls/schema";
 import type { ConfigInputs } from "../observe/inputs";
 import type { Seeds } from "../observe/liveSet";
+import type { ClusterInputs } from "../observe/sharded/context";
 import { resolveMembership } from "../schema/membership";
 import type { SetName } from "../shared/names";
 import { Refusal } from "../shared/problem";
-import { type DeclaredSet, declaredSetIn, exportStack, indexFiltersIn, outputsIn } from "./stackInputs";
+import { type DeclaredSet, clusterIn, declaredSetIn, exportStack, indexFiltersIn, outputsIn } from "./stackInputs";
 
 export interface TargetChoice {
   readonly uri?: string;
@@ -31,6 +32,8 @@ export interface Target extends Seeds {
   readonly outsideNames?: readonly OutsideName[];
   /** Absent while backups are off, and for a URI. */
   readonly backup?: BackupConfigInputs;
+  /** The sharded cluster that the set is a part of. */
+  readonly sharded?: ClusterInputs;
   /** One client for every question, so that a credential plugin runs once. */
   readonly kubernetes?: { readonly api: KubernetesApi; readonly set: SetName };
 }
@@ -52,8 +55,15 @@ export async function openTarget({ uri, stack, set, cwd }: TargetChoice): Promis
   const kubernetes = isKubernetes(connection)
     ? { api: new KubernetesApi(connection.kubernetes), set: connection.kubernetes }
     : undefined;
+  const sharded = clusterIn(state, inputs);
   return {
     kubernetes,
+    // The stored credentials may have expired, so the cluster takes those that were accepted for the set.
+    sharded: sharded &&
+      kubernetes && {
+        ...sharded,
+        connection: { kubernetes: { ...kubernetes.set, name: sharded.connection.kubernetes.name } },
+      },
     pool: kubernetes ? new MemberPool(kubernetesRouter(kubernetes.api, kubernetes.set)) : MemberPool.for(connection),
     hosts: declared.members.map(({ host }) => host),
     setName: inputs.replicaSetName,

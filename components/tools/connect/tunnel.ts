@@ -14,8 +14,9 @@ import { resolveMembership } from "../../schema/membership";
 import { type SetName, memberHost, selectorLabels, shortName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { PORT, clientHostsOf, splitHost } from "../../shared/setConfig";
+import { routersName } from "../../shared/sharding";
 import { loginOptions, uriOf } from "../../shared/uri";
-import { declaredSetIn, exportStack, outputsIn } from "../stackInputs";
+import { clusterIn, declaredDatabaseIn, exportStack, outputsIn } from "../stackInputs";
 import type { TargetChoice } from "../target";
 import { type LoginChoice, loginOf } from "./login";
 import { acceptSocks } from "./socks";
@@ -34,8 +35,10 @@ export interface Tunnel {
 
 interface Route {
   readonly api: KubernetesApi;
+  /** Whose pods the tunnel reaches: a set's, or a cluster's routers. */
   readonly set: SetName;
-  readonly name: string;
+  /** Absent for routers. */
+  readonly name?: string;
   readonly clusterDomain: string;
   readonly seeds: readonly string[];
   /** Present where the set has TLS. */
@@ -53,7 +56,7 @@ interface Way {
 /** The password and the CA come from the stack's state, so the runtime Secret, and with it `__system`, is never used. */
 export async function openTunnel({ stack, cwd, set: choice, direct, ...chosenLogin }: TunnelChoice): Promise<Tunnel> {
   const state = await exportStack(stack, cwd);
-  const { inputs } = declaredSetIn(state, choice);
+  const { inputs } = declaredDatabaseIn(state, choice);
   const { connection, workload, replicaSetName: name } = inputs;
   if (!isKubernetes(connection) || workload === undefined)
     throw new Refusal(`${name} does not run on Kubernetes, so connect to its members directly`);
@@ -61,12 +64,13 @@ export async function openTunnel({ stack, cwd, set: choice, direct, ...chosenLog
   const accepted = await withAcceptedCredentials(connection);
   const { pem, ...login } = await loginOf(state, inputs, accepted, chosenLogin);
   const set = accepted.kubernetes;
+  const { routers } = clusterIn(state, inputs) ?? {};
   const route = {
     api: new KubernetesApi(set),
-    set,
-    name,
+    ...(routers
+      ? { set: { ...set, name: routersName(set.name) }, seeds: routers }
+      : { set, name, seeds: clientHostsOf(resolveMembership(inputs.members, inputs).config) }),
     clusterDomain: workload.clusterDomain,
-    seeds: clientHostsOf(resolveMembership(inputs.members, inputs).config),
     ca: outputsIn<{ certificates: string }>(state, "TrustBundle", inputs)[0]?.certificates,
     pem,
   };

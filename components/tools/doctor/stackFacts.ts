@@ -12,6 +12,7 @@ import { ANSWER_TIMEOUT_MS } from "../../observe/member";
 import { previewLive } from "../../observe/session";
 import { describeStep, kindOf } from "../../plan/steps";
 import { shortName } from "../../shared/names";
+import { readShardedDrift } from "../status/sharded";
 import type { Target } from "../target";
 import type { Gap, StackFacts } from "./examination";
 import type { Check } from "./finding";
@@ -42,7 +43,7 @@ export async function readStackFacts(
   const [drift, unretained, certificates, outsideFaults, filterFaults, catalog] = await Promise.all([
     target.unfinished
       ? [`finish the ${target.unfinished}, which stopped or still runs`]
-      : gather("drift", () => within(DRIFT_TIMEOUT_MS, readDrift(inputs))),
+      : gather("drift", () => within(DRIFT_TIMEOUT_MS, readAllDrift(inputs, target))),
     gather("retention", () => readUnretained(target)),
     gather("certificate", () => readCertificates(target)),
     gather("outside-name", () => readOutsideFaults(target)),
@@ -56,6 +57,10 @@ export async function readStackFacts(
   ]);
   const backups = target.backup && { catalog, deadlines: target.backup.deadlines };
   return { drift, unretained, certificates, outsideFaults, filterFaults: filterFaults.flat(), backups, gaps };
+}
+
+async function readAllDrift(inputs: ConfigInputs, { sharded }: Target): Promise<string[]> {
+  return (await Promise.all([readDrift(inputs), sharded ? readShardedDrift(sharded) : []])).flat();
 }
 
 async function readDrift(inputs: ConfigInputs): Promise<string[]> {

@@ -59,14 +59,15 @@ export async function readVitals(
   };
 }
 
-function surveyGaps({ leader, oplog, defaultWriteConcern }: FullSurvey): Gap[] {
+function surveyGaps({ leader, oplog, defaultWriteConcern, readings }: FullSurvey): Gap[] {
   if (leader === undefined) return [];
+  const lacksConcern = defaultWriteConcern === undefined && !readings.get(leader)?.isShard;
   const gap = (check: Check, subject: string): Gap => ({
     checks: [check],
     reason: `${shortNames([leader])}: ${subject} could not be read; the clusterMonitor role allows it`,
   });
   return [
     ...(oplog === undefined ? [gap("oplog-window", "its oplog")] : []),
-    ...(defaultWriteConcern === undefined ? [gap("write-concern", "the default write concern")] : []),
+    ...(lacksConcern ? [gap("write-concern", "the default write concern")] : []),
   ];
 }

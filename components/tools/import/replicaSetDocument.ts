@@ -12,7 +12,7 @@ import { placeholderIn } from "./placeholders";
 
 type Fields = Record<string, unknown>;
 
-export const NO_SHARDING = "and sharded clusters are not supported";
+export const NO_SHARDING = "and a sharded cluster cannot be imported";
 
 const SERVER_OWNED = ["version", "term", "protocolVersion", "repaired", "replicaSetId"];
 const WRAPPING_COMMANDS = ["config", "replSetInitiate", "replSetReconfig"];

@@ -80,7 +80,7 @@ function planBlocks(plan: PlanDocument, limit: number): string[] {
   ];
   return [
     `#### Plan for ${code(plan.name)}`,
-    ...(plan.subject === "collection" ? [] : [figures(plan)]),
+    ...(plan.subject !== undefined ? [] : [figures(plan)]),
     ...bullets(remarks, limit),
     ...verbatim(renderSteps(plan), limit),
   ];

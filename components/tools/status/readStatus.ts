@@ -3,16 +3,18 @@ import { takeSurvey } from "../../observe/fullSurvey";
 import { type LiveSet, findSet, reasonOf } from "../../observe/liveSet";
 import type { Target } from "../target";
 import { observePods } from "./cluster";
+import { readShardedStatus } from "./sharded";
 import { type SetStatus, statusOf } from "./status";
 
 export async function readStatus(target: Target): Promise<SetStatus> {
   const finding = findSet(target);
-  const [survey, cluster, backups] = await Promise.all([
+  const [survey, cluster, backups, sharded] = await Promise.all([
     finding.then(takeSurvey),
     observePods(target),
     finding.then((set) => readBackups(target, set)),
+    target.sharded && readShardedStatus(target.sharded),
   ]);
-  return { ...statusOf(survey, cluster?.placements), backups };
+  return { ...statusOf(survey, cluster?.placements), backups, sharded };
 }
 
 /** Undefined for a set that has no backups and is not meant to. */

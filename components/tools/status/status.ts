@@ -6,6 +6,7 @@ import { type MemberState, lagOf, memberStateOf } from "../../observe/memberStat
 import type { OplogWindow } from "../../observe/oplogWindow";
 import { type Election, electionOf } from "../../observe/peers";
 import { type Member, isBackupMember } from "../../shared/setConfig";
+import type { ShardedStatus } from "./sharded";
 import { type Survival, survivalOf } from "./survival";
 
 export interface Placement {
@@ -44,6 +45,7 @@ export interface SetStatus {
   readonly survives: Survival;
   /** With `error`, the ages could not be read. */
   readonly backups?: BackupAges & { readonly error?: string };
+  readonly sharded?: ShardedStatus;
 }
 
 export function statusOf(survey: FullSurvey, placements: Readonly<Record<string, Placement>> = {}): SetStatus {
