@@ -44,6 +44,10 @@ test("a part of a restore does not pass for the set when its namespace is delete
   await copy.edit({ restoreFrom: { storage } }).killUpdateAt(/restore of mongo-0: replaying/);
   await copy.deleteNamespace();
   await lab("bucket", storage.s3.bucket, copy.spec.namespace);
-  expect(await copy.stack.up("--refresh")).toContain("the restore is whole");
+  // Nothing is left to say that the set never ran, so the way on is that of the runbook.
+  const refusal = await copy.stack.fail("up", "--yes", "--skip-preview", "--refresh");
+  const [, startEmpty] = /the set ran before, .* set startEmpty: (\w+)/.exec(refusal);
+  await copy.stack.destroy();
+  expect(await copy.edit({ startEmpty }).up()).toContain("the restore is whole");
   expect(await copy.countOrders()).toBe(10);
 });
