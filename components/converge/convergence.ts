@@ -11,10 +11,10 @@ import { awaitedAfter, withBackupMemberStarted } from "../plan/backupMember";
 import { decide } from "../plan/decide";
 import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
 import { gate } from "../plan/gate";
-import { hostsOf, isDispensable, isHealthy, isRunning } from "../plan/observed";
+import { type RestoreStage, hostsOf, isDispensable, isHealthy, isRunning } from "../plan/observed";
 import { plan } from "../plan/plan";
 import { awaitSidecars } from "../plan/pods";
-import { type Step, describeStep, kindOf } from "../plan/steps";
+import { type Step, applyStep, describeStep, kindOf } from "../plan/steps";
 import type { PodPlace } from "../schema/groups";
 import { differingOptions, optionsIn } from "../shared/liveOptions";
 import { TEMPLATE_ANNOTATION } from "../shared/names";
@@ -49,6 +49,7 @@ export class Convergence {
   private readonly touched = new Set<string>();
   private readonly lackSettings = new Set<string>();
   private awaited: readonly string[] = [];
+  private restoreStage: RestoreStage | undefined;
 
   constructor(
     private readonly context: Context,
@@ -104,7 +105,10 @@ export class Convergence {
       this.lackSettings.delete(host);
     }
     this.awaited = this.awaited.filter((host) => !isHealthy(observation.observed, host));
-    return { ...observation, observed: { ...observation.observed, awaited: this.awaited } };
+    return {
+      ...observation,
+      observed: { ...observation.observed, awaited: this.awaited, restoreStage: this.restoreStage },
+    };
   }
 
   private async restoreSettings(host: string): Promise<void> {
@@ -132,7 +136,10 @@ export class Convergence {
   }
 
   private async execute(step: Step, observation: Observation): Promise<void> {
+    // After a step that fails, a restore in place begins again.
+    this.restoreStage = undefined;
     await execute(step, this.context, observation);
+    this.restoreStage = applyStep(observation.observed, step, this.context.goal).restoreStage;
     this.awaited = awaitedAfter(step, observation.observed);
     for (const host of kindOf(step).starts?.(step, observation.observed) ?? []) {
       this.touched.add(host);

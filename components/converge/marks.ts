@@ -28,7 +28,8 @@ interface Mark {
 }
 
 function markText(identity: Identity): string {
-  const { replicaSetName, clusterDomain, featureCompatibility, locations, restore, cluster } = identity;
+  const { replicaSetName, clusterDomain, featureCompatibility, locations, restore, cluster, restoredInPlace } =
+    identity;
   // A finished restore belongs to one deployment, and a part of the data stays a part wherever the volumes return.
   const unfinished = restore === "unfinished" ? restore : undefined;
   return canonicalJson({
@@ -38,6 +39,7 @@ function markText(identity: Identity): string {
     locations,
     restore: unfinished,
     cluster,
+    restoredInPlace,
   });
 }
 

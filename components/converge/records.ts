@@ -65,6 +65,7 @@ function identityNow(
     version: own?.version,
     restore: own?.restore,
     cluster: own?.cluster,
+    restoredInPlace: own?.restoredInPlace,
     locations: isRunning(observed)
       ? Object.fromEntries([...kept, ...seen])
       : { ...Object.fromEntries(seen), ...before },

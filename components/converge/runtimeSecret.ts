@@ -74,6 +74,23 @@ export class RuntimeSecret {
     return this.change(({ restore }) => ({ restore: restore && { ...restore, isWhole: true }, voters }));
   }
 
+  beginRestoreInPlace(restoreInPlace: RuntimeState["restoreInPlace"]): Promise<void> {
+    return this.change(() => ({ restoreInPlace }));
+  }
+
+  /** From now on each member that starts sets its old data aside, and takes the restored files. Gives the old data's folder. */
+  async switchData(stored: StoredRuntime, voters: readonly string[] | undefined): Promise<string> {
+    const { restoreInPlace, identity, ...state } = stored.state;
+    if (restoreInPlace === undefined) throw new Error("the runtime Secret knows of no restore");
+    const { label, key, term, replicaSetId } = restoreInPlace;
+    const restoredInPlace = { key, term, label, setAsideIn: newSetAsideFolder() };
+    await this.write(stored, {
+      ...{ ...state, voters, resync: [], setAside: {}, restore: undefined },
+      identity: { locations: {}, ...identity, replicaSetId, restoredInPlace },
+    });
+    return restoredInPlace.setAsideIn;
+  }
+
   /** `next` holds the keys and certificates that members start with from now on, and was made from `stored`. */
   publishStage(stored: StoredRuntime, next: RuntimeState): Promise<void> {
     return this.write(stored, next);

@@ -1,5 +1,5 @@
 import type { Connection } from "../clients/connection";
-import type { Goal, SecurityGoal } from "../plan/observed";
+import type { Goal, InPlaceRequest, SecurityGoal } from "../plan/observed";
 import type { TlsSettings } from "../schema/deployment";
 import type { PodPlace } from "../schema/groups";
 import type { SetFields } from "../schema/keys/membership";
@@ -48,8 +48,9 @@ export interface WorkloadInputs extends SecurityInputs {
   readonly oplog: OplogSettings;
   readonly jobNamespace?: string;
   readonly partOf?: PartOf;
-  /** It also holds what `BackupSteps` needs. */
+  /** These two also hold what `BackupSteps` needs. */
   readonly restore?: { readonly description: string };
+  readonly restoreInPlace?: InPlaceRequest;
 }
 
 /** The inputs of the ReplicaSetConfig resource. */

@@ -13,6 +13,7 @@ import { type ClusterView, observeCluster } from "./kubernetes/clusterView";
 import { type Reading, readMember, shutsUsOut } from "./member";
 import { OptionDrift } from "./optionDrift";
 import { STATE, viewOf } from "./replies";
+import { observeRestores } from "./restores";
 import { type Survey, surveyOf } from "./survey";
 
 export interface Observation {
@@ -81,7 +82,8 @@ export class Observer {
       resync: [...(memory.resync ?? []), ...(cluster?.runtime.state.resync ?? [])],
       workload: cluster?.workload,
     };
-    const observed = withExpectedStarts(seen, goal);
+    const restores = await observeRestores(this.context, seen, readings, cluster);
+    const observed = withExpectedStarts({ ...seen, restores }, goal);
     logObservation(goal.name, observed);
     return {
       observed,

@@ -3,8 +3,8 @@ import { memberAt } from "../shared/setConfig";
 import { same } from "../shared/values";
 import { stuckBackupMember } from "./backupMember";
 import { changeConcerns, fallBackToMajority } from "./concerns";
-import { type Decision, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
-import { type Guard, gate } from "./gate";
+import { type Decision, type Guard, blocked, blockedBy, describeStates, isStep, waitFor } from "./decision";
+import { gate } from "./gate";
 import { changeFeatureCompatibility, refuseUnreadableVersion } from "./maintenance";
 import { followPriorities, membershipIsDone, nextMembershipStep } from "./membership";
 import {
@@ -40,6 +40,7 @@ import {
   regainPrimary,
 } from "./primary";
 import { restoreInstead } from "./restore";
+import { discardTakenBack, finishSwitch, refuseUnconfirmed, restoreInPlaceAfter } from "./restoreInPlace";
 import { changeSecurity, repairSecurity } from "./security";
 import type { Step } from "./steps";
 import { changeRetention, rebindVolumes } from "./volumes";
@@ -54,15 +55,22 @@ export function decide(observed: Observed, goal: Goal, guards?: readonly Guard[]
 function propose(observed: Observed, goal: Goal): Decision | undefined {
   if (goal.workload?.paused)
     return changeRetention(observed, goal) ?? pausePods(observed) ?? refuseLeavingInPause(observed, goal);
-  const first =
+  return (
+    refuseUnconfirmed(observed, goal) ??
+    finishSwitch(observed) ??
     refuseUnreadableVersion(observed, goal) ??
     repairSecurity(observed, goal) ??
     repairPods(observed, goal) ??
     refuseForeign(observed, goal) ??
     makeRoom(observed, goal) ??
     startPods(observed, goal) ??
-    rebindVolumes(observed, goal);
-  if (first !== undefined) return first;
+    rebindVolumes(observed, goal) ??
+    restoreInPlaceAfter(proposeChange(observed, goal), observed, goal)
+  );
+}
+
+/** Every declared member has its pod and its volume by now. */
+function proposeChange(observed: Observed, goal: Goal): Decision | undefined {
   if (observed.config === undefined)
     return prepareInitiation(observed, goal) ?? restoreInstead(initiateOnBestMember(observed, goal), observed, goal);
   if (!isRunning(observed))
@@ -76,6 +84,7 @@ function propose(observed: Observed, goal: Goal): Decision | undefined {
     refuseArmedRequests(observed, goal) ??
     refuseStartEmpty(observed, goal) ??
     awaitSettled(observed, goal) ??
+    discardTakenBack(observed, goal) ??
     changeRetention(observed, goal) ??
     followPriorities(observed, goal) ??
     changeConcerns(observed, goal) ??

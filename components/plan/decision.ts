@@ -1,5 +1,5 @@
 import { shortName, shortNames } from "../shared/names";
-import { type Observed, processAt } from "./observed";
+import { type Goal, type Observed, processAt } from "./observed";
 import type { Step } from "./steps";
 
 /** The set is on its way, as while a member syncs, so the loop only waits. */
@@ -16,9 +16,19 @@ export interface Blocked {
   readonly fix: string;
   /** The members whose state is in the way. With none, waiting cannot help. */
   readonly hosts: readonly string[];
+  /** A script may take the token from the end of the message, so nothing follows the fix. */
+  readonly endsWithToken?: true;
 }
 
 export type Decision = Step | Wait | Blocked;
+
+/** One part of the gate. */
+export interface Guard {
+  readonly invariant: number;
+  /** The rule in a few words, as a refusal quotes it. */
+  readonly rule: string;
+  objection(step: Step, observed: Observed, goal: Goal): Blocked | undefined;
+}
 
 export function isStep(decision: Decision | undefined): decision is Step {
   return decision !== undefined && decision.kind !== "wait" && decision.kind !== "blocked";
@@ -31,6 +41,10 @@ export function waitFor(what: string, hosts: readonly string[] = []): Wait {
 export function blocked(cause: string, fix: string, hosts: readonly string[] = []): Blocked {
   return { kind: "blocked", cause, fix, hosts };
 }
+
+/** No rule should ever propose such a step. */
+export const plannerFault = (cause: string): Blocked =>
+  blocked(cause, "run pulumi up again, and report it if it happens twice");
 
 /** When more members than this share a state, the state is told once. */
 const MOST_REPEATS = 2;

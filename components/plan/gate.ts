@@ -8,7 +8,7 @@ import { isClaim } from "../shared/location";
 import { claimName, shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
 import { weakens } from "./backupMember";
-import { type Blocked, blocked, blockedBy, wayToBeLetIn } from "./decision";
+import { type Blocked, type Guard, blocked, blockedBy, plannerFault, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
 import { alreadyDown, canSpare, defaultW, keepsServing, servingIn, votingChanges } from "./invariants";
 import {
@@ -29,18 +29,8 @@ import {
 } from "./observed";
 import { refuseOversizedCache } from "./options";
 import { refuseLeavingInPause } from "./pods";
+import { reviewedRestore, servesUntilPrepared, switchesTogether } from "./restoreGuards";
 import type { Step, StepOf } from "./steps";
-
-export interface Guard {
-  readonly invariant: number;
-  /** The rule in a few words, as a refusal quotes it. */
-  readonly rule: string;
-  objection(step: Step, observed: Observed, goal: Goal): Blocked | undefined;
-}
-
-/** No rule should ever propose such a step. */
-const plannerFault = (cause: string): Blocked =>
-  blocked(cause, "run pulumi up again, and report it if it happens twice");
 
 const makesSet = (step: Step): step is StepOf<"initiate" | "restore"> & Step =>
   ["initiate", "restore"].includes(step.kind);
@@ -285,6 +275,9 @@ export const GUARDS = {
   leavesConfigFirst,
   declaredPause,
   cacheFits,
+  reviewedRestore,
+  servesUntilPrepared,
+  switchesTogether,
 } as const;
 
 /** Why the step must not run, or undefined if it may. Tests pass fewer guards, to show that each one is needed. */

@@ -63,6 +63,8 @@ export interface Pod {
   /** Its start script found the directory empty, and has not started mongod yet. */
   readonly waitsEmpty?: boolean;
   readonly isInInitialSync?: boolean;
+  /** It has no node that answers, or it is ending. Nothing can reach its volume, or prove that its mongod stops. */
+  readonly isOutOfReach?: boolean;
 }
 
 export interface Process {
@@ -132,6 +134,10 @@ export interface Workload {
   readonly voters?: readonly string[];
   /** A restore has filled every member's folder, and the members may take those files. */
   readonly isRestored?: boolean;
+  /** The volumes may hold files of a restore in place that has not come to its switch. */
+  readonly hasBegunRestore?: boolean;
+  /** The hosts whose pods are no longer asked for, and still exist. */
+  readonly ending?: readonly string[];
   /** A new claim gets the size that the StatefulSet was created with, which is less than the declared one. */
   readonly newClaimsTooSmall?: boolean;
   /** The CA in use is ours, but its private key is lost, so it can sign nothing more. */
@@ -147,6 +153,44 @@ export interface EarlierSet {
   readonly token: string;
   /** Where its data was last known to lie. */
   readonly locations: readonly string[];
+}
+
+/** The set as its members find it in restored files. The usual steps then add the other members. */
+export interface SeededSet {
+  readonly config: SetConfig;
+  readonly concerns: Required<Concerns>;
+  /** The member to elect. */
+  readonly host: string;
+}
+
+export interface PastRestore {
+  /** Stands for the source and the time. */
+  readonly key: string;
+  /** The term and the config version with which the restored set began. Each is above all that came before. */
+  readonly term: number;
+}
+
+/** How far this run has brought a restore in place. */
+export interface RestoreStage {
+  readonly reached: "prepared" | "writes stopped" | "members stopped";
+  readonly seeded: SeededSet;
+  /** The declared members that keep their volumes. */
+  readonly staying: readonly string[];
+  readonly wasServing: boolean;
+  /** Of the primary that was stopped. */
+  readonly lastTerm?: number;
+}
+
+export interface InPlaceRequest extends Pick<PastRestore, "key"> {
+  /** What `confirm` must quote. */
+  readonly token: string;
+  readonly confirm?: string;
+  readonly description: string;
+  /** The writes that the set no longer has afterwards. */
+  readonly leaving: string;
+  /** Of the set itself. */
+  readonly hasBackups: boolean;
+  readonly savesSlices: boolean;
 }
 
 export interface Observed {
@@ -167,6 +211,9 @@ export interface Observed {
   readonly resync: readonly string[];
   /** Hosts that this update has added or restarted, and has not seen healthy since; see backupMember.ts. */
   readonly awaited?: readonly string[];
+  /** Read only where `restoreInPlace` is declared. With no `readFrom`, no member could tell, and `past` may lack some. */
+  readonly restores?: { readonly past: readonly PastRestore[]; readonly readFrom?: string };
+  readonly restoreStage?: RestoreStage;
   readonly workload?: Workload;
 }
 
@@ -204,6 +251,7 @@ export interface Goal extends Membership {
     readonly paused?: boolean;
     /** A set that has never run starts from this backup. */
     readonly restore?: { readonly description: string };
+    readonly restoreInPlace?: InPlaceRequest;
   };
 }
 
@@ -298,6 +346,10 @@ export function stays(observed: Observed, goal: Goal, host: string): boolean {
 /** A member whose version is not known counts as newer. */
 export function runsBefore5({ processes }: Observed, host: string): boolean {
   return !isAtLeast(processes[host]?.version ?? "5.0", "5.0");
+}
+
+export function newestTerm({ processes }: Observed): number {
+  return Math.max(0, ...Object.values(processes).map(({ optime }) => optime?.[0] ?? 0));
 }
 
 /** The hosts of the pods that are asked for now. */

@@ -3,8 +3,7 @@
 import { MAJORITY, canAcknowledge } from "../shared/setConfig";
 import { best } from "../shared/values";
 import { type Decision, waitFor } from "./decision";
-import { type Goal, type Observed, hostsOf, processAt } from "./observed";
-import type { SeededSet } from "./steps/restore";
+import { type Goal, type Observed, type SeededSet, hostsOf, processAt } from "./observed";
 
 /** The files hold data and indexes, so an arbiter and a member with `buildIndexes: false` join later. */
 export function seededSet({ config: declared, concerns }: Goal, onlyOne = false): SeededSet {

@@ -4,7 +4,9 @@ import { type Observed, podHostsOf, processAt } from "./observed";
 import { awaitsVolume } from "./volumes";
 
 /** The runbook for a plan that cannot go on. Undefined where the edit is at fault, and the message says all there is. */
-export function runbookFor({ kind, hosts }: Wait | Blocked, observed: Observed): Runbook | undefined {
+export function runbookFor(stall: Wait | Blocked, observed: Observed): Runbook | undefined {
+  if ("endsWithToken" in stall) return undefined;
+  const { kind, hosts } = stall;
   const processes = hosts.map((host) => processAt(observed, host));
   if (processes.some(({ health }) => health === "foreign")) return "a-disk-holds-the-data-of-another-set";
   if (processes.some(({ shutsUsOut }) => shutsUsOut)) return "a-member-runs-but-cannot-be-read";

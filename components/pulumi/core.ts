@@ -54,6 +54,7 @@ export interface CoreNeeds {
   readonly sharding?: PrerequisitesInputs["sharding"];
   /** The plan fills a new set from a backup. */
   readonly restore?: WorkloadInputs["restore"];
+  readonly restoreInPlace?: WorkloadInputs["restoreInPlace"];
   /** Added to the workload's inputs; see VolatileSettings in converge/convergence.ts. */
   readonly volatileSettings?: object;
   /** A note for the plan of a new set. */
@@ -166,6 +167,7 @@ export function declareCore(
       options: splitOptions(spec).live,
       image: imageOf(spec),
       restore,
+      restoreInPlace: needs.find((need) => need.restoreInPlace)?.restoreInPlace,
       leavesZlibOut: leavesZlibOut(spec) || undefined,
     },
     statefulSetUid: statefulSets[0]?.metadata.uid,

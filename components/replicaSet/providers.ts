@@ -9,6 +9,7 @@ import {
   type DescribeBackups,
   type FollowSet,
   type MakeBackupSteps,
+  type PreviewRestore,
   type ProviderFactory,
   ProviderRun,
 } from "../pulumi/providers/run";
@@ -51,10 +52,13 @@ const followSet: FollowSet = async (context, namespaces) =>
 const backupSteps: MakeBackupSteps = async (...parts) =>
   new (await import("../features/backup/steps.js")).Backups(...parts);
 
+const previewRestore: PreviewRestore = async (...parts) =>
+  (await import("../features/backup/inPlace/preview.js")).previewRestoreInPlace(...parts);
+
 /** Pulumi loads this module once in each process that serves providers. */
 const address = engineAddress();
 const log = new EngineLog(address);
-const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact, followSet, backupSteps);
+const run = new ProviderRun(VOLATILE_SETTINGS, describeBackups, log.redact, followSet, backupSteps, previewRestore);
 if (address !== undefined) exitWithEngine(address);
 logTo(log);
 

@@ -11,6 +11,7 @@ export interface SetName {
 export const DEFAULT_IMAGE = "docker.io/library/mongo";
 export const CONTAINER = "mongod";
 export const DATA_VOLUME = "data";
+export const DATA_MOUNT = "/data/db";
 export const RUNTIME_MOUNT = "/etc/mongod-runtime";
 export const HOSTNAME_LABEL = "kubernetes.io/hostname";
 export const ZONE_LABEL = "topology.kubernetes.io/zone";

@@ -5,6 +5,7 @@ import { startWriter } from "../support/app";
 import { Bucket, IMAGES, ON_NODE_4, replsetOf } from "../support/backups";
 import { addData } from "../support/bulkData";
 import { run } from "../support/cluster";
+import { confirmed } from "../support/inPlace";
 import { labEnv } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 import { peakMemory } from "../support/processes";
@@ -112,6 +113,16 @@ describe.each([
     );
     report(`restore of ${size}`, "s", column(ours, "restoreSeconds"), added > 200 ? 0.5 : undefined, theirs);
     report("memory of the agent and rclone in it", "MB", column(ours, "memory"), 256);
+  });
+
+  test("restore in place", async () => {
+    const { name } = await succeed("backup", "now", "--json");
+    const stack = await confirmed(set, { backup: name });
+    const writer = await startWriter(await set.uri());
+    const time = await seconds(() => stack.up()).catch((error) => Promise.reject((writer.kill(), error)));
+    report(`restore in place of ${size}`, "s", [time]);
+    report("apps are cut off in it", "s", [(await writer.stop()).longestPauseMs / 1000], 30);
+    set.edit({ restoreInPlace: undefined });
   });
 
   test("connect", async () => {

@@ -5,7 +5,7 @@ import { type SetName, restoredFolder, runtimeSecretName, shortName } from "../.
 import type { OplogSettings } from "../../shared/oplog";
 import { Refusal } from "../../shared/problem";
 import type { TlsMode } from "../../shared/security";
-import { splitHost } from "../../shared/setConfig";
+import { type Concerns, type SetConfig, splitHost } from "../../shared/setConfig";
 import type { ClusterRecord } from "../../shared/sharding";
 import { mapValues } from "../../shared/values";
 import { type Kube, type KubernetesApi, namespaced, secretText } from "./api";
@@ -38,6 +38,20 @@ export interface Identity {
   readonly setAsideIn?: string;
   /** The set is the first shard of this cluster. */
   readonly cluster?: ClusterRecord;
+  /** The last restore in place. A member that starts on data from before it moves that data into `setAsideIn`. */
+  readonly restoredInPlace?: Pick<RestoreInPlace, "key" | "term" | "label"> & { readonly setAsideIn: string };
+}
+
+/** From the choice of a point until the switch. */
+export interface RestoreInPlace {
+  /** A digest of what decides the restored data. */
+  readonly asked: string;
+  /** Names the members' folders. */
+  readonly label: string;
+  readonly key: string;
+  readonly term: number;
+  readonly replicaSetId: string;
+  readonly seeded: { readonly config: SetConfig; readonly concerns: Required<Concerns>; readonly host: string };
 }
 
 export interface RuntimeState {
@@ -83,6 +97,7 @@ export interface RuntimeState {
     readonly label: string;
     readonly isWhole?: boolean;
   };
+  readonly restoreInPlace?: RestoreInPlace;
   /** Read it through `isInStack`. */
   readonly hasConfigResource?: boolean;
 }
@@ -135,6 +150,21 @@ function votersFile(set: SetName, { voters, restore }: RuntimeState): string {
     : `voters${restore?.isWhole ? ` ${restoredFolder(restore.label)}` : ""}\n${voters.map(line).join("")}`;
 }
 
+/**
+ * Each line has whose data must go, which is a pod or `*` for all, and the folder. After a restore in place the first line
+ * has `before:TERM` for data that old, and also the folder of the restored files.
+ */
+function setAsideFile({ identity, setAside }: RuntimeState): string {
+  const { setAsideIn, restoredInPlace: restored } = identity ?? {};
+  return Object.entries({
+    ...(restored && { [`before:${restored.term}`]: `${restored.setAsideIn} ${restoredFolder(restored.label)}` }),
+    ...(setAsideIn && { "*": setAsideIn }),
+    ...setAside,
+  })
+    .map(([whose, folder]) => `${whose} ${folder}\n`)
+    .join("");
+}
+
 /** The state, and the files that the start script and mongod read. */
 export function runtimeSecretData(set: SetName, state: RuntimeState): Record<string, string> {
   const files: Record<string, string> = {
@@ -148,12 +178,7 @@ export function runtimeSecretData(set: SetName, state: RuntimeState): Record<str
     "tls.pem": state.served === undefined ? "" : `${state.served.chain.trim()}\n${state.served.key}`,
     "oplog-size": String(state.oplog.sizeMB ?? ""),
     "oplog-retention": String(state.oplog.minRetentionHours ?? ""),
-    "set-aside": Object.entries({
-      ...(state.identity?.setAsideIn && { "*": state.identity.setAsideIn }),
-      ...state.setAside,
-    })
-      .map(([pod, folder]) => `${pod} ${folder}\n`)
-      .join(""),
+    "set-aside": setAsideFile(state),
     voters: votersFile(set, state),
   };
   return mapValues(files, (contents) => Buffer.from(contents).toString("base64"));

@@ -7,15 +7,15 @@ import type { Context } from "../../observe/context";
 import { readStatus } from "../../observe/member";
 import type { Observation } from "../../observe/observer";
 import { STATE, type StatusReply, viewOf } from "../../observe/replies";
-import { type Observed, runsBefore5 } from "../../plan/observed";
+import { type Observed, type SeededSet, runsBefore5 } from "../../plan/observed";
 import { shortName } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
-import { type SetConfig, outranks, withPort } from "../../shared/setConfig";
+import { type SetConfig, outranks, votersOf, withPort } from "../../shared/setConfig";
 import { holdDrivers } from "./holdDrivers";
 
 const ELECTION_TIMEOUT_MS = 12_000;
 /** Short, so that an interrupted run leaves no member barred from elections for long. */
-const FREEZE_SECONDS = 15;
+export const FREEZE_SECONDS = 15;
 const CATCH_UP_SECONDS = 10;
 const TAKEOVER_TIMEOUT_MS = 5000;
 const SYNC_SOURCE_TIMEOUT_MS = 5000;
@@ -25,7 +25,7 @@ const QUICK_POLL_MS = 20;
 const ignore = (): undefined => undefined;
 
 /** Bars the members from elections; 0 seconds lifts the bar. */
-function freeze(pool: MemberPool, hosts: readonly string[], seconds: number): Promise<unknown> {
+export function freeze(pool: MemberPool, hosts: readonly string[], seconds: number): Promise<unknown> {
   return Promise.all(hosts.map((host) => pool.command(host, { replSetFreeze: seconds }).catch(ignore)));
 }
 
@@ -37,6 +37,17 @@ export async function elect(pool: MemberPool, host: string): Promise<boolean> {
     return ismaster;
   };
   return pollUntil(ELECTION_TIMEOUT_MS, () => hasPrimary().catch(() => false), QUICK_POLL_MS);
+}
+
+/** Once the members have opened the restored files. */
+export async function electRestored(pool: MemberPool, { config, host }: SeededSet, timeoutMs: number): Promise<void> {
+  const hasOpened = async (member: string): Promise<boolean> => {
+    const { secondary, ismaster } = await pool.hello(member);
+    return ismaster || secondary === true;
+  };
+  const voters = votersOf(config).map((member) => member.host);
+  await Promise.all(voters.map((voter) => pollUntil(timeoutMs, () => hasOpened(voter).catch(() => false))));
+  await elect(pool, host);
 }
 
 export async function initiateSet(

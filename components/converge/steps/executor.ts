@@ -21,6 +21,6 @@ export function onKubernetes<Name extends KindName>(
   };
 }
 
-export function onEach(hosts: readonly string[], act: (host: string) => Promise<unknown>): Promise<unknown> {
-  return Promise.all(hosts.map(act));
+export function onEach<Item>(items: readonly Item[], act: (item: Item) => Promise<unknown>): Promise<unknown> {
+  return Promise.all(items.map(act));
 }

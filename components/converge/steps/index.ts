@@ -14,12 +14,14 @@ import * as maintenance from "./maintenance";
 import * as options from "./options";
 import * as pods from "./pods";
 import * as restore from "./restore";
+import * as restoreInPlace from "./restoreInPlace";
 import * as security from "./security";
 import * as volumes from "./volumes";
 
 const EXECUTORS: { readonly [Name in KindName]: Executor<Name> } = {
   ...config,
   ...restore,
+  ...restoreInPlace,
   ...pods,
   ...volumes,
   ...maintenance,

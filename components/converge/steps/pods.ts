@@ -17,19 +17,17 @@ import { type Executor, onEach, onKubernetes } from "./executor";
 export const POD_TIMEOUT_MS = 90_000;
 const EMPTY_TIMEOUT_MS = 30_000;
 
-export const start = onKubernetes<"start">(({ hosts }, cluster) =>
-  scale(cluster, hosts, (ordinals) => Math.max(...ordinals) + 1),
-);
+export const start = onKubernetes<"start">(({ hosts }, cluster, view) => startAll(cluster, view, hosts));
 
 export const stop = onKubernetes<"stop">(async ({ hosts }, cluster, view) => {
-  await scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
+  await stopFrom(cluster, hosts);
   await onEach(hosts, (host) => discardPod(cluster, view, host));
 });
 
 /** These members stay in the config, so a pod on a lost node is not deleted by force, and not waited for. */
 export const pause = onKubernetes<"pause">(async ({ hosts }, cluster, view) => {
   await new RuntimeSecret(cluster).beginPause();
-  await scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
+  await stopFrom(cluster, hosts);
   const isGone = async (host: string): Promise<boolean> =>
     (await cluster.api.get(podPath(cluster, host))) === undefined;
   const reachable = hosts.filter((host) => !view.objects.pods.isOnLostNode(host));
@@ -60,6 +58,26 @@ export const empty: Executor<"empty"> = async ({ host }, context, { cluster: vie
   if (!isEmpty) throw new Error(`${shortName(host)} has not come back on an empty directory`);
   await markForResync(context, host, false);
 };
+
+export async function startAll(cluster: Cluster, view: ClusterView, hosts: readonly string[]): Promise<void> {
+  await scale(cluster, hosts, (ordinals) => Math.max(...ordinals) + 1);
+  await keepClaims(cluster, view, false);
+}
+
+/** On our own volumes a StatefulSet deletes the claim of each pod that it stops, unless that is to start again. */
+export async function keepClaims(cluster: Cluster, view: ClusterView, areKept: boolean): Promise<void> {
+  await onEach(view.objects.statefulSets.all, async ({ metadata, spec }) => {
+    const policy = spec?.persistentVolumeClaimRetentionPolicy;
+    const whenScaled = areKept ? "Retain" : policy?.whenDeleted;
+    if (policy?.whenScaled === whenScaled) return;
+    const change = { spec: { persistentVolumeClaimRetentionPolicy: { whenScaled } } };
+    await cluster.api.patch(statefulSetPath(cluster, metadata?.name ?? ""), change);
+  });
+}
+
+/** A StatefulSet also stops every pod with a higher ordinal. */
+export const stopFrom = (cluster: Cluster, hosts: readonly string[]): Promise<void> =>
+  scale(cluster, hosts, (ordinals) => Math.min(...ordinals));
 
 /** Through the subresource: Pulumi would take over a `replicas` set on the object itself, and then drop it. */
 async function scale(

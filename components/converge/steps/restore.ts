@@ -1,11 +1,10 @@
-import { pollUntil } from "../../clients/poll";
 import { votersToListBefore } from "../../plan/emptyVoters";
 import { hostsOf, processAt } from "../../plan/observed";
 import { shortNames } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { refreshMounts } from "../records";
 import { RuntimeSecret } from "../runtimeSecret";
-import { elect } from "./elections";
+import { electRestored } from "./elections";
 import { type Executor, onEach } from "./executor";
 import { POD_TIMEOUT_MS } from "./pods";
 
@@ -21,10 +20,5 @@ export const restore: Executor<"restore"> = async ({ config }, context, { observ
   const seeded = await backups.restore(cluster, new Map(hostsOf(config).map((host) => [host, view.pod(host) ?? {}])));
   await new RuntimeSecret(cluster).finishRestore(votersToListBefore({ kind: "initiate", ...seeded }, observed));
   await onEach(view.workload.hosts, (host) => refreshMounts(cluster, host));
-  const isSecondary = async (host: string): Promise<boolean> => {
-    const { secondary, ismaster } = await pool.hello(host);
-    return ismaster || secondary === true;
-  };
-  await onEach(hostsOf(seeded.config), (host) => pollUntil(POD_TIMEOUT_MS, () => isSecondary(host).catch(() => false)));
-  await elect(pool, seeded.host);
+  await electRestored(pool, seeded, POD_TIMEOUT_MS);
 };

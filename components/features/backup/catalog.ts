@@ -66,6 +66,12 @@ export const comparePositions = (a: Position, b: Position): number => a.t - b.t 
 
 export const isSameEntry = (a: Position, b: Position): boolean => comparePositions(a, b) === 0 && a.term === b.term;
 
+/**
+ * A seal has only the entry at its start, and says that the set took no write from then until its end. A restore in
+ * place saves one, so that a whole second can name every write of the old set. No entry has the count 0.
+ */
+export const isSeal = ({ format, end }: Pick<Slice, "format" | "end">): boolean => format === "files" && end.i === 0;
+
 /** The last place in the oplog before this moment. A second's entries count from 1. */
 export function positionBefore({ second = 0, increment = 1 }: Partial<Moment>): Position {
   return { t: second, i: Math.max(0, increment - 1) };
@@ -157,12 +163,16 @@ export function gapsOf(catalog: Catalog): Range[] {
 
 /** The slices that a restore reads. */
 export function slicesFor({ slices }: Catalog, point: RestorePoint): Slice[] {
-  return slices.filter(
-    ({ timeline, start, end }) =>
-      timeline === point.timeline &&
-      comparePositions(end, point.backup.lastWrite) > 0 &&
-      comparePositions(start, endOf(point)) < 0,
-  );
+  const timeline = slices.filter((slice) => slice.timeline === point.timeline);
+  // The old set goes on where a restore in place stops short of its switch.
+  const isBroken = (seal: Slice): boolean =>
+    timeline.some((slice) => !isSeal(slice) && comparePositions(slice.end, seal.start) > 0);
+  return timeline
+    .filter(
+      ({ start, end }) =>
+        comparePositions(end, point.backup.lastWrite) > 0 && comparePositions(start, endOf(point)) < 0,
+    )
+    .filter((slice) => !isSeal(slice) || !isBroken(slice));
 }
 
 export const describeRange = ({ from, to }: Range): string => `${formatSecond(from)} to ${formatSecond(to)}`;

@@ -18,6 +18,7 @@ export const BACKUP_RULES: readonly SpecRule<BackupSpec>[] = [
   [["backup"], checkBackup],
   [["backup", "mongod"], checkMajorityReads],
   [["restoreFrom", "externalMembers"], checkRestore],
+  [["restoreInPlace", "backup", "externalMembers", "startEmpty"], checkRestoreInPlace],
   [["backup", "restoreFrom", "name"], checkSeparateStorage],
 ];
 
@@ -108,6 +109,37 @@ function checkRestore({ restoreFrom, externalMembers = [] }: BackupSpec): Proble
       externalMembers.length > 0 && [[], "with externalMembers the set is not new", "restore into a set of its own"],
     ],
     ["restoreFrom"],
+  );
+}
+
+function checkRestoreInPlace({ restoreInPlace, backup, externalMembers = [], startEmpty }: BackupSpec): Problem[] {
+  if (restoreInPlace === undefined) return [];
+  const { time, backup: name, storage, encryption } = restoreInPlace;
+  return problemsOf(
+    [
+      ...(storage === undefined ? [] : storageFindings(storage)),
+      time !== undefined && timeFinding(time),
+      time !== undefined && name !== undefined && [["backup"], "time is given too", "give only one of the two"],
+      (time ?? name) === undefined && [["time"], "it is missing", "give a time, or a backup's name as backup"],
+      (storage ?? backup) === undefined && [
+        ["storage"],
+        "the set has no backups of its own",
+        "give another set's storage",
+      ],
+      storage === undefined &&
+        encryption !== undefined && [
+          ["encryption"],
+          "the set's own backups open with backup.encryption",
+          "take it out, or give storage too",
+        ],
+      externalMembers.length > 0 && [
+        [],
+        "externalMembers would keep the old data, and cannot be stopped from here",
+        "take them out first, or restore into a new set with restoreFrom",
+      ],
+      startEmpty !== undefined && [[], "startEmpty is set too", "take one of the two out"],
+    ],
+    ["restoreInPlace"],
   );
 }
 

@@ -1,4 +1,4 @@
-// The children for `restoreFrom` and `backup`.
+// The children for `restoreFrom`, `restoreInPlace` and `backup`.
 import type { KubernetesConnection } from "../../clients/connection";
 import { policyRule } from "../../pulumi/children/rbac";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
@@ -12,12 +12,13 @@ import { secretsFor } from "./access";
 import { BackupConfig } from "./backupConfig/resource";
 import { BackupPrefix } from "./backupPrefix/resource";
 import { BackupStorage } from "./backupStorage/resource";
+import { type InPlaceOrder, inPlaceOrderOf } from "./inPlace/order";
 import { FORMAT } from "./layout";
 import { backupMemberOf } from "./member";
 import { ROLE, agentPod, surroundingsOf } from "./pods";
 import { RestoreSource } from "./restoreSource/resource";
 import { type Deadlines, deadlinesOf, sliceSecondsOf } from "./schedule";
-import type { BackupSettings, BackupSpec, RestoreSettings } from "./schema";
+import type { BackupSpec, RestoreSettings } from "./schema";
 import { describeSource } from "./source";
 import type { RestoreOrder } from "./steps";
 import { type Storage, storageOf } from "./storage";
@@ -25,14 +26,15 @@ import { PLACES, type Source } from "./task";
 import { parseTime } from "./time";
 import { agentHost, backupPod, declareAgent, declareSchedule, kitOf } from "./workloads";
 
-const storageIn = ({ name }: BackupSpec, settings: BackupSettings | RestoreSettings): Storage =>
-  storageOf(settings, companionName(name, ROLE));
+type Place = Parameters<typeof storageOf>[0];
 
-function sourceOf(spec: BackupSpec, restoreFrom: RestoreSettings): Source {
-  const { time, backup, replicaSetName } = restoreFrom;
+const storageIn = ({ name }: BackupSpec, settings: Place): Storage => storageOf(settings, companionName(name, ROLE));
+
+function sourceOf(spec: BackupSpec, settings: Place & Omit<RestoreSettings, "storage">): Source {
+  const { time, backup, replicaSetName } = settings;
   const parsed = time === undefined || hasUnknown(time) ? undefined : parseTime(time);
   return {
-    storage: storageIn(spec, restoreFrom),
+    storage: storageIn(spec, settings),
     replicaSetName,
     moment: parsed !== undefined && "second" in parsed ? parsed : undefined,
     // A backup is named for its time in UTC, which Pulumi rewrites if it has no quotes.
@@ -40,9 +42,22 @@ function sourceOf(spec: BackupSpec, restoreFrom: RestoreSettings): Source {
   };
 }
 
+function inPlaceOf(spec: BackupSpec): InPlaceOrder | undefined {
+  const { backup, restoreInPlace } = spec;
+  const settings = restoreInPlace?.storage ? restoreInPlace : backup;
+  if (restoreInPlace === undefined || settings?.storage === undefined) return undefined;
+  const { storage, encryption } = settings;
+  return inPlaceOrderOf(spec, {
+    source: sourceOf(spec, { ...restoreInPlace, storage, encryption }),
+    layout: layoutOf(spec.mongod),
+    kit: kitOf(spec),
+    ownStorage: backup && storageIn(spec, backup),
+  });
+}
+
 /** `users` are those that the stack declares, as `db.name`. */
 export function backupNeeds(spec: BackupSpec, users: readonly string[]): CoreNeeds {
-  const { backup, restoreFrom } = spec;
+  const { backup, restoreFrom, restoreInPlace } = spec;
   const source = restoreFrom && sourceOf(spec, restoreFrom);
   const restore: RestoreOrder | undefined = source && {
     description: describeSource(source),
@@ -53,16 +68,17 @@ export function backupNeeds(spec: BackupSpec, users: readonly string[]): CoreNee
   };
   return {
     restore,
-    secrets: Object.entries({ backup, restoreFrom }).flatMap(([key, settings]) =>
-      settings ? secretsFor(storageIn(spec, settings), key) : [],
+    restoreInPlace: inPlaceOf(spec),
+    secrets: Object.entries({ backup, restoreFrom, restoreInPlace }).flatMap(([key, settings]) =>
+      settings?.storage ? secretsFor(storageIn(spec, settings as Place), key) : [],
     ),
     // For the pods of a backup, a drill and a restore.
-    operateRules: (backup ?? restoreFrom) ? [policyRule("", "pods", ["create"])] : [],
+    operateRules: (backup ?? restoreFrom ?? restoreInPlace) ? [policyRule("", "pods", ["create"])] : [],
   };
 }
 
 export function withAgentsAdmitted<Spec extends BackupSpec>(spec: Spec): Spec {
-  return spec.backup ? admitting(spec, ROLE) : spec;
+  return (spec.backup ?? spec.restoreInPlace) ? admitting(spec, ROLE) : spec;
 }
 
 /** What the alerts need. */

@@ -6,6 +6,7 @@ import type { OplogWindow } from "../../observe/oplogWindow";
 import { duration } from "../../shared/units";
 import { type Backup, type Catalog, describeRange, gapsOf, goodBackups, newestSlice } from "./catalog";
 import { recordedCatalog } from "./formats";
+import { areSlicesOn } from "./lastSlice";
 import { COLLECTION, type TimedRecords, isAlive, readRecords } from "./records";
 import type { Deadlines } from "./schedule";
 
@@ -13,7 +14,11 @@ const READ_TIMEOUT_MS = 5000;
 /** An outage of the storage may last this long. */
 const SHORTEST_OPLOG_SECONDS = 3600;
 
-export type TimedCatalog = Catalog & { readonly now: number; readonly sliceTrouble?: string };
+export type TimedCatalog = Catalog & {
+  readonly now: number;
+  readonly areSlicesOn?: boolean;
+  readonly sliceTrouble?: string;
+};
 
 export interface BackupAges {
   /** Since the last write that the newest good backup holds. */
@@ -40,7 +45,13 @@ export async function readCatalog(admin: Db): Promise<TimedCatalog> {
   const catalog = await recordedCatalog(admin, records);
   const { now, slices } = records;
   const sliceTrouble = slices?.isStranded ? "no member's oplog continues the last slice" : slices?.error;
-  return { ...catalog, backups: [...catalog.backups, ...unfinishedRun(records, catalog)], now, sliceTrouble };
+  return {
+    ...catalog,
+    backups: [...catalog.backups, ...unfinishedRun(records, catalog)],
+    now,
+    areSlicesOn: areSlicesOn(records),
+    sliceTrouble,
+  };
 }
 
 /** From the first of these members that answers. Undefined if the login may not read the records. */

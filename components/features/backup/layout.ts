@@ -6,6 +6,7 @@ import type { Backup, Catalog, Position, Slice } from "./catalog";
 export const FORMAT = 1;
 export const ROOT = "replset";
 export const [OWNERS, BACKUPS, FILES, SLICES] = [`${ROOT}/owner`, `${ROOT}/backups`, `${ROOT}/files`, `${ROOT}/slices`];
+export const RESTORED = `${ROOT}/restored`;
 export const READS_AT_ONCE = 8;
 
 /** What the storage holds is not what was saved. Any other failure says nothing about the files. */

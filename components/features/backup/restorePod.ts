@@ -14,7 +14,13 @@ export interface Model extends Surroundings {
   readonly volumes: readonly Kube.V1Volume[];
 }
 
-export async function readModel(api: KubernetesApi, set: SetName, host: string): Promise<Model> {
+/** With `reachesMembers`, the pod has the role that the NetworkPolicy admits. */
+export async function readModel(
+  api: KubernetesApi,
+  set: SetName,
+  host: string,
+  reachesMembers = false,
+): Promise<Model> {
   const name = statefulSetOfPod(shortName(host));
   const statefulSet = await api.get<Kube.V1StatefulSet>(namespaced(set.namespace, "statefulsets", name));
   const { metadata, spec } = statefulSet?.spec?.template ?? {};
@@ -29,7 +35,10 @@ export async function readModel(api: KubernetesApi, set: SetName, host: string):
   const { serviceAccountName, securityContext, tolerations, nodeSelector, imagePullSecrets, volumes = [] } = spec;
   return {
     metadata: {
-      labels: { ...usersOwn(metadata?.labels), ...companionLabels(set.name, `${ROLE}-restore`) },
+      labels: {
+        ...usersOwn(metadata?.labels),
+        ...companionLabels(set.name, reachesMembers ? ROLE : `${ROLE}-restore`),
+      },
       annotations: usersOwn(metadata?.annotations),
     },
     spec: {

@@ -125,15 +125,15 @@ const backup = object(
   { description: "Saves copies of a hidden member's files, and the oplog between them." },
 );
 
+const sourceStorage = (options: { readonly description: string }) =>
+  object(
+    { ...services, volume: Optional(object({ claimName: dnsName("A claim in the set's own namespace.") })) },
+    options,
+  );
+
 const restoreFrom = object(
   {
-    storage: object(
-      {
-        ...services,
-        volume: Optional(object({ claimName: dnsName("A claim in the set's own namespace.") })),
-      },
-      ONE_KIND,
-    ),
+    storage: sourceStorage(ONE_KIND),
     replicaSetName: Optional(text("The source's name, if the storage holds several sets.")),
     time: Optional(
       text(
@@ -152,7 +152,22 @@ const restoreFrom = object(
   { description: "Fills a new set from backups. It is read once, when the set is made." },
 );
 
-export const backupFields = { backup: Optional(backup), restoreFrom: Optional(restoreFrom) };
+const restoreInPlace = object(
+  {
+    time: Optional(text("As in `restoreFrom`.", { takesUnquoted: true })),
+    backup: Optional(text("A backup's name, in place of `time`.", { takesUnquoted: true })),
+    storage: Optional(sourceStorage({ description: "Another set's backups. The set's own if absent." })),
+    encryption: encryption("The key with which that other set encrypted its backups."),
+    confirm: Optional(text("The token from the preview's refusal.")),
+  },
+  { description: "Replaces the set's data with a backup's, once for each source and time." },
+);
+
+export const backupFields = {
+  backup: Optional(backup),
+  restoreFrom: Optional(restoreFrom),
+  restoreInPlace: Optional(restoreInPlace),
+};
 
 export const backupImageFields = {
   backup: Optional(

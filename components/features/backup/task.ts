@@ -1,4 +1,5 @@
 // What the agent in a pod is asked to do, and how it answers: with one line of JSON in its log for each event.
+import type { PastRestore } from "../../plan/observed";
 import type { Concerns, SetConfig } from "../../shared/setConfig";
 import type { Catalog, RestorePoint } from "./catalog";
 import type { Manifest } from "./layout";
@@ -32,7 +33,7 @@ export interface Setting {
   readonly places: typeof PLACES;
 }
 
-/** What `restoreFrom` asks for. */
+/** What `restoreFrom` or `restoreInPlace` asks for. */
 export interface Source {
   readonly storage: Storage;
   readonly replicaSetName?: string;
@@ -50,6 +51,9 @@ export interface Seed {
   readonly concerns: Required<Concerns>;
   /** With this list the source's users stay, apart from these, as `db.name`. Without it none stays. */
   readonly declaredUsers?: readonly string[];
+  /** These two are for a restore in place: the set's first term and config version, and additions to its record. */
+  readonly term?: number;
+  readonly record?: readonly PastRestore[];
 }
 
 interface OnSet {
@@ -65,6 +69,9 @@ export interface Orders {
   follow: OnSet & { readonly sliceSeconds?: number };
   serveVolume: object;
   choose: { readonly source: Source; readonly version: string; readonly layout: Manifest["layout"] };
+  /** Refuses the storage of a set with another id. */
+  listRestores: { readonly replicaSetId?: string };
+  endTimeline: OnSet;
   /** With no `seed`, mongod serves the restored data on loopback until the pod ends. */
   restore: {
     readonly point: RestorePoint;
@@ -74,6 +81,9 @@ export interface Orders {
     readonly cacheGB?: number;
     /** How long a replay may show no sign of work. */
     readonly stillSeconds?: number;
+    /** These two are for a restore in place. `hosts` is empty where no member can be read. */
+    readonly hosts?: readonly string[];
+    readonly deletesSetAside?: string;
   };
 }
 
@@ -83,7 +93,12 @@ export interface Results {
   follow: object;
   serveVolume: object;
   choose: { readonly point: RestorePoint; readonly warnings: readonly string[] };
+  listRestores: { readonly past: readonly PastRestore[] };
+  /** The timeline holds every write before this second, and no write came after. */
+  endTimeline: { readonly second: number };
   restore: {
+    /** Of what a restore in place has put into the files. */
+    readonly checksum?: string;
     readonly seconds: number;
     readonly entries: number;
     readonly replaySeconds: number;

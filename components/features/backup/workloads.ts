@@ -41,7 +41,7 @@ export function kitOf(spec: BackupSpec): Kit {
 
 /** The agent's code. A restore needs it before the plan runs. */
 export function declareBundle(spec: BackupSpec, scope: Scope): pulumi.Resource[] {
-  if ((spec.backup ?? spec.restoreFrom) === undefined) return [];
+  if ((spec.backup ?? spec.restoreFrom ?? spec.restoreInPlace) === undefined) return [];
   const args = { metadata: scope.metadata(kitOf(spec).configMap), binaryData: { [BUNDLE_FILE]: readBundle() } };
   return [scope.declare(k8s.core.v1.ConfigMap, bundleSuffix(), { ...args, immutable: true })];
 }

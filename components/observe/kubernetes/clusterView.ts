@@ -111,6 +111,11 @@ export class ClusterView {
       oplog: state.oplog,
       voters: state.voters,
       isRestored: state.restore?.isWhole,
+      hasBegunRestore: state.restoreInPlace !== undefined,
+      ending: objects.pods.all
+        .flatMap(({ metadata }) => metadata?.name ?? [])
+        .filter((pod) => !statefulSets.pods.includes(pod))
+        .map(hostOf),
       newClaimsTooSmall:
         !state.paused &&
         cluster.workload.pods.some(({ volume, member }) => volume === undefined && member === undefined) &&
@@ -205,7 +210,7 @@ export class ClusterView {
   }
 
   private podFacts(host: string, reading: Reading): Pod {
-    const { fingerprint, status, hello } = reading;
+    const { fingerprint, status, hello, config } = reading;
     const { workload } = this.cluster;
     const { state } = this.runtime;
     const [pod, claim] = [this.pod(host), this.claim(host)];
@@ -233,14 +238,17 @@ export class ClusterView {
       (staleOptions.length > 0 && !takesOptions) ||
       (place !== undefined && pod?.metadata?.annotations?.[TEMPLATE_ANNOTATION] !== templateOf(workload, place)) ||
       (isClaimDeleted && volume !== undefined);
+    // The kubelet gave it the runtime Secret as it was before a restore in place.
+    const missedSwitch = (config?.version ?? Infinity) < (state.identity?.restoredInPlace?.term ?? 0);
     return {
-      outdated: isLive && (isStale || missedRenewal),
+      outdated: isLive && (isStale || missedRenewal || missedSwitch),
       staleOptions,
       memoryLimit: memoryLimitOf(pod),
       waitsEmpty: this.waitsEmpty(host),
       isInInitialSync: status?.initialSyncStatus !== undefined && !hello?.secondary,
-      broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || failsTls),
+      broken: isLive && (!isRunning(pod) || (isStale && this.waitsEmpty(host)) || failsTls || missedSwitch),
       misplaced: this.isMisplaced(host),
+      isOutOfReach: !isLive || pod.spec?.nodeName === undefined || this.objects.pods.isOnLostNode(host),
       holdsDeletedClaim: isLive && isClaimDeleted && volume === undefined,
       unbound:
         isLive &&

@@ -5,10 +5,11 @@ import type { StepKind } from "./kind";
 import * as maintenance from "./maintenance";
 import * as pods from "./pods";
 import * as restore from "./restore";
+import * as restoreInPlace from "./restoreInPlace";
 import * as security from "./security";
 import * as volumes from "./volumes";
 
-const KINDS = { ...config, ...restore, ...pods, ...volumes, ...maintenance, ...security };
+const KINDS = { ...config, ...restore, ...restoreInPlace, ...pods, ...volumes, ...maintenance, ...security };
 
 export type KindName = keyof typeof KINDS;
 type FieldsOf<Record> = Record extends StepKind<infer Fields> ? Fields : never;

@@ -18,17 +18,43 @@ else
 fi
 
 # The folder appears only when it holds every file, so an interrupted move goes on, and a finished move is not repeated.
-while read -r pod folder; do
-  if [[ ($pod == "$POD_NAME" || $pod == "*") && ! -e $folder ]]; then
-    mkdir -p "$folder.partial"
-    # With directoryPerDB, a database whose name begins with an escaped character has a folder such as .195.169t.
-    for file in * .[0-9]*; do [ "$file" = lost+found ] || mv -- "$file" "$folder.partial/"; done
-    mv "$folder.partial" "$folder"
+set_aside() {
+  local folder=$1 file
+  [ ! -e "$folder" ] || return 0
+  mkdir -p "$folder.partial"
+  # With directoryPerDB, a database whose name begins with an escaped character has a folder such as .195.169t.
+  for file in * .[0-9]*; do [ "$file" = lost+found ] || mv -- "$file" "$folder.partial/"; done
+  mv "$folder.partial" "$folder"
+}
+
+# The file .first-term names the last restore in place that this directory has seen. mongod never opens older data.
+follow_restore_in_place() {
+  local whose folder restored term
+  read -r whose folder restored <"$runtime/set-aside" || return 0
+  [[ $whose == before:* ]] || return 0
+  term=${whose#before:}
+  if (($(cat .first-term 2>/dev/null || echo 0) < term)); then
+    set_aside "$folder"
+    echo "$term" >.first-term.partial
+    sync . .first-term.partial
+    mv .first-term.partial .first-term
+    # A new member had nothing to set aside.
+    rmdir "$folder" 2>/dev/null || true
   fi
+  [[ -e WiredTiger || ! -e $restored/WiredTiger ]] || take_restored_files "$restored"
+}
+
+while read -r pod folder; do
+  [[ $pod != "$POD_NAME" && $pod != "*" ]] || set_aside "$folder"
 done <"$runtime/set-aside"
 
 source ./awaitSafeStart.sh
-[ -e WiredTiger ] || [ -n "${SCRATCH_POD:-}" ] || await_safe_start "$runtime" "$config" "$scratch"
+follow_restore_in_place
+if [[ ! -e WiredTiger && -z ${SCRATCH_POD:-} ]]; then
+  await_safe_start "$runtime" "$config" "$scratch"
+  # The kubelet may have brought the news meanwhile.
+  follow_restore_in_place
+fi
 
 # mongod refuses a keyfile that its group can read, as a mounted Secret is.
 rm -f "$scratch/keyfile"

@@ -2,7 +2,7 @@ import type * as k8s from "@pulumi/kubernetes";
 import { readScript } from "../../clients/kubernetes/script";
 import { imageOf, tlsOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
-import { CONTAINER, DATA_VOLUME, OPTIONS_ANNOTATION, RUNTIME_MOUNT } from "../../shared/names";
+import { CONTAINER, DATA_MOUNT, DATA_VOLUME, OPTIONS_ANNOTATION, RUNTIME_MOUNT } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
 import { envOf, kernelCheckEnv, mountsOf, resourcesOf, sidecarsOf, unlessEmpty, volumesOf } from "./options";
 import { placement } from "./placement";
@@ -11,7 +11,7 @@ import { CONFINED, podSecurityContext, runtimeVolume } from "./security";
 type PodSpec = k8s.types.input.core.v1.PodSpec;
 
 /** The scripts name these too. */
-export const PATHS = { data: "/data/db", config: "/etc/mongod", runtime: RUNTIME_MOUNT, scratch: "/tmp" } as const;
+export const PATHS = { data: DATA_MOUNT, config: "/etc/mongod", runtime: RUNTIME_MOUNT, scratch: "/tmp" } as const;
 
 /** They lie in the pod's ConfigMap, beside mongod.conf. */
 export const MEMBER_SCRIPTS = {

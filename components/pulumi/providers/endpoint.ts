@@ -16,7 +16,8 @@ export interface Endpoint {
 interface Standing {
   readonly isPaused: boolean;
   readonly hosts: readonly string[];
-  readonly replicaSetId?: string;
+  /** Changes when all the data is replaced, as by `startEmpty` or a restore in place. */
+  readonly dataId?: string;
   /** Kubernetes has answered, and knows of no set that ever ran under this name. */
   readonly isNew?: boolean;
   /** `hosts` are the routers of a cluster. A write past them could be lost. */
@@ -32,19 +33,20 @@ export async function standingOf({ connection, hosts }: Endpoint): Promise<Stand
   const runtime = await readRuntime(new KubernetesApi(set), set);
   const { paused = false, identity } = runtime?.state ?? {};
   if (identity === undefined) return { isPaused: paused, hosts, isNew: !isInStack(runtime) };
-  const { clusterDomain, locations = {}, replicaSetId } = identity;
-  if (clusterDomain === undefined) return { isPaused: paused, hosts, replicaSetId };
+  const { clusterDomain, locations = {}, replicaSetId, restoredInPlace } = identity;
+  const dataId = restoredInPlace ? `${replicaSetId}/${restoredInPlace.term}` : replicaSetId;
+  if (clusterDomain === undefined) return { isPaused: paused, hosts, dataId };
   const present = Object.keys(locations).map((pod) => memberHost(set, clusterDomain, pod));
   const { routers, hasOwnUsers } = identity.cluster ?? {};
   if (routers !== undefined)
     return {
       isPaused: paused,
       hosts: routers,
-      replicaSetId,
+      dataId,
       isRouted: true,
       ...(hasOwnUsers && { directHosts: present }),
     };
   // Until the cluster lists the set, its routers would show no data.
   const members = hosts.filter((host) => !isRouterOf(set, host));
-  return { isPaused: paused, hosts: [...new Set([...members, ...present])], replicaSetId };
+  return { isPaused: paused, hosts: [...new Set([...members, ...present])], dataId };
 }

@@ -42,7 +42,7 @@ interface Bookkeeping {
   readonly drift?: readonly string[];
   /** It was declared while the set was paused, and the server has never had it. */
   readonly isPending?: boolean;
-  /** The id of the set on Kubernetes that it was applied to. Release 0.1 stored none. */
+  /** The `dataId` of the set on Kubernetes when it was applied. Release 0.1 stored none. */
   readonly appliedTo?: string;
 }
 
@@ -75,7 +75,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
 
   async function apply(declared: Declared, before?: State): Promise<object> {
     try {
-      const { isPaused, replicaSetId, hosts, isRouted, directHosts } = await standingOf(declared);
+      const { isPaused, dataId, hosts, isRouted, directHosts } = await standingOf(declared);
       if (isPaused) {
         warn(`${subject.label(declared)} ${WAITS}`);
         const outputs = Object.entries(before ?? { isPending: true }).filter(
@@ -88,7 +88,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
         if (subject.isGrant && directHosts) await subject.apply(pool, { ...declared, hosts: directHosts }, applied);
         return subject.apply(pool, isRouted ? { ...declared, hosts } : declared, applied);
       });
-      return { ...declared, ...outputs, drift: [], appliedTo: replicaSetId };
+      return { ...declared, ...outputs, drift: [], appliedTo: dataId };
     } catch (error) {
       throw failure(declared, error);
     }
@@ -106,10 +106,10 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
     }
   }
 
-  /** A set that was initiated again, as by `startEmpty`, has lost all that was applied to the set before it. */
+  /** A set whose data was replaced may lack what was applied before, or have it as it once was. */
   async function isLost(state: State): Promise<boolean> {
-    const { replicaSetId } = await standingOf(state).catch(() => ({ replicaSetId: undefined }));
-    return replicaSetId !== undefined && replicaSetId !== state.appliedTo && (await look(state)) === undefined;
+    const { dataId } = await standingOf(state).catch(() => ({ dataId: undefined }));
+    return dataId !== undefined && dataId !== state.appliedTo && (await look(state))?.length !== 0;
   }
 
   return {

@@ -5,7 +5,9 @@ import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/convergence";
 import type { BackupSteps, Context } from "../../observe/context";
+import type { ConfigInputs } from "../../observe/inputs";
 import { type PlanDocument, encodePlan, mapTexts } from "../../plan/document";
+import type { Plan } from "../../plan/plan";
 import { renderPlan } from "../../plan/render";
 import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
@@ -22,9 +24,13 @@ export type FollowSet = (context: Context, otherNamespaces: Iterable<string>) =>
 
 export type MakeBackupSteps = (
   context: Context,
-  report: (line: string) => void,
-  confirmLease: () => Promise<void>,
+  run: { readonly report: (line: string) => void; readonly confirmLease: () => Promise<void> },
 ) => Promise<BackupSteps>;
+
+export type RestorePreview = Pick<PlanDocument, "risks" | "notes">;
+
+/** For a plan that restores in place. It throws where the restore is known to fail. */
+export type PreviewRestore = (inputs: ConfigInputs, plan: Plan) => Promise<RestorePreview>;
 
 export class ProviderRun {
   readonly leases = new Leases("pulumi", (line) => this.once(line, say));
@@ -43,6 +49,7 @@ export class ProviderRun {
     private readonly redact = (text: string): string => text,
     readonly followSet?: FollowSet,
     readonly backupSteps?: MakeBackupSteps,
+    readonly previewRestore?: PreviewRestore,
   ) {}
 
   /** Notes what one resource declares, and gives what others have declared under this key in this run. */

@@ -1,5 +1,6 @@
 // The ways in which a restore can go wrong with no error from mongod, and each kind of damage.
-import { chmodSync, cpSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { chmodSync, cpSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { Long, ObjectId, Timestamp } from "mongodb";
@@ -110,6 +111,24 @@ test.each([
 test("a restore with too little room is refused before it loads anything", async () => {
   const huge = { ...point, backup: { ...backup, bytes: 2 ** 50 } };
   await expect(restored({ point: huge })).rejects.toThrow(/the restore needs 1 PiB, and the volume has .* free/);
+});
+
+test("a restore in place never fills the volume, and the refusal lists the old data that could go", async () => {
+  const data = source.path("small");
+  mkdirSync(data);
+  execFileSync("mount", ["-t", "tmpfs", "-o", `size=${backup.bytes + 300 * 1024 ** 2}`, "tmpfs", data]);
+  onTestFinished(() => execFileSync("umount", ["--lazy", data]));
+  const inPlace = { seed: { folder: ".restored-a" }, hosts: [], deletesSetAside: "THE COMMAND", places: { data } };
+  writeFiles(join(data, ".set-aside-1"), { "collection-1.wt": Buffer.alloc(64 * 1024 ** 2) });
+  await expect(restored(inPlace)).rejects.toThrow(/needs .*\.set-aside-1 \(64 MiB\) for good: THE COMMAND/);
+
+  // The member beside it writes meanwhile.
+  rmSync(join(data, ".set-aside-1"), { recursive: true });
+  const restoring = expect(restored(inPlace)).rejects.toThrow("was about to fill the volume");
+  await eventually(() => expect(readdirSync(data)).toContain(".restoring"));
+  execFileSync("fallocate", ["--length", "200M", join(data, "collection-2.wt")]);
+  await restoring;
+  expect(readdirSync(data)).toEqual(["collection-2.wt"]);
 });
 
 const KINDS = Object.keys(DAMAGE);

@@ -1,5 +1,5 @@
 // The start script of an empty member, against real primaries.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
@@ -22,6 +22,21 @@ test("with no list it waits for one, and it starts if it is not listed or has at
     await starts(run);
     expect(emptyStartIn(run.log, "mongo-0")).toBeUndefined();
   }
+});
+
+const [OLD, RESTORED] = [{ ".replica-set": "mongo", WiredTiger: "old" }, { ".restored-a/WiredTiger": "restored" }];
+test.each([
+  ["old data and restored files", { ...OLD, ...RESTORED }, { WiredTiger: "restored", ".aside/WiredTiger": "old" }],
+  ["the data of an earlier restore", { ...OLD, ...RESTORED, ".first-term": "6" }, { WiredTiger: "restored" }],
+  ["only restored files", RESTORED, { WiredTiger: "restored" }],
+  ["only old data", OLD, { ".aside/WiredTiger": "old" }],
+  ["data from after the switch", { ...OLD, WiredTiger: "new", ".first-term": "7" }, { WiredTiger: "new" }],
+])("after a restore in place, a directory with %s gives mongod no older data", async (_, files, expected) => {
+  const run = runStartScript({ "set-aside": "before:7 .aside .restored-a\n", voters: "voters\n" }, {}, "", files);
+  await starts(run);
+  const read = (path) => readFileSync(join(run.data, path), "utf8").trim();
+  for (const [path, text] of Object.entries({ ...expected, ".first-term": "7" })) expect(read(path)).toBe(text);
+  if (!expected.WiredTiger) expect(() => read("WiredTiger")).toThrow("ENOENT");
 });
 
 test("a waiting member ends when its pod is deleted", async () => {

@@ -66,7 +66,7 @@ function noteSplit(state, { disk: { config, oplog } }) {
 
 export function standForElection(state, pod) {
   const { config, oplog } = pod.disk;
-  if (!entryOf(config, pod.host)?.priority || !oplog) return;
+  if (!entryOf(config, pod.host)?.priority || !oplog || state.round < pod.frozenUntil) return;
   const term = pod.disk.term + 1;
   // An empty member votes as soon as it has a config, and finds every candidate fresh enough.
   const ayes = peersOf(state, pod, voters(config)).filter(

@@ -4,17 +4,25 @@ import { resolveMembership } from "../../../components/schema/membership";
 import { CACHE_SIZE } from "../../../components/shared/liveOptions";
 import { GIBIBYTE } from "../../../components/shared/quantity";
 import { isConfigCommitted, isNewer, linked, peersOf } from "./mongod";
-import { declaredAt, entryOf, limitGB, withHosts } from "./state";
+import { isOnLostNode, pastIn, requestOf } from "./restore";
+import { declaredAt, entryOf, isAhead, limitGB, withHosts } from "./state";
 
 const VERSION = "8.0.23";
 /** A healthy member may be this many writes behind. */
 const TOLERATED_LAG = 3;
 
-export function goalOf({ members, force, startEmpty, cacheGB }) {
+export function goalOf({ members, force, startEmpty, cacheGB, restore }) {
   const declared = withHosts(members).map(({ role, host }) => ({ ...role, host }));
   const security = { key: "key", tlsMode: "disabled", trustPreviousCa: true };
   const options = cacheGB && { [CACHE_SIZE]: String(cacheGB) };
-  const workload = { hosts: declared.map(({ host }) => host), version: VERSION, security, oplog: {}, options };
+  const workload = {
+    hosts: declared.map(({ host }) => host),
+    version: VERSION,
+    security,
+    oplog: {},
+    options,
+    restoreInPlace: requestOf(restore),
+  };
   return { name: "db", ...resolveMembership(declared, {}), force, startEmpty, workload };
 }
 
@@ -35,6 +43,12 @@ function judge(pod, id, config, primary) {
     !disk.isArbiter &&
     (primary.disk.oplog.ts - disk.oplog.ts > TOLERATED_LAG || disk.config.version !== primary.disk.config.version);
   return { health: isBehind ? "syncing" : "healthy", optime };
+}
+
+function restoresIn({ lastRestore }, pods) {
+  const freshest = pods.reduce((best, pod) => (isAhead(pod.disk.oplog, best?.disk.oplog) ? pod : best), undefined);
+  const known = pastIn(lastRestore?.oplog).slice(-1);
+  return { past: [...known, ...pastIn(freshest?.disk.oplog)], readFrom: freshest?.host };
 }
 
 export function observe(state, goal) {
@@ -65,6 +79,7 @@ export function observe(state, goal) {
       staleOptions,
       memoryLimit,
       misplaced: location !== pod.disk.location,
+      isOutOfReach: isOnLostNode(pod),
     };
     return [pod.host, { ...judge(pod, id, config, primary), pod: facts }];
   };
@@ -79,11 +94,14 @@ export function observe(state, goal) {
     concerns: primary ? state.concerns : goal.concerns,
     processes: Object.fromEntries(state.pods.map(processOf)),
     resync: secret.resync,
+    restores: applied.restore && restoresIn(state, primary ? [primary] : ours),
+    restoreStage: state.update?.restoreStage,
     workload: {
       hosts: state.pods.map(({ host }) => host),
       security: { keys: ["key"], tlsMode: "disabled", issuers: [] },
       oplog: {},
       voters: secret.voters,
+      hasBegunRestore: secret.begun !== undefined,
     },
   };
   return { observed: withExpectedStarts(observed, goal), id: document?.id };

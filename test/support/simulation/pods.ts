@@ -1,6 +1,7 @@
 // Pods, their disks, and the rule of the start script in components/pulumi/pod/awaitSafeStart.sh.
 // The script is taken to see the list of voters as it stands in the Secret; the kubelet's delay is not simulated.
 import { linked } from "./mongod";
+import { takeRestoredFiles } from "./restore";
 import { declaredAt, entryOf, erase, halt } from "./state";
 
 /** Starts a pod on the declared location. */
@@ -9,7 +10,7 @@ export function createPod(state, host) {
   const isNamed = [...state.lastDisks].some(([other, { config }]) => other !== host && entryOf(config, host));
   const isMember = isNamed || entryOf(state.newestConfig, host);
   // Outside the promise: a member whose directory is put back from an older copy.
-  if (isMember && disk !== state.lastDisks.get(host)) erase(disk);
+  if (isMember && disk !== state.lastDisks.get(host)) erase(disk, true);
   if (!disk.hasFiles && !isMember && !state.isCalm && state.random.chance(state.ownDataRate)) {
     Object.assign(disk, { hasFiles: true, hasOwnData: true });
     state.note("own data", host);
@@ -44,6 +45,7 @@ function release(state, pod) {
 
 export function runStartScript(state, pod) {
   if (!state.happens(0.6)) return;
+  takeRestoredFiles(state, pod);
   if (!pod.disk.hasFiles) {
     pod.phase = "waiting";
     const reason = release(state, pod);

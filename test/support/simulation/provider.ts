@@ -4,12 +4,13 @@ import { isStep } from "../../../components/plan/decision";
 import { votersToList, votersToListBefore } from "../../../components/plan/emptyVoters";
 import { GUARDS, gate } from "../../../components/plan/gate";
 import { plan } from "../../../components/plan/plan";
-import { risksOfStep } from "../../../components/plan/steps";
+import { applyStep, risksOfStep } from "../../../components/plan/steps";
 import { watchingAvailability } from "./availability";
 import { forceReconfigure, initiate, reconfigure, stepDown } from "./mongod";
 import { goalOf, observe } from "./observe";
 import { createPod, removePod } from "./pods";
 import { recklessStep } from "./reckless";
+import { RESTORE_STEPS } from "./restore";
 import { Harm, erase, halt, hostAt, keepOnly, limitGB, withHosts } from "./state";
 
 const guardsOf = ({ options }) => Object.values(GUARDS).filter((guard) => guard !== GUARDS[options.without]);
@@ -95,7 +96,14 @@ function execute(state, step, observed) {
 function take(state, step, observed) {
   const votes = step.config?.members.map(({ host, votes, arbiterOnly }) => `${host}:${arbiterOnly ? "A" : votes}`);
   state.note(step.kind, `${step.host ?? step.hosts ?? ""} ${votes ?? ""}`);
-  watchingAvailability(state, step, observed, () => execute(state, step, observed));
+  const { update } = state;
+  if (step.kind in RESTORE_STEPS) {
+    const startPods = () =>
+      update.goal.workload.hosts.filter((host) => !state.podOf(host)).forEach((host) => createPod(state, host));
+    if (RESTORE_STEPS[step.kind](state, step, observed, startPods) === false) return void (state.update = undefined);
+  } else watchingAvailability(state, step, observed, () => execute(state, step, observed));
+  if (observed.restoreStage || step.kind === "prepareRestore")
+    update.restoreStage = applyStep(observed, step, update.goal).restoreStage;
 }
 
 function propose(state, observed, goal) {

@@ -1,4 +1,5 @@
 // A proposer that knows no rules, so that only the gate stands between it and the data.
+import { seededSet } from "../../../components/plan/restore";
 import { declaredAt, entryOf } from "./state";
 
 const KINDS = ["initiate", "force", "reconfig", "reconfig", "restart", "repair", "stepDown", "leave", "pause"];
@@ -16,7 +17,21 @@ function changedMembers(random, { members }, goal) {
   ]);
 }
 
+function recklessRestoreStep(random, hosts, goal) {
+  const kind = random.pick(["prepareRestore", "stopWrites", "stopAll", "switchData"]);
+  return { kind, hosts, seeded: seededSet(goal), staying: goal.workload.hosts, wasServing: true };
+}
+
 export function recklessStep({ random, pods, applied, options }, { config, primary }, goal) {
+  if (options.restores)
+    return (
+      applied.restore &&
+      recklessRestoreStep(
+        random,
+        pods.map(({ host }) => host),
+        goal,
+      )
+    );
   const { host } = random.pick(pods);
   const kind = random.pick(options.editsCache ? [...KINDS, "setOptions"] : KINDS);
   switch (kind) {

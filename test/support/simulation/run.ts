@@ -3,8 +3,9 @@ import { FAULTS, mend } from "./faults";
 import { runMongod } from "./mongod";
 import { runStartScript } from "./pods";
 import { runProvider, startUpdate } from "./provider";
+import { requireWhollyRestored } from "./restore";
 import { Harm, State, declaredAt, entryOf, holds } from "./state";
-import { declareFirst, declareThree, follow, force } from "./user";
+import { declareFirst, declareThree, editRestore, follow, force } from "./user";
 
 const STORM_ROUNDS = 120;
 const CALM_ROUNDS = 600;
@@ -15,6 +16,7 @@ function runMembers(state) {
   state.round++;
   const first = state.random.below(state.pods.length);
   for (const pod of [...state.pods.slice(first), ...state.pods.slice(0, first)]) {
+    if (pod.phase === "running") requireWhollyRestored(state, pod);
     if (pod.phase === "running") runMongod(state, pod);
     else if (pod.phase !== "off") runStartScript(state, pod);
   }
@@ -38,7 +40,8 @@ function ambush(state) {
 function storm(state) {
   const { random, options } = state;
   // Each seed has its own few kinds of fault: all kinds at once would mostly keep the set from doing anything.
-  const kinds = options.faults ?? ["edit", ...Object.keys(FAULTS).filter(() => random.chance(0.5))];
+  const kinds = [...(options.faults ?? ["edit", ...Object.keys(FAULTS).filter(() => random.chance(0.5))])];
+  if (options.restores) kinds.push("restore");
   const [faultRate, mendRate] = [random.pick([0.1, 0.3, 0.6]), random.pick([0.03, 0.1])];
   const forceRate = options.faults && !options.forces ? 0 : random.pick([0, 0.2]);
   state.ownDataRate = options.ownDataRate ?? random.pick([0, 0, 0.2]);
@@ -50,8 +53,9 @@ function storm(state) {
     // Most faults wait for a set that has something to lose.
     while (state.pods.length > 0 && random.chance(state.acknowledged.length > 0 ? faultRate : 0.1)) {
       const [kind, pod] = [random.pick(kinds), random.pick(state.pods)];
-      if (["edit", "revert", "destroy", "resync"].includes(kind) && random.chance(0.6)) continue;
-      if (FAULTS[kind](state, pod) !== false) state.note(kind === "resync" ? "ask resync" : kind, pod.host);
+      if (["edit", "revert", "destroy", "resync", "restore"].includes(kind) && random.chance(0.6)) continue;
+      if ({ ...FAULTS, restore: editRestore }[kind](state, pod) !== false)
+        state.note(kind === "resync" ? "ask resync" : kind, pod.host);
     }
     for (const pod of state.pods) if (random.chance(mendRate)) mend(pod);
     runMembers(state);
@@ -96,7 +100,7 @@ function calm(state) {
 /**
  * `without` names a guard of the gate, or a part of the rule for empty voters, to switch off. `faults` narrows the
  * storm to some kinds, and an `ambush` takes its place. With `isReckless`, random steps are offered to the gate beside the planner's.
- * With `editsCache`, the user also changes a live option.
+ * With `editsCache`, the user also changes a live option, and with `restores` also restores in place.
  */
 export function simulate(seed, options = {}) {
   const state = new State(seed, options);

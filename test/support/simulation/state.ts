@@ -45,8 +45,8 @@ export const dataVoters = (config) => voters(config).filter(({ arbiterOnly }) =>
 export const majority = (config) => Math.floor(voters(config).length / 2) + 1;
 export const writeMajority = (config) => Math.min(majority(config), dataVoters(config).length);
 
-export function erase(disk) {
-  const nothing = { config: undefined, oplog: undefined, term: 0 };
+export function erase(disk, keepsRestoredFiles = false) {
+  const nothing = { config: undefined, oplog: undefined, term: 0, folder: keepsRestoredFiles && disk.folder };
   return Object.assign(disk, nothing, { hasFiles: false, hasOwnData: false, isArbiter: false });
 }
 
@@ -82,6 +82,9 @@ export class State {
   isSplit = false;
   /** The plan has said that writes are at risk until the arbiter has the new config. */
   isAwaitingArbiter = false;
+  /** Of the last restore in place: the files that it switched to, and the last write that a slice held by then. */
+  lastRestore;
+  saved;
   /** The faults have stopped. */
   isCalm = false;
   trace = [];
@@ -112,5 +115,5 @@ export class State {
 
 /** Ends the pod's process, and with it all that the process held in memory. */
 export function halt(pod, phase = "booting") {
-  Object.assign(pod, { phase, primary: undefined, firstWrites: new Map() });
+  Object.assign(pod, { phase, primary: undefined, frozenUntil: 0, firstWrites: new Map() });
 }

@@ -3,6 +3,7 @@ import { plan } from "../../../components/plan/plan";
 import { checkMembership } from "../../../components/schema/checkMembership";
 import { goalOf, observe } from "./observe";
 import { destroy } from "./provider";
+import { TOKEN } from "./restore";
 import { erase, halt, hostAt, limitGB, withHosts } from "./state";
 
 const ROLES = [{}, {}, {}, {}, {}, { priority: 2 }, { priority: 0 }, { votes: 0 }, { arbiterOnly: true }];
@@ -84,6 +85,14 @@ export function revert(state) {
   declare(state, { members, template, cacheGB });
 }
 
+/** A new time, an earlier one again, a restore that nobody has confirmed, or none any more. */
+export function editRestore(state) {
+  const { random, history } = state;
+  const fresh = { key: `time-${++state.clock}`, confirm: TOKEN };
+  const earlier = random.pick(history)?.restore;
+  declare(state, { restore: random.pick([fresh, fresh, earlier, { ...fresh, confirm: undefined }, undefined]) });
+}
+
 /** Sets the refusal's token and reads the plan. Only what the plan's survivor lacks at this moment may be lost. */
 export function force(state, { fix }) {
   const token = /set forceReconfig: (\S+),/.exec(fix)?.[1];
@@ -115,7 +124,10 @@ function declareWhereDataLies(state) {
 export function follow(state, refusal) {
   const { cause, fix } = refusal;
   const occupied = state.pods.find(({ disk }) => disk.hasOwnData);
-  if (fix.includes("take forceReconfig out")) declare(state, { force: undefined });
+  if (fix.includes("set confirm"))
+    declare(state, { restore: { ...state.declared.restore, confirm: fix.split(" ").at(-1) } });
+  else if (fix.includes("review the plan for the set as it is now")) state.update = undefined;
+  else if (fix.includes("take forceReconfig out")) declare(state, { force: undefined });
   else if (fix.includes("take startEmpty out")) declare(state, { startEmpty: undefined });
   else if (fix.includes("run pulumi destroy")) destroy(state);
   else if (cause.includes("databases of its own") && occupied) halt(occupied, erase(occupied.disk) && "booting");

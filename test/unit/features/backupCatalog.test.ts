@@ -5,6 +5,7 @@ import {
   endOf,
   gapsOf,
   rangesOf,
+  slicesFor,
   summarized,
 } from "../../../components/features/backup/catalog";
 import { describeGaps, describeOverdue, describeShortOplog } from "../../../components/features/backup/findings";
@@ -32,6 +33,16 @@ const GAPPED = catalogOf(
   [slice(100, 110), slice(110, 120), slice(130, 140), slice(140, 150)],
 );
 const choose = (wanted, catalog = GAPPED) => choosePoint(catalog, wanted, "the bucket");
+
+test("a seal names the second after the last write, and is left out where the set went on", () => {
+  const seal = slice(110, 111, { file: "seal", end: { t: 111, i: 0, term: 1 } });
+  const filesFor = (slices, second) => {
+    const catalog = catalogOf([backup(100)], slices);
+    return slicesFor(catalog, choose({ second }, catalog)).map(({ file }) => file);
+  };
+  expect(filesFor([slice(100, 110), seal], 111)).toEqual(["s100", "seal"]);
+  expect(filesFor([slice(100, 110), seal, slice(110, 120)], 115)).toEqual(["s100", "s110"]);
+});
 
 test("a missing slice cuts a range until the next good backup", () => {
   expect(rangesOf(GAPPED)).toEqual([

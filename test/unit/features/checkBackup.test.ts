@@ -54,6 +54,13 @@ test.each([
   [{ metrics: true, mongod: { setParameter: { authenticationMechanisms: "SCRAM-SHA-1" } } }, "add SCRAM-SHA-256"],
   [{ restoreFrom: { ...backup, time: "2026-03-01 10:00" } }, "restoreFrom.time: 2026-03-01 10:00 has no time zone"],
   [{ restoreFrom: { ...backup, time: "2026-03-01T10:00Z", backup: "b" } }, "time is given too"],
+  [{ backup, restoreInPlace: {} }, "restoreInPlace.time: it is missing"],
+  [{ backup, restoreInPlace: { time: "2026-03-01 10:00" } }, "restoreInPlace.time: 2026-03-01 10:00 has no time zone"],
+  [{ backup, restoreInPlace: { time: "2026-03-01T10:00Z", backup: "b" } }, "time is given too"],
+  [{ restoreInPlace: { backup: "b" } }, "the set has no backups of its own"],
+  [{ backup, restoreInPlace: { backup: "b", encryption: { secretName: "a" } } }, "open with backup.encryption"],
+  [{ backup, restoreInPlace: { backup: "b" }, externalMembers: [{ host: "old" }] }, "would keep the old data"],
+  [{ backup, restoreInPlace: { backup: "b" }, startEmpty: "e1" }, "startEmpty is set too"],
   [{ metrics: true, users: { "replset-metrics": { db: "a", roles: ["read"] } } }, "metrics uses this name"],
   [{ metrics: { runbookUrl: "https://wiki.test/{{ x }}" } }, "metrics.runbookUrl"],
 ])("%j is refused once: %s", (changes, text) => {

@@ -21,6 +21,11 @@ const initiate = { kind: "initiate", host: A, config: goal.config };
 const reconfig = (...members) => ({ kind: "reconfig", config: configOf(...members) });
 const addD = reconfig(A, B, C, { host: D, votes: 0 });
 const voteless = { config: addD.config };
+const stage = (reached) => ({ restoreStage: { reached, staying: [A, B, C], wasServing: true } });
+const restoring = {
+  ...goal,
+  workload: { restoreInPlace: { key: "k", token: "r1", confirm: "r1", savesSlices: true } },
+};
 
 const CASES = [
   ["everyMemberRead", "a silent member at the initiation", initiate, noSet({ [C]: down })],
@@ -92,6 +97,22 @@ const CASES = [
     { kind: "setOptions", host: B, names: [CACHE_SIZE] },
     running({ [B]: { health: "healthy", pod: { memoryLimit: 2 ** 31 } } }),
     { ...goal, workload: { hosts: [A, B, C], options: { [CACHE_SIZE]: "2" } } },
+  ],
+  ["reviewedRestore", "a restore that nobody asked for", { kind: "stopWrites" }, running({}, stage("prepared"))],
+  ["servesUntilPrepared", "a stop before the restore is whole", { kind: "stopWrites" }, running(), restoring],
+  [
+    "servesUntilPrepared",
+    "a stop before the last slice",
+    { kind: "stopAll" },
+    running({}, stage("prepared")),
+    restoring,
+  ],
+  [
+    "switchesTogether",
+    "a switch while an old pod is ending",
+    { kind: "switchData" },
+    running({}, { ...stage("members stopped"), workload: { hosts: [], ending: [C] } }),
+    restoring,
   ],
 ];
 

@@ -16,6 +16,15 @@ test("in storms in which the cache is edited too, every member ends with the dec
   expect(runs.filter(({ state }) => state.counts.setOptions).length).toBeGreaterThan(3);
 });
 
+test.each([false, true])(
+  "restores in place leave a set wholly old or wholly restored (random steps: %s)",
+  (isReckless) => {
+    const runs = seeds(80).map((seed) => simulate(seed, { restores: true, isReckless }));
+    expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();
+    expect(runs.filter(({ state }) => state.lastRestore).length).toBeGreaterThan(15);
+  },
+);
+
 test("the gate alone keeps random steps from doing harm", () => {
   const runs = seeds(100).map((seed) => simulate(seed, { isReckless: true }));
   expect(runs.find(({ harm }) => harm)?.story).toBeUndefined();

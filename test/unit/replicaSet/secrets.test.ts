@@ -54,6 +54,9 @@ const PLANTS = {
     backup: { ...SPEC.backup, storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) },
   }),
   restoreFrom: (secret) => ({ restoreFrom: { storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) } }),
+  restoreInPlace: (secret) => ({
+    restoreInPlace: { time: "2026-03-01T10:00:00Z", storage: s3(secret(`https://${MARK}.test/`), secret(MARK)) },
+  }),
   collections: (secret) => ({ collections: { "shop.orders": { validator: secret(`{ a: "${MARK}" }`) } } }),
   querySettings: (secret) => ({
     querySettings: [{ db: "shop", query: secret(`{ find: "orders", filter: { a: "${MARK}" } }`), reject: true }],

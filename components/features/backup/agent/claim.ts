@@ -9,6 +9,7 @@ import type { LiveSet } from "../records";
 import { describeStorage } from "../storage";
 import type { Results, Setting } from "../task";
 import { idOf, readConfig } from "./members";
+import { copyRestores } from "./restoreRecord";
 import { Forbidden, type Store } from "./store";
 
 /** Encrypted like every backup, so it opens only with their key. */
@@ -87,6 +88,7 @@ export async function claim(store: Store, set: LiveSet, setting: Setting): Promi
       .catch((error: unknown) => store.remove(mark).then(() => Promise.reject(error as Error)));
   const unseen = isNew ? await confirm() : [];
   await store.write(KEY_CHECK, KEY_CHECK_TEXT);
+  await copyRestores(store, set);
   const warning = "the keys may not list the folders above the prefix, so check that no other set backs up there";
   return { warnings: unseen.length > 0 ? [warning] : [] };
 }

@@ -12,6 +12,7 @@ import type { Emit, Task } from "../task";
 import { isMarked } from "./claim";
 import { releaseAbandoned } from "./lock";
 import { connect, idOf } from "./members";
+import { copyRestores } from "./restoreRecord";
 import { Slicer } from "./slicer";
 import { Store } from "./store";
 import { serveVolume } from "./volumeServer";
@@ -125,6 +126,8 @@ class Follower {
     try {
       if (!(await isMarked(store, setId)))
         throw new Refusal("the storage lacks the set's mark; run replset backup now");
+      // The next backup does this too, and slices are worth saving when there is no primary to ask.
+      await copyRestores(store, this.set).catch(() => undefined);
       return { store, revision, slicer: new Slicer(store, this.set, await listStorage(store)) };
     } catch (error) {
       await store.close();

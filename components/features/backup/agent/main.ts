@@ -3,10 +3,12 @@ import { messageOf } from "../../../shared/problem";
 import { choose } from "../source";
 import type { Emit, Event, Results, Task, TaskKind } from "../task";
 import { backUp } from "./backUp";
-import { claim, refuseOtherKey } from "./claim";
+import { claim, isMarked, refuseOtherKey } from "./claim";
+import { endTimeline } from "./endTimeline";
 import { follow } from "./follow";
 import { connect } from "./members";
 import { restore } from "./restore";
+import { listRestores } from "./restoreRecord";
 import { withStore } from "./store";
 import { serveVolume } from "./volumeServer";
 
@@ -15,6 +17,12 @@ const REPEAT_MS = { progress: 1000, note: 60_000 };
 const TASKS: { readonly [Kind in TaskKind]: (task: Task<Kind>, emit: Emit) => Promise<Results[Kind]> } = {
   claim: (task) => withStore(task, (store) => claim(store, connect(task), task)),
   choose: (task) => withStore(task, (store) => refuseOtherKey(store).then(() => choose(store, task))),
+  listRestores: (task) =>
+    withStore(task, async (store) => {
+      await isMarked(store, task.replicaSetId ?? "");
+      return { past: await listRestores(store) };
+    }),
+  endTimeline: (task) => withStore(task, (store) => endTimeline(store, task)),
   backUp,
   follow,
   serveVolume,

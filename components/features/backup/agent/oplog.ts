@@ -2,7 +2,7 @@
 import { promisify } from "node:util";
 import { gunzip } from "node:zlib";
 import { BSON, type MongoClient, Timestamp } from "mongodb";
-import { type Position, type Slice, isSameEntry } from "../catalog";
+import { type Position, type Slice, isSameEntry, isSeal } from "../catalog";
 import { Damage } from "../layout";
 
 const [TIMESTAMP, LONG] = [0x11, 0x12];
@@ -29,20 +29,25 @@ export async function lastPosition(client: MongoClient): Promise<Position> {
   return positionOf(entry);
 }
 
-/** The entries that a majority has committed, from this position on. Where the oplog begins later, there is no error. */
-export function committedFrom(client: MongoClient, from: Position, limit = 0): AsyncIterable<Buffer> {
-  const options = { raw: true, limit, readConcern: { level: "majority" }, maxTimeMS: 600_000 } as const;
+export type Level = "majority" | "local";
+
+/** The entries from this position on. Where the oplog begins later, there is no error. */
+export function entriesFrom(client: MongoClient, from: Position, level: Level, limit = 0): AsyncIterable<Buffer> {
+  const options = { raw: true, limit, readConcern: { level }, maxTimeMS: 600_000 } as const;
   return oplogOf(client).find({ ts: { $gte: new Timestamp(from) } }, options) as AsyncIterable<never>;
 }
 
 /** Whether the member's history has this very entry. Undefined while the member has not committed that far. */
 export async function hasCommitted(client: MongoClient, position: Position): Promise<boolean | undefined> {
-  for await (const entry of committedFrom(client, position, 1)) return isSameEntry(positionOf(entry), position);
+  for await (const entry of entriesFrom(client, position, "majority", 1))
+    return isSameEntry(positionOf(entry), position);
   return undefined;
 }
 
 /** Checks gzip's checksum, and that the file holds what its name says. */
-export async function entriesOf({ file, start, end }: Slice, compressed: Buffer): Promise<Buffer[]> {
+export async function entriesOf(slice: Slice, compressed: Buffer): Promise<Buffer[]> {
+  const { file, start } = slice;
+  const end = isSeal(slice) ? start : slice.end;
   try {
     const bytes = await promisify(gunzip)(compressed, { chunkSize: 1024 ** 2 });
     const entries: Buffer[] = [];

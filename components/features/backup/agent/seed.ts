@@ -2,23 +2,29 @@
 // collection or depend on the clock: the members' data would differ.
 import { Long, type MongoClient, ObjectId } from "mongodb";
 import { initiateDocument } from "../../../clients/mongo/configDocument";
+import { RESTORES } from "../../../observe/restores";
 import { RECORD_COLLECTIONS } from "../formats";
 import type { Seed } from "../task";
 
-export async function seed(client: MongoClient, seed: Seed, featureCompatibility: string): Promise<void> {
-  const { replicaSetName, replicaSetId, config, concerns, declaredUsers } = seed;
+export async function featureCompatibilityOf(client: MongoClient): Promise<string> {
+  const versions = client.db("admin").collection<{ _id: string; version: string }>("system.version");
+  return (await versions.findOne({ _id: "featureCompatibilityVersion" }))?.version ?? "";
+}
+
+export async function seed(client: MongoClient, seed: Seed): Promise<void> {
+  const { replicaSetName, replicaSetId, config, concerns, declaredUsers, term } = seed;
   const collection = (db: string, name: string) => client.db(db).collection<{ _id: string }>(name);
 
-  const delayField = featureCompatibility === "4.4" ? "slaveDelay" : "secondaryDelaySecs";
+  const delayField = (await featureCompatibilityOf(client)) === "4.4" ? "slaveDelay" : "secondaryDelaySecs";
   const document = initiateDocument(replicaSetName, config, delayField) as { _id: string; settings: object };
   const settings = { ...document.settings, replicaSetId: new ObjectId(replicaSetId) };
-  const stored = { ...document, settings, term: 0, protocolVersion: Long.ONE };
+  const stored = { ...document, settings, version: term ?? 1, term: term ?? 0, protocolVersion: Long.ONE };
   await collection("local", "system.replset").deleteMany({});
   await collection("local", "system.replset").insertOne(stored);
 
   // A declared user comes back once the update has given it its declared password.
   await collection("admin", "system.users").deleteMany(declaredUsers ? { _id: { $in: declaredUsers } } : {});
-  for (const name of RECORD_COLLECTIONS) await collection("admin", name).deleteMany({});
+  for (const name of [...RECORD_COLLECTIONS, RESTORES]) await collection("admin", name).deleteMany({});
   const read = concerns.read === "local" ? { $unset: { defaultReadConcern: 1 } } : {};
   const $set = {
     defaultWriteConcern: concerns.write,

@@ -3,6 +3,7 @@
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { MongoClient } from "mongodb";
+import { Refusal } from "../../../shared/problem";
 import {
   type Catalog,
   type Position,
@@ -10,12 +11,13 @@ import {
   comparePositions,
   goodBackups,
   isSameEntry,
+  isSeal,
   newestSlice,
   summarized,
 } from "../catalog";
 import { sliceFile } from "../layout";
 import type { LiveSet } from "../records";
-import { committedFrom, positionOf } from "./oplog";
+import { type Level, entriesFrom, lastPosition, positionOf } from "./oplog";
 import type { Store } from "./store";
 
 /** Keeps the memory small, here and in a restore. */
@@ -44,7 +46,7 @@ export class Slicer {
     private readonly catalog: Catalog,
   ) {
     this.summary = summarized(catalog.slices);
-    const newest = newestSlice(catalog.slices.filter(({ format }) => format === "files"));
+    const newest = newestSlice(catalog.slices.filter((slice) => slice.format === "files" && !isSeal(slice)));
     this.head = newest && { timeline: newest.timeline, at: newest.end };
   }
 
@@ -63,14 +65,38 @@ export class Slicer {
     return this.continueFromAny(hosts, { timeline: base.name, at: base.lastWrite });
   }
 
+  /** Saves until this member has no more. */
+  async saveAll(host: string, level: Level): Promise<void> {
+    for (;;) {
+      const startedAt = Date.now();
+      if (this.head === undefined || !(await this.continueFromAny([host], this.head, level)))
+        throw new Refusal("no member's oplog continues the slices; run replset backup now, and then pulumi up");
+      // A round that has lasted this long may have left entries.
+      if (Date.now() - startedAt < ROUND_MS / 2) return;
+    }
+  }
+
+  /** For a set with no primary, once all of this member's oplog is saved. Gives the first second after its last write. */
+  seal(host: string): Promise<number> {
+    return this.set.pool.withClient(host, "local.oplog.rs", async (client) => {
+      const last = await lastPosition(client);
+      if (this.head === undefined || !isSameEntry(this.head.at, last))
+        throw new Refusal("the set took a write after its last slice; run pulumi up again");
+      const end = { ...last, t: last.t + 1, i: 0 };
+      for await (const entry of entriesFrom(client, last, "local", 1))
+        await this.write({ timeline: this.head.timeline, start: last, end }, [entry]);
+      return end.t;
+    });
+  }
+
   /** Throws if no member can tell. */
-  private async continueFromAny(hosts: readonly string[], head: Head): Promise<boolean> {
+  private async continueFromAny(hosts: readonly string[], head: Head, level: Level = "majority"): Promise<boolean> {
     const outcomes: Outcome[] = [];
     let failure: unknown;
     for (const host of hosts) {
       const round = new AbortController();
       const before = this.head;
-      const work = (client: MongoClient): Promise<Outcome> => this.continueFrom(client, head, round.signal);
+      const work = (client: MongoClient): Promise<Outcome> => this.continueFrom(client, head, level, round.signal);
       try {
         outcomes.push(await this.set.pool.withClient(host, "local.oplog.rs", work, { timeoutMs: ROUND_MS }));
       } catch (error) {
@@ -86,7 +112,12 @@ export class Slicer {
     return !outcomes.includes("diverges");
   }
 
-  private async continueFrom(client: MongoClient, { timeline, at }: Head, signal: AbortSignal): Promise<Outcome> {
+  private async continueFrom(
+    client: MongoClient,
+    { timeline, at }: Head,
+    level: Level,
+    signal: AbortSignal,
+  ): Promise<Outcome> {
     const deadline = Date.now() + ROUND_MS / 2;
     let [entries, bytes, start, end, outcome] = [[] as Buffer[], 0, at, at, "nothing new" as Outcome];
     const flush = async (): Promise<void> => {
@@ -95,7 +126,7 @@ export class Slicer {
       await this.write({ timeline, start, end }, entries);
       [entries, bytes, start, outcome] = [entries.slice(-1), 0, end, "saved"];
     };
-    for await (const entry of committedFrom(client, at)) {
+    for await (const entry of entriesFrom(client, at, level)) {
       const position = positionOf(entry);
       if (entries.length === 0 && !isSameEntry(position, at)) return "diverges";
       if (position.term !== end.term || bytes + entry.length > SLICE_BYTES) await flush();

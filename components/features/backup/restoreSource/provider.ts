@@ -6,11 +6,10 @@ import { tokenOf } from "../../../observe/earlierSet";
 import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
-import { readKeys } from "../access";
 import { describePoint } from "../catalog";
-import { Unrestorable, choose } from "../source";
-import { KEY_NAMES, bucketOf, describeStorage } from "../storage";
-import type { Results } from "../task";
+import { Unrestorable } from "../source";
+import { chooseFromHere, whyUnreadable } from "../sourceFromHere";
+import { describeStorage } from "../storage";
 import type { RestoreSourceInputs } from "./resource";
 
 interface Standing {
@@ -49,29 +48,12 @@ function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { ide
   );
 }
 
-async function chooseFromHere(inputs: RestoreSourceInputs): Promise<Results["choose"]> {
-  const { storage } = inputs.source;
-  const set = inputs.connection.kubernetes;
-  const bucket = bucketOf(storage);
-  if (bucket === undefined) throw new Error("only a pod can mount it");
-  if (bucket.secretName === undefined) throw new Error("only a pod has the identity for it");
-  if (storage.s3 === undefined || storage.encryption !== undefined) throw new Error("only a pod has rclone to read it");
-  const keys = await readKeys(new KubernetesApi(set), set.namespace, {
-    name: bucket.secretName,
-    entries: KEY_NAMES.s3,
-  });
-  return choose((await import("../bucket.js")).s3Shelf(bucket, storage.s3.region ?? "us-east-1", keys), inputs);
-}
-
 async function preview({ warn }: ProviderRun, inputs: RestoreSourceInputs): Promise<void> {
   const { connection, source } = inputs;
   const [name, where] = [connection.kubernetes.name, describeStorage(source.storage)];
-  const chosen = await chooseFromHere(inputs).catch((error: unknown) => {
+  const chosen = await chooseFromHere(connection.kubernetes, inputs).catch((error: unknown) => {
     if (error instanceof Unrestorable) throw new Refusal(`restoreFrom: ${error.message}`, { cause: error });
-    const reason = messageOf(error instanceof TypeError ? (error.cause ?? error) : error);
-    warn(
-      `${name}: ${where} cannot be read from here (${reason}), so the update chooses the backup, and checks the time before it loads any data`,
-    );
+    warn(`${name}: ${whyUnreadable(source.storage, error)}`);
   });
   if (chosen === undefined) return;
   const { point, warnings } = chosen;

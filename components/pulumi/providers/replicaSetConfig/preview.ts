@@ -37,6 +37,7 @@ import {
   uriWarnings,
   zlibNotes,
 } from "./remarks";
+import { restoreRemarks, withStoredRestore } from "./restoreInPlace";
 import { type ConfigState, memoryOf, storedSet } from "./state";
 
 export interface Preview {
@@ -86,30 +87,33 @@ export async function preview(
     risks = [],
     ...circumstances
   } = await findBasis(inputs, state);
-  const { blocked, ...rest } = plan(observed, goal);
+  const { blocked, ...rest } = plan(withStoredRestore(observed, goal, state), goal);
   const planned = isTentative ? rest : { ...rest, blocked };
   const stops = isTentative && blocked ? [`the update may stop: ${blocked.cause}; ${blocked.fix}`] : [];
   const isForceUnseen = goal.force !== undefined && circumstances.basis !== "live set";
   const unseen = isForceUnseen
     ? ["forceReconfig is set, and this preview cannot show which writes a force would lose"]
     : [];
+  const restoring = await restoreRemarks(run, inputs, planned);
   const isAiling = observed.config?.members.some(({ host }) => !isHealthy(observed, host)) ?? false;
   return {
     plan: planned,
     document: documentOf(planned, {
       ...circumstances,
       backups: callsForBackup(planned) ? await describeBackups(run, inputs, planned, circumstances.basis) : undefined,
-      risks: [...risks, ...stops, ...unseen],
+      risks: [...risks, ...restoring.risks, ...stops, ...unseen],
       warnings: [...uriWarnings(planned, state), ...numericConcernWarnings(planned)],
       notes: [
         ...circumstances.notes,
+        ...restoring.notes,
         ...replacementNotes(planned, locations),
         ...backupMemberNotes(planned, inputs),
         ...pauseNotes(planned),
         ...zlibNotes(inputs, state),
       ],
     }),
-    isNoteworthy: circumstances.notes.length > 0 || isAiling || retentionWarning(observed, goal) !== false,
+    isNoteworthy:
+      [...circumstances.notes, ...restoring.notes].length > 0 || isAiling || retentionWarning(observed, goal) !== false,
     isUpkeepDue,
   };
 }
@@ -262,7 +266,8 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
       ...((isSilent || isOnLostVolumes) && { config: state?.config, concerns: state?.concerns ?? live.concerns }),
     };
     // Where no member answers, only broken pods that the update will mend give a plan.
-    if (isSilent && (state === undefined || plan(known, goal).blocked))
+    const { blocked } = isSilent ? plan(withStoredRestore(known, goal, state), goal) : {};
+    if (isSilent && (state === undefined || (blocked && !blocked.endsWithToken)))
       throw new Error(describeStates(live, hostsOf(goal.config).slice(0, 3)));
 
     // A new member that does not answer is planned as empty if it is outside Kubernetes or has a name. The same update

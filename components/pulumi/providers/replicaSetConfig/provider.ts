@@ -46,7 +46,7 @@ function converge(
   const report = (line: string): void => say(`${inputs.replicaSetName}: ${line}`);
   return run.leases.holding(inputs.connection, (lease) =>
     withContext(inputs, memory, async (context) => {
-      const backups = lease && (await run.backupSteps?.(context, report, () => lease.confirm()));
+      const backups = lease && (await run.backupSteps?.(context, { report, confirmLease: () => lease.confirm() }));
       const { observed } = await new Convergence({ ...context, isCreating, backups }, report, {
         lease,
         volatileSettings: run.volatileSettings,

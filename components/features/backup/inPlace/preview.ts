@@ -1,0 +1,79 @@
+// What a preview says about a restore in place, beside its steps.
+import { isKubernetes } from "../../../clients/connection";
+import { withMembers } from "../../../clients/mongo/memberPool";
+import type { ConfigInputs } from "../../../observe/inputs";
+import type { Plan } from "../../../plan/plan";
+import type { RestorePreview } from "../../../pulumi/providers/run";
+import { Refusal } from "../../../shared/problem";
+import { hasUnknown } from "../../../shared/values";
+import { choosePoint, describePoint, goodBackups, newestSlice } from "../catalog";
+import { type TimedCatalog, readFromAny } from "../findings";
+import { Unrestorable, refuseVersion } from "../source";
+import { chooseFromHere, whyUnreadable } from "../sourceFromHere";
+import { describeStorage } from "../storage";
+import type { Results } from "../task";
+import type { InPlaceOrder } from "./order";
+
+/** By the set's own lists. */
+export function canSaveLastSlice(catalog: TimedCatalog | undefined): boolean {
+  return catalog?.areSlicesOn === true && catalog.sliceTrouble === undefined && goodBackups(catalog).length > 0;
+}
+
+/** The update asks for a slice first, so a time of a moment ago can be restored. */
+function upToNow(catalog: TimedCatalog): TimedCatalog {
+  const newest = newestSlice(catalog.slices);
+  if (newest === undefined || !canSaveLastSlice(catalog) || newest.end.t > catalog.now) return catalog;
+  const end = { ...newest.end, t: catalog.now + 1, i: 0 };
+  return { ...catalog, slices: catalog.slices.map((slice) => (slice === newest ? { ...slice, end } : slice)) };
+}
+
+function chooseInLists(catalog: TimedCatalog, { source }: InPlaceOrder, version: string): Results["choose"] {
+  try {
+    const point = choosePoint(upToNow(catalog), { ...source, ...source.moment }, describeStorage(source.storage));
+    refuseVersion(point, version);
+    return { point, warnings: [] };
+  } catch (error) {
+    throw error instanceof Refusal ? new Unrestorable(error.message, { cause: error }) : error;
+  }
+}
+
+async function describeChoice({ connection, workload }: ConfigInputs, catalog?: TimedCatalog): Promise<string[]> {
+  const [order, version] = [workload?.restoreInPlace as InPlaceOrder, workload?.version ?? ""];
+  try {
+    if (!isKubernetes(connection) || hasUnknown(connection)) throw new Error("the connection is not known yet");
+    const { point, warnings } =
+      order.isOwnSource && catalog !== undefined && goodBackups(catalog).length > 0
+        ? chooseInLists(catalog, order, version)
+        : await chooseFromHere(connection.kubernetes, { ...order, version });
+    return [`the restore takes ${describePoint(point)}`, ...warnings];
+  } catch (error) {
+    if (error instanceof Unrestorable) throw new Refusal(`restoreInPlace: ${error.message}`, { cause: error });
+    return [whyUnreadable(order.source.storage, error)];
+  }
+}
+
+/** Throws a Refusal for a time that is known not to restore. */
+export async function previewRestoreInPlace(inputs: ConfigInputs, { start, steps }: Plan): Promise<RestorePreview> {
+  const { hasBackups } = inputs.workload?.restoreInPlace as InPlaceOrder;
+  const readFrom = start.restores?.readFrom;
+  const catalog =
+    readFrom === undefined ? undefined : await withMembers(inputs.connection, (pool) => readFromAny(pool, [readFrom]));
+  const stopsWrites = steps.some(({ step }) => step.kind === "stopWrites");
+  const undo =
+    !stopsWrites || (readFrom !== undefined && !canSaveLastSlice(catalog)) ? "none" : readFrom ? "sure" : "unknown";
+  const noUndo = "no second restore can undo this one; the last writes then lie only in the folders that are set aside";
+  return {
+    risks: [
+      undo === "none" && `no last slice can be saved, so ${noUndo}`,
+      undo === "unknown" && `the slices were not checked; if they have stopped, ${noUndo}`,
+      readFrom === undefined && "if the update can read no member either, only declared users can log in afterwards",
+    ].filter((risk) => risk !== false),
+    notes: [
+      ...(await describeChoice(inputs, catalog)),
+      readFrom === undefined && "no member was read, so the update first checks that this restore was not done before",
+      "nothing is deleted: each member's old data moves into /data/db/.set-aside-TIME on its own volume",
+      undo === "sure" && "the update prints the time with which a second restore undoes this one",
+      hasBackups && "the update ends with a backup, and every earlier time stays restorable",
+    ].filter((note) => note !== false),
+  };
+}
