@@ -48,9 +48,10 @@ case ${1:-} in
     $lab ensure
     tier cluster 2 "$@"
     # The faults cut nodes and the API off, so nothing else may use the lab meanwhile. They mostly wait, and the
-    # tests on plain mongods need no lab.
-    tier mongod 1 "$@" &
+    # tests on plain mongods need no lab. These two lanes take about as long.
+    tier mongod 1 test/mongod/features test/mongod/pulumi "$@" &
     tier faults 1 "$@"
+    tier mongod 1 --exclude 'test/mongod/{features,pulumi}/**' "$@"
     wait $!
     ;;
 esac
