@@ -7,7 +7,7 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import pMap from "p-map";
-import { Refusal } from "../../../shared/problem";
+import { Refusal, messageOf } from "../../../shared/problem";
 import { type CopiedFile, Damage, type Manifest, copyOf, isCompressed } from "../layout";
 import type { Emit } from "../task";
 import { partBytesFor } from "./remote";
@@ -81,9 +81,15 @@ export function uploadFiles(
     await store.upload(copyOf(backup, path), stream);
     return { path, bytes, sha256: hash.digest("hex") };
   };
+  // A server that fails as it joins the parts may drop them all, and rclone cannot read a stream again.
+  const uploadOrRepeat = (file: FoundFile): Promise<CopiedFile> =>
+    upload(file).catch((error: unknown) => {
+      if (!messageOf(error).includes("NoSuchUpload")) throw error;
+      return upload(file);
+    });
   // Each upload holds some parts in memory, and a huge file needs large parts.
   const concurrency = partBytesFor(largestOf(files)) > partBytesFor(0) ? 1 : FILES_AT_ONCE;
-  return pMap(files, upload, { concurrency, signal });
+  return pMap(files, uploadOrRepeat, { concurrency, signal });
 }
 
 async function downloadFile(store: Store, backup: string, directory: string, copied: CopiedFile): Promise<void> {
