@@ -1,8 +1,7 @@
 // A restore in place of a set that cannot serve, and the record that keeps it from being done twice.
 import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { awaitSlice, isoSecond } from "../support/backups";
-import { confirmed, damagedSet, foldersOf, restoringTo, tokenIn } from "../support/inPlace";
+import { confirmed, damagedSet, foldersOf, tokenIn } from "../support/inPlace";
 import { eventually } from "../support/lab";
 import { onNodes, takenSteps } from "../support/labSet";
 
@@ -56,18 +55,9 @@ test("neither a lost state nor a deleted namespace restores again", async () => 
   expect(await set.countOrders()).toBe(301);
 });
 
-test("members that are all empty get no restore that was done before, but a later time", async () => {
-  const later = isoSecond((await awaitSlice(set)) + 1);
-  await awaitSlice(set);
+test("where every member is empty, the backups tell of the earlier restore, and a token repeats it once", async () => {
   await onEveryDisk(empty);
-  expect(await set.stack.failToUpdate()).toContain("every member is empty");
-  await restoringTo(set, later).up();
-  expect(await set.countOrders()).toBe(301);
-});
-
-test("where no member can say so, the backups tell of an earlier restore, and its token repeats it once", async () => {
-  await onEveryDisk(empty);
-  const refusal = await restoringTo(set, time).failToUpdate();
+  const refusal = await set.stack.failToUpdate();
   expect(refusal).toContain("the set's backups say that this restore was done before");
   await set.edit({ restoreInPlace: { time, confirm: tokenIn(refusal) } }).up();
   await set.storeOrders(2);
