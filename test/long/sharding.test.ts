@@ -41,13 +41,24 @@ describe("a new cluster with TLS", () => {
 
   test("replset connects to the routers, shows the cluster beside each set, and writes nothing past the routers", async () => {
     const replset = replsetFor(set);
-    expect(await connectedTo(set, { hello: 1 }, "--user", "app")).toMatchObject({ msg: "isdbgrid" });
-    expect(await replset.text("status", "--set", "mongo-config")).toMatch(
-      /Shards mongo, two Balancer on Routers mongo-router-0 serves; mongo-router-1 serves$/,
-    );
-    expect(await replset.text("write-check", "--set", "mongo")).toContain("write-check does not work with sharding");
-    expect(await replset.text("renew", "--set", "mongo")).toContain("renew does not work with sharding");
-    for (const name of ["mongo-two", "mongo-config"]) expect(await replset.findings("--set", name)).toEqual({});
+    const onShard = (...args) => replset.run(...args, "--set", "mongo-two");
+    const [hello, status, writeCheck, renew, ofShard, ofConfig, ...others] = await Promise.all([
+      connectedTo(set, { hello: 1 }, "--user", "app"),
+      replset.text("status", "--set", "mongo-config"),
+      replset.text("write-check", "--set", "mongo"),
+      replset.text("renew", "--set", "mongo"),
+      replset.findings("--set", "mongo-two"),
+      replset.findings("--set", "mongo-config"),
+      onShard("ops"),
+      onShard("slow"),
+      onShard("explain", "shop", "db.writes.find({})"),
+    ]);
+    expect.soft(hello).toMatchObject({ msg: "isdbgrid" });
+    expect.soft(status).toMatch(/Shards mongo, two Balancer on Routers mongo-router-0 serves; mongo-router-1 serves$/);
+    expect.soft(writeCheck).toContain("write-check does not work with sharding");
+    expect.soft(renew).toContain("renew does not work with sharding");
+    expect.soft([ofShard, ofConfig]).toEqual([{}, {}]);
+    expect.soft(others).toMatchObject(others.map(() => ({ code: 0, stderr: "" })));
   });
 
   test("routers restart one at a time, and fail no write", async () => {

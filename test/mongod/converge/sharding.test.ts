@@ -121,6 +121,8 @@ test("a drain can be taken back and begun again, and leaves nothing behind", asy
   await routed({ create: "view", viewOn: "lines", pipeline: [] }, "logs");
   await routed({ create: "series", timeseries: { timeField: "at" } }, "logs");
   await routed({ insert: "series", documents: [{ at: new Date() }] }, "logs");
+  await routed({ create: "ring", capped: true, size: 4096 }, "logs");
+  await routed({ insert: "ring", documents: [{ _id: 3 }, { _id: 1 }, { _id: 2 }] }, "logs");
   await direct("two", { insert: "stray", documents: [{}] }, "hidden");
   expect(await cluster.converge({ one: false, two: true }, /^move/)).toEqual([
     'register the database "hidden" on two',
@@ -138,6 +140,7 @@ test("a drain can be taken back and begun again, and leaves nothing behind", asy
     "drain the shard two",
     'move the collection "hidden.stray" to one',
     'move the collection "logs.lines" to one',
+    'move the collection "logs.ring" to one',
     'move the collection "logs.series" to one',
     'move the database "hidden" to one',
     'move the database "logs" to one',
@@ -146,6 +149,7 @@ test("a drain can be taken back and begun again, and leaves nothing behind", asy
   const count = async (db, name) => (await routed({ count: name, query: { none: null } }, db)).n;
   const counts = [count("shop", "orders"), count("logs", "view"), count("logs", "series"), count("hidden", "stray")];
   expect(await Promise.all(counts)).toEqual([100, 2, 1, 1]);
+  expect((await routed({ find: "ring" }, "logs")).cursor.firstBatch).toEqual([{ _id: 3 }, { _id: 1 }, { _id: 2 }]);
   expect(cluster.record.shards).toEqual({ one: "joined", two: "left" });
   await expect(cluster.converge({ one: false, two: false })).rejects.toThrow(
     /the disks of the new shard two have been used before/,
