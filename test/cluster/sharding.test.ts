@@ -28,9 +28,12 @@ describe("from a set to two shards and back to one", () => {
     });
     oldUri = await set.uri();
     await set.onPrimary({ createUser: "byHand", pwd: "kept", roles: ["read"] }, "shop");
+    expect(await set.edit({ sharding: sharding() }).preview()).toMatch(
+      /mongo cluster: 3 steps[^]*risk: sharding cannot be taken out again/,
+    );
     // The only member restarts, which the plan names as a risk. test/long converts a set of three.
     await losingNoWrite(set, ["app"], async () => {
-      const output = await set.edit({ sharding: sharding() }).up();
+      const output = await set.stack.up();
       expect(clusterSteps(output), output).toEqual([
         "make the user replset-operator",
         "copy the users and roles of mongo to the config servers",
