@@ -26,7 +26,7 @@ const NO_BACKUPS = "a backup of each set alone would not be one state of the clu
 
 /** By key, why a cluster cannot have it, and what to do. */
 const NOT_WITH_SHARDING: Readonly<Record<string, readonly [cause: string, fix: string]>> = {
-  backup: [NO_BACKUPS, "take it out, and back up through the routers with mongodump"],
+  backup: [NO_BACKUPS, "take it out, and run mongodump through a router while writes are stopped"],
   restoreFrom: [NO_BACKUPS, "restore into a set, take restoreFrom out, and then add sharding"],
   restoreInPlace: [NO_BACKUPS, "take it out"],
   expose: ["it would lead apps to one shard, and not to the routers", "take it out, and use `replset connect`"],

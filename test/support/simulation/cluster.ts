@@ -8,7 +8,7 @@ const emptyConfig = (clusterId) => ({
   admitsOperator: false,
   isBalancing: true,
   users: new Set(),
-  /** By shard, whether it drains. */
+  /** By shard, whether it is draining. */
   listed: new Map(),
   /** By database, its primary shard. */
   primaries: new Map(),

@@ -20,6 +20,7 @@ const storage = { s3: { bucket: "backups", region: "eu-west-1", secretName: "key
 test.each([
   [{ backup: { storage } }, "backup: it does not work with sharding"],
   [{ restoreFrom: { storage } }, "restoreFrom: it does not work with sharding"],
+  [{ restoreInPlace: { storage, time: "2026-03-01T10:00:00Z" } }, "restoreInPlace: it does not work with sharding"],
   [{ metrics: true }, "metrics: it does not work with sharding"],
   [{ expose: { type: "LoadBalancer" } }, "expose: it does not work with sharding"],
   [{ indexFilters: [{ namespace: "a.b", query: "{}", indexes: ["c"] }] }, "indexFilters: it does not work with"],
