@@ -16,7 +16,11 @@ const SECRET_SIGNATURE = "1b47061264138c4ac30d75fd1eb44270";
 const NOT_IN_PREREQUISITES = {
   template: "",
   templates: undefined,
+  options: undefined,
   image: "",
+  restore: undefined,
+  restoreInPlace: undefined,
+  leavesZlibOut: undefined,
   indexFilters: undefined,
   metrics: undefined,
 };

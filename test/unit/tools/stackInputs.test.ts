@@ -58,6 +58,19 @@ test("an update that failed shows in the groundwork, which is all that a failed 
   expect(declaredSetIn(stackOf(groundwork, configOn("6.0.27"))).unfinished).toBeUndefined();
 });
 
+test.each([
+  { options: { "systemLog.verbosity": "1" } },
+  { restore: { description: "a backup" } },
+  { restoreInPlace: { key: "k" } },
+  { leavesZlibOut: true },
+])("%j, which the groundwork never has, is no sign of an unfinished update", (more) => {
+  const connection = { kubernetes: { name: "mongo", namespace: "east" } };
+  const workload = { version: "8.0.23", pods: [] };
+  const groundwork = resource("Groundwork", "mongo", { connection, workload });
+  const config = resource("ReplicaSetConfig", "config", { connection, workload: { ...workload, ...more } });
+  expect(declaredSetIn(stackOf(groundwork, config)).unfinished).toBeUndefined();
+});
+
 test("a create that was cut short stays in the state, and counts only while nothing else is stored", () => {
   const connection = { kubernetes: { name: "mongo", namespace: "east" } };
   const groundwork = resource("Groundwork", "mongo", { connection, workload: { version: "8.0.23", pods: [] } });
