@@ -56,11 +56,11 @@ async function describeChoice({ connection, workload }: ConfigInputs, catalog?: 
 export async function previewRestoreInPlace(inputs: ConfigInputs, { start, steps }: Plan): Promise<RestorePreview> {
   const { hasBackups } = inputs.workload?.restoreInPlace as InPlaceOrder;
   const readFrom = start.restores?.readFrom;
-  const catalog =
-    readFrom === undefined ? undefined : await withMembers(inputs.connection, (pool) => readFromAny(pool, [readFrom]));
+  const hosts = readFrom === undefined ? [] : [readFrom];
+  const [read] = await Promise.allSettled([withMembers(inputs.connection, (pool) => readFromAny(pool, hosts))]);
+  const [isRead, catalog] = read.status === "fulfilled" ? [true, read.value] : [false, undefined];
   const stopsWrites = steps.some(({ step }) => step.kind === "stopWrites");
-  const undo =
-    !stopsWrites || (readFrom !== undefined && !canSaveLastSlice(catalog)) ? "none" : readFrom ? "sure" : "unknown";
+  const undo = !stopsWrites || (isRead && !canSaveLastSlice(catalog)) ? "none" : isRead ? "sure" : "unknown";
   const noUndo = "no second restore can undo this one; the last writes then lie only in the folders that are set aside";
   return {
     risks: [
