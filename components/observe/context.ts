@@ -36,7 +36,8 @@ export interface InPlaceSteps {
   prepare(cluster: Cluster, seeded: SeededSet, old: OldSet): Promise<void>;
   /** Leaves the set with no primary for half a minute. */
   saveLastSlice(cluster: Cluster, primary: string): Promise<void>;
-  reportSwitch(setAsideIn: string): void;
+  noteSwitch(setAsideIn: string): void;
+  readonly hasSwitched: boolean;
   stopPods(cluster: Cluster): Promise<void>;
 }
 

@@ -34,6 +34,9 @@ afterAll(() => remove());
 
 let undoTime, gone;
 test("the set goes back to a time as one plan, and a running app carries on with the users of today", async () => {
+  // The restored orders have no TTL, and nobody has seen a count of what this one would delete there.
+  const indexes = { old: { key: "{ at: 1 }", expireAfterSeconds: 60 } };
+  await set.edit({ collections: { "shop.orders": { indexes } } }).up();
   const stack = await confirmed(set, { time });
   const writer = await startWriter(await set.uri(), set.appOptions);
   const output = await stack.up().catch((error) => Promise.reject((writer.kill(), error)));
@@ -47,7 +50,10 @@ test("the set goes back to a time as one plan, and a running app carries on with
   expect(output).toMatch(/risk: apps are cut off.*switched: .*backup \S+ is done/s);
   expect(output).not.toContain("no second restore can undo");
 
-  expect(await set.countOrders()).toBe(300);
+  expect(output).toContain("shop.orders stays as it was restored");
+  const { cursor } = await set.onPrimary({ listIndexes: "orders" }, "shop");
+  expect([await set.countOrders(), cursor.firstBatch.length]).toEqual([300, 1]);
+  set.edit({ collections: undefined });
   const kept = new Set(await idsIn(set, "writes"));
   gone = acknowledged.filter((id) => !kept.has(id));
   expect(acknowledged.slice(0, gone.length)).toEqual(gone);

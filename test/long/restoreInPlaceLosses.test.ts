@@ -36,6 +36,19 @@ test("a set whose members have all crashed is restored, and the plan says that t
   expect([await set.countOrders(), foldersOf(set, 0, /^\.set-aside/).length]).toEqual([300, 1]);
 });
 
+test("the token of the set's own backups does not restore them as another set's", async () => {
+  const { backup, restoreInPlace } = set.spec;
+  const stack = set.edit({ backup: undefined, restoreInPlace: { ...restoreInPlace, storage: backup.storage } });
+  const output = await stack.fail("preview").finally(() => set.edit({ backup, restoreInPlace }));
+  expect(output).toContain("its confirm is for another set or another source");
+});
+
+test("after a destroy, the plan shows no second restore, and the update makes none", async () => {
+  await set.stack.destroy();
+  expect(await set.stack.up()).not.toContain("leaves the live set");
+  expect(await set.countOrders()).toBe(300);
+});
+
 test("neither a lost state nor a deleted namespace restores again", async () => {
   await set.storeOrders(1);
   const state = JSON.parse(await set.stack.exportState());

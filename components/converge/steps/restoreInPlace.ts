@@ -61,7 +61,7 @@ export const switchData: Executor<"switchData"> = async (_, context, { observed,
   const seeded = view?.runtime.state.restoreInPlace?.seeded;
   if (view === undefined || seeded === undefined) throw new Error("the runtime Secret knows of no restore");
   const voters = votersToListBefore({ kind: "initiate", ...seeded }, observed);
-  backups.inPlace.reportSwitch(await new RuntimeSecret(cluster).switchData(view.runtime, voters));
+  backups.inPlace.noteSwitch(await new RuntimeSecret(cluster).switchData(view.runtime, voters));
   await startAll(cluster, view, context.goal.workload?.hosts ?? []);
   await electRestored(context.pool, seeded, POD_TIMEOUT_MS);
 };

@@ -1,5 +1,6 @@
 // Everything that the providers of one process share. Pulumi starts that process anew for each preview and update.
 import type { dynamic } from "@pulumi/pulumi";
+import { type Connection, isKubernetes } from "../../clients/connection";
 import { say, warn } from "../../clients/log";
 import type { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
@@ -32,8 +33,13 @@ export type RestorePreview = Pick<PlanDocument, "risks" | "notes">;
 /** For a plan that restores in place. It throws where the restore is known to fail. */
 export type PreviewRestore = (inputs: ConfigInputs, plan: Plan) => Promise<RestorePreview>;
 
+export const setKeyOf = (connection: Connection): string | undefined =>
+  isKubernetes(connection) ? `${connection.kubernetes.namespace}/${connection.kubernetes.name}` : undefined;
+
 export class ProviderRun {
   readonly leases = new Leases("pulumi", (line) => this.once(line, say));
+  /** The sets whose data this update has replaced, by `setKeyOf`. Its preview saw only their old data. */
+  readonly restoredSets = new Set<string | undefined>();
   readonly connections = new CheckedConnections();
   /** The sets whose ReplicaSetConfig has been checked. Nothing else tells a provider that a program declares one. */
   readonly declaredSets = new Set<string>();

@@ -34,7 +34,7 @@ export function inPlaceOrderOf(
     // A time of the set's own stays restored when its backups move to other storage.
     key: digest([isOwnSource || where, moment ? positionBefore(moment) : backupName]),
     // A stack file that is copied to another cluster keeps the set's name, but not the stack's. YAML reads it as text.
-    token: `r${digest([getProject(), getStack(), namespace, name, where])}`,
+    token: `r${digest([getProject(), getStack(), namespace, name, where, isOwnSource])}`,
     confirm: restoreInPlace?.confirm,
     description: describeSource(parts.source),
     leaving: isOwnSource ? `every write ${since}` : "every write that the set holds now",

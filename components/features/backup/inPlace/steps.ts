@@ -52,6 +52,7 @@ function commandToDelete(namespace: string, hosts: readonly string[]): string {
 }
 
 export class InPlace implements InPlaceSteps {
+  hasSwitched = false;
   /** Decided once, when the plan has just said it. A promised undo that then fails stops the update. */
   private promisesUndo: boolean | undefined;
   private undoTime: string | undefined;
@@ -82,7 +83,8 @@ export class InPlace implements InPlaceSteps {
     this.run.report(`the last slice is saved, with every write before ${this.undoTime}`);
   }
 
-  reportSwitch(setAsideIn: string): void {
+  noteSwitch(setAsideIn: string): void {
+    this.hasSwitched = true;
     const undo = this.undoTime && `; to undo this, restore the set's own backups with time: "${this.undoTime}"`;
     this.run.report(`switched: each member's old data goes into ${DATA_MOUNT}/${setAsideIn}${undo ?? ""}`);
   }

@@ -5,7 +5,7 @@ import { SERIES } from "../../../shared/versions";
 import { type Assessment, Assessor } from "../live/assess";
 import { InvalidDeclaration, collationsAsWritten, observe } from "../live/catalog";
 import { type Goal, listingOf, planCollection } from "../plan/plan";
-import type { Observed, Plan } from "../plan/step";
+import { type Observed, type Plan, mayDelete } from "../plan/step";
 import type { Reach } from "./sessions";
 
 export interface Preview {
@@ -72,8 +72,7 @@ async function describe(
     steps.push({ kind, text, reason: own.find(({ reason }) => reason)?.reason });
     all.push(...own);
   }
-  const mayDelete = plan.steps.some(({ hazards }) => hazards?.some(({ kind }) => kind === "expiry" || kind === "cap"));
-  if (isEmpty && basis === "new set" && mayDelete)
+  if (isEmpty && basis === "new set" && mayDelete(plan))
     all.push({
       warning: "planned for an empty set; if its volumes already hold documents, the TTL or cap applies to them",
     });

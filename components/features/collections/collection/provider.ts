@@ -1,17 +1,17 @@
 import { comparable, parseDocument } from "../../../clients/mongo/bson";
-import { say } from "../../../clients/log";
+import { say, warn } from "../../../clients/log";
 import { TO_READ, onPrimary } from "../../../clients/mongo/retry";
 import { type IndexNames, declaredIndexes } from "../../../pulumi/providers/declaredIndexes";
 import { checkFailures } from "../../../pulumi/providers/failures";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
-import type { ProviderFactory } from "../../../pulumi/providers/run";
+import { type ProviderFactory, setKeyOf } from "../../../pulumi/providers/run";
 import { type Problem, Refusal, describeProblem, messageOf } from "../../../shared/problem";
 import { canonicalJson, hasUnknown, same } from "../../../shared/values";
 import { checkCollection, checkNamespace } from "../check";
 import { TIMES, applyCollection } from "../live/apply";
 import { observe, readVersion } from "../live/catalog";
 import { type Goal, planCollection } from "../plan/plan";
-import type { Plan } from "../plan/step";
+import { type Plan, mayDelete } from "../plan/step";
 import { type CollectionSpec, type IndexSpec, collectionSchema, specIn } from "../schema";
 import { type Preview, blankDocument, preview } from "./preview";
 import type { CollectionInputs } from "./resource";
@@ -23,6 +23,9 @@ interface Outputs {
 }
 
 type State = CollectionInputs & Outputs & { readonly drift?: readonly string[] };
+
+const UNREVIEWED =
+  "stays as it was restored, because its declaration could delete documents or does not fit them; run pulumi preview, and then pulumi up";
 
 function goalOf(inputs: CollectionInputs, { applied }: Outputs = {}): Goal {
   const earlier = applied === undefined ? undefined : (JSON.parse(applied) as CollectionSpec);
@@ -105,6 +108,8 @@ export const createProvider: ProviderFactory = (run) => {
     });
   }
 
+  const isRestored = ({ connection }: CollectionInputs): boolean => run.restoredSets.has(setKeyOf(connection));
+
   return {
     ...lifecycle,
 
@@ -115,6 +120,8 @@ export const createProvider: ProviderFactory = (run) => {
       checked.add(keyOf(inputs));
       // A new resource gets no `diff`.
       const previewed = olds.namespace === undefined ? await look(inputs) : undefined;
+      if (previewed !== undefined && isRestored(inputs) && mayDelete(previewed.plan))
+        throw new Refusal(`${inputs.namespace} ${UNREVIEWED}`);
       if (previewed?.problems.length === 0) run.printPlan(previewed.document);
       return { inputs, failures: checkFailures(previewed?.problems ?? []) };
     },
@@ -126,6 +133,11 @@ export const createProvider: ProviderFactory = (run) => {
       const previewed = await look(inputs, state);
       if (previewed === undefined) return { changes: true };
       const { document, problems, plan, isPaused } = previewed;
+      // A failure here could end the update before its backup.
+      if (isRestored(inputs) && (problems.length > 0 || mayDelete(plan))) {
+        warn(`${inputs.namespace} ${UNREVIEWED}`);
+        return { changes: false };
+      }
       if (problems.length > 0) throw new Refusal(problems.map(describeProblem).join("\n"));
 
       const { spec, earlier } = goalOf(inputs, state);

@@ -99,3 +99,7 @@ export interface Plan {
   readonly problems: readonly Problem[];
   readonly undeclared: readonly string[];
 }
+
+export function mayDelete({ steps }: Plan): boolean {
+  return steps.some(({ hazards }) => hazards?.some(({ kind }) => kind === "expiry" || kind === "cap"));
+}

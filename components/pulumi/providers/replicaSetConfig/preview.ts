@@ -215,6 +215,7 @@ async function returningBasis(inputs: ConfigInputs, identity: Identity): Promise
     ? { ...basis, observed: { ...basis.observed, earlierSet }, notes: [SETS_ASIDE] }
     : {
         ...basis,
+        observed: { ...basis.observed, restores: identity.restoredInPlace && { past: [identity.restoredInPlace] } },
         risks: ["the set ran before and cannot be read until its pods run, so the update may take other steps"],
       };
 }

@@ -16,7 +16,7 @@ import { canonicalJson, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import { unlessClusterIsGone } from "../goneCluster";
 import { PartialUpdate } from "../partialUpdate";
-import type { ProviderFactory, ProviderRun } from "../run";
+import { type ProviderFactory, type ProviderRun, setKeyOf } from "../run";
 import { type Preview, preview } from "./preview";
 import { type ConfigState, inputsOf, memoryOf, pausedState, stateOf } from "./state";
 
@@ -53,6 +53,7 @@ function converge(
       })
         .run()
         .finally(() => run.followSet?.(context, run.otherNamespaces));
+      if (backups?.inPlace.hasSwitched) run.restoredSets.add(setKeyOf(inputs.connection));
       return stateOf(inputs, memory, observed);
     }),
   );
