@@ -1,6 +1,7 @@
 // What test/cluster/sharding.test.ts leaves out: a new cluster, TLS, a provisioner, restarts, losses, and larger sets.
 import { afterAll, describe, expect, test } from "vitest";
 import { APP_CLIENT, appCommand } from "../support/app";
+import { eventually } from "../support/lab";
 import { clusterSteps, connectedTo, failingNoWrite, replsetFor, routedIn } from "../support/labCluster";
 import { LabSet } from "../support/labSet";
 import { QUICK_MOVES } from "../support/shardedCluster";
@@ -35,8 +36,11 @@ describe("a new cluster with TLS", () => {
     expect(await appCommand(uri, { count: "writes" }, { options: { ca, cert: pem, key: pem } })).toMatchObject({
       n: 0,
     });
-    const rejected = await connectedTo(set, { find: "writes", filter: { bad: 2 } }, "--user", "app", "--direct");
-    expect(rejected.error).toMatch(/rejected/i);
+    // A router reads the query settings again every 30 s.
+    await eventually(async () => {
+      const { error } = await connectedTo(set, { find: "writes", filter: { bad: 2 } }, "--user", "app", "--direct");
+      expect(error).toMatch(/rejected/i);
+    });
   });
 
   test("replset connects to the routers, shows the cluster beside each set, and writes nothing past the routers", async () => {
