@@ -33,7 +33,7 @@ export type RestorePreview = Pick<PlanDocument, "risks" | "notes">;
 /** For a plan that restores in place. It throws where the restore is known to fail. */
 export type PreviewRestore = (inputs: ConfigInputs, plan: Plan) => Promise<RestorePreview>;
 
-export const setKeyOf = (connection: Connection): string | undefined =>
+export const setKeyOf = (connection: Connection | undefined): string | undefined =>
   isKubernetes(connection) ? `${connection.kubernetes.namespace}/${connection.kubernetes.name}` : undefined;
 
 export class ProviderRun {
