@@ -133,7 +133,7 @@ export function risksOfClusterStep(step: ClusterStep, before: ReadCluster, goal:
         : ["cursors and transactions that are open on a router end when it restarts"];
     case "dropOwnUsers":
       return [
-        `${users.map(quoted).join(", ")} can no longer log in on ${step.shard} directly, so a job that still has the old URI fails; the routers go on admitting them`,
+        `${users.map(quoted).join(", ")} can no longer log in on ${step.shard} directly, so a job that still has the old URI fails; the routers keep their copies, but have none of a user that was made by hand on this shard after it joined`,
       ];
     case "addShard":
       return step.shard === firstShardOf(goal) && users.length > 0
