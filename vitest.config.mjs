@@ -14,7 +14,7 @@ const tier = (name, timeout, suffix = "test") => ({
 
 /** On a fresh clone Vitest starts with the largest files. One of these slow ones would end up running alone. */
 const SLOW =
-  /\/cluster\/(access|backup|firstUp|interruptedFirstUp|oneWriter|package|release|restoreInPlace|sharding|storage|tls|upgrade)\.test/;
+  /\/cluster\/(access|backup|firstUp|interruptedFirstUp|oneWriter|package|release|restoreInPlace|shardedFeatures|sharding|storage|tls|upgrade)\.test/;
 
 class SlowFirst extends BaseSequencer {
   async sort(files) {

@@ -1,6 +1,5 @@
 // Options and argument parsers that several commands share.
 import { Command, InvalidArgumentError, Option } from "commander";
-import type { LiveSet } from "../components/observe/liveSet";
 import { Refusal } from "../components/shared/problem";
 import type { Target, TargetChoice } from "../components/tools/target";
 
@@ -52,16 +51,8 @@ export async function withTarget(choice: TargetChoice, use: (target: Target) => 
   }
 }
 
-export function withSet(choice: TargetChoice, use: (set: LiveSet) => Promise<void>): Promise<void> {
-  return withTarget(choice, async (target) => {
-    const { findSet } = await import("../components/observe/liveSet.js");
-    await use(await findSet(target));
-  });
-}
-
 /** For a command that works through the Kubernetes API. */
-export function withStack(choice: TargetChoice, use: (target: Target) => Promise<void>): Promise<void> {
-  if (choice.stack === undefined)
-    throw new Refusal("this command works on what a stack declares, so it needs --stack NAME");
-  return withTarget(choice, use);
+export function needingStack<Choice extends TargetChoice>(choice: Choice): Choice {
+  if (choice.stack !== undefined) return choice;
+  throw new Refusal("this command works on what a stack declares, so it needs --stack NAME");
 }

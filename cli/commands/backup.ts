@@ -1,6 +1,8 @@
 import { Command } from "commander";
+import type { Target } from "../../components/tools/target";
+import { askEach, renderEach, withTargets } from "../eachSet";
 import { EXIT } from "../exitCodes";
-import { type CommonOptions, examples, withCommonOptions, withStack, withStackOptions, withTarget } from "../options";
+import { type CommonOptions, examples, needingStack, withCommonOptions, withStackOptions } from "../options";
 import { renderBackup, renderBackups, renderDrill, renderRestored } from "../print/backup";
 import { printProgress, progressBar } from "../print/progress";
 import { show } from "../print/terminal";
@@ -10,9 +12,9 @@ function listCommand(): Command {
     .summary("show the backups, and the times that can be restored")
     .addHelpText("after", examples("replset backup list --stack prod"));
   return withCommonOptions(command).action((options: CommonOptions) =>
-    withTarget(options, async (target) => {
+    withTargets({ ...options, isWhole: true }, async (targets) => {
       const { listBackups } = await import("../../components/tools/backup/backups.js");
-      show(await listBackups(target), options, renderBackups);
+      show(await listBackups(...targets), options, renderBackups);
     }),
   );
 }
@@ -22,10 +24,13 @@ function nowCommand(): Command {
     .summary("take a backup, and wait for it")
     .addHelpText("after", examples("replset backup now --stack prod"));
   return withStackOptions(command).action((options: CommonOptions) =>
-    withStack(options, async (target) => {
+    withTargets(needingStack(options), async (targets) => {
       const { backUpNow } = await import("../../components/tools/backup/backups.js");
-      const bar = progressBar();
-      show(await backUpNow(target, bar.update).finally(bar.end), options, renderBackup);
+      const backUp = (target: Target): ReturnType<typeof backUpNow> => {
+        const bar = progressBar();
+        return backUpNow(target, bar.update).finally(bar.end);
+      };
+      show(await askEach(targets, backUp, { inTurn: true }), options, renderEach(renderBackup));
     }),
   );
 }
@@ -38,11 +43,15 @@ function drillCommand(): Command {
     )
     .addHelpText("after", examples("replset backup drill --stack prod"));
   return withStackOptions(command).action((options: CommonOptions) =>
-    withStack(options, async (target) => {
-      const { drill } = await import("../../components/tools/backup/drill.js");
-      const result = await drill(target, printProgress);
-      process.exitCode = result.passed ? EXIT.fine : EXIT.trouble;
-      show(result, options, renderDrill);
+    withTargets(needingStack(options), async (targets) => {
+      const { commonSecondOf, drill } = await import("../../components/tools/backup/drill.js");
+      const second = await commonSecondOf(targets);
+      const judge = async (target: Target): ReturnType<typeof drill> => {
+        const result = await drill(target, printProgress, second);
+        if (!result.passed) process.exitCode = EXIT.trouble;
+        return result;
+      };
+      show(await askEach(targets, judge, { inTurn: true }), options, renderEach(renderDrill));
     }),
   );
 }
@@ -73,8 +82,8 @@ export function restoreCommand(): Command {
     async (source: string, options: CommonOptions & { time: string; as: string }) => {
       const { parseRequest, restoreCollection } = await import("../../components/tools/backup/restoreCollection.js");
       const request = parseRequest(source, options);
-      await withStack(options, async (target) =>
-        show(await restoreCollection(target, request, printProgress), options, renderRestored),
+      await withTargets(needingStack(options), async ([target]) =>
+        show(await restoreCollection(target as Target, request, printProgress), options, renderRestored),
       );
     },
   );

@@ -1,7 +1,8 @@
 import { Command, InvalidArgumentError } from "commander";
 import { CHECKS, type Check, DEFAULT_LIMITS } from "../../components/tools/doctor/finding";
+import { askEach, renderEach, withTargets } from "../eachSet";
 import { EXIT } from "../exitCodes";
-import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
+import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions } from "../options";
 import { renderDiagnosis } from "../print/doctor";
 import { show } from "../print/terminal";
 
@@ -31,7 +32,7 @@ export function doctorCommand(): Command {
       examples("replset doctor --stack prod", "replset doctor --stack dev --skip placement --json"),
     );
   return withCommonOptions(command).action((options: DoctorOptions) =>
-    withTarget(options, async (target) => {
+    withTargets(options, async (targets) => {
       const { examineSet } = await import("../../components/tools/doctor/doctor.js");
       const limits = {
         maxLagSeconds: options.maxLag,
@@ -39,9 +40,12 @@ export function doctorCommand(): Command {
         maxDiskPercent: options.maxDisk,
         minCertificateDays: options.certDays,
       };
-      const diagnosis = await examineSet(target, limits, options.skip);
-      process.exitCode = diagnosis.healthy ? EXIT.fine : EXIT.trouble;
-      show(diagnosis, options, renderDiagnosis);
+      const answer = await askEach(targets, async (target) => {
+        const diagnosis = await examineSet(target, limits, options.skip);
+        if (!diagnosis.healthy) process.exitCode = EXIT.trouble;
+        return diagnosis;
+      });
+      show(answer, options, renderEach(renderDiagnosis));
     }),
   );
 }

@@ -3,8 +3,10 @@ import type { LiveSet } from "../../components/observe/liveSet";
 import { shortName } from "../../components/shared/names";
 import { Refusal } from "../../components/shared/problem";
 import { memberNamed } from "../../components/tools/memberName";
+import type { Target } from "../../components/tools/target";
+import { askEach, renderEach, withTargets } from "../eachSet";
 import { EXIT } from "../exitCodes";
-import { type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
+import { type CommonOptions, examples, numberFrom, withCommonOptions } from "../options";
 import { show } from "../print/terminal";
 
 interface ExplainOptions extends CommonOptions {
@@ -45,10 +47,12 @@ export function explainCommand(): Command {
     if (query.loggedDatabase !== undefined && query.loggedDatabase !== database) {
       console.error(`note: the command ran on ${query.loggedDatabase}, and is explained on ${database}`);
     }
-    await withSet(options, async (set) => {
-      const { explainOn } = await import("../../components/tools/explain/explain.js");
-      const { withExtendedJson } = await import("../print/documents.js");
-      const { renderExplanation } = await import("../print/explain.js");
+    const { findSet } = await import("../../components/observe/liveSet.js");
+    const { explainOn } = await import("../../components/tools/explain/explain.js");
+    const { withExtendedJson } = await import("../print/documents.js");
+    const { renderExplanation } = await import("../print/explain.js");
+    const explain = async (target: Target): Promise<Parameters<typeof renderExplanation>[0]> => {
+      const set = await findSet(target);
       const how = { database, run: !options.planOnly, maxSeconds: options.maxTime };
       const members = await Promise.all(chosenHosts(set, options).map((host) => explainOn(set, host, query, how)));
       const failures = members.filter((member) => "error" in member);
@@ -56,13 +60,19 @@ export function explainCommand(): Command {
         throw new Refusal(failures.map(({ member, error }) => `${shortName(member)}: ${error}`).join("\n"));
       }
       const complete = members.every((member) => "tree" in member && member.execution?.error === undefined);
-      process.exitCode = complete ? EXIT.fine : EXIT.trouble;
+      if (!complete) process.exitCode = EXIT.trouble;
       const { kind, collection, omittedStage } = query;
       const namespace = `${database}.${collection}`;
       const { proposalsAsYaml } = await import("../../components/tools/advice/advise.js");
       const yaml = proposalsAsYaml(members.map((member) => ({ ...member, namespace })));
-      const result = { kind, namespace, omittedStage, members, yaml };
-      show(withExtendedJson(result), options, renderExplanation);
+      return withExtendedJson({ kind, namespace, omittedStage, members, yaml });
+    };
+    await withTargets(options, async (targets) => {
+      // Each shard plans its own part of a query.
+      const asked = targets.filter(
+        ({ inputs }) => targets.length === 1 || inputs?.workload?.partOf?.role !== "configsvr",
+      );
+      show(await askEach(asked, explain), options, renderEach(renderExplanation));
     });
   });
 }

@@ -3,7 +3,9 @@ import { shortName } from "../../components/shared/names";
 import { Refusal } from "../../components/shared/problem";
 import { memberNamed } from "../../components/tools/memberName";
 import type { OperationFilter } from "../../components/tools/operations/operations";
-import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions, withSet } from "../options";
+import type { Target } from "../../components/tools/target";
+import { askEach, renderEach, withTargets } from "../eachSet";
+import { A_YEAR_IN_SECONDS, type CommonOptions, examples, numberFrom, withCommonOptions } from "../options";
 import { show } from "../print/terminal";
 
 interface OpsOptions extends CommonOptions, OperationFilter {
@@ -27,17 +29,26 @@ export function opsCommand(): Command {
     .addCommand(killCommand())
     .addHelpText("after", examples("replset ops --stack prod --slower-than 5 --namespace shop.orders"));
   return withCommonOptions(command).action((options: OpsOptions) =>
-    withSet(options, async (set) => {
+    withTargets(options, async (targets) => {
+      const { findSet } = await import("../../components/observe/liveSet.js");
       const { listOperations } = await import("../../components/tools/operations/operations.js");
       const { withExtendedJson } = await import("../print/documents.js");
       const { renderOperations } = await import("../print/ops.js");
-      const hosts = options.member === undefined ? set.dataHosts : [memberNamed(set.hosts, options.member)];
-      const list = await listOperations(set, hosts, options);
-      if (list.unanswered.length === hosts.length) {
+      const everyHost: string[] = [];
+      const answer = await askEach(targets, async (target) => {
+        const set = await findSet(target);
+        everyHost.push(...set.hosts);
+        const hosts = options.member === undefined ? set.dataHosts : [memberNamed(set.hosts, options.member)];
+        const list = await listOperations(set, hosts, options);
+        if (list.unanswered.length < hosts.length) return withExtendedJson(list);
         const reasons = list.unanswered.map(({ member, reason }) => `${shortName(member)}: ${reason}`);
         throw new Refusal(["no member listed its operations:", ...reasons].join("\n"));
-      }
-      show(withExtendedJson(list), options, (result, terminal) => renderOperations(result, set.hosts, terminal));
+      });
+      show(
+        answer,
+        options,
+        renderEach((result, terminal) => renderOperations(result, everyHost, terminal)),
+      );
     }),
   );
 }
@@ -54,7 +65,9 @@ function killCommand(): Command {
   return withCommonOptions(command).action((member: string, id: string) => {
     // `ops` has options of the same names, and is the one that receives them.
     const options = command.optsWithGlobals<CommonOptions>();
-    return withSet(options, async (set) => {
+    return withTargets({ ...options, member }, async ([target]) => {
+      const { findSet } = await import("../../components/observe/liveSet.js");
+      const set = await findSet(target as Target);
       const { killOperation } = await import("../../components/tools/operations/killOperation.js");
       const { withExtendedJson } = await import("../print/documents.js");
       const { renderKilled } = await import("../print/ops.js");

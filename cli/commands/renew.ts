@@ -2,7 +2,7 @@ import { Command } from "commander";
 import type { Renewal } from "../../components/converge/renew";
 import { Refusal } from "../../components/shared/problem";
 import { EXIT } from "../exitCodes";
-import { type CommonOptions, examples, withStack, withStackOptions } from "../options";
+import { type CommonOptions, examples, needingStack, withStackOptions, withTarget } from "../options";
 import { printProgress } from "../print/progress";
 import { type Terminal, show, wrap } from "../print/terminal";
 
@@ -14,7 +14,7 @@ export function renewCommand(): Command {
     )
     .addHelpText("after", examples("replset renew --stack prod"));
   return withStackOptions(command).action((options: CommonOptions) =>
-    withStack(options, async (target) => {
+    withTarget(needingStack(options), async (target) => {
       const { inputs, unfinished } = target;
       // The stored inputs may lack a name that the certificate has gained since.
       if (inputs === undefined || unfinished)

@@ -1,8 +1,9 @@
 import { Command, InvalidArgumentError } from "commander";
 import { Refusal } from "../../components/shared/problem";
 import type { SlowReport } from "../../components/tools/slow/slow";
+import { askEach, renderEach, withTargets } from "../eachSet";
 import { EXIT } from "../exitCodes";
-import { type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
+import { type CommonOptions, examples, numberFrom, withCommonOptions } from "../options";
 import { show } from "../print/terminal";
 
 interface Options extends CommonOptions {
@@ -38,15 +39,18 @@ export function slowCommand(): Command {
     if (files.length > 0 && options.member !== undefined) throw new Refusal("give either files or --member");
     const { slowInFiles, slowOnSet } = await import("../../components/tools/slow/slow.js");
     const { renderSlow } = await import("../print/slow.js");
-    const print = (report: SlowReport): void => {
-      process.exitCode = report.logs.every(({ from }) => from !== undefined) ? EXIT.fine : EXIT.trouble;
-      show(report, options, renderSlow);
+    const judged = (report: SlowReport): SlowReport => {
+      if (report.logs.some(({ from }) => from === undefined)) process.exitCode = EXIT.trouble;
+      return report;
     };
     if (files.length > 0 && (options.stack ?? options.uri) === undefined)
-      return print(await slowInFiles(files, options));
-    await withTarget(options, async (target) => {
+      return show(judged(await slowInFiles(files, options)), options, renderSlow);
+    await withTargets(options, async (targets) => {
       const since = options.since ?? timeAgo("1h");
-      print(await (files.length > 0 ? slowInFiles(files, options, target) : slowOnSet(target, { ...options, since })));
+      const answer = await (files.length > 0
+        ? slowInFiles(files, options, targets[0]).then(judged)
+        : askEach(targets, (target) => slowOnSet(target, { ...options, since }).then(judged)));
+      show(answer, options, renderEach(renderSlow));
     });
   });
 }

@@ -2,7 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Command, Option } from "commander";
 import { messageOf } from "../../components/shared/problem";
 import type { SetStatus } from "../../components/tools/status/status";
-import { type CommonOptions, examples, numberFrom, withCommonOptions, withTarget } from "../options";
+import type { Target } from "../../components/tools/target";
+import { askEach, renderEach, withTargets } from "../eachSet";
+import { type CommonOptions, examples, numberFrom, withCommonOptions } from "../options";
 import { withoutCredentials } from "../print/failure";
 import { renderStatus } from "../print/status";
 import { show, terminalOf, wrap } from "../print/terminal";
@@ -29,18 +31,21 @@ export function statusCommand(): Command {
       examples("replset status --stack prod --watch", "replset status --uri mongodb://db1,db2 --json"),
     );
   return withCommonOptions(command).action((options: StatusOptions) =>
-    withTarget(options, async (target) => {
+    withTargets(options, async (targets) => {
       const { readStatus } = await import("../../components/tools/status/readStatus.js");
-      const first = await readStatus(target);
-      if (options.watch === undefined) return show(first, options, renderStatus);
-
       // The seeds may be the very members that go down next.
-      let hosts = target.hosts;
+      const known = new Map<Target, readonly string[]>();
+      const read = async (target: Target): Promise<SetStatus> => {
+        const status = await readStatus({ ...target, hosts: known.get(target) ?? target.hosts });
+        known.set(target, [...new Set([...target.hosts, ...status.members.map(({ host }) => host)])]);
+        return status;
+      };
+      const first = await askEach(targets, read);
+      if (options.watch === undefined) return show(first, options, render);
       for (let frame: Frame = first; ;) {
-        if ("members" in frame) hosts = [...new Set([...target.hosts, ...frame.members.map(({ host }) => host)])];
         printFrame(frame, options);
         await sleep(1000 * options.watch);
-        frame = await readStatus({ ...target, hosts }).catch((error: unknown) => ({
+        frame = await askEach(targets, read).catch((error: unknown) => ({
           error: withoutCredentials(messageOf(error)),
         }));
       }
@@ -48,7 +53,9 @@ export function statusCommand(): Command {
   );
 }
 
-type Frame = SetStatus | { readonly error: string };
+const render = renderEach(renderStatus);
+
+type Frame = Parameters<typeof render>[0] | { readonly error: string };
 
 function printFrame(frame: Frame, { json }: StatusOptions): void {
   const time = new Date().toISOString();
@@ -57,7 +64,7 @@ function printFrame(frame: Frame, { json }: StatusOptions): void {
     return;
   }
   const terminal = terminalOf();
-  const lines = "error" in frame ? wrap(terminal, frame.error, "error: ", "red") : renderStatus(frame, terminal);
+  const lines = "error" in frame ? wrap(terminal, frame.error, "error: ", "red") : render(frame, terminal);
   const clear = process.stdout.isTTY && process.env.TERM !== "dumb" ? CLEAR_SCREEN : "";
   process.stdout.write(`${clear}${time.slice(11, 19)} UTC\n${lines.join("\n")}\n\n`);
 }

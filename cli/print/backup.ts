@@ -9,7 +9,7 @@ import { type Column, table } from "./table";
 import { type Terminal, wrap } from "./terminal";
 
 const COLUMNS: readonly Column<ListedBackup>[] = [
-  { heading: "BACKUP", cell: ({ name }) => name },
+  { heading: "BACKUP", cell: ({ set, name }) => (set === undefined ? name : `${set}/${name}`) },
   { heading: "STATUS", cell: ({ status }) => ({ text: status, style: status === "done" ? "green" : "yellow" }) },
   { heading: "DATA AS OF", cell: ({ asOf }) => asOf },
   { heading: "SIZE", cell: ({ bytes, asOf }) => asOf && size(bytes) },

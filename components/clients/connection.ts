@@ -22,7 +22,19 @@ export interface DirectConnection {
 
 /** The set of a MongoReplicaSet: reached by port-forward, with the key and CA in its runtime Secret. */
 export interface KubernetesConnection {
-  readonly kubernetes: SetName & ClusterAccess;
+  /** `firstShard` is there for the other sets of a sharded cluster, which share that set's Lease and key. */
+  readonly kubernetes: SetName & ClusterAccess & { readonly firstShard?: string };
+}
+
+/** From the connection of any set of a sharded cluster, that of its first shard. Any other stays as it is. */
+export function toFirstShard({ kubernetes: { firstShard, ...set } }: KubernetesConnection): KubernetesConnection {
+  return { kubernetes: { ...set, name: firstShard ?? set.name } };
+}
+
+/** From the connection of any set of a sharded cluster, that of the set with this name. */
+export function toPart(connection: KubernetesConnection, name: string): KubernetesConnection {
+  const first = toFirstShard(connection).kubernetes;
+  return { kubernetes: name === first.name ? first : { ...first, name, firstShard: first.name } };
 }
 
 export type Connection = DirectConnection | KubernetesConnection;

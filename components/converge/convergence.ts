@@ -28,6 +28,7 @@ import { closeRecords, keepRecords } from "./records";
 import { execute, prepare } from "./steps";
 import { MAJORITY_WRITE } from "./steps/config";
 import { freezeEarlyCandidates } from "./steps/elections";
+import { followFirstShard } from "./steps/restoreInPlace";
 
 /**
  * By key of the workload's inputs: what a feature keeps in each mongod's memory, and so sets again after a restart.
@@ -92,6 +93,7 @@ export class Convergence {
     let observation = await this.observer.observe();
     if (observation.cluster !== undefined)
       refuseOtherStatefulSets(this.context, observation.cluster.objects.statefulSets);
+    if (await followFirstShard(this.context, observation)) observation = await this.observer.observe();
     if (await keepRecords(this.context, observation)) observation = await this.observer.observe();
     if (isRunning(observation.observed)) {
       memory.replicaSetId = observation.document?.settings?.replicaSetId?.toString();

@@ -1,4 +1,4 @@
-import { type Connection, isKubernetes } from "../clients/connection";
+import { type Connection, isKubernetes, toFirstShard } from "../clients/connection";
 import { KubernetesApi } from "../clients/kubernetes/api";
 import { canonicalJson } from "../shared/values";
 import { Lease } from "./lease";
@@ -21,10 +21,10 @@ export class Leases {
     private readonly report: (line: string) => void,
   ) {}
 
-  /** Runs `work` as the set's only writer. With no Kubernetes there is no Lease. */
+  /** Runs `work` as the only writer of the set, and of its sharded cluster. With no Kubernetes there is no Lease. */
   async holding<Result>(connection: Connection | undefined, work: (lease?: Lease) => Promise<Result>): Promise<Result> {
     if (!isKubernetes(connection)) return work();
-    const set = connection.kubernetes;
+    const set = toFirstShard(connection).kubernetes;
     const key = canonicalJson(set);
     let held = this.held.get(key);
     if (held === undefined) {

@@ -97,7 +97,7 @@ async function sharedState(api: KubernetesApi, first: SetName, { goal }: Materia
   const { keys, tlsMode, servedBy } = state ? securityOf(state) : { keys: [] };
   if (state && same([keys, tlsMode, servedBy], [[goal.key], goal.tlsMode, goal.issuer])) return state;
   throw new Refusal(
-    `sharding: ${first.name} does not have the declared key and TLS yet; finish that change in an update before you add sharding`,
+    `sharding: ${first.name} does not have the declared key and TLS yet; finish that change in an update before you add sharding or a shard`,
   );
 }
 

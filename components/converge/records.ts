@@ -11,7 +11,7 @@ import { hostsOf, isRunning, processAt } from "../plan/observed";
 import { isSameLocation } from "../shared/location";
 import { REFRESH_ANNOTATION, shortName } from "../shared/names";
 import { same } from "../shared/values";
-import { seriesOf } from "../shared/versions";
+import { isAtLeast, seriesOf } from "../shared/versions";
 import { deleteRecord } from "./identity";
 import { marksDue, writeMarks } from "./marks";
 import { RuntimeSecret } from "./runtimeSecret";
@@ -55,13 +55,15 @@ function identityNow(
   // A paused member has no pod, and is a member all the same.
   const inConfig = hostsOf(observed.config).map(shortName);
   const kept = Object.entries(before).filter(([pod]) => inConfig.includes(pod));
-  // A new shard reports the series before its own, until the cluster adds it.
-  const ofCluster = goal.role === "shardsvr" ? [seriesOf(cluster.workload.version)] : undefined;
+  const known = recorded?.featureCompatibility;
+  // A new shard reports the series before its own until the cluster adds it, so of a shard only a rise counts.
+  const least = goal.role === "shardsvr" ? (known?.[0] ?? seriesOf(cluster.workload.version)) : undefined;
+  const isBelow = least !== undefined && !isAtLeast(observed.featureCompatibility?.[0] ?? "0.0", least);
   return {
     replicaSetId,
     replicaSetName: goal.name,
     clusterDomain: cluster.workload.clusterDomain,
-    featureCompatibility: ofCluster ?? observed.featureCompatibility ?? recorded?.featureCompatibility,
+    featureCompatibility: isBelow ? [least] : (observed.featureCompatibility ?? known),
     version: own?.version,
     restore: own?.restore,
     cluster: own?.cluster,

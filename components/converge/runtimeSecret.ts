@@ -11,6 +11,7 @@ import {
 } from "../clients/kubernetes/runtimeSecret";
 import { type SetName, runtimeSecretName, shortName } from "../shared/names";
 import type { OplogSettings } from "../shared/oplog";
+import { recordAfterRestore } from "../shared/sharding";
 import { mapValues, same } from "../shared/values";
 
 type Annotations = Readonly<Record<string, string | undefined>>;
@@ -69,6 +70,10 @@ export class RuntimeSecret {
     return this.change(() => ({ restore }));
   }
 
+  noteClusterTime(clusterTime: RuntimeState["clusterTime"]): Promise<void> {
+    return this.change(() => ({ clusterTime }));
+  }
+
   /** Lets the members take the restored files. */
   finishRestore(voters: readonly string[] | undefined): Promise<void> {
     return this.change(({ restore }) => ({ restore: restore && { ...restore, isWhole: true }, voters }));
@@ -84,9 +89,10 @@ export class RuntimeSecret {
     if (restoreInPlace === undefined) throw new Error("the runtime Secret knows of no restore");
     const { label, key, term, replicaSetId } = restoreInPlace;
     const restoredInPlace = { key, term, label, setAsideIn: newSetAsideFolder() };
+    const cluster = identity?.cluster && recordAfterRestore(identity.cluster);
     await this.write(stored, {
       ...{ ...state, voters, resync: [], setAside: {}, restore: undefined },
-      identity: { locations: {}, ...identity, replicaSetId, restoredInPlace },
+      identity: { locations: {}, ...identity, replicaSetId, restoredInPlace, cluster },
     });
     return restoredInPlace.setAsideIn;
   }

@@ -77,9 +77,12 @@ export async function readMember(
 }
 
 /** The name that a member gives itself at this address, and the members to which it sends clients. */
-export async function readAdvertised(pool: MemberPool, address: string): Promise<{ self?: string; hosts: string[] }> {
-  const { me, hosts = [], passives = [] } = await pool.hello(address);
-  return { self: me, hosts: [...hosts, ...passives].sort() };
+export async function readAdvertised(
+  pool: MemberPool,
+  address: string,
+): Promise<{ self?: string; hosts: string[]; isRouter: boolean }> {
+  const { me, hosts = [], passives = [], msg } = await pool.hello(address);
+  return { self: me, isRouter: msg === "isdbgrid", hosts: [...hosts, ...passives].sort() };
 }
 
 function socketErrorCode({ failure }: Reading): string {

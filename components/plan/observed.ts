@@ -233,6 +233,8 @@ export interface Goal extends Membership {
   readonly name: string;
   /** In a sharded cluster, which keeps the feature compatibility version, and the default concerns on its config servers. */
   readonly role?: ClusterRole;
+  /** With `role`: the stage of keys and TLS that the cluster has reached. Without it the set stays at its own. */
+  readonly ceiling?: Security;
   readonly force?: string;
   readonly startEmpty?: string;
   readonly workload?: {

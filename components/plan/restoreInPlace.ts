@@ -45,10 +45,19 @@ const askFor = (token: string, cause: string, purpose: string): Blocked => ({
 
 export function refuseUnconfirmed(observed: Observed, goal: Goal): Blocked | undefined {
   const request = dueRestore(observed, goal);
-  if (request === undefined || request.confirm?.split("-")[0] === request.token) return undefined;
+  return request && askToConfirm(request);
+}
+
+export function askToConfirm(request: InPlaceRequest): Blocked | undefined {
+  if (request.confirm?.split("-")[0] === request.token) return undefined;
   const cause = `restoreInPlace would replace the set's data with ${request.description}`;
   const mismatch = request.confirm === undefined ? "" : ", and its confirm is for another set or another source";
   return askFor(request.token, cause + mismatch, "to review that plan");
+}
+
+export function describeDone(request: InPlaceRequest, past: readonly PastRestore[]): string {
+  const repeat = `to repeat it once, set confirm: ${repeatToken(request, past)}`;
+  return `restoreInPlace does nothing, because ${request.description} was already restored; ${repeat}`;
 }
 
 export function commitsWrites(observed: Observed): boolean {
@@ -130,5 +139,5 @@ export function restoreInPlaceAfter(usual: Decision | undefined, observed: Obser
 export function discardTakenBack(observed: Observed, goal: Goal): Step | undefined {
   if (goal.workload === undefined || !observed.workload?.hasBegunRestore || dueRestore(observed, goal))
     return undefined;
-  return { kind: "discardRestore", reason: "restoreInPlace was taken back" };
+  return { kind: "discardRestore", reason: `restoreInPlace ${goal.role ? "did not finish" : "was taken back"}` };
 }

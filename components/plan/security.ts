@@ -20,7 +20,7 @@ import {
 } from "./observed";
 import type { Step } from "./steps";
 
-function nextStage(now: Security, goal: SecurityGoal): Security {
+export function nextStage(now: Security, goal: SecurityGoal): Security {
   // A keyfile holds two keys at most, so a rotation that was abandoned for a third key is taken back first.
   const keys = now.keys.includes(goal.key)
     ? [goal.key]
@@ -36,6 +36,16 @@ function nextStage(now: Security, goal: SecurityGoal): Security {
     return { ...now, keys, tlsMode, issuers: [now.servedBy, issuer] };
   const retiresPrevious = issuer === now.servedBy && !goal.trustPreviousCa;
   return { ...now, keys, tlsMode, issuers: retiresPrevious ? [issuer] : now.issuers };
+}
+
+/** The declared CA is trusted, and another has signed the certificate. */
+export function awaitsCertificate({ issuers, servedBy }: Security, { issuer }: SecurityGoal): boolean {
+  return issuer !== undefined && issuers.includes(issuer) && servedBy !== issuer;
+}
+
+/** A stage changes what is trusted. The certificate stays for as long as its CA does. */
+export function stageAt(ceiling: Security, { servedBy }: Security): Security {
+  return servedBy !== undefined && ceiling.issuers.includes(servedBy) ? { ...ceiling, servedBy } : ceiling;
 }
 
 /** `rotateCertificates` came with 5.0, and needs a login, which an arbiter does not offer. */
@@ -63,7 +73,7 @@ export function repairSecurity(observed: Observed, goal: Goal): Step | undefined
   if (workload.certificate === "unverifiable" || workload.certificate === "untrusted")
     return { kind: "issueCertificate", reason: "the present one cannot be verified" };
   const declared = finalSecurity(goal.workload.security);
-  if (hasNeverStarted(observed) && !same(workload.security, declared))
+  if (hasNeverStarted(observed) && goal.role === undefined && !same(workload.security, declared))
     return { kind: "stage", security: declared, isRevert: true, reason: "no member has started yet" };
   // Renewal comes before the members change, because a new member may need its name in the certificate.
   const { issuer } = goal.workload.security;
@@ -89,22 +99,16 @@ export function changeSecurity(observed: Running, goal: Goal): Decision | undefi
   if (observed.workload === undefined || goal.workload === undefined) return undefined;
   const [now, wanted] = [observed.workload.security, goal.workload.security];
 
-  if (wanted.issuer !== undefined && now.issuers.includes(wanted.issuer) && now.servedBy !== wanted.issuer) {
+  if (awaitsCertificate(now, wanted) && (goal.role === undefined || goal.ceiling?.servedBy === wanted.issuer))
     return { kind: "issueCertificate", reason: "every member trusts the new CA now" };
-  }
   // A locked backup member lags, and can still load a certificate.
   const canReload = (host: string): boolean =>
     isHealthy(observed, host) || (isDispensable(observed, host) && processAt(observed, host).health === "syncing");
   const hosts = goal.workload.hosts.filter((host) => processAt(observed, host).pod?.oldCertificate && canReload(host));
   if (hosts.length > 0) return { kind: "reloadCertificate", hosts, reason: "no restart is needed" };
 
-  const security = nextStage(now, wanted);
+  const security = goal.role === undefined ? nextStage(now, wanted) : stageAt(goal.ceiling ?? now, now);
   if (same(security, now)) return undefined;
-  if (goal.role !== undefined)
-    return blocked(
-      "with sharding, a change of the key, the CA or the TLS mode would cut this set off from the rest of the cluster",
-      "change keyfile and tls back, and any Secret that they name (invariant 15: a cluster moves as one)",
-    );
   const external = hostsOf(observed.config).filter((host) => !goal.workload?.hosts.includes(host));
   if (external.length > 0)
     return blocked(

@@ -1,7 +1,7 @@
 // The core's children of a MongoReplicaSet, in the order in which Pulumi must create them.
 import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../clients/connection";
-import type { AddedBackupMember, ConfigInputs, WorkloadInputs } from "../observe/inputs";
+import type { AddedBackupMember, ConfigInputs, SecurityInputs, WorkloadInputs } from "../observe/inputs";
 import type { SecretUse } from "../observe/security/ownSecret";
 import { describeVolumes, immutableFieldsOf } from "../schema/checkTransition";
 import {
@@ -50,6 +50,8 @@ export interface CoreNeeds {
   readonly secrets?: readonly SecretUse[];
   /** Added to a certificate that we generate. */
   readonly certificateNames?: readonly string[];
+  /** Further names of the routers, which the user's own certificate must hold. */
+  readonly routerNames?: readonly string[];
   /** Of the cluster whose first shard this set is. */
   readonly sharding?: PrerequisitesInputs["sharding"];
   /** The plan fills a new set from a backup. */
@@ -88,11 +90,15 @@ export interface RunningSet {
   readonly opts: pulumi.CustomResourceOptions;
 }
 
+export interface Core extends RunningSet {
+  readonly securityInputs: SecurityInputs;
+}
+
 export function declareCore(
   outer: Scope,
   spec: CoreSpec,
   { connection, ownership, explicitProvider, unknownKeys, needs, beforePlan, beforePods }: CoreOptions,
-): RunningSet {
+): Core {
   const { storage } = spec;
   const groups = groupsOf(spec);
   const sharding = needs.find((need) => need.sharding)?.sharding;
@@ -100,7 +106,7 @@ export function declareCore(
     spec,
     groups,
     needs.flatMap(({ certificateNames = [] }) => certificateNames),
-    sharding?.routers,
+    [...(sharding?.routers ?? []), ...needs.flatMap(({ routerNames = [] }) => routerNames)],
   );
   const restore = needs.find((need) => need.restore)?.restore;
   const featureRules = needs.flatMap(({ operateRules = [] }) => operateRules);
@@ -177,6 +183,7 @@ export function declareCore(
     .following(...statefulSets, ...beforePlan(scope))
     .declare(ReplicaSetConfig, "", inputs as ReplicaSetConfigArgs);
 
+  const { keyfile, tls, hostnames, clusterDomain } = facts;
   return {
     ready: config,
     early: scope,
@@ -186,6 +193,7 @@ export function declareCore(
       connection,
     },
     opts: { deletedWith: service },
+    securityInputs: { keyfile, tls, hostnames, clusterDomain },
   };
 }
 
@@ -218,7 +226,7 @@ function workloadFacts(
   spec: CoreSpec,
   groups: readonly Group[],
   certificateNames: readonly string[],
-  routers: readonly string[] = [],
+  routers: readonly string[],
 ): PrerequisitesInputs["workload"] {
   const pods = podPlaces(spec);
   // No client uses the horizons of the added backup member, and a new certificate would restart members of 4.4 and arbiters.

@@ -21,7 +21,7 @@ export class Scope {
     private readonly prefix: string,
     readonly set: SetName & { readonly labels?: Readonly<Record<string, string>> },
     readonly inputs: Inputs,
-    private readonly after: readonly pulumi.Resource[],
+    private readonly awaited: readonly pulumi.Resource[],
     /** Shared by every scope of the component. */
     private readonly children: pulumi.Resource[] = [],
   ) {
@@ -35,13 +35,18 @@ export class Scope {
 
   /** The same scope, for children that must wait for these as well. */
   alsoFollowing(...resources: pulumi.Resource[]): Scope {
-    return this.following(...this.after, ...resources);
+    return this.following(...this.awaited, ...resources);
+  }
+
+  /** The same scope, for children that must also wait for all that those of `other` wait for. */
+  after(other: Scope): Scope {
+    return this.alsoFollowing(...other.awaited);
   }
 
   /** The same scope, for the children of another part of a sharded cluster. */
   forPart(suffix: string, set: Scope["set"], isOptional = false): Scope {
     const parent = { ...this.parent, isOptional };
-    return new Scope(parent, `${this.prefix}-${suffix}`, set, this.inputs, this.after, this.children);
+    return new Scope(parent, `${this.prefix}-${suffix}`, set, this.inputs, this.awaited, this.children);
   }
 
   metadata(name: string): k8s.types.input.meta.v1.ObjectMeta {
@@ -73,7 +78,7 @@ export class Scope {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
     const child = new Resource(name, this.restored(Resource.name, args), {
       parent: this.parent.component,
-      dependsOn: [...this.after],
+      dependsOn: [...this.awaited],
       // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
       deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
       ...((suffix !== "" || this.parent.isOptional) && this.removable),

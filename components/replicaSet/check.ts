@@ -1,6 +1,7 @@
 // The checks and warnings of the core and of every feature, together.
 import { ACCESS_RULES, checkLoginMechanism } from "../features/access/check";
 import { BACKUP_RULES } from "../features/backup/check";
+import { CLUSTER_BACKUP_RULES } from "../features/backup/checkCluster";
 import { BACKUP_MEMBER_RULES } from "../features/backup/checkMember";
 import { COLLECTION_RULES } from "../features/collections/check";
 import { EXPOSE_RULES, exposeWarnings } from "../features/expose/check";
@@ -13,7 +14,7 @@ import { type SpecRule, checkRules } from "../schema/rules";
 import type { Checked } from "../schema/shape";
 import { versionWarnings } from "../schema/versionWarnings";
 import { type Finding, problemsOf } from "../shared/problem";
-import { OPERATOR } from "../shared/sharding";
+import { MONITOR, OPERATOR } from "../shared/sharding";
 import { type ReplicaSetSpec, componentSchema } from "./schema";
 
 /** The exporter's user logs in as the declared users do. */
@@ -22,31 +23,21 @@ const LOGIN_RULE: SpecRule<ReplicaSetSpec> = [
   (spec) => checkLoginMechanism(withMetricsLogin(spec)),
 ];
 
-const NO_BACKUPS = "a backup of each set alone would not be one state of the cluster";
-
-/** By key, why a cluster cannot have it, and what to do. */
-const NOT_WITH_SHARDING: Readonly<Record<string, readonly [cause: string, fix: string]>> = {
-  backup: [NO_BACKUPS, "take it out, and run mongodump through a router while writes are stopped"],
-  restoreFrom: [NO_BACKUPS, "restore into a set, take restoreFrom out, and then add sharding"],
-  restoreInPlace: [NO_BACKUPS, "take it out"],
-  expose: ["it would lead apps to one shard, and not to the routers", "take it out, and use `replset connect`"],
-  metrics: ["the exporter and the alerts know only one set", "take it out"],
-  indexFilters: ["they would hold on the first shard only", "use querySettings"],
-};
-
 const SHARDED_FEATURES_RULE: SpecRule<ReplicaSetSpec> = [
-  ["sharding", "users"],
-  ({ sharding, users, ...spec }) =>
+  ["sharding", "users", "indexFilters"],
+  ({ sharding, users = {}, indexFilters = [] }) =>
     problemsOf(
       sharding === undefined
         ? []
         : [
-            ...Object.entries(spec).map(([key, value]): Finding => {
-              const [cause, fix = ""] = Object.hasOwn(NOT_WITH_SHARDING, key) ? (NOT_WITH_SHARDING[key] ?? []) : [];
-              const isOn = Array.isArray(value) ? value.length > 0 : Boolean(value);
-              return isOn && cause !== undefined && [[key], `it does not work with sharding: ${cause}`, fix];
-            }),
-            users?.[OPERATOR] !== undefined && [["users", OPERATOR], "the provider logs in by this name", "rename it"],
+            indexFilters.length > 0 && [
+              ["indexFilters"],
+              "it does not work with sharding: they would hold on the first shard only",
+              "use querySettings",
+            ],
+            ...[OPERATOR, MONITOR].map(
+              (name): Finding => name in users && [["users", name], "with sharding this name is taken", "rename it"],
+            ),
           ],
     ),
 ];
@@ -58,6 +49,7 @@ export function checkSpec(input: unknown): Checked<ReplicaSetSpec> {
     ...QUERY_CONTROL_RULES,
     ...EXPOSE_RULES,
     ...BACKUP_RULES,
+    ...CLUSTER_BACKUP_RULES,
     ...METRICS_RULES,
     ...SHARDING_RULES,
     SHARDED_FEATURES_RULE,

@@ -5,6 +5,7 @@ import {
   backupFactsOf,
   backupNeeds,
   declareBackup,
+  declareClusterBackups,
   declareRestoreSource,
   withAgentsAdmitted,
 } from "../features/backup/declare";
@@ -14,12 +15,13 @@ import { declareCollections } from "../features/collections/declare";
 import { declareExpose, exposeNeeds } from "../features/expose/declare";
 import { withExposure } from "../features/expose/endpoints";
 import { declareMetrics, metricsNeeds, withExporterAdmitted } from "../features/metrics/declare";
-import { LOGIN_NAME, withMetricsLogin } from "../features/metrics/login";
+import { withMetricsLogin } from "../features/metrics/login";
 import { declareQueryControls, queryControlNeeds } from "../features/queryControls/declare";
-import { declareCluster } from "../pulumi/cluster";
-import { type CoreOptions, declareCore } from "../pulumi/core";
+import { declareCluster, type RunningCluster } from "../pulumi/cluster";
+import { type CoreOptions, declareCore, type RunningSet } from "../pulumi/core";
 import type { Scope } from "../pulumi/scope";
-import { partsOf } from "../schema/sharding";
+import { MONITOR } from "../shared/sharding";
+import { partsWithFeatures } from "./parts";
 import type { ReplicaSetSpec } from "./schema";
 import { summaryOf } from "./summary";
 
@@ -32,41 +34,39 @@ export interface Children {
   readonly metricsUrls?: pulumi.Output<Record<string, string>>;
 }
 
-export function declareChildren(
-  scope: Scope,
-  declared: ReplicaSetSpec,
-  options: Omit<CoreOptions, "needs" | "beforePlan">,
-): Children {
-  const spec = withBackupMember(declared);
+type Options = Omit<CoreOptions, "needs" | "beforePlan">;
+
+/** What apps use, and each replica set behind it. */
+type Database = RunningSet & Partial<Pick<RunningCluster<ReplicaSetSpec>, "sets" | "routers">>;
+
+export function declareChildren(outer: Scope, declared: ReplicaSetSpec, options: Options): Children {
+  const parts = partsWithFeatures(declared);
+  const spec = parts?.first.spec ?? withBackupMember(declared);
   const withLogins = withMetricsLogin(spec);
-  const backups = backupFactsOf(spec);
   const userIds = Object.entries(withLogins.users ?? {}).map(([name, { db }]) => `${db}.${name}`);
-  const needs = [
-    accessNeeds(withLogins),
-    queryControlNeeds(spec),
-    exposeNeeds(spec),
-    backupNeeds(spec, userIds),
-    metricsNeeds(spec, backups),
-    { summary: options.unknownKeys.length === 0 ? summaryOf(declared) : undefined },
-  ];
-  const coreOptions: CoreOptions = { ...options, needs, beforePlan: (early) => declareBundle(spec, early) };
-  const parts = partsOf(spec);
-  const core = parts
-    ? declareCluster(scope, parts, coreOptions)
-    : declareCore(
-        declareRestoreSource(spec, scope, options.connection),
-        withExporterAdmitted(withAgentsAdmitted(withExposure(spec))),
-        coreOptions,
-      );
+  const summary = options.unknownKeys.length === 0 ? summaryOf(declared) : undefined;
+  const ofWhole = [accessNeeds(withLogins), queryControlNeeds(spec), exposeNeeds(spec), { summary }];
+  const optionsOf = (set: ReplicaSetSpec): Pick<CoreOptions, "needs" | "beforePlan"> => {
+    const own = [backupNeeds(set, userIds), metricsNeeds(set, backupFactsOf(set))];
+    return { needs: [...(set === spec ? ofWhole : []), ...own], beforePlan: (early) => declareBundle(set, early) };
+  };
+  const scope = declareRestoreSource(spec, outer, options.connection);
+  const core: Database = parts
+    ? declareCluster(scope, parts, { ...options, optionsOf, beforeJoining: declareClusterBackups })
+    : declareCore(scope, withExporterAdmitted(withAgentsAdmitted(withExposure(spec))), {
+        ...options,
+        ...optionsOf(spec),
+      });
   const { logins, secrets } = declareAccess(withLogins, core);
   // A failure in another feature ends the update, and must not leave apps with the Secrets of the set as it was.
   const running = { ...core, scope: core.scope.alsoFollowing(...secrets) };
   const collections = declareCollections(spec, running, spec.restoreFrom !== undefined);
   declareQueryControls(spec, { ...running, scope: running.scope.alsoFollowing(...collections) });
-  const addresses = declareExpose(spec, running);
-  declareBackup(spec, running);
-  const metricsUrls = declareMetrics(spec, running, logins[LOGIN_NAME]?.secretName, backups);
-  scope.declareDeletionGuard();
+  const addresses = declareExpose(spec, { ...running, early: core.routers ?? core.early });
+  if (parts === undefined) declareBackup(spec, running);
+  const sets = (core.sets ?? [[spec, running] as const]).map(([set, own]) => [set, own, backupFactsOf(set)] as const);
+  const metricsUrls = declareMetrics(running.scope, sets, logins[MONITOR]?.secretName);
+  outer.declareDeletionGuard();
   const users = Object.fromEntries(Object.entries(logins).filter(([name]) => Object.hasOwn(spec.users ?? {}, name)));
   return { ready: running.ready, users, addresses, metricsUrls };
 }

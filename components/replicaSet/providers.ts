@@ -18,6 +18,7 @@ import {
 export const PROVIDER_MODULES = {
   ReplicaSetConfig: "../pulumi/providers/replicaSetConfig/provider",
   ShardedCluster: "../pulumi/providers/shardedCluster/provider",
+  BalancerHold: "../pulumi/providers/balancerHold/provider",
   Groundwork: "../pulumi/providers/prerequisites/provider",
   KnownDirectories: "../pulumi/providers/knownDirectories/provider",
   ProviderGuard: "../pulumi/providers/providerGuard/provider",
@@ -38,6 +39,8 @@ export const PROVIDER_MODULES = {
   BackupPrefix: "../features/backup/backupPrefix/provider",
   BackupConfig: "../features/backup/backupConfig/provider",
   RestoreSource: "../features/backup/restoreSource/provider",
+  ClusterRestore: "../features/backup/clusterRestore/provider",
+  ShardLogin: "../features/metrics/shardLogin/provider",
 } as const;
 
 /** No longer declared, but a stored state may hold them. They stand for nothing, so the next update just drops them. */

@@ -1,7 +1,7 @@
 import type { Reach } from "../pulumi/inputs";
 
 const MEMBER_PODS = ["StatefulSet", "ScratchPod"];
-const OTHER_PODS = ["Deployment", "CronJob", "BackupPrefix", "BackupConfig"];
+const OTHER_PODS = ["Deployment", "CronJob", "BackupPrefix", "BackupConfig", "ClusterRestore"];
 
 /**
  * By key, the kinds of child that are made from it. A secret under a key that is not listed makes the inputs of every
@@ -16,7 +16,7 @@ export const REACH: Reach = {
   "storage.directories.ssh": ["Command"],
   "backup.storage": ["Prerequisites", "BackupStorage", "PersistentVolumeClaim", "ReplicaSetConfig", ...OTHER_PODS],
   restoreFrom: ["Prerequisites", "RestoreSource", "ReplicaSetConfig"],
-  restoreInPlace: ["Prerequisites", "ReplicaSetConfig"],
+  restoreInPlace: ["Prerequisites", "ReplicaSetConfig", "ClusterRestore"],
   collections: ["Collection"],
   querySettings: ["QuerySettings"],
   indexFilters: ["IndexFilter", "ReplicaSetConfig"],

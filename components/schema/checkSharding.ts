@@ -1,7 +1,7 @@
 // Is this cluster valid? Whether the running cluster may become it is asked in prerequisites/checkSharding.ts.
 import { type Finding, type Problem, describeProblem, keyPath, problemsOf } from "../shared/problem";
 import { OLDEST_SHARDED_SERIES } from "../shared/sharding";
-import { isAtLeast, seriesOf } from "../shared/versions";
+import { isAtLeast } from "../shared/versions";
 import { CORE_RULES } from "./checkCore";
 import { featureCompatibilityOf, memberSpecs } from "./deployment";
 import { groupsOf } from "./groups";
@@ -44,20 +44,15 @@ function forOtherParts([reads, check]: SpecRule<CoreSpec>): SpecRule<ShardingSpe
 
 function checkVersion(spec: ShardingSpec): Problem[] {
   if (spec.sharding === undefined) return [];
-  const series = seriesOf(spec.version);
-  const isSupported = isAtLeast(series, OLDEST_SHARDED_SERIES);
+  const older = [spec.version, featureCompatibilityOf(spec)].find(
+    (version) => version !== undefined && !isAtLeast(version, OLDEST_SHARDED_SERIES),
+  );
   return problemsOf([
-    !isSupported && [
+    older !== undefined && [
       ["sharding"],
-      `it needs MongoDB ${OLDEST_SHARDED_SERIES} or later, and version is ${spec.version}`,
-      "upgrade the set first",
+      `it needs MongoDB ${OLDEST_SHARDED_SERIES} or later, with its features, and the set has ${older}`,
+      "raise version and featureCompatibilityVersion first",
     ],
-    isSupported &&
-      (featureCompatibilityOf(spec) ?? series) !== series && [
-        ["featureCompatibilityVersion"],
-        `a new cluster has the features of ${series}, and gives them to each shard that it adds`,
-        `set it to ${series} in an update before you add sharding`,
-      ],
   ]);
 }
 

@@ -9,23 +9,23 @@ import { optionsByName } from "./mongod/options";
 
 const DEFAULT_ROUTERS = 2;
 
-export interface Part {
+export interface Part<Spec = CoreSpec> {
   /** Where the stack declares it. */
   readonly keys: Keys;
-  readonly spec: CoreSpec;
+  readonly spec: Spec;
 }
 
-export interface Shard extends Part {
+export interface Shard<Spec = CoreSpec> extends Part<Spec> {
   /** As the cluster lists it. */
   readonly name: string;
   readonly drain: boolean;
 }
 
-export interface Parts {
-  readonly config: Part;
-  readonly first: Shard;
+export interface Parts<Spec = CoreSpec> {
+  readonly config: Part<Spec>;
+  readonly first: Shard<Spec>;
   /** The shards after the first. */
-  readonly others: readonly Shard[];
+  readonly others: readonly Shard<Spec>[];
   /** Each router is one of its `members`. Only the keys that shape a pod and a Service apply. */
   readonly routers: Part;
 }
@@ -98,4 +98,17 @@ function routersOf(spec: ShardingSpec): CoreSpec {
 
 export function routerHosts({ routers }: Parts): string[] {
   return podPlaces(routers.spec).map(({ host }) => host);
+}
+
+export function mapSets<Before, After>(parts: Parts<Before>, change: (spec: Before) => After): Parts<After> {
+  const changed = <Each extends Part<Before>>(part: Each): Omit<Each, "spec"> & Part<After> => ({
+    ...part,
+    spec: change(part.spec),
+  });
+  return { ...parts, config: changed(parts.config), first: changed(parts.first), others: parts.others.map(changed) };
+}
+
+/** The first shard comes first, and then the config servers. */
+export function setsIn<Spec>({ first, config, others }: Parts<Spec>): Part<Spec>[] {
+  return [first, config, ...others];
 }

@@ -30,6 +30,8 @@ export const OPTIONS_ANNOTATION = `${PREFIX}/options`;
 export const REVISION_LABEL = "controller-revision-hash";
 /** On a pod: the stage of keys and certificates that it started with. */
 export const STAGE_ANNOTATION = `${PREFIX}/security-stage`;
+/** On the routers' StatefulSet: the version of mongos. */
+export const VERSION_ANNOTATION = `${PREFIX}/version`;
 /** On a pod: changed to make the kubelet refresh its mounted Secret at once. */
 export const REFRESH_ANNOTATION = `${PREFIX}/refreshed`;
 /** On an object that is made from a secret argument. */
@@ -112,3 +114,6 @@ export function splitNamespace(namespace: string): { db: string; collection: str
   const dot = namespace.indexOf(".");
   return { db: namespace.slice(0, dot), collection: namespace.slice(dot + 1) };
 }
+
+/** The names of the backup agents and of the exporter, in `currentOp` and in the members' logs. */
+export const [AGENT_NAME, EXPORTER_NAME] = ["replset-backup", "mongodb_exporter"];

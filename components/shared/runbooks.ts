@@ -22,6 +22,8 @@ export const RUNBOOKS = [
   "the-exporter-is-down",
   "backups-or-slices-have-stopped",
   "a-drill-or-a-restore-fails",
+  "a-router-is-down",
+  "the-balancer-is-off",
 ] as const;
 
 export type Runbook = (typeof RUNBOOKS)[number];

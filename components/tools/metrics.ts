@@ -4,13 +4,30 @@ import { dashboardOf } from "../features/metrics/dashboard";
 import type { SetFacts } from "../features/metrics/facts";
 import { rulesOf } from "../features/metrics/rules";
 import { scrapeConfigOf } from "../features/metrics/scrape";
+import type { ConfigInputs } from "../observe/inputs";
 import { Refusal } from "../shared/problem";
-import { declaredSetIn, exportStack, outputsIn } from "./stackInputs";
+import { type StackExport, declaredSetsIn, exportStack, outputsIn } from "./stackInputs";
 import type { TargetChoice } from "./target";
 
-const DOCUMENTS = { rules: rulesOf, "scrape-config": scrapeConfigOf, dashboard: dashboardOf };
+/** For one set, or for every set of a sharded cluster. A dashboard shows the first. */
+const DOCUMENTS = {
+  rules: (sets: SetFacts[]): object => ({ groups: sets.flatMap((set) => rulesOf(set).groups) }),
+  "scrape-config": (sets: SetFacts[]): object => ({
+    scrape_configs: sets.flatMap((set) => scrapeConfigOf(set).scrape_configs),
+  }),
+  dashboard: ([first]: SetFacts[]): object => dashboardOf(first as SetFacts),
+};
 
 export type MetricsDocument = keyof typeof DOCUMENTS;
+
+function factsIn(state: StackExport, inputs: ConfigInputs): SetFacts {
+  // Release 0.2 stored the facts in a resource of their own.
+  const { metrics: facts = outputsIn<{ facts: SetFacts }>(state, "MonitoredSet", inputs)[0]?.facts } = {
+    ...inputs.workload,
+  } as { metrics?: SetFacts };
+  if (facts !== undefined) return facts;
+  throw new Refusal("no update has turned metrics on for this set; with `metrics: true`, run `pulumi up` to its end");
+}
 
 export async function printedDocument(
   name: MetricsDocument,
@@ -19,15 +36,7 @@ export async function printedDocument(
 ): Promise<string> {
   if (stack === undefined) throw new Refusal("this follows from what a stack declares, so it needs --stack NAME");
   const state = await exportStack(stack, cwd);
-  const { inputs } = declaredSetIn(state, set);
-  if (inputs.workload?.partOf !== undefined) throw new Refusal("metrics do not work with sharding");
-  // Release 0.2 stored the facts in a resource of their own.
-  const { metrics: facts = outputsIn<{ facts: SetFacts }>(state, "MonitoredSet", inputs)[0]?.facts } = {
-    ...inputs.workload,
-  } as { metrics?: SetFacts };
-  if (facts === undefined)
-    throw new Refusal("no update has turned metrics on for this set; with `metrics: true`, run `pulumi up` to its end");
-  const document = DOCUMENTS[name](facts);
+  const document = DOCUMENTS[name](declaredSetsIn(state, set).map(({ inputs }) => factsIn(state, inputs)));
   // Prometheus reads YAML 1.1, in which a namespace named `no` must be quoted.
   return asJson
     ? `${JSON.stringify(document, null, 2)}\n`

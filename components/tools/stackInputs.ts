@@ -92,7 +92,24 @@ export function declaredDatabaseIn(state: StackExport, choice?: string): Declare
   );
 }
 
-function isWholeOrFirst({ connection, workload }: ConfigInputs): boolean {
+/** The set and, if it is a part of a sharded cluster, the other parts. The first shard comes first. */
+export function partsWith(state: StackExport, set: DeclaredSet): DeclaredSet[] {
+  const clusterOf = ({ inputs: { connection, workload } }: DeclaredSet): string | undefined =>
+    workload?.partOf && isKubernetes(connection)
+      ? `${connection.kubernetes.namespace}/${workload.partOf.cluster}`
+      : undefined;
+  if (clusterOf(set) === undefined) return [set];
+  const parts = setsIn(state).filter((other) => clusterOf(other) === clusterOf(set));
+  const rank = ({ inputs }: DeclaredSet): string => (isWholeOrFirst(inputs) ? "" : inputs.replicaSetName);
+  return parts.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
+}
+
+/** With no choice, every set of the stack's one database. */
+export function declaredSetsIn(state: StackExport, choice?: string): DeclaredSet[] {
+  return choice === undefined ? partsWith(state, declaredDatabaseIn(state)) : [declaredSetIn(state, choice)];
+}
+
+export function isWholeOrFirst({ connection, workload }: ConfigInputs): boolean {
   return (
     workload?.partOf === undefined ||
     (isKubernetes(connection) && connection.kubernetes.name === workload.partOf.cluster)

@@ -18,10 +18,14 @@ export async function appCommand(uri, command, { options = {}, where = INSIDE, .
 }
 
 /** Resolves once a first write is acknowledged. `stop()` gives the acknowledged ids, the failures and the longest pause. */
-export async function startWriter(uri, options = {}, where = INSIDE, env = {}) {
-  const child = spawn(where[0], [...where.slice(1), ...CLIENT], {
+export function startWriter(uri, options = {}, where = INSIDE, env = {}) {
+  return startApp(CLIENT, { uri, options }, where, env);
+}
+
+export async function startApp(program, orders, where = INSIDE, env = {}) {
+  const child = spawn(where[0], [...where.slice(1), ...program], {
     cwd: ROOT,
-    env: { ...labEnv, ...env, ORDERS: JSON.stringify({ uri, options }) },
+    env: { ...labEnv, ...env, ORDERS: JSON.stringify(orders) },
   });
   const record = text(child.stdout);
   await once(child.stderr, "data");

@@ -77,6 +77,7 @@ export class PlainCluster {
       operatorPassword: async () => operatorPassword(KEY),
       readRecord: async () => this.record,
       writeRecord: async (record) => void (this.record = record),
+      readStages: async () => [],
       readRouters: async () => [{ host: this.router }],
     };
   }

@@ -97,6 +97,8 @@ export interface RuntimeState {
     readonly label: string;
     readonly isWhole?: boolean;
   };
+  /** Of config servers that `restoreFrom` has filled: the time that each shard must get too. */
+  readonly clusterTime?: { readonly asked: string; readonly second: number; readonly increment?: number };
   readonly restoreInPlace?: RestoreInPlace;
   /** Read it through `isInStack`. */
   readonly hasConfigResource?: boolean;

@@ -9,21 +9,30 @@ import type { OplogSettings } from "../../shared/oplog";
 const KEY_BYTES = 96;
 const DEFAULT_VALIDITY_DAYS = 365;
 
-/** A set of a cluster takes the key and the CA of the first shard, whose state is `shared`. */
 export function firstState(material: Material, oplog: OplogSettings, shared?: RuntimeState): Promise<RuntimeState> {
   const nothing: RuntimeState = {
     stage: -1,
-    keys: shared?.keys ?? [],
+    keys: [],
     tlsMode: "disabled",
-    issuers: shared?.issuers ?? [],
+    issuers: [],
     oplog,
     resync: [],
     setAside: {},
   };
-  return stagedState(nothing, finalSecurity(material.goal), material);
+  return stagedState(nothing, finalSecurity(material.goal), material, shared);
 }
 
-export async function stagedState(state: RuntimeState, security: Security, material: Material): Promise<RuntimeState> {
+/** A set of a sharded cluster takes each new key and CA from the first shard, whose state is `shared`. */
+export async function stagedState(
+  state: RuntimeState,
+  security: Security,
+  material: Material,
+  shared = state,
+): Promise<RuntimeState> {
+  const [keys, issuers] = [
+    [...state.keys, ...shared.keys],
+    [...state.issuers, ...shared.issuers],
+  ];
   const newIssuer = async (id: string): Promise<Issuer> =>
     material.ownCertificate
       ? { id, certificate: material.ownCertificate.ca }
@@ -38,13 +47,13 @@ export async function stagedState(state: RuntimeState, security: Security, mater
     tlsMode: security.tlsMode,
     keys: security.keys.map(
       (id) =>
-        state.keys.find((key) => key.id === id) ?? {
+        keys.find((key) => key.id === id) ?? {
           id,
           value: material.ownKey ?? randomBytes(KEY_BYTES).toString("base64"),
         },
     ),
     issuers: await Promise.all(
-      security.issuers.map(async (id) => state.issuers.find((issuer) => issuer.id === id) ?? newIssuer(id)),
+      security.issuers.map(async (id) => issuers.find((issuer) => issuer.id === id) ?? newIssuer(id)),
     ),
   };
   if (security.servedBy === undefined) return { ...next, served: undefined };

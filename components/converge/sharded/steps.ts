@@ -3,9 +3,10 @@ import type { Document } from "mongodb";
 import { readAll } from "../../observe/sharded/catalog";
 import type { ClusterContext } from "../../observe/sharded/context";
 import { GRANTS, readGrants } from "../../observe/sharded/shard";
+import type { Security } from "../../plan/observed";
 import { type ReadCluster, type ShardGoal, recordOfJoining } from "../../plan/sharded/observed";
 import type { ClusterStep } from "../../plan/sharded/steps";
-import { type ClusterRecord, OPERATOR } from "../../shared/sharding";
+import { type ClusterRecord, MONITOR, OPERATOR } from "../../shared/sharding";
 import { isAtLeast } from "../../shared/versions";
 import { MAJORITY_WRITE } from "../steps/config";
 
@@ -17,6 +18,8 @@ export interface ClusterWriter extends ClusterContext {
   operatorPassword(): Promise<string>;
   writeRecord(record: ClusterRecord): Promise<void>;
   restartRouter(host: string): Promise<void>;
+  /** Brings the members of every set to this stage. */
+  stage(security: Security): Promise<void>;
 }
 
 export async function executeClusterStep(
@@ -32,7 +35,12 @@ export async function executeClusterStep(
     case "admitOperator":
       return admitOperator(writer);
     case "startBalancer":
-      return route({ balancerStart: 1 });
+      await route({ balancerStart: 1 });
+      return observed.record && writer.writeRecord({ ...observed.record, holdsBalancer: undefined });
+    case "stage":
+      return writer.stage(step.security);
+    case "setFeatureCompatibility":
+      return route({ setFeatureCompatibilityVersion: step.version, confirm: true }, NO_TIMEOUT_MS);
     case "restartRouter":
       return writer.restartRouter(step.host);
     case "copyUsers":
@@ -96,9 +104,11 @@ async function copyUsers({ pool, goal }: ClusterWriter, { members }: ShardGoal):
 
 async function dropOwnUsers({ pool }: ClusterWriter, { members }: ShardGoal): Promise<void> {
   const primary = await pool.primary(members);
-  const databases = await readAll<{ _id: string }>(pool, primary, "admin.system.users", [{ $group: { _id: "$db" } }]);
-  for (const { _id: db } of databases)
-    await pool.command(primary, { dropAllUsersFromDatabase: 1, writeConcern: MAJORITY_WRITE }, { db });
+  const users = await readAll<{ user: string; db: string }>(pool, primary, "admin.system.users", [
+    { $match: { _id: { $ne: `admin.${MONITOR}` } } },
+  ]);
+  for (const { user, db } of users)
+    await pool.command(primary, { dropUser: user, writeConcern: MAJORITY_WRITE }, { db });
 }
 
 /** Before 8.3 MongoDB has no command for it. */

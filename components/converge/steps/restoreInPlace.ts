@@ -1,9 +1,11 @@
 // Executors of the steps of a restore in place.
 import { execIn } from "../../clients/kubernetes/exec";
 import { podPath } from "../../clients/kubernetes/paths";
+import { readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { warn } from "../../clients/log";
 import { pollUntil } from "../../clients/poll";
 import type { BackupSteps, Cluster, Context } from "../../observe/context";
+import type { Observation } from "../../observe/observer";
 import { votersToListBefore } from "../../plan/emptyVoters";
 import { CONTAINER, DATA_MOUNT, shortName } from "../../shared/names";
 import { messageOf } from "../../shared/problem";
@@ -56,15 +58,41 @@ export const stopAll: Executor<"stopAll"> = async ({ hosts }, context, { observe
 };
 
 /** The switch is one write to the runtime Secret, so a kill leaves the set wholly old or wholly restored. */
-export const switchData: Executor<"switchData"> = async (_, context, { observed, cluster: view }) => {
+export const switchData: Executor<"switchData"> = async (_, context, seen) => {
+  const start = await commitSwitch(context, seen);
+  await start();
+};
+
+/** Gives what starts the members. */
+export async function commitSwitch(
+  context: Context,
+  { observed, cluster: view }: Observation,
+): Promise<() => Promise<void>> {
   const { cluster, backups } = partsOf(context);
   const seeded = view?.runtime.state.restoreInPlace?.seeded;
   if (view === undefined || seeded === undefined) throw new Error("the runtime Secret knows of no restore");
   const voters = votersToListBefore({ kind: "initiate", ...seeded }, observed);
   backups.inPlace.noteSwitch(await new RuntimeSecret(cluster).switchData(view.runtime, voters));
-  await startAll(cluster, view, context.goal.workload?.hosts ?? []);
-  await electRestored(context.pool, seeded, POD_TIMEOUT_MS);
-};
+  return async () => {
+    await startAll(cluster, view, context.goal.workload?.hosts ?? []);
+    await electRestored(context.pool, seeded, POD_TIMEOUT_MS);
+  };
+}
+
+/**
+ * The first shard's switch decides for its cluster. If the update was killed just after it, each other set follows here,
+ * before anything could start its old data. True if it did.
+ */
+export async function followFirstShard(context: Context, seen: Observation): Promise<boolean> {
+  const { cluster } = context;
+  const label = seen.cluster?.runtime.state.restoreInPlace?.label;
+  if (cluster?.workload.partOf === undefined || label === undefined) return false;
+  const first = await readRuntime(cluster.api, { ...cluster.set, name: cluster.workload.partOf.cluster });
+  if (first === undefined) throw new Error("the runtime Secret of the first shard is missing");
+  if (first.state.identity?.restoredInPlace?.label !== label) return false;
+  await commitSwitch(context, seen);
+  return true;
+}
 
 export const discardRestore: Executor<"discardRestore"> = async (_, context, { cluster: view }) => {
   const { cluster, backups } = partsOf(context);

@@ -1,6 +1,6 @@
 // Executors of the steps on the members' key and certificates.
 import { statefulSetPath } from "../../clients/kubernetes/paths";
-import type { RuntimeState } from "../../clients/kubernetes/runtimeSecret";
+import { type RuntimeState, readRuntime } from "../../clients/kubernetes/runtimeSecret";
 import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
@@ -32,7 +32,9 @@ async function publish(cluster: Cluster, view: ClusterView, next: RuntimeState):
 
 export const stage = onKubernetes<"stage">(async ({ security }, cluster, view) => {
   const { state } = view.runtime;
-  const next = view.workload.stageUnpublished ? state : await stagedState(state, security, cluster.material);
+  const { api, set, workload, material } = cluster;
+  const first = workload.partOf && (await readRuntime(api, { ...set, name: workload.partOf.cluster }));
+  const next = view.workload.stageUnpublished ? state : await stagedState(state, security, material, first?.state);
   await publish(cluster, view, next);
 });
 

@@ -1,24 +1,28 @@
 // The children for `restoreFrom`, `restoreInPlace` and `backup`.
+import type * as pulumi from "@pulumi/pulumi";
 import type { KubernetesConnection } from "../../clients/connection";
 import { policyRule } from "../../pulumi/children/rbac";
+import type { SetOfCluster } from "../../pulumi/cluster";
 import type { CoreNeeds, RunningSet } from "../../pulumi/core";
 import { admitting, companionName } from "../../pulumi/pod/companion";
 import type { Scope } from "../../pulumi/scope";
 import { featureCompatibilityOf, isProvisioned } from "../../schema/deployment";
 import { layoutOf } from "../../schema/mongod/dataOptions";
+import { partNameOf } from "../../shared/sharding";
 import { hasUnknown } from "../../shared/values";
 import { seriesOf } from "../../shared/versions";
 import { secretsFor } from "./access";
 import { BackupConfig } from "./backupConfig/resource";
 import { BackupPrefix } from "./backupPrefix/resource";
 import { BackupStorage } from "./backupStorage/resource";
+import { ClusterRestore } from "./clusterRestore/resource";
 import { type InPlaceOrder, inPlaceOrderOf } from "./inPlace/order";
 import { FORMAT } from "./layout";
 import { backupMemberOf } from "./member";
 import { ROLE, agentPod, surroundingsOf } from "./pods";
 import { RestoreSource } from "./restoreSource/resource";
 import { type Deadlines, deadlinesOf, sliceSecondsOf } from "./schedule";
-import type { BackupSpec, RestoreSettings } from "./schema";
+import type { SetBackupSpec, RestoreSettings } from "./schema";
 import { describeSource } from "./source";
 import type { RestoreOrder } from "./steps";
 import { type Storage, storageOf } from "./storage";
@@ -28,9 +32,11 @@ import { agentHost, backupPod, declareAgent, declareSchedule, kitOf } from "./wo
 
 type Place = Parameters<typeof storageOf>[0];
 
-const storageIn = ({ name }: BackupSpec, settings: Place): Storage => storageOf(settings, companionName(name, ROLE));
+function storageIn(spec: SetBackupSpec, settings: Place): Storage {
+  return { ...storageOf(settings, companionName(spec.name, ROLE)), part: partNameOf(spec) };
+}
 
-function sourceOf(spec: BackupSpec, settings: Place & Omit<RestoreSettings, "storage">): Source {
+function sourceOf(spec: SetBackupSpec, settings: Place & Omit<RestoreSettings, "storage">): Source {
   const { time, backup, replicaSetName } = settings;
   const parsed = time === undefined || hasUnknown(time) ? undefined : parseTime(time);
   return {
@@ -42,7 +48,7 @@ function sourceOf(spec: BackupSpec, settings: Place & Omit<RestoreSettings, "sto
   };
 }
 
-function inPlaceOf(spec: BackupSpec): InPlaceOrder | undefined {
+function inPlaceOf(spec: SetBackupSpec): InPlaceOrder | undefined {
   const { backup, restoreInPlace } = spec;
   const settings = restoreInPlace?.storage ? restoreInPlace : backup;
   if (restoreInPlace === undefined || settings?.storage === undefined) return undefined;
@@ -50,25 +56,28 @@ function inPlaceOf(spec: BackupSpec): InPlaceOrder | undefined {
   return inPlaceOrderOf(spec, {
     source: sourceOf(spec, { ...restoreInPlace, storage, encryption }),
     layout: layoutOf(spec.mongod),
+    cluster: spec.cluster,
     kit: kitOf(spec),
     ownStorage: backup && storageIn(spec, backup),
   });
 }
 
 /** `users` are those that the stack declares, as `db.name`. */
-export function backupNeeds(spec: BackupSpec, users: readonly string[]): CoreNeeds {
+export function backupNeeds(spec: SetBackupSpec, users: readonly string[]): CoreNeeds {
   const { backup, restoreFrom, restoreInPlace } = spec;
   const source = restoreFrom && sourceOf(spec, restoreFrom);
   const restore: RestoreOrder | undefined = source && {
     description: describeSource(source),
     source,
     layout: layoutOf(spec.mongod),
+    cluster: spec.cluster,
     declaredUsers: restoreFrom.keepUsers ? users : undefined,
     kit: kitOf(spec),
   };
   return {
     restore,
-    restoreInPlace: inPlaceOf(spec),
+    // A cluster is restored as a whole, by a resource of its own.
+    restoreInPlace: spec.cluster ? undefined : inPlaceOf(spec),
     secrets: Object.entries({ backup, restoreFrom, restoreInPlace }).flatMap(([key, settings]) =>
       settings?.storage ? secretsFor(storageIn(spec, settings as Place), key) : [],
     ),
@@ -77,17 +86,19 @@ export function backupNeeds(spec: BackupSpec, users: readonly string[]): CoreNee
   };
 }
 
-export function withAgentsAdmitted<Spec extends BackupSpec>(spec: Spec): Spec {
-  return (spec.backup ?? spec.restoreInPlace) ? admitting(spec, ROLE) : spec;
+/** Before a restore in place, one pod of the first shard saves the last slice of every set. */
+export function withAgentsAdmitted<Spec extends SetBackupSpec>(spec: Spec): Spec {
+  const agentsOf = [...new Set([spec.name, spec.cluster?.first ?? spec.name])];
+  return (spec.backup ?? spec.restoreInPlace) ? agentsOf.reduce((each, set) => admitting(each, ROLE, set), spec) : spec;
 }
 
 /** What the alerts need. */
-export function backupFactsOf(spec: BackupSpec): (Deadlines & { readonly agent: string }) | undefined {
+export function backupFactsOf(spec: SetBackupSpec): (Deadlines & { readonly agent: string }) | undefined {
   return spec.backup && { ...deadlinesOf(spec.backup), agent: `${agentHost(spec)}:${PLACES.metricsPort}` };
 }
 
 /** The scope for the core, which must wait until the restore is known to be allowed. */
-export function declareRestoreSource(spec: BackupSpec, scope: Scope, connection: KubernetesConnection): Scope {
+export function declareRestoreSource(spec: SetBackupSpec, scope: Scope, connection: KubernetesConnection): Scope {
   const { restoreFrom, version, startEmpty } = spec;
   if (restoreFrom === undefined) return scope;
   const inputs = {
@@ -95,14 +106,41 @@ export function declareRestoreSource(spec: BackupSpec, scope: Scope, connection:
     source: sourceOf(spec, restoreFrom),
     version,
     layout: layoutOf(spec.mongod),
+    cluster: spec.cluster,
+    isForEverySet: spec.cluster && true,
     startEmpty,
   };
   return scope.alsoFollowing(scope.declare(RestoreSource, "", inputs, scope.removable));
 }
 
-export function declareBackup(spec: BackupSpec, { early, scope, endpoint: { connection, hosts } }: RunningSet): void {
+/** A shard is backed up before it joins, so every time from then on can be restored. */
+export function declareClusterBackups(scope: Scope, sets: readonly SetOfCluster<SetBackupSpec>[]): pulumi.Resource[] {
+  const orders = sets.flatMap(([spec, { endpoint }]) => {
+    const order = inPlaceOf(spec);
+    return order ? [{ setName: spec.name, hosts: endpoint.hosts, order }] : [];
+  });
+  const [[{ version }, { endpoint }]] = sets as [SetOfCluster<SetBackupSpec>];
+  const inputs = { connection: endpoint.connection, version, sets: orders };
+  const restores = orders.length > 0 ? [scope.declare(ClusterRestore, "", inputs, scope.removable)] : [];
+  let firstPrefix: pulumi.Resource[] = [];
+  const configs = sets.flatMap(([spec, running]) => {
+    const declared = declareBackup(spec, {
+      ...running,
+      scope: running.scope.alsoFollowing(...restores, ...firstPrefix),
+    });
+    // The other sets back up below the first shard's prefix, so that must be known to be the cluster's own.
+    if (declared && partNameOf(spec) === undefined) firstPrefix = [declared.prefix];
+    return declared?.config ?? [];
+  });
+  return [...restores, ...configs];
+}
+
+export function declareBackup(
+  spec: SetBackupSpec,
+  { early, scope, endpoint: { connection, hosts } }: RunningSet,
+): Record<"prefix" | "config", pulumi.Resource> | undefined {
   const { backup, version, forceReconfig } = spec;
-  if (backup === undefined) return;
+  if (backup === undefined) return undefined;
   const [storage, kit, around, member] = [
     storageIn(spec, backup),
     kitOf(spec),
@@ -111,11 +149,11 @@ export function declareBackup(spec: BackupSpec, { early, scope, endpoint: { conn
   ];
   const [sliceSeconds, isPaused] = [sliceSecondsOf(backup), spec.paused || undefined];
   const storageInputs = { connection, storage, volume: backup.storage.volume, labels: spec.labels };
-  const place = early.declare(BackupStorage, "", storageInputs, early.removable);
-  const claimUid = storage.claimName && place.uid;
+  const places = storage.part === undefined ? [early.declare(BackupStorage, "", storageInputs, early.removable)] : [];
+  const claimUid = storage.claimName && places[0]?.uid;
   const claimPod = agentPod(kit, around, { kind: "claim", storage, hosts });
   const prefix = scope
-    .alsoFollowing(place)
+    .alsoFollowing(...places)
     .declare(BackupPrefix, "", { connection, hosts, storage, claimUid, isPaused, pod: claimPod }, scope.removable);
   const agentsPod = agentPod(kit, around, { kind: "follow", storage, hosts, sliceSeconds });
   const agent = declareAgent(spec, scope.following(prefix), agentsPod, storage);
@@ -135,4 +173,5 @@ export function declareBackup(spec: BackupSpec, { early, scope, endpoint: { conn
   const { keepDays = 14 } = backup;
   const keepSeconds = hasUnknown(keepDays) ? keepDays : Math.ceil(86_400 * keepDays);
   declareSchedule(spec, backup, scope.following(config), backupPod(spec, storage, hosts, keepSeconds));
+  return { prefix, config };
 }

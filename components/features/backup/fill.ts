@@ -45,11 +45,12 @@ export async function runBeside<Kind extends "choose" | "listRestores" | "endTim
 
 export async function choosePointBeside(
   cluster: Cluster,
-  { kit, source, layout }: Pick<Orders["choose"], "source" | "layout"> & { readonly kit: Kit },
+  { kit, source, layout, cluster: sets, isForEverySet }: Omit<Orders["choose"], "version"> & { readonly kit: Kit },
   host: string,
   { report }: Run,
 ): Promise<Results["choose"]["point"]> {
-  const order = { kind: "choose", storage: source.storage, source, version: cluster.workload.version, layout } as const;
+  const wanted = { source, layout, isForEverySet, cluster: sets, version: cluster.workload.version };
+  const order = { kind: "choose", storage: source.storage, ...wanted } as const;
   const { point, warnings } = await runBeside(cluster, kit, host, order);
   for (const warning of warnings) report(`warning: ${warning}`);
   return point;

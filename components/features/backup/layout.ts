@@ -7,6 +7,8 @@ export const FORMAT = 1;
 export const ROOT = "replset";
 export const [OWNERS, BACKUPS, FILES, SLICES] = [`${ROOT}/owner`, `${ROOT}/backups`, `${ROOT}/files`, `${ROOT}/slices`];
 export const RESTORED = `${ROOT}/restored`;
+/** Each folder in it is laid out as a prefix is. */
+export const PARTS = `${ROOT}/parts`;
 export const READS_AT_ONCE = 8;
 
 /** What the storage holds is not what was saved. Any other failure says nothing about the files. */
@@ -42,6 +44,20 @@ export interface Manifest {
   /** The last entry of the oplog in the files. A majority has committed it. */
   readonly lastWrite: Position;
   readonly files: readonly CopiedFile[];
+}
+
+export const folderOfPart = (part: string | undefined): string => (part === undefined ? "" : `${PARTS}/${part}/`);
+
+export function shelfOfPart(shelf: Shelf, part: string | undefined): Shelf {
+  const top = folderOfPart(part);
+  return {
+    list: async (folder, options) =>
+      (await shelf.list((top + folder).replace(/\/$/, ""), options)).map(({ file, bytes }) => ({
+        file: file.slice(top.length),
+        bytes,
+      })),
+    readText: (file) => shelf.readText(top + file),
+  };
 }
 
 export const manifestFile = (backup: string): string => `${BACKUPS}/${backup}.json`;

@@ -184,3 +184,14 @@ export type BackupSettings = Static<typeof backup>;
 export type RestoreSettings = Static<typeof restoreFrom>;
 export type BackupSpec = CoreSpec &
   Static<TObject<typeof backupFields>> & { images?: Static<TObject<typeof backupImageFields>> };
+
+/** `cluster` is no key of the stack: `withClusterBackups` gives it to each set of a sharded cluster. */
+export type SetBackupSpec = BackupSpec & { readonly cluster?: ClusterSets };
+
+/** Each set as `replicaSetName/host,host`, which is how MongoDB stores it. */
+export interface ClusterSets {
+  readonly configServers: string;
+  /** By the shard's name. */
+  readonly shards: Readonly<Record<string, string>>;
+  readonly first: string;
+}

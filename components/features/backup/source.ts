@@ -1,9 +1,12 @@
 // From `restoreFrom` to the point that a new set gets.
 import { Refusal, messageOf } from "../../shared/problem";
+import { configSetName } from "../../shared/sharding";
 import { canOpen, isAtLeast, seriesOf } from "../../shared/versions";
-import { type Catalog, type RestorePoint, choosePoint, describeRange, endOf, gapsOf } from "./catalog";
+import { type Catalog, choosePoint, describeRange, endOf, gapsOf, goodBackups, type RestorePoint } from "./catalog";
+import { latestCommonSecond } from "./commonTime";
 import { MAY_NOT_BE_EXACT, listStorage } from "./formats";
-import { type Shelf, readManifest } from "./layout";
+import { listFiles, readManifest, type Shelf, shelfOfPart } from "./layout";
+import type { ClusterSets } from "./schema";
 import { describeStorage } from "./storage";
 import type { Orders, Results, Source } from "./task";
 import { formatMoment } from "./time";
@@ -40,18 +43,65 @@ function describeLostWrites({ moment, backup }: Source, catalog: Catalog, point:
   );
 }
 
+export const ONLY_ONE_SHARD =
+  "at that time the source was one shard of a cluster, and may have held only a part of the data; declare sharding as the source had it, or choose a time before that";
+
 /** The storage was read, and cannot give what is wanted. */
 export class Unrestorable extends Refusal {}
 
-/** `version` and `layout` are those of the new set. */
-export async function choose(shelf: Shelf, { source, version, layout }: Orders["choose"]): Promise<Results["choose"]> {
+const CONFIG_PART = "config";
+
+async function chooseForSet(shelf: Shelf, { source, version, layout }: Orders["choose"]): Promise<Results["choose"]> {
   const catalog = await listStorage(shelf);
+  const point = choosePoint(catalog, { ...source, ...source.moment }, describeStorage(source.storage));
+  refuseVersion(point, version);
+  await refuseLayout(shelf, point, layout);
+  const warnings = [describeLostWrites(source, catalog, point), point.backup.format === "pbm" && MAY_NOT_BE_EXACT];
+  return { point, warnings: warnings.filter((warning) => warning !== false) };
+}
+
+/** The files of the first shard lie where those of a plain set do. */
+async function refuseOneShard(shelf: Shelf, point: RestorePoint): Promise<void> {
+  const [oldest] = goodBackups(await listFiles(shelfOfPart(shelf, CONFIG_PART)));
+  if (oldest !== undefined && oldest.lastWrite.t < endOf(point).t) throw new Refusal(ONLY_ONE_SHARD);
+}
+
+/** Gives the first shard's point, at a time that every other set can restore too. */
+async function chooseForCluster(
+  shelf: Shelf,
+  order: Orders["choose"],
+  cluster: ClusterSets,
+): Promise<Results["choose"]> {
+  const { source, version } = order;
+  const parts = [undefined, CONFIG_PART, ...Object.keys(cluster.shards).filter((name) => name !== cluster.first)];
+  const sets = await Promise.all(
+    parts.map(async (part) => [part, await listStorage(shelfOfPart(shelf, part))] as const),
+  );
+  const configSet = goodBackups(sets[1]?.[1] ?? { backups: [] }).at(-1)?.replicaSetName;
+  if (configSet !== configSetName(cluster.first))
+    throw new Refusal(
+      configSet === undefined
+        ? `${describeStorage(source.storage)} holds no backup of config servers; check the prefix, or restore into a set, and add sharding later`
+        : `the source's name is ${configSet.slice(0, -configSetName("").length)}, and its catalog calls the first shard so; give this cluster that name, in a namespace of its own`,
+    );
+  const latest = source.moment
+    ? undefined
+    : latestCommonSecond(sets.map(([part, each]) => [part ?? cluster.first, each]));
+  const moment = source.moment ?? { second: latest?.second ?? 0 };
+  for (const [part, catalog] of sets.slice(1))
+    refuseVersion(choosePoint(catalog, moment, describeStorage({ ...source.storage, part })), version);
+  const { point } = await chooseForSet(shelf, { ...order, source: { ...source, moment } });
+  return { point, warnings: latest?.warning === undefined ? [] : [latest.warning] };
+}
+
+/** `version` and `layout` are those of the new set. */
+export async function choose(shelf: Shelf, order: Orders["choose"]): Promise<Results["choose"]> {
+  const { cluster, isForEverySet } = order;
   try {
-    const point = choosePoint(catalog, { ...source, ...source.moment }, describeStorage(source.storage));
-    refuseVersion(point, version);
-    await refuseLayout(shelf, point, layout);
-    const warnings = [describeLostWrites(source, catalog, point), point.backup.format === "pbm" && MAY_NOT_BE_EXACT];
-    return { point, warnings: warnings.filter((warning) => warning !== false) };
+    if (cluster && isForEverySet) return await chooseForCluster(shelf, order, cluster);
+    const chosen = await chooseForSet(shelf, order);
+    if (cluster === undefined) await refuseOneShard(shelf, chosen.point);
+    return chosen;
   } catch (error) {
     throw error instanceof Refusal ? new Unrestorable(messageOf(error), { cause: error }) : error;
   }

@@ -12,6 +12,7 @@ import { CACHE_SIZE } from "../../shared/liveOptions";
 import { restoredFolder } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withRunbook } from "../../shared/runbooks";
+import { configSetName } from "../../shared/sharding";
 import { duration } from "../../shared/units";
 import { requireAccess } from "./access";
 import { type RestorePoint, describePoint } from "./catalog";
@@ -21,10 +22,12 @@ import { awaitBackup, saveSliceIfOn } from "./lastSlice";
 import type { Kit } from "./pods";
 import { LiveSet } from "./records";
 import type { Model } from "./restorePod";
+import { describeStorage } from "./storage";
 import type { Orders, Seed } from "./task";
+import { type Moment, formatMoment } from "./time";
 
 /** Among the workload's inputs, as `restore`. */
-export interface RestoreOrder extends Pick<Seed, "declaredUsers">, Pick<Orders["choose"], "source" | "layout"> {
+export interface RestoreOrder extends Pick<Seed, "declaredUsers">, Omit<Orders["choose"], "version"> {
   readonly description: string;
   readonly kit: Kit;
 }
@@ -66,8 +69,9 @@ export class Backups implements BackupSteps {
       this.run.report(`restoring ${describePoint(point)}`);
       // Two runs of PBM would give two members different oplogs, so the others copy the first by an initial sync.
       const seeded = seededSet(this.context.goal, point.backup.format === "pbm");
+      const { name: replicaSetName, role } = this.context.goal;
       const { declaredUsers } = order;
-      const seed = { ...seeded, declaredUsers, replicaSetId, replicaSetName: this.context.goal.name };
+      const seed = { ...seeded, declaredUsers, replicaSetId, replicaSetName, role, cluster: order.cluster };
       const cacheGB = Number(cluster.workload.options?.[CACHE_SIZE]) || undefined;
       const task = { storage: order.source.storage, point, cacheGB, seed: { ...seed, folder: restoredFolder(label) } };
       await fill(cluster, { kit: order.kit, order: task, members, resourcesBeside }, this.run);
@@ -85,18 +89,39 @@ export class Backups implements BackupSteps {
     const { api, set, workload } = cluster;
     const { source, layout, declaredUsers } = order;
     const { config, concerns } = this.context.goal;
-    const asked = digest([source, workload.version, layout, declaredUsers, config, concerns]);
+    const asked = digest([source, workload.version, layout, declaredUsers, config, concerns, order.cluster]);
     const earlier = (await readRuntime(api, set))?.state.restore;
     if (earlier?.asked === asked) {
       this.run.report("continuing the restore that an earlier update began");
       return earlier as Begun;
     }
     await stopFilling(cluster);
-    const point = await choosePointBeside(cluster, order, hosts[0] ?? "", this.run);
+    const [host = ""] = hosts;
+    const moment = workload.partOf ? await this.momentOfCluster(cluster, order, host) : source.moment;
+    const point = await choosePointBeside(cluster, { ...order, source: { ...source, moment } }, host, this.run);
     const replicaSetId = new ObjectId().toHexString();
     const begun = { asked, replicaSetId, label: digest(replicaSetId), point };
     await this.run.confirmLease();
     await new RuntimeSecret(cluster).beginRestore(begun);
     return begun;
+  }
+
+  /** The config servers are restored first, and so choose the time for every set. */
+  private async momentOfCluster(cluster: Cluster, order: RestoreOrder, host: string): Promise<Moment> {
+    const { api, set, workload } = cluster;
+    const source = { ...order.source, storage: { ...order.source.storage, part: undefined } };
+    const asked = digest([describeStorage(source.storage), source.moment]);
+    if (workload.partOf?.role === "configsvr") {
+      const wanted = { ...order, source, isForEverySet: true };
+      const { second = 0, increment } = await choosePointBeside(cluster, wanted, host, this.run);
+      await new RuntimeSecret(cluster).noteClusterTime({ asked, second, increment });
+      return { second, increment };
+    }
+    const configSet = { ...set, name: configSetName(workload.partOf?.cluster ?? "") };
+    const time = (await readRuntime(api, configSet))?.state.clusterTime;
+    if (time?.asked === asked) return { second: time.second, increment: time.increment };
+    throw new Refusal(
+      `the config servers already hold ${time ? `the cluster as of ${formatMoment(time)}` : "other data"}; put restoreFrom back as it was, or restore into another namespace`,
+    );
   }
 }

@@ -1,4 +1,5 @@
 // Where backups lie, in one form for `backup` and `restoreFrom`.
+import { folderOfPart } from "./layout";
 import type { AzureSpec, GcsSpec, S3Spec } from "./schema";
 
 /** The entries of the Secret that `secretName` names. */
@@ -20,6 +21,8 @@ export interface Storage {
   readonly azure?: AzureSpec;
   readonly claimName?: string;
   readonly encryption?: { readonly secretName: string };
+  /** Which set of a sharded cluster this is for. The first shard has the prefix itself, as it had before sharding. */
+  readonly part?: string;
 }
 
 /** What the three services have in common. An Azure container is a bucket too. */
@@ -36,7 +39,7 @@ export function bucketOf(storage: Omit<Storage, "claimName">): Bucket | undefine
     ...spec,
     service,
     bucket: "container" in spec ? spec.container : spec.bucket,
-    prefix: (spec.prefix ?? "").split("/").filter(Boolean).join("/"),
+    prefix: `${spec.prefix ?? ""}/${folderOfPart(storage.part)}`.split("/").filter(Boolean).join("/"),
     endpoint: spec.endpoint?.replace(/\/+$/, ""),
   };
 }

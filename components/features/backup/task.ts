@@ -1,13 +1,12 @@
 // What the agent in a pod is asked to do, and how it answers: with one line of JSON in its log for each event.
 import type { PastRestore } from "../../plan/observed";
 import type { Concerns, SetConfig } from "../../shared/setConfig";
+import type { ClusterRole } from "../../shared/sharding";
 import type { Catalog, RestorePoint } from "./catalog";
 import type { Manifest } from "./layout";
+import type { ClusterSets } from "./schema";
 import type { Storage } from "./storage";
 import type { Moment } from "./time";
-
-/** The agents' name in `currentOp` and in the members' logs. */
-export const AGENT_NAME = "replset-backup";
 
 /** The files and ports that the agent finds in its pod. */
 export const PLACES = {
@@ -51,6 +50,9 @@ export interface Seed {
   readonly concerns: Required<Concerns>;
   /** With this list the source's users stay, apart from these, as `db.name`. Without it none stays. */
   readonly declaredUsers?: readonly string[];
+  /** These two are for a set of a sharded cluster. */
+  readonly cluster?: ClusterSets;
+  readonly role?: ClusterRole;
   /** These two are for a restore in place: the set's first term and config version, and additions to its record. */
   readonly term?: number;
   readonly record?: readonly PastRestore[];
@@ -68,10 +70,17 @@ export interface Orders {
   /** Runs for as long as backups are on. */
   follow: OnSet & { readonly sliceSeconds?: number };
   serveVolume: object;
-  choose: { readonly source: Source; readonly version: string; readonly layout: Manifest["layout"] };
+  choose: Pick<Seed, "cluster"> & {
+    readonly source: Source;
+    readonly version: string;
+    readonly layout: Manifest["layout"];
+    /** With `cluster`, and the first shard's storage: the time must be one that every set can restore. */
+    readonly isForEverySet?: boolean;
+  };
   /** Refuses the storage of a set with another id. */
   listRestores: { readonly replicaSetId?: string };
-  endTimeline: OnSet;
+  /** `others` are the other sets of its sharded cluster. */
+  endTimeline: OnSet & { readonly others?: readonly (OnSet & Pick<Setting, "storage">)[] };
   /** With no `seed`, mongod serves the restored data on loopback until the pod ends. */
   restore: {
     readonly point: RestorePoint;

@@ -3,7 +3,7 @@ import { memberSpecs, tlsOf } from "../../schema/deployment";
 import type { SpecRule } from "../../schema/rules";
 import { canonicalRange } from "../../shared/addressRange";
 import { type Finding, type Problem, problem, problemsOf } from "../../shared/problem";
-import { HORIZON, servingEndpointsOf } from "./endpoints";
+import { exposedIn, HORIZON, servingEndpointsOf } from "./endpoints";
 import type { ExposeSpec, ExposedMember } from "./schema";
 
 const [FIRST_NODE_PORT, LAST_NODE_PORT] = [30_000, 32_767];
@@ -11,18 +11,21 @@ const NODE_PORT_RANGE = `from ${FIRST_NODE_PORT} to ${LAST_NODE_PORT}`;
 
 export const EXPOSE_RULES: readonly SpecRule<ExposeSpec>[] = [
   [["expose", "tls", "networkPolicy", "externalMembers"], checkExpose],
-  [["expose", "members"], checkPorts],
+  [["expose", "members", "sharding"], (spec) => (spec.sharding ? checkRouterPorts(spec) : checkPorts(spec))],
 ];
 
-export function exposeWarnings(spec: ExposeSpec): string[] {
+export function exposeWarnings(declared: ExposeSpec): string[] {
+  const spec = exposedIn(declared);
   if (spec.expose?.type !== "NodePort") return [];
+  const keyOf = (position: number): string =>
+    declared.sharding ? `expose.routerPorts[${position}]` : `members[${position}].externalPort`;
   const serving = servingEndpointsOf(spec);
   // Only a warning, because a cluster may have another range, and its API does not tell which.
   const ofPorts = serving
     .filter(({ port }) => port < FIRST_NODE_PORT || port > LAST_NODE_PORT)
     .map(
       ({ position, port }) =>
-        `members[${position}].externalPort: ${port} is outside Kubernetes' default range of node ports; unless the cluster has another, choose one ${NODE_PORT_RANGE}`,
+        `${keyOf(position)}: ${port} is outside Kubernetes' default range of node ports; unless the cluster has another, choose one ${NODE_PORT_RANGE}`,
     );
   const unpinned = serving.filter(({ position }) => memberSpecs(spec)[position]?.node === undefined);
   if (spec.expose.sourceRanges === undefined || unpinned.length === 0) return ofPorts;
@@ -39,7 +42,7 @@ function checkExpose(spec: ExposeSpec): Problem[] {
   return problemsOf([
     tlsOf(spec) === undefined && [
       ["expose"],
-      "it needs TLS, because mongod tells an outside client by the server name in its TLS handshake",
+      `it needs TLS, because ${spec.sharding ? "apps' data would cross other networks" : "mongod tells an outside client by the server name in its TLS handshake"}`,
       "set tls: true",
     ],
     externalMembers.length > 0 && [["expose"], "externalMembers cannot be given an outside name", "retire them first"],
@@ -67,6 +70,30 @@ function checkExpose(spec: ExposeSpec): Problem[] {
   ]);
 }
 
+function checkRouterPorts(spec: ExposeSpec): Problem[] {
+  const { type, routerPorts } = spec.expose ?? {};
+  const { length } = servingEndpointsOf(spec);
+  const members: ExposedMember[] = memberSpecs(spec);
+  return problemsOf([
+    (type === "NodePort" || routerPorts !== undefined) &&
+      routerPorts?.length !== length && [
+        ["expose", "routerPorts"],
+        `it needs a port for each of the ${length} routers`,
+        `list them, for NodePort by default ${NODE_PORT_RANGE}`,
+      ],
+    ...members.flatMap((member, position) =>
+      (["externalPort", "exposeAnnotations"] as const).map(
+        (key): Finding =>
+          member[key] !== undefined && [
+            ["members", position, key],
+            "with sharding, only routers are exposed",
+            "take it out",
+          ],
+      ),
+    ),
+  ]);
+}
+
 function checkPorts(spec: ExposeSpec): Problem[] {
   const members: ExposedMember[] = memberSpecs(spec);
   const isNodePort = spec.expose?.type === "NodePort";
@@ -74,6 +101,7 @@ function checkPorts(spec: ExposeSpec): Problem[] {
     return [problem(["members"], "NodePort needs a port for each member", "list the members, each with externalPort")];
   const serving = servingEndpointsOf(spec);
   return problemsOf([
+    spec.expose?.routerPorts !== undefined && [["expose", "routerPorts"], "only a cluster has routers", "take it out"],
     ...serving.flatMap(({ position, port }): Finding[] => {
       const keys = ["members", position, "externalPort"];
       const first = serving.find((other) => other.port === port)?.position;

@@ -6,7 +6,7 @@ import { podPlaces } from "../../schema/groups";
 import { canonicalRange } from "../../shared/addressRange";
 import { selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
-import { type OutsideEndpoint, addressOf, serviceNameOf, servingEndpointsOf } from "./endpoints";
+import { addressOf, exposedIn, type OutsideEndpoint, serviceNameOf, servingEndpointsOf } from "./endpoints";
 import { ExternalAddress } from "./externalAddress/resource";
 import type { ExposeSpec } from "./schema";
 
@@ -20,14 +20,16 @@ export function exposeNeeds(spec: ExposeSpec): CoreNeeds {
   return {
     // With a wildcard, a new member serves a good certificate from its first moment.
     certificateNames: [`*.${expose.domain}`],
+    routerNames: spec.sharding && serving.map(({ hostname }) => hostname),
     nodePorts: expose.type === "NodePort" ? nodePorts : undefined,
   };
 }
 
 /** For each outside host name, the address that its DNS record must point to. */
-export function declareExpose(spec: ExposeSpec, running: RunningSet): Record<string, pulumi.Output<string>> {
-  const { expose } = spec;
+export function declareExpose(declared: ExposeSpec, running: RunningSet): Record<string, pulumi.Output<string>> {
+  const { expose } = declared;
   if (expose === undefined) return {};
+  const spec = exposedIn(declared);
   const { early, scope } = running;
   const declare = (endpoint: OutsideEndpoint): [string, pulumi.Output<string>] => {
     const { pod, hostname, port } = endpoint;

@@ -1,6 +1,8 @@
 // The outside name of each member, and what follows from those names for the core.
 import { memberSpecs } from "../../schema/deployment";
 import { listedMembers } from "../../schema/groups";
+import type { CoreSpec } from "../../schema/keys/core";
+import { partsOf } from "../../schema/sharding";
 import { clientHosts } from "../../schema/uri";
 import { canonicalRange } from "../../shared/addressRange";
 import { shortName } from "../../shared/names";
@@ -19,7 +21,17 @@ export interface OutsideEndpoint {
   readonly annotations: Readonly<Record<string, string>>;
 }
 
-export function endpointsOf(spec: ExposeSpec): OutsideEndpoint[] {
+/** With `sharding` the routers are exposed, as if they were the members of a set. */
+export function exposedIn(spec: ExposeSpec): ExposeSpec {
+  const { expose } = spec;
+  const routers = partsOf(spec)?.routers.spec;
+  if (routers === undefined) return spec;
+  const members = memberSpecs(routers).map((_, i): ExposedMember => ({ externalPort: expose?.routerPorts?.[i] }));
+  return { ...routers, members, expose };
+}
+
+export function endpointsOf(declared: ExposeSpec): OutsideEndpoint[] {
+  const spec = exposedIn(declared);
   const { expose } = spec;
   if (expose === undefined) return [];
   return listedMembers(spec).map(({ fields, position, pod }) => ({
@@ -47,13 +59,18 @@ export function externalHostsOf(spec: ExposeSpec): string[] {
 
 /** The core sees exposure only as a horizon on each member, and as more clients in the NetworkPolicy. */
 export function withExposure<Spec extends ExposeSpec>(spec: Spec): Spec {
-  const { expose, networkPolicy } = spec;
+  const { expose } = spec;
   if (expose === undefined) return spec;
   const endpoints = endpointsOf(spec).sort((a, b) => a.position - b.position);
   const members = memberSpecs(spec).map((member, position) => ({
     ...member,
     horizons: { ...member.horizons, [HORIZON]: addressOf(endpoints[position] as OutsideEndpoint) },
   }));
-  const ranges = (expose.sourceRanges ?? []).map((range) => ({ cidr: canonicalRange(range) ?? range }));
-  return { ...spec, members, networkPolicy: networkPolicy && { clients: [...networkPolicy.clients, ...ranges] } };
+  return withOutsideClients({ ...spec, members }, expose);
+}
+
+export function withOutsideClients<Spec extends CoreSpec>(spec: Spec, expose: ExposeSpec["expose"]): Spec {
+  const { networkPolicy } = spec;
+  const ranges = (expose?.sourceRanges ?? []).map((range) => ({ cidr: canonicalRange(range) ?? range }));
+  return { ...spec, networkPolicy: networkPolicy && { clients: [...networkPolicy.clients, ...ranges] } };
 }

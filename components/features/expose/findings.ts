@@ -27,7 +27,9 @@ export async function outsideFault(
   const resolved = await resolve(hostname).catch(() => undefined);
   if (resolved === undefined) return `its name does not resolve; point it to ${address}`;
   try {
-    const { self, hosts } = await withMembers({ tls: { ca } }, (pool) => readAdvertised(pool, host));
+    const { self, hosts, isRouter } = await withMembers({ tls: { ca } }, (pool) => readAdvertised(pool, host));
+    // A router knows no name of its own, and sends clients nowhere.
+    if (isRouter) return undefined;
     if (self !== host) return `${self} answers there; point the name to ${address}`;
     return same(hosts, all.map((each) => each.host).sort()) ? undefined : `it sends clients to ${hosts.join(", ")}`;
   } catch (error) {

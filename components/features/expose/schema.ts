@@ -1,16 +1,25 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
-import type { CoreSpec, MemberSpec } from "../../schema/keys/core";
+import type { MemberSpec } from "../../schema/keys/core";
 import { choice, dnsName, object, record, text } from "../../schema/keys/fields";
+import type { ShardingSpec } from "../../schema/keys/sharding";
 
 export const exposeFields = {
   expose: Optional(
     object(
       {
-        type: choice(["LoadBalancer", "NodePort"], { description: "Each member gets a Service of this type." }),
+        type: choice(["LoadBalancer", "NodePort"], {
+          description: "Each member or router gets a Service of this type.",
+        }),
         domain: dnsName("A member's outside name is `<pod>.<domain>`.", { maxLength: 189 }),
         annotations: Optional(record(Type.String(), { description: "For the Services." })),
         sourceRanges: Optional(
           Type.Array(text(), { minItems: 1, description: "The CIDR ranges that may connect; any if absent." }),
+        ),
+        routerPorts: Optional(
+          Type.Array(Type.Integer({ minimum: 1, maximum: 65535 }), {
+            uniqueItems: true,
+            description: "With `sharding`: each router's `externalPort`.",
+          }),
         ),
       },
       { description: "Opens the set to apps outside the cluster. It needs `tls`." },
@@ -34,4 +43,4 @@ export const exposeMemberFields = {
 };
 
 export type ExposedMember = MemberSpec & Static<TObject<typeof exposeMemberFields>>;
-export type ExposeSpec = CoreSpec & Static<TObject<typeof exposeFields>>;
+export type ExposeSpec = ShardingSpec & Static<TObject<typeof exposeFields>>;

@@ -26,7 +26,7 @@ function panelsOf(facts: SetFacts): Panel[] {
   const query = new Queries(facts);
   const cache = (name: Parameters<Queries["series"]>[0]): string =>
     `${query.series(name)} / ${query.series("ss_wt_cache_maximum_bytes_configured")}`;
-  const { backups, members } = facts;
+  const { backups, members, routers } = facts;
   const isUp = query.isUp(members.map(({ host }) => host));
   const panels: (Panel | false)[] = [
     // Of the members that are up, only an arbiter gives no state.
@@ -64,6 +64,19 @@ function panelsOf(facts: SetFacts): Panel[] {
       title: "Age of the newest slice",
       unit: "s",
       queries: { age: query.ageOfNewest("slice") },
+    },
+    routers !== undefined && {
+      title: "Operations on the routers",
+      unit: "ops",
+      queries: { [MEMBER]: `sum by (member) (rate(${query.ofRouters("ss_opcounters")}[2m]))` },
+    },
+    routers !== undefined && {
+      title: "Balancer",
+      unit: "short",
+      queries: {
+        "is on": `max(${query.ofRouters("mongos_sharding_balancer_enabled")})`,
+        "draining shards": `max(${query.ofRouters("mongos_sharding_shards_draining_total")})`,
+      },
     },
   ];
   return panels.filter((panel) => panel !== false);

@@ -1,6 +1,6 @@
 // The exporter, its Service, and the objects of the Prometheus operator.
 import * as k8s from "@pulumi/kubernetes";
-import type * as pulumi from "@pulumi/pulumi";
+import * as pulumi from "@pulumi/pulumi";
 import type { Kube } from "../../clients/kubernetes/api";
 import { declareCompanion } from "../../pulumi/children/companion";
 import { policyRule } from "../../pulumi/children/rbac";
@@ -8,13 +8,16 @@ import type { CoreNeeds, RunningSet } from "../../pulumi/core";
 import { type PodTemplate, admitting, companionLabels, companionName, companionPod } from "../../pulumi/pod/companion";
 import { resourcesOf } from "../../pulumi/pod/options";
 import { CONFINED, runtimeVolume } from "../../pulumi/pod/security";
+import type { Scope } from "../../pulumi/scope";
 import { tlsOf } from "../../schema/deployment";
+import type { CoreSpec } from "../../schema/keys/core";
 import { RUNTIME_MOUNT } from "../../shared/names";
-import { EXPORTER_ARGS, URI_OPTIONS, uriOptions } from "./exporter";
-import { type BackupFacts, EXPORTER_PORT, ROLE, type SetFacts, factsOf } from "./facts";
+import { EXPORTER_ARGS, ROUTERS_ARGS, URI_OPTIONS, uriOptions } from "./exporter";
+import { type BackupFacts, EXPORTER_PORT, factsOf, ROLE, ROUTERS_ROLE, type SetFacts } from "./facts";
 import { rulesOf } from "./rules";
 import { type MetricsSpec, exporterImageOf, metricsOf } from "./schema";
 import { metricsUrlsOf, monitorEndpointsOf } from "./scrape";
+import { ShardLogin } from "./shardLogin/resource";
 
 const OPERATOR_API = "monitoring.coreos.com/v1";
 const DEFAULT_RESOURCES = { requests: { cpu: "50m", memory: "96Mi" } };
@@ -38,10 +41,21 @@ export function withExporterAdmitted<Spec extends MetricsSpec>(spec: Spec): Spec
   return metricsOf(spec) === undefined ? spec : admitting(spec, ROLE);
 }
 
-function exporterPod(spec: MetricsSpec, { members }: SetFacts, secretName: pulumi.Input<string>): PodTemplate {
+export function withRoutersExporterAdmitted(routers: CoreSpec, first: MetricsSpec): CoreSpec {
+  return metricsOf(first) === undefined ? routers : admitting(routers, ROUTERS_ROLE, first.name);
+}
+
+/** What one exporter reads. `secretName` holds its login. */
+interface Watch {
+  readonly role: string;
+  readonly members: readonly { readonly host: string; readonly arbiterOnly?: boolean }[];
+  readonly secretName: pulumi.Input<string>;
+}
+
+function exporterPod(spec: MetricsSpec, { role, members, secretName }: Watch): PodTemplate {
   // An arbiter has no users, and would read as down with any login. The kubelet fills in the variables, and a generated
   // password needs no escaping.
-  const uriOf = ({ host, arbiterOnly }: SetFacts["members"][number]): string =>
+  const uriOf = ({ host, arbiterOnly }: Watch["members"][number]): string =>
     `mongodb://${arbiterOnly ? "" : "$(LOGIN_NAME):$(LOGIN_PASSWORD)@"}${host}/?$(URI_OPTIONS)`;
   const fromSecret = (name: string, key: string): Kube.V1EnvVar => ({
     name,
@@ -50,7 +64,7 @@ function exporterPod(spec: MetricsSpec, { members }: SetFacts, secretName: pulum
   const container: Kube.V1Container = {
     name: "exporter",
     image: exporterImageOf(spec),
-    args: EXPORTER_ARGS,
+    args: role === ROLE ? EXPORTER_ARGS : ROUTERS_ARGS,
     env: [
       fromSecret("LOGIN_NAME", "username"),
       fromSecret("LOGIN_PASSWORD", "password"),
@@ -65,7 +79,7 @@ function exporterPod(spec: MetricsSpec, { members }: SetFacts, secretName: pulum
     securityContext: CONFINED,
     volumeMounts: [{ name: "runtime", mountPath: RUNTIME_MOUNT }],
   };
-  const { metadata, spec: pod } = companionPod(spec, ROLE);
+  const { metadata, spec: pod } = companionPod(spec, role);
   const annotations = { ...metadata.annotations, [URI_OPTIONS]: uriOptions(tlsOf(spec) !== undefined) };
   return {
     metadata: { ...metadata, annotations },
@@ -73,45 +87,55 @@ function exporterPod(spec: MetricsSpec, { members }: SetFacts, secretName: pulum
   };
 }
 
-/** For each member's pod, the URL of its metrics. `secretName` holds the exporter's login. */
-export function declareMetrics(
-  spec: MetricsSpec,
-  { scope }: RunningSet,
-  secretName: pulumi.Input<string> | undefined,
-  backups: BackupFacts | undefined,
-): pulumi.Output<Record<string, string>> | undefined {
-  const metrics = metricsOf(spec);
-  if (metrics === undefined || secretName === undefined) return undefined;
-  const facts = factsOf(spec, backups);
-  const [name, selector] = [companionName(spec.name, ROLE), companionLabels(spec.name, ROLE)];
-  const exporter = declareCompanion(scope, spec, ROLE, exporterPod(spec, facts, secretName), [
-    metrics.passwordGeneration ?? 1,
-    // Pulumi waits for a roll-out of its own, even where `followTlsMode` has made the same change.
-    tlsOf(spec) !== undefined,
-  ]);
-  scope.declare(k8s.core.v1.Service, ROLE, {
+function declareExporter(scope: Scope, spec: MetricsSpec, watch: Watch): pulumi.Resource {
+  const { role } = watch;
+  const selector = companionLabels(spec.name, role);
+  scope.declare(k8s.core.v1.Service, role, {
     metadata: {
-      ...scope.metadata(name),
+      ...scope.metadata(companionName(spec.name, role)),
       labels: { ...spec.labels, ...selector },
       annotations: { "pulumi.com/skipAwait": "true" },
     },
     spec: { selector, ports: [{ name: ROLE, port: EXPORTER_PORT }] },
   });
-  const afterExporter = scope.following(exporter);
+  return declareCompanion(scope, spec, role, exporterPod(spec, watch), [
+    metricsOf(spec)?.passwordGeneration ?? 1,
+    // Pulumi waits for a roll-out of its own, even where `followTlsMode` has made the same change.
+    tlsOf(spec) !== undefined,
+  ]);
+}
 
-  const operator = metrics.prometheusOperator;
-  if (operator) {
-    const labels = { ...scope.labels, ...(operator === true ? {} : operator.labels) };
-    const monitor = { selector: { matchLabels: selector }, endpoints: monitorEndpointsOf(facts) };
-    for (const [kind, own] of Object.entries({ ServiceMonitor: monitor, PrometheusRule: rulesOf(facts) })) {
-      const metadata = { ...scope.metadata(name), labels };
-      afterExporter.declare(k8s.apiextensions.CustomResource, ROLE, {
-        apiVersion: OPERATOR_API,
-        kind,
-        metadata,
-        spec: own,
-      });
-    }
-  }
-  return exporter.urn.apply(() => scope.inputs.restore(metricsUrlsOf(facts)));
+function declareForOperator(scope: Scope, spec: MetricsSpec, facts: SetFacts): void {
+  const operator = metricsOf(spec)?.prometheusOperator;
+  if (!operator) return;
+  const labels = { ...scope.labels, ...(operator === true ? {} : operator.labels) };
+  const metadata = { ...scope.metadata(companionName(spec.name, ROLE)), labels };
+  const monitor = { selector: { matchLabels: companionLabels(spec.name, ROLE) }, endpoints: monitorEndpointsOf(facts) };
+  for (const [kind, own] of Object.entries({ ServiceMonitor: monitor, PrometheusRule: rulesOf(facts) }))
+    scope.declare(k8s.apiextensions.CustomResource, ROLE, { apiVersion: OPERATOR_API, kind, metadata, spec: own });
+}
+
+type MonitoredSet = readonly [spec: MetricsSpec, running: RunningSet, backups: BackupFacts | undefined];
+
+/** For each pod of these sets and of their routers, the URL of its metrics. `withLogin` waits for the Secret `secretName`. */
+export function declareMetrics(
+  withLogin: Scope,
+  sets: readonly MonitoredSet[],
+  secretName: pulumi.Input<string> | undefined,
+): pulumi.Output<Record<string, string>> | undefined {
+  if (secretName === undefined || sets.some(([spec]) => metricsOf(spec) === undefined)) return undefined;
+  const configServers = sets.find(([{ partOf }]) => partOf?.role === "configsvr")?.[1].endpoint.hosts ?? [];
+  const urls = sets.map(([spec, { scope: own, endpoint }, backups]) => {
+    const [scope, facts] = [own.after(withLogin), factsOf(spec, backups)];
+    const copy = { ...endpoint, configServers, follows: metricsOf(spec)?.passwordGeneration };
+    const logins = spec.partOf?.role === "shardsvr" ? [scope.declare(ShardLogin, ROLE, copy)] : [];
+    const exporter = declareExporter(scope.alsoFollowing(...logins), spec, { ...facts, role: ROLE, secretName });
+    const routers = facts.routers?.hosts.map((host) => ({ host }));
+    if (routers) declareExporter(scope, spec, { role: ROUTERS_ROLE, members: routers, secretName });
+    declareForOperator(scope.following(exporter), spec, facts);
+    return exporter.urn.apply(() => metricsUrlsOf(facts));
+  });
+  return pulumi
+    .all(urls)
+    .apply((all) => withLogin.inputs.restore(Object.fromEntries(all.flatMap(Object.entries<string>))));
 }

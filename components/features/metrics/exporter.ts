@@ -22,6 +22,9 @@ export const EXPORTER_ARGS = [
   "--mongodb.connect-timeout-ms=3000",
 ];
 
+/** Only in this mode does the exporter ask for the balancer. */
+export const ROUTERS_ARGS = [...EXPORTER_ARGS.filter((arg) => !arg.endsWith("dbstats")), "--compatible-mode"];
+
 /**
  * Pulumi updates the exporter only after the last restart, and until then the restarted members would read as down.
  * So the exporter switches midway, while every member accepts connections both with and without TLS.

@@ -1,10 +1,8 @@
 // The exporter's user. Percona advises `clusterMonitor` and `read` on `local`, which could read every write in the oplog.
 import type { SpecRule } from "../../schema/rules";
 import { type Finding, problemsOf } from "../../shared/problem";
+import { MONITOR } from "../../shared/sharding";
 import { type MetricsSpec, metricsOf } from "./schema";
-
-/** Of the user and of its role. */
-export const LOGIN_NAME = "replset-metrics";
 
 const privilege = (resource: object, ...actions: string[]): object => ({ resource, actions });
 
@@ -29,13 +27,16 @@ export const PRIVILEGES: readonly object[] = [
   privilege({ db: "config", collection: "" }, "collStats"),
 ];
 
+/** For the state of the balancer, and of drains. */
+const ON_ROUTERS = ["settings", "shards"].map((collection) => privilege({ db: "config", collection }, "find"));
+
 /** The spec with the exporter's user and role among the declared ones. */
 export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec): Spec {
   const metrics = metricsOf(spec);
   if (metrics === undefined) return spec;
-  const user = { db: "admin", roles: [LOGIN_NAME], passwordGeneration: metrics.passwordGeneration };
-  const role = { db: "admin", privileges: PRIVILEGES };
-  return { ...spec, users: { ...spec.users, [LOGIN_NAME]: user }, roles: { ...spec.roles, [LOGIN_NAME]: role } };
+  const user = { db: "admin", roles: [MONITOR], passwordGeneration: metrics.passwordGeneration };
+  const role = { db: "admin", privileges: spec.partOf ? [...PRIVILEGES, ...ON_ROUTERS] : PRIVILEGES };
+  return { ...spec, users: { ...spec.users, [MONITOR]: user }, roles: { ...spec.roles, [MONITOR]: role } };
 }
 
 export const METRICS_RULES: readonly SpecRule<MetricsSpec>[] = [
@@ -46,7 +47,7 @@ export const METRICS_RULES: readonly SpecRule<MetricsSpec>[] = [
         (["users", "roles", "passwords"] as const).map(
           (key): Finding =>
             metricsOf(spec) !== undefined &&
-            LOGIN_NAME in (spec[key] ?? {}) && [[key, LOGIN_NAME], "metrics uses this name", "choose another"],
+            MONITOR in (spec[key] ?? {}) && [[key, MONITOR], "metrics uses this name", "choose another"],
         ),
       ),
   ],

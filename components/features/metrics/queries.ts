@@ -1,5 +1,6 @@
 // The PromQL that the alerts and the dashboard share, and the series that it needs.
 import type { SetName } from "../../shared/names";
+import { routersName } from "../../shared/sharding";
 import type { SetFacts } from "./facts";
 
 /** Every series that a query names must be here: the scrape drops all others. */
@@ -25,11 +26,21 @@ export const MEMBER_SERIES = [
   "dbstats_fsTotalSize",
 ] as const;
 
+export const ROUTER_SERIES = [
+  "up",
+  "ss_opcounters",
+  "ss_connections",
+  "mongos_sharding_balancer_enabled",
+  "mongos_sharding_shards_draining_total",
+] as const;
+
 export const BACKUP_SERIES = ["newest_backup_timestamp_seconds", "newest_slice_timestamp_seconds"] as const;
 
 type SeriesName = (typeof MEMBER_SERIES)[number] | (typeof BACKUP_SERIES)[number];
 
 export const jobOf = ({ namespace, name }: SetName): string => `mongodb/${namespace}/${name}`;
+
+export const routersJobOf = (set: SetName): string => jobOf({ ...set, name: routersName(set.name) });
 
 /** A matcher for exactly these values, whatever characters they hold. */
 export function oneOf(label: string, values: readonly string[], operator: "=~" | "!~" = "=~"): string {
@@ -48,6 +59,11 @@ export class Queries {
 
   series(name: SeriesName, ...matchers: readonly string[]): string {
     return `mongodb_${name}{${[this.job, ...matchers].join(", ")}}`;
+  }
+
+  /** The routers have a job of their own, so that no rule for members counts them. */
+  ofRouters(name: (typeof ROUTER_SERIES)[number], ...matchers: readonly string[]): string {
+    return `mongodb_${name}{${[`job=${JSON.stringify(routersJobOf(this.facts))}`, ...matchers].join(", ")}}`;
   }
 
   /** What the primary says of each member. Its word counts, because it also knows of a member that is cut off. */

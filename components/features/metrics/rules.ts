@@ -166,6 +166,37 @@ function backupAlerts({ backups }: SetFacts, query: Queries): (Alert | false)[] 
   ];
 }
 
+function routerAlerts({ routers }: SetFacts, query: Queries): (Alert | false)[] {
+  if (routers === undefined) return [];
+  const up = query.ofRouters("up");
+  return [
+    {
+      name: "NoRouter",
+      expr: `absent(${up} == 1)`,
+      wait: "1m",
+      severity: "critical",
+      summary: "no router answers its exporter, so apps may not reach the cluster",
+      runbook: "a-router-is-down",
+    },
+    routers.hosts.length > 1 && {
+      name: "RouterDown",
+      expr: `${up} == 0`,
+      wait: RESTART,
+      severity: "warning",
+      summary: "{{ $labels.member }} is down",
+      runbook: "a-router-is-down",
+    },
+    routers.hasSeveralShards && {
+      name: "BalancerOff",
+      expr: `max(${query.ofRouters("mongos_sharding_balancer_enabled")}) == 0`,
+      wait: "1h",
+      severity: "warning",
+      summary: "the balancer is off, so one shard may fill up",
+      runbook: "the-balancer-is-off",
+    },
+  ];
+}
+
 /** A rule file, which is also the `spec` of a PrometheusRule. A paused set has no alerts. */
 export function rulesOf(facts: SetFacts): { groups: object[] } {
   if (facts.isPaused) return { groups: [] };
@@ -176,6 +207,7 @@ export function rulesOf(facts: SetFacts): { groups: object[] } {
     toleranceAlert(facts, query),
     ...capacityAlerts(facts, query),
     ...backupAlerts(facts, query),
+    ...routerAlerts(facts, query),
   ];
   const rules = alerts
     .filter((alert) => alert !== false)

@@ -1,7 +1,7 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
-import type { CoreSpec } from "../../schema/keys/core";
 import { either, generation, imageName, object } from "../../schema/keys/fields";
 import { labels, resources } from "../../schema/keys/pod";
+import type { ShardingSpec } from "../../schema/keys/sharding";
 
 const metrics = object({
   prometheusOperator: Optional(
@@ -37,7 +37,7 @@ const DEFAULT_IMAGE = "docker.io/percona/mongodb_exporter:0.47.2";
 export const metricsImageFields = { metrics: Optional(imageName("Runs the exporter.", { default: DEFAULT_IMAGE })) };
 
 export type MetricsSettings = Static<typeof metrics>;
-export type MetricsSpec = CoreSpec &
+export type MetricsSpec = ShardingSpec &
   Static<TObject<typeof metricsFields>> & {
     images?: Static<TObject<typeof metricsImageFields>>;
     users?: Record<string, object>;

@@ -3,6 +3,7 @@ import type { Document, ObjectId, UUID } from "mongodb";
 import { type MemberPool, isLoginRefused } from "../../clients/mongo/memberPool";
 import type { Catalog, Listing } from "../../plan/sharded/observed";
 import { splitNamespace } from "../../shared/names";
+import { compareVersions } from "../../shared/versions";
 import type { ClusterContext } from "./context";
 
 export interface CatalogReading {
@@ -67,13 +68,13 @@ export async function readCatalog({ goal, pool, operatorPool }: ClusterContext):
       .reduce((sum, { chunks }) => sum + chunks, 0),
     movedAt: moves.find(({ _id }) => _id === name)?.time.getTime(),
   });
-  const { mode } = await pool.command<{ mode: string }>(primary, { _configsvrBalancerStatus: 1 });
   return {
     primary,
     catalog: {
       clusterId: version.clusterId.toString(),
       admitsOperator: await admits(operatorPool, primary),
-      isBalancing: mode !== "off",
+      isBalancing: await isBalancing(pool, primary),
+      featureCompatibility: await readFeatures(pool, primary),
       moving: resharding && appNamespace(resharding.ns),
       listed: shards.map(listingOf),
     },
@@ -84,6 +85,18 @@ export async function readCatalog({ goal, pool, operatorPool }: ClusterContext):
       ]),
     ),
   };
+}
+
+export async function isBalancing(pool: MemberPool, primary: string): Promise<boolean> {
+  return (await pool.command<{ mode: string }>(primary, { _configsvrBalancerStatus: 1 })).mode !== "off";
+}
+
+/** Two versions, lower first, while a change is unfinished. */
+export async function readFeatures(pool: MemberPool, host: string): Promise<string[]> {
+  const { featureCompatibilityVersion: versions } = await pool.command<{
+    featureCompatibilityVersion: Record<string, unknown>;
+  }>(host, { getParameter: 1, featureCompatibilityVersion: 1 });
+  return [...new Set(Object.values(versions).filter((each) => typeof each === "string"))].sort(compareVersions);
 }
 
 async function admits(pool: MemberPool, host: string): Promise<boolean> {

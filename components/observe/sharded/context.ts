@@ -1,11 +1,13 @@
 // What observing a cluster and acting on it share for the length of one run.
 import type { KubernetesConnection } from "../../clients/connection";
 import type { MemberPool } from "../../clients/mongo/memberPool";
-import type { ClusterGoal, Router } from "../../plan/sharded/observed";
+import type { ClusterGoal, Router, SetStage } from "../../plan/sharded/observed";
 import type { ClusterRecord } from "../../shared/sharding";
+import type { SecurityInputs } from "../inputs";
 
 /** The inputs of the ShardedCluster resource. */
-export interface ClusterInputs extends ClusterGoal {
+export interface ClusterInputs extends Omit<ClusterGoal, "security"> {
+  readonly securityInputs: SecurityInputs;
   /** That of the first shard, whose key and CA every process has. */
   readonly connection: KubernetesConnection;
   /** The digest of the routers' pod template. */
@@ -21,4 +23,5 @@ export interface ClusterContext {
   readonly operatorPool: MemberPool;
   readRecord(): Promise<ClusterRecord | undefined>;
   readRouters(): Promise<Router[]>;
+  readStages(): Promise<SetStage[]>;
 }

@@ -5,8 +5,9 @@ import { SYSTEM_DATABASES } from "../../clients/mongo/databases";
 import { APP_NAME, type MemberPool } from "../../clients/mongo/memberPool";
 import { TO_READ } from "../../clients/mongo/retry";
 import { type Shard, type ShardGoal, emptyShard, firstShardOf, listingOf } from "../../plan/sharded/observed";
-import { OPERATOR } from "../../shared/sharding";
-import { type CatalogReading, readAll } from "./catalog";
+import { AGENT_NAME, EXPORTER_NAME } from "../../shared/names";
+import { MONITOR, OPERATOR } from "../../shared/sharding";
+import { type CatalogReading, readAll, readFeatures } from "./catalog";
 import type { ClusterContext } from "./context";
 
 /** The collections of the database `admin` that say who may do what. */
@@ -14,6 +15,8 @@ export const GRANTS = ["system.roles", "system.users"] as const;
 
 /** What drivers call themselves when they are a part of MongoDB. */
 const INTERNAL_DRIVER = /^(NetworkInterface|MongoDB Internal Client)/;
+
+const OUR_APPS: readonly unknown[] = [APP_NAME, AGENT_NAME, EXPORTER_NAME];
 
 interface Connection {
   readonly client?: string;
@@ -68,6 +71,7 @@ export async function compareWithCatalog(
     return config && isLeaving ? { ...known, ...(await readUnsharded(pool, primary, name, config)) } : known;
   }
   const users = await readAll<{ _id: string }>(pool, primary, "admin.system.users", [
+    { $match: { _id: { $ne: `admin.${MONITOR}` } } },
     { $project: { _id: 1 } },
     { $sort: { _id: 1 } },
   ]);
@@ -128,21 +132,17 @@ async function compareForJoining(
     const [own, cluster] = [await read(primary), await read(configPrimary)];
     uncopied.push(...[...new Set([...own.keys(), ...cluster.keys()])].filter((id) => own.get(id) !== cluster.get(id)));
   }
-  const featuresOf = async (host: string): Promise<string> => {
-    const command = { getParameter: 1, featureCompatibilityVersion: 1 };
-    return (await pool.command<{ featureCompatibilityVersion: { version: string } }>(host, command))
-      .featureCompatibilityVersion.version;
-  };
-  const [own, cluster] = [await featuresOf(primary), await featuresOf(configPrimary ?? primary)];
+  const [own = ""] = await readFeatures(pool, primary);
+  const [cluster = ""] = await readFeatures(pool, configPrimary ?? primary);
   return { uncopied, otherFeatures: own === cluster ? undefined : [own, cluster] };
 }
 
 /** A driver watches each member on a connection with no login, so an idle app shows too. */
 function isApp({ client, appName, effectiveUsers = [], runBy, clientMetadata }: Connection): boolean {
   if (client === undefined || runBy !== undefined || clientMetadata?.mongos !== undefined) return false;
-  if (effectiveUsers.length > 0) return effectiveUsers.some(({ user }) => user !== "__system");
+  if (effectiveUsers.length > 0) return effectiveUsers.some(({ user }) => user !== "__system" && user !== MONITOR);
   const driver = clientMetadata?.driver?.name;
-  return driver !== undefined && !INTERNAL_DRIVER.test(driver) && appName !== APP_NAME;
+  return driver !== undefined && !INTERNAL_DRIVER.test(driver) && !OUR_APPS.includes(appName);
 }
 
 /** One entry for each address. Undefined if a member does not answer. */

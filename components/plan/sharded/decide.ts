@@ -1,7 +1,8 @@
 // The next step on a cluster. The routers come first, because every later step goes through one.
 import { shortName } from "../../shared/names";
 import { counted } from "../../shared/problem";
-import { best } from "../../shared/values";
+import { best, same } from "../../shared/values";
+import { seriesOf } from "../../shared/versions";
 import { type Blocked, type Wait, waitFor } from "../decision";
 import { type ClusterGuard, clusterGate } from "./gate";
 import {
@@ -14,6 +15,7 @@ import {
   listingOf,
   shardOf,
 } from "./observed";
+import { beginStage, finishStage } from "./security";
 import type { ClusterStep } from "./steps";
 
 export type ClusterDecision = ClusterStep | Wait | Blocked;
@@ -27,11 +29,15 @@ export function decideForCluster(
   if (!isRead(observed, goal)) return waitFor(`every set to answer: ${observed.silences.join("; ")}`);
   const proposal =
     admitOperator(observed) ??
+    finishStage(observed, goal) ??
     restartRouters(observed) ??
+    beginStage(observed, goal) ??
     addFirstShard(observed, goal) ??
     registerDatabases(observed) ??
     stopDrains(observed, goal) ??
     addShards(observed, goal) ??
+    resumeBalancer(observed) ??
+    changeFeatureCompatibility(observed, goal) ??
     drainShards(observed, goal);
   // A wait is judged as the end is: it cannot mend a cluster that is not the recorded one.
   const move = proposal === undefined || proposal.kind === "wait" ? ({ kind: "finish" } as const) : proposal;
@@ -85,6 +91,16 @@ function addShards(observed: ReadCluster, goal: ClusterGoal): ClusterStep | unde
   return shardOf(observed, first)?.users.length
     ? { kind: "dropOwnUsers", shard: first, reason: "nothing may write past the routers" }
     : { kind: "addShard", shard: next.name };
+}
+
+function resumeBalancer({ record }: ReadCluster): ClusterStep | undefined {
+  return record?.holdsBalancer ? { kind: "startBalancer", reason: "every process has its version" } : undefined;
+}
+
+function changeFeatureCompatibility({ catalog }: ReadCluster, goal: ClusterGoal): ClusterStep | undefined {
+  const [version, now] = [goal.featureCompatibility, catalog.featureCompatibility];
+  if (version === undefined || same(now, [version])) return undefined;
+  return { kind: "setFeatureCompatibility", from: now?.[0] ?? seriesOf(goal.version ?? ""), version };
 }
 
 /** Every drain begins before anything moves, so that nothing moves to a shard that leaves too. */

@@ -1,8 +1,19 @@
 // Judges each step on a cluster against one observation, whichever rule proposed it.
 import { shortName } from "../../shared/names";
 import { standingIn } from "../../shared/sharding";
+import { same } from "../../shared/values";
+import { isAtLeast, seriesOf } from "../../shared/versions";
 import { type Blocked, blocked } from "../decision";
-import { type ClusterGoal, type ReadCluster, firstShardOf, listingOf, shardOf, shardsThatMatter } from "./observed";
+import {
+  type ClusterGoal,
+  type ReadCluster,
+  type Router,
+  firstShardOf,
+  listingOf,
+  shardOf,
+  shardsThatMatter,
+} from "./observed";
+import { areSetsAlike } from "./security";
 import type { ClusterStep } from "./steps";
 
 /** The end of the plan is judged too: Pulumi then makes users, and deletes the sets that are no longer declared. */
@@ -24,7 +35,7 @@ const sameCluster: ClusterGuard = {
   objection(_, observed, goal) {
     const { record, catalog } = observed;
     const identities = shardsThatMatter(observed, goal).map(({ name }) => shardOf(observed, name)?.identity);
-    const other = [record, ...identities].find((known) => known && known.clusterId !== catalog.clusterId);
+    const other = [record, ...identities].find((known) => known?.clusterId && known.clusterId !== catalog.clusterId);
     if (other === undefined) return undefined;
     const cause = `the config servers hold the cluster ${catalog.clusterId}, but the data belongs to the cluster ${other.clusterId}`;
     return blocked(cause, `find the set whose disks were replaced, ${PUT_BACK}`);
@@ -192,6 +203,43 @@ const oneRouterDown: ClusterGuard = {
   },
 };
 
+const isSettled = ({ trouble, outdated }: Router): boolean => trouble === undefined && outdated === undefined;
+
+function refuseAbsent({ stages }: ReadCluster, purpose: string): Blocked | undefined {
+  const down = stages.flatMap((set) => set.down);
+  return down.length > 0 ? blocked(`cannot ${purpose} while ${down.join(", ")} is down`, "bring it back") : undefined;
+}
+
+/** Two processes that are two stages apart may share no key, no CA or no kind of connection. */
+const oneStageApart: ClusterGuard = {
+  invariant: 15,
+  rule: "a stage of the key or of TLS begins only when every process has the one before",
+  objection(move, observed) {
+    if (move.kind !== "stage" || observed.stages.some(({ security }) => same(security, move.security)))
+      return undefined;
+    return areSetsAlike(observed) && observed.routers.every(isSettled)
+      ? refuseAbsent(observed, "change the keys or TLS")
+      : plannerFault("some process lacks the present stage");
+  },
+};
+
+/** A router does not talk to an older mongod, and a process stops at features that are newer than itself. */
+const versionsInTurn: ClusterGuard = {
+  invariant: 15,
+  rule: "the sets are upgraded first, then the routers, and the features last",
+  objection(move, observed, goal) {
+    if (move.kind !== "restartRouter" && move.kind !== "setFeatureCompatibility") return undefined;
+    const series = seriesOf(goal.version ?? "");
+    const older = observed.stages.find(({ version }) => version !== undefined && !isAtLeast(version, series));
+    if (older !== undefined)
+      return blocked(`${older.setName} still runs ${older.version}`, "run pulumi up with no --target");
+    if (move.kind === "restartRouter") return undefined;
+    return observed.routers.every(isSettled)
+      ? refuseAbsent(observed, "change the feature compatibility version")
+      : plannerFault("a router has yet to restart");
+  },
+};
+
 export const CLUSTER_GUARDS = {
   sameCluster,
   sameShards,
@@ -204,6 +252,8 @@ export const CLUSTER_GUARDS = {
   declaredDrain,
   collectionsFirst,
   oneRouterDown,
+  oneStageApart,
+  versionsInTurn,
 };
 
 export function clusterGate(

@@ -1,11 +1,16 @@
 // What the cluster's planner knows. Each replica set has reached its own goal before this planner runs.
 import { type ClusterRecord, standingIn } from "../../shared/sharding";
+import type { Security, SecurityGoal } from "../observed";
 
 export interface SetGoal {
+  /** Of its Kubernetes objects. */
+  readonly setName: string;
   readonly replicaSetName: string;
   readonly members: readonly string[];
   /** The members that a router may be told of. */
   readonly seeds: readonly string[];
+  /** Writes wait while one of its members restarts. */
+  readonly hasNoSpare?: boolean;
 }
 
 export interface ShardGoal extends SetGoal {
@@ -18,6 +23,22 @@ export interface ClusterGoal {
   /** The first shard comes first. */
   readonly shards: readonly ShardGoal[];
   readonly routers: readonly string[];
+  /** These three are absent where there is no Kubernetes. */
+  readonly version?: string;
+  readonly featureCompatibility?: string;
+  readonly security?: SecurityGoal;
+}
+
+/** How far a set has come with what all processes must change together. */
+export interface SetStage {
+  readonly setName: string;
+  readonly security: Security;
+  /** Of mongod, when the set last ran as declared. */
+  readonly version?: string;
+  /** Some pod has yet to restart into `security`. */
+  readonly isRollingOut: boolean;
+  /** The pods that do not serve. */
+  readonly down: readonly string[];
 }
 
 /** What the config servers say of one shard. */
@@ -36,6 +57,8 @@ export interface Catalog {
   readonly clusterId: string;
   readonly admitsOperator: boolean;
   readonly isBalancing: boolean;
+  /** Two versions, lower first, while a change is unfinished. */
+  readonly featureCompatibility?: readonly string[];
   /** The collection that is being moved or resharded. */
   readonly moving?: string;
   readonly listed: readonly Listing[];
@@ -66,6 +89,9 @@ export interface Shard {
   readonly clients?: readonly string[];
 }
 
+/** Two of the reasons for which a router must restart. */
+export const [RENEWED, BEHIND] = ["its certificate was renewed", "the key or TLS has changed"];
+
 export interface Router {
   readonly host: string;
   /** Why it does not serve, in words that follow its name. */
@@ -83,6 +109,8 @@ export interface ObservedCluster {
   /** For each set that did not, why. */
   readonly silences: readonly string[];
   readonly routers: readonly Router[];
+  /** Of the sets that have been made. */
+  readonly stages: readonly SetStage[];
 }
 
 export interface ReadCluster extends ObservedCluster {
@@ -96,6 +124,16 @@ export function emptyShard(name: string): Shard {
 
 export function firstShardOf({ shards }: ClusterGoal): string {
   return shards[0]?.name ?? "";
+}
+
+/** The config servers come first, as MongoDB wants for every change. */
+export function setsOf({ config, shards }: ClusterGoal): SetGoal[] {
+  return [config, ...shards];
+}
+
+/** That of the first shard, whose files the routers have too. Each stage begins there. */
+export function leadingSecurity({ stages }: ObservedCluster, goal: ClusterGoal): Security | undefined {
+  return stages.find(({ setName }) => setName === goal.shards[0]?.setName)?.security;
 }
 
 export function listingOf({ catalog }: Pick<ObservedCluster, "catalog">, shard: string): Listing | undefined {
@@ -138,6 +176,7 @@ export function recordDue(observed: ObservedCluster, goal: ClusterGoal): Cluster
       ...Object.fromEntries(catalog.listed.map(({ name }) => [name, "joined"])),
     },
     routers: isFirstListed ? goal.routers : record?.routers,
+    holdsBalancer: record?.holdsBalancer,
     hasOwnUsers: first === undefined ? record?.hasOwnUsers : first.users.length > 0,
   };
 }

@@ -1,5 +1,6 @@
 // The cluster's plan: its decider, run to the end on a model.
 import { standingIn } from "../../shared/sharding";
+import { seriesOf } from "../../shared/versions";
 import type { Blocked } from "../decision";
 import { type PlanDocument, documentWithoutPlan } from "../document";
 import { decideForCluster } from "./decide";
@@ -32,7 +33,7 @@ export function planCluster(start: ReadCluster, goal: ClusterGoal): ClusterPlan 
     if (decision.kind === "wait") end = settled(end);
     else {
       steps.push({ step: decision, before: end });
-      end = applyClusterStep(end, decision);
+      end = applyClusterStep(end, decision, goal);
     }
   }
 }
@@ -49,15 +50,22 @@ function settled(cluster: ReadCluster): ReadCluster {
   };
 }
 
-/** For a preview: a silent set that has never been part of the cluster is one that this update makes. */
-export function withNewSetsStarted(observed: ObservedCluster, goal: ClusterGoal): ObservedCluster {
-  const { record, catalog, shards } = observed;
+/**
+ * For a preview: the cluster once each set has had its own update. A silent set that has never been part of the cluster
+ * is one that this update makes.
+ */
+export function withSetsUpdated(observed: ObservedCluster, goal: ClusterGoal): ObservedCluster {
+  const { record, catalog, shards, stages } = observed;
+  const changesSeries = stages.some(({ version }) => version && seriesOf(version) !== seriesOf(goal.version ?? ""));
   const isNewCluster = record === undefined && shards.every(({ identity }) => identity === undefined);
-  const fresh = { clusterId: "new", admitsOperator: false, isBalancing: true, listed: [] };
+  const featureCompatibility = [seriesOf(goal.version ?? "")];
+  const fresh = { clusterId: "new", admitsOperator: false, isBalancing: true, featureCompatibility, listed: [] };
   const isNew = (name: string): boolean =>
     !shardOf(observed, name) && !listingOf(observed, name) && !standingIn(record, name);
   return {
     ...observed,
+    record: record && changesSeries && catalog?.isBalancing ? { ...record, holdsBalancer: true } : record,
+    stages: stages.map((set) => ({ ...set, version: goal.version, isRollingOut: false, down: [] })),
     catalog: catalog ?? (isNewCluster ? fresh : undefined),
     shards: [
       ...shards,

@@ -3,16 +3,24 @@ import { shortName } from "../../shared/names";
 import { counted } from "../../shared/problem";
 import { OPERATOR } from "../../shared/sharding";
 import { size } from "../../shared/units";
+import { same } from "../../shared/values";
+import { isAtLeast } from "../../shared/versions";
+import type { Security, SecurityGoal } from "../observed";
+import { stageAt } from "../security";
+import { clientsCutOff, securityChanges, untrustingCutOff } from "../steps/wording";
 import {
+  BEHIND,
   type Catalog,
   type ClusterGoal,
   type Listing,
+  RENEWED,
   type ReadCluster,
   type Shard,
   emptyShard,
   firstShardOf,
   listingOf,
   recordOfJoining,
+  setsOf,
   shardOf,
 } from "./observed";
 
@@ -23,6 +31,8 @@ interface OnShard {
 export type ClusterStep = { readonly reason?: string } & (
   | { readonly kind: "admitOperator" | "startBalancer" }
   | { readonly kind: "restartRouter"; readonly host: string }
+  | { readonly kind: "stage"; readonly from: Security; readonly security: Security }
+  | { readonly kind: "setFeatureCompatibility"; readonly from: string; readonly version: string }
   | (OnShard & {
       readonly kind: "copyUsers" | "dropOwnUsers" | "addShard" | "beginDrain" | "stopDrain" | "removeShard";
     })
@@ -31,11 +41,28 @@ export type ClusterStep = { readonly reason?: string } & (
   | (OnShard & { readonly kind: "movePrimary"; readonly database: string; readonly to: string })
 );
 
+/** The operator's password follows the new key while both hold, so no router's cache can lock the provider out. */
+export function operatorKeyOf({ keys }: Security, goal: SecurityGoal | undefined): string | undefined {
+  return keys.find((key) => key === goal?.key) ?? keys[0];
+}
+
 /** Names that apps chose appear as JSON, so that they cannot break the line. */
 const quoted = (name: string): string => JSON.stringify(name);
 
+/** Such a stage restarts no member but an arbiter. */
+export function changesOnlyCertificate({ from, security }: Extract<ClusterStep, { kind: "stage" }>): boolean {
+  return !same(from, security) && same(from, stageAt(security, from));
+}
+
 export function describeClusterStep(step: ClusterStep): string {
   switch (step.kind) {
+    case "stage": {
+      if (changesOnlyCertificate(step)) return "give the members of every set a new certificate";
+      const changes = securityChanges(step.from, step.security).join("; ") || "finish the change of keys or TLS";
+      return `${changes}, with a rolling restart of the config servers and then of each shard`;
+    }
+    case "setFeatureCompatibility":
+      return `feature compatibility version ${step.from} -> ${step.version}`;
     case "admitOperator":
       return `make the user ${OPERATOR}`;
     case "startBalancer":
@@ -79,7 +106,7 @@ function withShard(before: ReadCluster, name: string, change: (shard: Shard) => 
 const without = (names: readonly string[], name: string): string[] => names.filter((other) => other !== name);
 
 /** The cluster just after the step, as the preview predicts it. */
-export function applyClusterStep(before: ReadCluster, step: ClusterStep): ReadCluster {
+export function applyClusterStep(before: ReadCluster, step: ClusterStep, goal: ClusterGoal): ReadCluster {
   const { clusterId, listed } = before.catalog;
   const gaining = (cluster: ReadCluster, shard: string, database: string): ReadCluster =>
     withListing(cluster, shard, ({ databases }) => ({ databases: [...databases, database] }));
@@ -87,7 +114,22 @@ export function applyClusterStep(before: ReadCluster, step: ClusterStep): ReadCl
     case "admitOperator":
       return withCatalog(before, { admitsOperator: true });
     case "startBalancer":
-      return withCatalog(before, { isBalancing: true });
+      return {
+        ...withCatalog(before, { isBalancing: true }),
+        record: before.record && { ...before.record, holdsBalancer: undefined },
+      };
+    case "stage": {
+      const { from, security } = step;
+      const keepsPassword = operatorKeyOf(from, goal.security) === operatorKeyOf(security, goal.security);
+      const outdated = changesOnlyCertificate(step) ? RENEWED : BEHIND;
+      return {
+        ...withCatalog(before, { admitsOperator: before.catalog.admitsOperator && keepsPassword }),
+        stages: before.stages.map((set) => ({ ...set, security, isRollingOut: false })),
+        routers: same(from, security) ? before.routers : before.routers.map((router) => ({ ...router, outdated })),
+      };
+    }
+    case "setFeatureCompatibility":
+      return withCatalog(before, { featureCompatibility: [step.version] });
     case "restartRouter":
       return {
         ...before,
@@ -127,6 +169,18 @@ export function applyClusterStep(before: ReadCluster, step: ClusterStep): ReadCl
 export function risksOfClusterStep(step: ClusterStep, before: ReadCluster, goal: ClusterGoal): string[] {
   const { users, unmovable, bytes, movable } = ("shard" in step && shardOf(before, step.shard)) || emptyShard("");
   switch (step.kind) {
+    case "stage": {
+      const { from, security } = step;
+      const fragile = setsOf(goal).flatMap(({ setName, hasNoSpare }) => (hasNoSpare ? setName : []));
+      const risks = changesOnlyCertificate(step)
+        ? [untrustingCutOff(from.servedBy, security.servedBy)]
+        : [clientsCutOff(from, security), fragile.length > 0 && `writes wait while ${fragile.join(", ")} restart`];
+      return risks.filter((risk) => risk !== false);
+    }
+    case "setFeatureCompatibility":
+      return isAtLeast(step.from, step.version)
+        ? []
+        : [`with feature compatibility version ${step.version}, older binaries cannot open the data`];
     case "restartRouter":
       return goal.routers.length === 1
         ? ["apps cannot connect while the only router restarts"]

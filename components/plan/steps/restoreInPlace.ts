@@ -2,9 +2,10 @@
 import { shortNames } from "../../shared/names";
 import { seriesOf } from "../../shared/versions";
 import { withConfig, withPods, withWorkload } from "../model";
-import { type Observed, type RestoreStage, hostsOf, newestTerm } from "../observed";
+import { hostsOf, newestTerm, type Observed, type RestoreStage } from "../observed";
 import type { OnHosts, StepKind } from "./kind";
 import { start, stop } from "./pods";
+import { risksOfSwitch } from "./wording";
 
 function reaching(before: Observed, change: Partial<RestoreStage>): Observed {
   const { restoreStage } = before;
@@ -57,10 +58,7 @@ export const switchData: StepKind<object> = {
   },
   cost: (_, { restoreStage }) => ({ elections: 1, restarts: restoreStage?.staying.length }),
   starts: (_, { restoreStage }) => restoreStage?.staying ?? [],
-  risks: (_, __, { workload }) => [
-    `${workload?.restoreInPlace?.leaving} leaves the live set, even if a majority acknowledged it`,
-    "apps are cut off from the moment that writes stop until the restored set has a primary",
-  ],
+  risks: (_, __, { workload }) => risksOfSwitch(workload?.restoreInPlace),
 };
 
 export const discardRestore: StepKind<object> = {

@@ -35,8 +35,9 @@ function operateRules(spec: CoreSpec): PolicyRule[] {
 }
 
 /** Kubernetes cannot limit `create` to one name. */
-function leaseRules({ name }: CoreSpec): PolicyRule[] {
-  return [policyRule(LEASE_GROUP, "leases", ["create"]), policyRule(LEASE_GROUP, "leases", ["get", "patch"], [name])];
+function leaseRules({ name, partOf }: CoreSpec): PolicyRule[] {
+  const own = [partOf?.cluster ?? name];
+  return [policyRule(LEASE_GROUP, "leases", ["create"]), policyRule(LEASE_GROUP, "leases", ["get", "patch"], own)];
 }
 
 function observeRules(): PolicyRule[] {

@@ -7,7 +7,7 @@ import { mongosConfig } from "../../schema/mongod/options";
 import type { Parts } from "../../schema/sharding";
 import { visibleMembers } from "../../schema/uri";
 import { digest } from "../../shared/digest";
-import { TEMPLATE_ANNOTATION, selectorLabels } from "../../shared/names";
+import { TEMPLATE_ANNOTATION, VERSION_ANNOTATION, selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
 import { UNKNOWN, hasUnknown } from "../../shared/values";
 import { envOf, kernelCheckEnv, resourcesOf, unlessEmpty } from "../pod/options";
@@ -53,7 +53,11 @@ export function declareRouters(scope: Scope, parts: Parts): Routers {
     metadata: {
       ...scope.metadata(name),
       // As for the members: the provider waits for the pods, and a lost state must not end in a conflict.
-      annotations: { "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}", "pulumi.com/patchForce": "true" },
+      annotations: {
+        "pulumi.com/waitFor": "jsonpath={.status.observedGeneration}",
+        "pulumi.com/patchForce": "true",
+        [VERSION_ANNOTATION]: spec.version,
+      },
     },
     spec: {
       serviceName: name,

@@ -55,8 +55,8 @@ export function companionPod(spec: CoreSpec, role: string): PodTemplate {
 }
 
 /** Lets the pods of this role through the set's NetworkPolicy, if it has one. */
-export function admitting<Spec extends CoreSpec>(spec: Spec, role: string): Spec {
+export function admitting<Spec extends CoreSpec>(spec: Spec, role: string, set = spec.name): Spec {
   const { networkPolicy } = spec;
-  const podLabels = companionLabels(spec.name, role);
+  const podLabels = companionLabels(set, role);
   return { ...spec, networkPolicy: networkPolicy && { clients: [...networkPolicy.clients, { podLabels }] } };
 }

@@ -22,7 +22,9 @@ interface Standing {
   readonly isNew?: boolean;
   /** `hosts` are the routers of a cluster. A write past them could be lost. */
   readonly isRouted?: boolean;
-  /** With `isRouted`: the members of the first shard, while apps may still log in there. */
+  /** With `isRouted`: the members of the first shard. */
+  readonly members?: readonly string[];
+  /** The same, while apps may still log in there. */
   readonly directHosts?: readonly string[];
 }
 
@@ -44,6 +46,7 @@ export async function standingOf({ connection, hosts }: Endpoint): Promise<Stand
       hosts: routers,
       dataId,
       isRouted: true,
+      members: present,
       ...(hasOwnUsers && { directHosts: present }),
     };
   // Until the cluster lists the set, its routers would show no data.

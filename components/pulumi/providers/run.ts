@@ -41,8 +41,8 @@ export class ProviderRun {
   /** The sets whose data this update has replaced, by `setKeyOf`. Its preview saw only their old data. */
   readonly restoredSets = new Set<string | undefined>();
   readonly connections = new CheckedConnections();
-  /** The sets whose ReplicaSetConfig has been checked. Nothing else tells a provider that a program declares one. */
-  readonly declaredSets = new Set<string>();
+  /** The inputs of each ReplicaSetConfig that has been checked. Nothing else tells a provider that a program declares one. */
+  readonly declaredSets = new Map<string, ConfigInputs>();
   /** Those into which any set of the program copies a Secret. */
   readonly otherNamespaces = new Set<string>();
   private readonly claimsByKey = new Map<unknown, Claims<Endpoint>>();

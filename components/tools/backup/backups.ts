@@ -1,6 +1,7 @@
 // `replset backup list` and `now`.
 import type { BackupConfigInputs } from "../../features/backup/backupConfig/resource";
-import { type Backup, gapsOf, rangesOf } from "../../features/backup/catalog";
+import { type Backup, type Catalog, type Range, gapsOf } from "../../features/backup/catalog";
+import { commonRanges } from "../../features/backup/commonTime";
 import { readFromAny } from "../../features/backup/findings";
 import { describeProgress } from "../../features/backup/progress";
 import { COLLECTION, LiveSet } from "../../features/backup/records";
@@ -12,6 +13,8 @@ import { Refusal } from "../../shared/problem";
 import type { Target } from "../target";
 
 export interface ListedBackup extends Pick<Backup, "name" | "format" | "status" | "error" | "bytes"> {
+  /** In a sharded cluster. */
+  readonly set?: string;
   /** The time of the last write that it holds. Absent unless it is done. */
   readonly asOf?: string;
 }
@@ -45,19 +48,26 @@ function listed({ name, format, status, error, bytes, lastWrite }: Backup): List
   return { name, format, status, error, bytes, asOf: status === "done" ? formatSecond(lastWrite.t) : undefined };
 }
 
-/** It needs no primary. */
-export async function listBackups(target: Target): Promise<BackupList> {
+async function catalogOf(target: Target): Promise<Catalog> {
   const catalog = await readFromAny(target.pool, (await findSet(target)).readableAddresses);
   if (catalog === undefined) throw new Refusal(`this login may not read admin.${COLLECTION}; use --stack NAME`);
-  const written = ({ from, to }: { from: number; to: number }): BackupList["ranges"][number] => ({
+  return catalog;
+}
+
+/** Of one set, or of every set of a sharded cluster. It needs no primary. */
+export async function listBackups(...targets: Target[]): Promise<BackupList> {
+  const catalogs = await Promise.all(targets.map(catalogOf));
+  const written = ({ from, to }: Range): BackupList["ranges"][number] => ({
     from: formatSecond(from),
     to: formatSecond(to),
   });
+  const { backup } = targets[0] ?? {};
+  const setAt = (i: number): string | undefined => (targets.length > 1 ? targets[i]?.setName : undefined);
   return {
-    storage: target.backup && describeStorage(target.backup.storage),
-    backups: catalog.backups.map(listed),
-    ranges: rangesOf(catalog).map(written),
-    gaps: gapsOf(catalog).map(written),
+    storage: backup && describeStorage(backup.storage),
+    backups: catalogs.flatMap(({ backups }, i) => backups.map((each) => ({ set: setAt(i), ...listed(each) }))),
+    ranges: commonRanges(catalogs).map(written),
+    gaps: catalogs.flatMap(gapsOf).map(written),
   };
 }
 

@@ -11,6 +11,7 @@ import {
   reachesOf,
   slicesFor,
 } from "../../features/backup/catalog";
+import { latestCommonSecond } from "../../features/backup/commonTime";
 import { readCatalog } from "../../features/backup/findings";
 import { withScratchSet } from "../../features/backup/scratchSet";
 import { describeStorage } from "../../features/backup/storage";
@@ -42,10 +43,20 @@ const nothingBecause = (reason: string): Comparison => ({
 export const bytesOf = (catalog: Catalog, point: RestorePoint): number =>
   slicesFor(catalog, point).reduce((sum, { bytes }) => sum + bytes, point.backup.bytes);
 
-export async function drill(target: Target, report: (line: string) => void): Promise<Drill> {
+/** For a sharded cluster: the latest second that every set can restore. */
+export async function commonSecondOf(targets: readonly Target[]): Promise<number | undefined> {
+  if (targets.length === 1) return undefined;
+  const read = async (target: Target): Promise<[string, Catalog]> => [
+    target.setName ?? "",
+    await backedUp(target).live.admin(readCatalog),
+  ];
+  return latestCommonSecond(await Promise.all(targets.map(read))).second;
+}
+
+export async function drill(target: Target, report: (line: string) => void, commonSecond?: number): Promise<Drill> {
   const { kubernetes, backup, live } = backedUp(target);
   const listed = await live.admin(readCatalog);
-  const point = choosePoint(listed, {}, describeStorage(backup.storage));
+  const point = choosePoint(listed, { second: commonSecond }, describeStorage(backup.storage));
   const second = endOf(point).t;
   const unreachable = gapsOf(listed).filter(({ from }) => from > second);
 

@@ -81,6 +81,10 @@ export async function restoreCollection(
   { source, target, moment }: Request,
   report: Report,
 ): Promise<Restored> {
+  if (set.inputs?.workload?.partOf !== undefined)
+    throw new Refusal(
+      "restore does not work with sharding: one set holds only a part of a collection; restore the cluster into another namespace with restoreFrom, and copy from there",
+    );
   const { kubernetes, backup, live } = backedUp(set);
   const refuseTarget = async (): Promise<void> => {
     if ((await typesIn(await live.primaryClient(), target.db)).has(target.collection)) throw alreadyExists(target);

@@ -2,9 +2,9 @@
 import { randomUUID } from "node:crypto";
 import type { Binary, Document } from "mongodb";
 import { APP_NAME } from "../../clients/mongo/memberPool";
-import { AGENT_NAME } from "../../features/backup/task";
-import { LOGIN_NAME } from "../../features/metrics/login";
 import { type LiveSet, reasonOf } from "../../observe/liveSet";
+import { AGENT_NAME } from "../../shared/names";
+import { MONITOR } from "../../shared/sharding";
 
 export interface OperationReply {
   readonly type: string;
@@ -165,7 +165,7 @@ function ownerOf(reply: OperationReply, name: string | undefined): Operation["ow
 function isOurs({ appName = "", effectiveUsers, ns = "" }: OperationReply): boolean {
   if (appName === APP_NAME) return /^(admin|config|local)\./.test(ns);
   const user = effectiveUsers?.[0]?.user;
-  return user === LOGIN_NAME || (user === "__system" && appName === AGENT_NAME);
+  return user === MONITOR || (user === "__system" && appName === AGENT_NAME);
 }
 
 function hasWritingStage({ pipeline }: Document): boolean {

@@ -21,7 +21,8 @@ export type Gate = "never" | "risk" | "change";
 /** Replaced or deleted in the ordinary course of an update, with nothing lost. */
 const DISPOSABLE = /^kubernetes:(core\/v1:ConfigMap|batch\/v1:Job)$|^command:|^pulumi:providers:/;
 /** Ours that stand for no object. */
-const BOOKKEEPING = /\/mongodb:(DefaultStorageClass|KnownDirectories|LeaseRight|MemberGuard|MonitoredSet|ScratchPod)$/;
+const BOOKKEEPING =
+  /\/mongodb:(BalancerHold|DefaultStorageClass|KnownDirectories|LeaseRight|MemberGuard|MonitoredSet|ScratchPod|ShardLogin)$/;
 /** Deleting it drops nothing. What its update drops is in its plan. */
 const COLLECTION = "pulumi-nodejs:dynamic/mongodb:Collection";
 const DRIFT = /^\S+: drift, /;

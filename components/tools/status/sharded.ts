@@ -22,9 +22,12 @@ export async function readShardedStatus(inputs: ClusterInputs): Promise<ShardedS
 
 /** What `pulumi up` would do to the cluster. */
 export async function readShardedDrift(inputs: ClusterInputs): Promise<string[]> {
-  const observed = await withClusterContext(inputs, observeShardedCluster);
-  if (!isRead(observed, inputs)) return observed.silences.map((silence) => `wait for ${silence}`);
-  const { steps, blocked } = planCluster(observed, inputs);
+  const [observed, goal] = await withClusterContext(
+    inputs,
+    async (context) => [await observeShardedCluster(context), context.goal] as const,
+  );
+  if (!isRead(observed, goal)) return observed.silences.map((silence) => `wait for ${silence}`);
+  const { steps, blocked } = planCluster(observed, goal);
   return [
     ...observed.routers.flatMap(({ host, trouble }) =>
       trouble ? `wait for ${shortName(host)}, which ${trouble}` : [],

@@ -79,28 +79,40 @@ function samplesAt({ members }, story, t) {
   ];
 }
 
-function inputSeries(facts, story) {
+function routerSamples({ routers }, { downRouters = 0, isBalancing = true }) {
+  return (routers?.hosts ?? []).flatMap((host, i) => {
+    const at = { job: "mongodb/db/mongo-router", instance: host };
+    if (i < downRouters) return [["mongodb_up", at, 0]];
+    return [
+      ["mongodb_up", at, 1],
+      ["mongodb_mongos_sharding_balancer_enabled", at, Number(isBalancing)],
+    ];
+  });
+}
+
+function inputSeries(facts, story, end) {
   const series = new Map();
-  for (let step = 0; step <= END / STEP; step++) {
-    for (const [name, labels, value] of samplesAt(facts, story, step * STEP)) {
+  for (let step = 0; step <= end / STEP; step++) {
+    const t = step * STEP;
+    for (const [name, labels, value] of [...samplesAt(facts, story, t), ...routerSamples(facts, story(t) || {})]) {
       const pairs = Object.entries({ job: "mongodb/db/mongo", ...labels }).map(([key, text]) => `${key}="${text}"`);
       const key = `${name}{${pairs.join(",")}}`;
-      if (!series.has(key)) series.set(key, Array(END / STEP + 1).fill("stale"));
+      if (!series.has(key)) series.set(key, Array(end / STEP + 1).fill("stale"));
       series.get(key)[step] = value;
     }
   }
   return [...series].map(([key, values]) => ({ series: key, values: values.join(" ") }));
 }
 
-/** Exactly these alerts fire at some time in the half hour. */
-async function expectToFire(names, story, facts = factsFor()) {
+/** Exactly these alerts fire at some time before `end`. */
+async function expectToFire(names, story, facts = factsFor(), end = END) {
   writeFileSync(join(folder, "rules.yaml"), stringify(rulesOf(facts)));
   const check = {
-    expr: `group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[${END}s]))`,
-    eval_time: `${END}s`,
+    expr: `group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[${end}s]))`,
+    eval_time: `${end}s`,
     exp_samples: names.map((name) => ({ labels: `{alertname="MongoDB${name}"}`, value: 1 })),
   };
-  const tests = [{ interval: `${STEP}s`, input_series: inputSeries(facts, story), promql_expr_test: [check] }];
+  const tests = [{ interval: `${STEP}s`, input_series: inputSeries(facts, story, end), promql_expr_test: [check] }];
   const file = join(folder, "test.yaml");
   writeFileSync(file, stringify({ rule_files: ["rules.yaml"], evaluation_interval: `${STEP}s`, tests }));
   expect(await run("promtool", ["test", "rules", file])).toContain("SUCCESS");
@@ -132,6 +144,16 @@ const STORIES = [
 test.each(STORIES)("%j fire, and not in a near miss", async (names, fault, nearMiss) => {
   await expectToFire(names, fault);
   await expectToFire([], nearMiss);
+});
+
+test.each([
+  [["RouterDown"], during(400, { downRouters: 1 }), during(150, { downRouters: 1 })],
+  [["NoRouter"], during(90, { downRouters: 2 }), during(30, { downRouters: 2 })],
+  [["BalancerOff"], during(3700, { isBalancing: false }), during(3000, { isBalancing: false })],
+])("in a sharded cluster %j fires, and not in a near miss", async (names, fault, nearMiss) => {
+  const facts = factsFor({ backup: undefined, sharding: { shards: { two: {} } } });
+  await expectToFire(names, fault, facts, 4200);
+  await expectToFire([], nearMiss, facts, 4200);
 });
 
 test("every rule has a story", () => {

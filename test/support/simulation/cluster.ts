@@ -1,7 +1,7 @@
 // A sharded cluster that keeps documents, and behaves as MongoDB 8.0 was seen to. It shares no code with the planner's model.
 import { recordOfJoining } from "../../../components/plan/sharded/observed";
-
-export class Harm extends Error {}
+import { Processes } from "./clusterProcesses";
+import { Harm } from "./harm";
 
 const emptyConfig = (clusterId) => ({
   clusterId,
@@ -27,6 +27,7 @@ export class SimulatedCluster {
   config = emptyConfig("original");
   disks = { [FIRST]: emptyDisk() };
   routers: { host: string; trouble?: string }[] = [{ host: "router-0" }, { host: "router-1" }];
+  processes = new Processes(FIRST);
   record;
   /** By shard, whether the stack drains it. */
   declared = { [FIRST]: false };
@@ -45,8 +46,13 @@ export class SimulatedCluster {
 
   get goal() {
     const set = { replicaSetName: "", members: [], seeds: [] };
-    const shards = Object.entries(this.declared).map(([name, drain]) => ({ name, drain, ...set }));
-    return { config: set, shards, routers: this.routers.map(({ host }) => host) };
+    const shards = Object.entries(this.declared).map(([name, drain]) => ({ name, drain, setName: name, ...set }));
+    const routers = this.routers.map(({ host }) => host);
+    return { config: { setName: "config", ...set }, shards, routers, ...this.processes.goal };
+  }
+
+  get sets() {
+    return [FIRST, "config", ...Object.keys(this.declared).slice(1)];
   }
 
   disk = (shard) => (this.disks[shard] ??= emptyDisk());
@@ -120,14 +126,20 @@ export class SimulatedCluster {
       uncopied: listed.has(name) ? [] : [...this.disk(name).users].filter((user) => !users.has(user)),
       clients: name === FIRST && this.hasDirectClient ? ["10.0.0.1"] : [],
     });
+    const { processes } = this;
+    const catalog = { clusterId, admitsOperator, isBalancing, featureCompatibility: [processes.features] };
     return {
       record: this.record,
-      catalog: this.silent === "config" ? undefined : { clusterId, admitsOperator, isBalancing, listed: listings },
+      stages: this.sets.map((set) => processes.stageOf(set)),
+      catalog: this.silent === "config" ? undefined : { ...catalog, listed: listings },
       shards: Object.keys(this.declared)
         .filter((name) => name !== this.silent)
         .map(shardOf),
       silences: this.silent ? [this.silent] : [],
-      routers: this.routers.map((router) => ({ ...router })),
+      routers: this.routers.map((router) => ({
+        ...router,
+        ...(processes.isBehind(router.host) && { outdated: "old" }),
+      })),
     };
   }
 
@@ -140,7 +152,14 @@ export class SimulatedCluster {
     if (kind === "copyUsers") config.users = new Set(this.disk(FIRST).users);
     if (kind === "registerDatabase" && config.listed.has(shard)) config.primaries.set(database, shard);
     if (kind === "stopDrain" && config.listed.has(shard)) config.listed.set(shard, false);
+    if (kind === "stage") {
+      const keyOf = (keys) => keys.find((key) => key === this.processes.key) ?? keys[0];
+      config.admitsOperator &&= keyOf(step.from.keys) === keyOf(step.security.keys);
+      this.processes.stage(step.security, this.sets);
+    }
+    if (kind === "setFeatureCompatibility") this.processes.raiseFeatures(step.version);
     if (kind === "restartRouter") {
+      this.processes.restartRouter(host, this.sets);
       const serving = this.routers.filter(({ trouble }) => !trouble);
       if (serving.length === 1 && serving[0].host === host) throw new Harm("the last router was restarted");
       this.routers = this.routers.map((router) => (router.host === host ? { host, trouble: "starts" } : router));

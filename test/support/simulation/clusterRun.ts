@@ -1,4 +1,5 @@
 // One seeded life of a cluster: edits, writes and faults between the steps, and steps that no rule would propose.
+import { nextStage } from "../../../components/plan/security";
 import { decideForCluster } from "../../../components/plan/sharded/decide";
 import { clusterGate } from "../../../components/plan/sharded/gate";
 import { isRead, recordDue } from "../../../components/plan/sharded/observed";
@@ -15,7 +16,12 @@ function disturb(cluster, random) {
   const shard = random.pick(OTHERS);
   const listed = [...cluster.config.listed.keys()];
   const router = random.pick(cluster.routers);
+  const { processes } = cluster;
+  const upgrade = (set) => (processes.of(set).version = processes.version);
   const events = [
+    [0.015, () => (processes.key = random.pick(["1", "2", "3"]))],
+    [0.005, () => (processes.version = "8.3")],
+    [0.5, () => upgrade(random.pick(cluster.sets))],
     [0.4, () => cluster.writeRouted(random.pick(PARTS), random)],
     [0.15, () => cluster.writeDirectly(random.pick(COLLECTIONS))],
     [0.12, () => (cluster.declared[shard] = random.chance(0.4))],
@@ -31,13 +37,19 @@ function disturb(cluster, random) {
   ] as const;
   for (const [probability, happen] of events) if (random.chance(probability)) happen();
   cluster.silent = random.chance(0.05) ? random.pick(["config", FIRST, shard]) : undefined;
+  processes.limping = random.chance(0.05) ? random.pick(cluster.sets) : undefined;
+  processes.reach = random.chance(0.3) ? random.pick([1, 2]) : Infinity;
+  for (const set of [...OTHERS].filter((name) => !(name in cluster.declared))) processes.running.delete(set);
   cluster.balance();
 }
 
-function recklessStep({ shards, catalog, routers }, random) {
+function recklessStep({ shards, catalog, routers, stages }, goal, random) {
+  const from = stages[0].security;
   const { name: shard } = random.pick(shards);
   const database = random.pick(catalog.listed.find(({ name }) => name === shard)?.databases ?? []);
   return random.pick([
+    { kind: "stage", from, security: nextStage(from, goal.security) },
+    { kind: "setFeatureCompatibility", version: goal.version },
     { kind: "restartRouter", host: random.pick(routers).host },
     ...["copyUsers", "dropOwnUsers"].map((kind) => ({ kind, shard: FIRST })),
     ...["addShard", "beginDrain", "removeShard"].map((kind) => ({ kind, shard })),
@@ -59,7 +71,7 @@ export function liveThroughFaults(seed, guards = undefined) {
     disturb(cluster, random);
     const [observed, goal] = [look(cluster), cluster.goal];
     if (isRead(observed, goal) && random.chance(0.4)) {
-      const step = recklessStep(observed, random);
+      const step = recklessStep(observed, goal, random);
       if (clusterGate(step, observed, goal, guards) === undefined) cluster.take(step, observed);
       continue;
     }
@@ -78,6 +90,8 @@ export function updateInPeace(cluster) {
   cluster.putBack?.();
   cluster.silent = undefined;
   cluster.hasDirectClient = false;
+  Object.assign(cluster.processes, { limping: undefined, reach: Infinity });
+  for (const set of cluster.sets) cluster.processes.of(set).version = cluster.processes.version;
   const mendRouters = () => cluster.routers.forEach((router) => delete router.trouble);
   mendRouters();
   const plan = planCluster(look(cluster), cluster.goal);

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { CLUSTER_GUARDS } from "../../../components/plan/sharded/gate";
-import { Harm } from "../../support/simulation/cluster";
 import { liveThroughFaults, updateInPeace } from "../../support/simulation/clusterRun";
+import { Harm } from "../../support/simulation/harm";
 
 const seeds = (count) => [...Array(count).keys()];
 const SEEDS = seeds(200);
@@ -27,7 +27,7 @@ test("every kind of step is reached, and afterwards an update takes the steps th
     const { previewed, taken } = updateInPeace(cluster);
     expect(taken, `seed ${seed}`).toEqual(previewed);
   }
-  expect(reached.size).toBe(12);
+  expect(reached.size).toBe(14);
 });
 
 test.each(Object.keys(CLUSTER_GUARDS))("without the guard %s, harm is done", (name) => {

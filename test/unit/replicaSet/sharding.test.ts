@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { commonRanges, latestCommonSecond } from "../../../components/features/backup/commonTime";
 import { checkClusterChange } from "../../../components/pulumi/providers/prerequisites/checkSharding";
 import { checkSpec } from "../../../components/replicaSet/check";
 import { mongodConfig, mongosConfig } from "../../../components/schema/mongod/options";
@@ -15,14 +16,30 @@ const valid = (changes) => {
 };
 const shards = (shards) => ({ sharding: { shards } });
 const orders = (spec) => ({ collections: { "shop.orders": spec } });
+const exposed = (own) => ({ tls: true, expose: { type: "LoadBalancer", domain: "db.example.com", ...own } });
 const storage = { s3: { bucket: "backups", region: "eu-west-1", secretName: "keys" } };
 
 test.each([
-  [{ backup: { storage } }, "backup: it does not work with sharding"],
-  [{ restoreFrom: { storage } }, "restoreFrom: it does not work with sharding"],
-  [{ restoreInPlace: { storage, time: "2026-03-01T10:00:00Z" } }, "restoreInPlace: it does not work with sharding"],
-  [{ metrics: true }, "metrics: it does not work with sharding"],
-  [{ expose: { type: "LoadBalancer" } }, "expose: it does not work with sharding"],
+  [{ backup: { storage: { volume: { size: "1Gi" } } } }, "backup.storage.volume: with sharding every set needs"],
+  [{ backup: { storage, pointInTime: false } }, "backup.pointInTime: with sharding, only slices"],
+  [{ restoreFrom: { storage, backup: "nightly" } }, "restoreFrom.backup: with sharding, only slices"],
+  [{ restoreInPlace: { storage, backup: "nightly" } }, "restoreInPlace.backup: with sharding, only slices"],
+  [{ restoreFrom: { storage, replicaSetName: "rs0" } }, "restoreFrom.replicaSetName: a cluster has several"],
+  [
+    { backup: { storage }, ...shards({ backup: {} }) },
+    "sharding.shards.backup: a backup member is called mongo-backup",
+  ],
+  [
+    { backup: { storage }, ...shards({ two: { members: [{ name: "backup" }] } }) },
+    "sharding.shards.two: backup.member",
+  ],
+  [
+    exposed({ type: "NodePort", routerPorts: [31000] }),
+    "expose.routerPorts: it needs a port for each of the 2 routers",
+  ],
+  [{ ...exposed({}), members: [{ externalPort: 1 }] }, "members[0].externalPort: with sharding, only routers"],
+  [{ ...exposed({ routerPorts: [1] }), sharding: undefined }, "expose.routerPorts: only a cluster has routers"],
+  [{ ...exposed({}), tls: false }, "expose: it needs TLS"],
   [{ indexFilters: [{ namespace: "a.b", query: "{}", indexes: ["c"] }] }, "indexFilters: it does not work with"],
   [{ paused: true }, "paused: a cluster with sharding cannot be paused"],
   [{ startEmpty: "c0ffee" }, "startEmpty: with sharding"],
@@ -31,8 +48,9 @@ test.each([
   [{ writeConcernMajorityJournalDefault: false }, "writeConcernMajorityJournalDefault: MongoDB needs it"],
   [{ members: [{ horizons: { out: "a.example.com:1" } }] }, "members[0].horizons: with sharding"],
   [{ version: "7.0.34" }, "sharding: it needs MongoDB 8.0 or later"],
-  [{ featureCompatibilityVersion: "7.0" }, "set it to 8.0 in an update before you add sharding"],
-  [{ users: { "replset-operator": { db: "admin", roles: ["root"] } } }, "the provider logs in by this name"],
+  [{ featureCompatibilityVersion: "7.0" }, "raise version and featureCompatibilityVersion first"],
+  [{ users: { "replset-operator": { db: "admin", roles: ["root"] } } }, "with sharding this name is taken"],
+  [{ users: { "replset-metrics": { db: "admin", roles: ["root"] } } }, "with sharding this name is taken"],
   [{ name: "config" }, "name: MongoDB keeps this name"],
   [{ name: "m".repeat(50) }, "has more than 52 characters"],
   [{ sharding: { drain: true } }, "the first shard cannot be drained"],
@@ -78,9 +96,24 @@ test.each([
   [{ tls: { mode: "requireTLS" } }, ["tls"]],
   [{ version: "8.2.1" }, ["version"]],
   [{ version: "8.0.24" }, []],
-])("in a cluster, the change %j is refused for %j", (changes, paths) => {
-  const olds = { sharding: {}, workload: { version: "8.0.23", keyfile: {} } };
-  const news = { ...olds, workload: { ...olds.workload, ...changes } };
+])("together with a new shard, the change %j is refused for %j", (changes, paths) => {
+  const olds = { sharding: { staying: ["mongo"], draining: [] }, workload: { version: "8.0.23", keyfile: {} } };
+  const news = { sharding: { staying: ["mongo", "two"], draining: [] }, workload: { ...olds.workload, ...changes } };
+  expect(checkClusterChange({ ...news, sharding: olds.sharding }, olds)).toEqual([]);
   expect(checkClusterChange(news, olds).map(({ path }) => path)).toEqual(paths);
   expect(checkClusterChange({ ...news, sharding: undefined }, olds)).toEqual([]);
+});
+
+const reaching = (from, to) => {
+  const [start, end] = [from - 1, to].map((t) => ({ t, i: 1, term: 1 }));
+  const backup = { name: "b", format: "files", status: "done", lastWrite: start, bytes: 0 };
+  return { backups: [backup], slices: [{ format: "files", timeline: "b", start, end, bytes: 0 }] };
+};
+
+test("a cluster restores only the times that every set does, and says which set cuts the latest one short", () => {
+  expect(commonRanges([reaching(10, 90), reaching(30, 99)])).toEqual([{ from: 30, to: 90 }]);
+  const latest = (two) => latestCommonSecond(Object.entries({ mongo: reaching(10, 1000), two }));
+  expect(latest(reaching(30, 990))).toEqual({ second: 990 });
+  expect(latest(reaching(30, 90))).toEqual({ second: 90, warning: expect.stringContaining("slices of two end early") });
+  expect(() => latest(reaching(2000, 3000))).toThrow("no time can be restored in every set");
 });

@@ -4,7 +4,7 @@ import { basename } from "node:path";
 import { Refusal } from "../../../shared/problem";
 import { goodBackups } from "../catalog";
 import { pbmFolderOf, savedThroughPbm } from "../formats";
-import { Damage, OWNERS, ROOT, listFiles, readManifest } from "../layout";
+import { Damage, listFiles, OWNERS, PARTS, readManifest, ROOT } from "../layout";
 import type { LiveSet } from "../records";
 import { describeStorage } from "../storage";
 import type { Results, Setting } from "../task";
@@ -57,7 +57,10 @@ async function refuseSetsAbove(store: Store): Promise<string[]> {
 }
 
 async function refuseOtherSets(store: Store, set: LiveSet, { storage }: Setting): Promise<string[]> {
-  const files = (await store.list("", { recurse: true })).map(({ file }) => file);
+  // The first shard has claimed the folders above and below.
+  if (storage.part !== undefined) return [];
+  const all = await store.list("", { recurse: true });
+  const files = all.map(({ file }) => file).filter((file) => !file.startsWith(`${PARTS}/`));
   if (files.some((file) => file.includes(`/${OWNERS}/`) || pbmFolderOf(file))) throw taken("a folder below it");
   const hasPbmFiles = files.some((file) => pbmFolderOf(file) === "");
   // Release 0.2 did not look above, so a set that has been saving there goes on.

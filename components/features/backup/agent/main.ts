@@ -22,7 +22,7 @@ const TASKS: { readonly [Kind in TaskKind]: (task: Task<Kind>, emit: Emit) => Pr
       await isMarked(store, task.replicaSetId ?? "");
       return { past: await listRestores(store) };
     }),
-  endTimeline: (task) => withStore(task, (store) => endTimeline(store, task)),
+  endTimeline: (task) => endTimeline(task),
   backUp,
   follow,
   serveVolume,

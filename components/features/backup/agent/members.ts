@@ -4,9 +4,10 @@ import { join } from "node:path";
 import type { ConfigDocument } from "../../../clients/mongo/configDocument";
 import { MemberPool } from "../../../clients/mongo/memberPool";
 import { directRouter } from "../../../clients/mongo/routes";
+import { AGENT_NAME } from "../../../shared/names";
 import { type TlsMode, speaksTls } from "../../../shared/security";
 import { LiveSet } from "../records";
-import { AGENT_NAME, type Setting } from "../task";
+import { type Setting } from "../task";
 
 /** Each new connection reads the key and the CA again, so an agent follows their rotation. */
 export function connect({ places, hosts }: Setting & { readonly hosts: readonly string[] }): LiveSet {

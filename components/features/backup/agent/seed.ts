@@ -5,6 +5,7 @@ import { initiateDocument } from "../../../clients/mongo/configDocument";
 import { RESTORES } from "../../../observe/restores";
 import { RECORD_COLLECTIONS } from "../formats";
 import type { Seed } from "../task";
+import { seedCluster } from "./seedCluster";
 
 export async function featureCompatibilityOf(client: MongoClient): Promise<string> {
   const versions = client.db("admin").collection<{ _id: string; version: string }>("system.version");
@@ -12,13 +13,15 @@ export async function featureCompatibilityOf(client: MongoClient): Promise<strin
 }
 
 export async function seed(client: MongoClient, seed: Seed): Promise<void> {
-  const { replicaSetName, replicaSetId, config, concerns, declaredUsers, term } = seed;
+  const { replicaSetName, replicaSetId, config, concerns, declaredUsers, term, role } = seed;
   const collection = (db: string, name: string) => client.db(db).collection<{ _id: string }>(name);
+  await seedCluster(client, seed);
 
   const delayField = (await featureCompatibilityOf(client)) === "4.4" ? "slaveDelay" : "secondaryDelaySecs";
   const document = initiateDocument(replicaSetName, config, delayField) as { _id: string; settings: object };
   const settings = { ...document.settings, replicaSetId: new ObjectId(replicaSetId) };
-  const stored = { ...document, settings, version: term ?? 1, term: term ?? 0, protocolVersion: Long.ONE };
+  const kind = role === "configsvr" && { configsvr: true };
+  const stored = { ...document, ...kind, settings, version: term ?? 1, term: term ?? 0, protocolVersion: Long.ONE };
   await collection("local", "system.replset").deleteMany({});
   await collection("local", "system.replset").insertOne(stored);
 

@@ -65,27 +65,26 @@ export class Slicer {
     return this.continueFromAny(hosts, { timeline: base.name, at: base.lastWrite });
   }
 
-  /** Saves until this member has no more. */
-  async saveAll(host: string, level: Level): Promise<void> {
+  /** Saves until this member has no more, and gives its last entry. */
+  async saveAll(host: string, level: Level): Promise<Position> {
     for (;;) {
       const startedAt = Date.now();
       if (this.head === undefined || !(await this.continueFromAny([host], this.head, level)))
         throw new Refusal("no member's oplog continues the slices; run replset backup now, and then pulumi up");
       // A round that has lasted this long may have left entries.
-      if (Date.now() - startedAt < ROUND_MS / 2) return;
+      if (Date.now() - startedAt < ROUND_MS / 2) return this.head.at;
     }
   }
 
-  /** For a set with no primary, once all of this member's oplog is saved. Gives the first second after its last write. */
-  seal(host: string): Promise<number> {
+  /** For a set with no primary, once all of this member's oplog is saved. `second` lies after its last write. */
+  seal(host: string, second: number): Promise<void> {
     return this.set.pool.withClient(host, "local.oplog.rs", async (client) => {
       const last = await lastPosition(client);
       if (this.head === undefined || !isSameEntry(this.head.at, last))
         throw new Refusal("the set took a write after its last slice; run pulumi up again");
-      const end = { ...last, t: last.t + 1, i: 0 };
+      const end = { ...last, t: second, i: 0 };
       for await (const entry of entriesFrom(client, last, "local", 1))
         await this.write({ timeline: this.head.timeline, start: last, end }, [entry]);
-      return end.t;
     });
   }
 

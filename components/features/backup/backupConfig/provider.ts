@@ -96,12 +96,12 @@ async function hasDrifted({ warn }: ProviderRun, inputs: BackupConfigInputs): Pr
 /** The agent goes next. */
 async function turnOff(run: ProviderRun, state: State): Promise<void> {
   const connection = run.connections.current(state.connection);
-  const { isPaused, hosts } = await standingOf({ connection, hosts: state.hosts });
+  const { isPaused, hosts, members = hosts } = await standingOf({ connection, hosts: state.hosts });
   if (isPaused && state.sliceSeconds === undefined) return;
   if (isPaused) throw new Refusal("the set is paused, and its last slice is from the moment that the pause began");
   await run.leases.holding(connection, () =>
     withMembers(connection, async (pool) => {
-      const set = new LiveSet(pool, hosts);
+      const set = new LiveSet(pool, members);
       await stopPbm(set, (await set.records()).now);
       await awaitBackup(set, say);
       if (areSlicesOn(await set.records()))

@@ -11,7 +11,7 @@ import { type Storage, describeStorage } from "../storage";
 import type { Orders } from "../task";
 import { formatMoment } from "../time";
 
-type Wanted = Pick<Orders["choose"], "source" | "layout">;
+type Wanted = Omit<Orders["choose"], "version">;
 
 /** Among the workload's inputs, as `restoreInPlace`. */
 export interface InPlaceOrder extends InPlaceRequest, Wanted {
@@ -19,6 +19,8 @@ export interface InPlaceOrder extends InPlaceRequest, Wanted {
   /** Where the set itself backs up. */
   readonly ownStorage?: Storage;
   readonly isOwnSource: boolean;
+  /** In a sharded cluster, the name that every set gives its folders. */
+  readonly label?: string;
 }
 
 export function inPlaceOrderOf(

@@ -1,5 +1,5 @@
 // What a preview says about a restore in place, beside its steps.
-import { isKubernetes } from "../../../clients/connection";
+import { type Connection, isKubernetes } from "../../../clients/connection";
 import { withMembers } from "../../../clients/mongo/memberPool";
 import type { ConfigInputs } from "../../../observe/inputs";
 import type { Plan } from "../../../plan/plan";
@@ -37,8 +37,12 @@ function chooseInLists(catalog: TimedCatalog, { source }: InPlaceOrder, version:
   }
 }
 
-async function describeChoice({ connection, workload }: ConfigInputs, catalog?: TimedCatalog): Promise<string[]> {
-  const [order, version] = [workload?.restoreInPlace as InPlaceOrder, workload?.version ?? ""];
+export async function describeChoice(
+  connection: Connection | undefined,
+  order: InPlaceOrder,
+  version: string,
+  catalog?: TimedCatalog,
+): Promise<string[]> {
   try {
     if (!isKubernetes(connection) || hasUnknown(connection)) throw new Error("the connection is not known yet");
     const { point, warnings } =
@@ -54,23 +58,35 @@ async function describeChoice({ connection, workload }: ConfigInputs, catalog?: 
 
 /** Throws a Refusal for a time that is known not to restore. */
 export async function previewRestoreInPlace(inputs: ConfigInputs, { start, steps }: Plan): Promise<RestorePreview> {
-  const { hasBackups } = inputs.workload?.restoreInPlace as InPlaceOrder;
+  const order = inputs.workload?.restoreInPlace as InPlaceOrder;
   const readFrom = start.restores?.readFrom;
   const hosts = readFrom === undefined ? [] : [readFrom];
   const [read] = await Promise.allSettled([withMembers(inputs.connection, (pool) => readFromAny(pool, hosts))]);
   const [isRead, catalog] = read.status === "fulfilled" ? [true, read.value] : [false, undefined];
   const stopsWrites = steps.some(({ step }) => step.kind === "stopWrites");
   const undo = !stopsWrites || (isRead && !canSaveLastSlice(catalog)) ? "none" : isRead ? "sure" : "unknown";
+  const { risks, notes } = remarksOn(undo, order);
+  const choice = await describeChoice(inputs.connection, order, inputs.workload?.version ?? "", catalog);
+  if (readFrom !== undefined) return { risks, notes: [...choice, ...notes] };
+  return {
+    risks: [...risks, "if the update can read no member either, only declared users can log in afterwards"],
+    notes: [
+      ...choice,
+      "no member was read, so the update first checks that this restore was not done before",
+      ...notes,
+    ],
+  };
+}
+
+/** `undo` says whether a last slice can be saved. */
+export function remarksOn(undo: "sure" | "none" | "unknown", { hasBackups }: InPlaceOrder): RestorePreview {
   const noUndo = "no second restore can undo this one; the last writes then lie only in the folders that are set aside";
   return {
     risks: [
       undo === "none" && `no last slice can be saved, so ${noUndo}`,
       undo === "unknown" && `the slices were not checked; if they have stopped, ${noUndo}`,
-      readFrom === undefined && "if the update can read no member either, only declared users can log in afterwards",
     ].filter((risk) => risk !== false),
     notes: [
-      ...(await describeChoice(inputs, catalog)),
-      readFrom === undefined && "no member was read, so the update first checks that this restore was not done before",
       "nothing is deleted: each member's old data moves into /data/db/.set-aside-TIME on its own volume",
       undo === "sure" && "the update prints the time with which a second restore undoes this one",
       hasBackups && "the update ends with a backup, and every earlier time stays restorable",

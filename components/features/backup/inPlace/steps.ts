@@ -46,6 +46,8 @@ function firstTermAbove(highest: number): number {
   return Math.max(highest + TERM_MARGIN, Math.floor((Date.now() - Date.UTC(2026, 0)) / 1000));
 }
 
+export const newLabel = (): string => digest(new ObjectId().toHexString());
+
 function commandToDelete(namespace: string, hosts: readonly string[]): string {
   const exec = `kubectl -n ${namespace} exec $pod -c ${CONTAINER} -- sh -c 'rm -rf ${DATA_MOUNT}/.set-aside-*'`;
   return `for pod in ${hosts.map(shortName).join(" ")}; do ${exec}; done`;
@@ -72,13 +74,19 @@ export class InPlace implements InPlaceSteps {
     return this.fillVolumes(cluster, seeded, old).catch(unchanged);
   }
 
-  async saveLastSlice(cluster: Cluster, primary: string): Promise<void> {
-    const { kit, ownStorage: storage } = this.order;
-    if (!this.promisesUndo || storage === undefined) {
+  /** `others` are the other sets of a sharded cluster, each with its primary. */
+  async saveLastSlice(cluster: Cluster, primary: string, others: readonly [InPlace, string][] = []): Promise<void> {
+    const all = [[this, primary] as const, ...others];
+    const [own, ...rest] = all.flatMap(([{ promisesUndo, order }, host]) =>
+      promisesUndo && order.ownStorage ? [{ storage: order.ownStorage, hosts: [host] }] : [],
+    );
+    if (own === undefined || rest.length < others.length) {
       this.run.report("warning: the slices have stopped, so no second restore can undo this one");
-      return withWritesStopped(new LiveSet(this.context.pool, [primary]), () => Promise.resolve());
+      const sets = all.map(([{ context }, host]) => new LiveSet(context.pool, [host]));
+      return withWritesStopped(sets, () => Promise.resolve());
     }
-    const order = { kind: "endTimeline", storage, hosts: [primary] } as const;
+    const { kit } = this.order;
+    const order = { kind: "endTimeline", ...own, others: rest } as const;
     this.undoTime = formatSecond((await runBeside(cluster, kit, primary, order).catch(unchanged)).second);
     this.run.report(`the last slice is saved, with every write before ${this.undoTime}`);
   }
@@ -106,6 +114,8 @@ export class InPlace implements InPlaceSteps {
       folder,
       replicaSetId,
       replicaSetName: goal.name,
+      role: goal.role,
+      cluster: order.cluster,
       term,
       record: [...past, { key, term }],
     };
@@ -157,7 +167,7 @@ export class InPlace implements InPlaceSteps {
   ): Promise<Begun> {
     const { order, run } = this;
     const { key, source, layout } = order;
-    const asked = digest([key, source, cluster.workload.version, layout]);
+    const asked = digest([key, source, cluster.workload.version, layout, order.label]);
     const earlier = (await readRuntime(cluster.api, cluster.set))?.state.restoreInPlace as Begun | undefined;
     const isContinued = earlier?.asked === asked;
     if (isContinued) run.report("continuing the restore that an earlier update began");
@@ -165,7 +175,7 @@ export class InPlace implements InPlaceSteps {
     const point = isContinued ? earlier.point : await choosePointBeside(cluster, order, planned.host, run);
     const terms = [...(old.restores?.past ?? []), ...past].map(({ term }) => term);
     const begun = {
-      ...{ asked, key, point, label: isContinued ? earlier.label : digest(new ObjectId().toHexString()) },
+      ...{ asked, key, point, label: isContinued ? earlier.label : (order.label ?? newLabel()) },
       term: firstTermAbove(Math.max(old.highest, ...terms)),
       replicaSetId: (await this.knownId(cluster)) ?? new ObjectId().toHexString(),
       // Two runs of PBM would give two members different oplogs, so the others copy the first by an initial sync.

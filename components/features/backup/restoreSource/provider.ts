@@ -38,13 +38,16 @@ function refuseNewStart({ startEmpty }: RestoreSourceInputs, { identity, isDeplo
     );
 }
 
-function refuseEarlierSet({ connection, startEmpty }: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
+function refuseEarlierSet(inputs: RestoreSourceInputs, { identity, isDeployed }: Standing): void {
+  const { connection, startEmpty, cluster } = inputs;
   const { name, namespace } = connection.kubernetes;
-  const never = "a restore never overwrites data; restore under another name, or take restoreFrom out to keep the data";
+  const elsewhere = cluster ? "into another namespace" : "under another name";
+  const never = `a restore never overwrites data; restore ${elsewhere}, or take restoreFrom out to keep the data`;
   if (isDeployed) throw new Refusal(`restoreFrom: the set ${namespace}/${name} is deployed, and ${never}`);
   if (identity === undefined || startEmpty === tokenOf(identity)) return;
+  const orAfresh = cluster ? "" : `. If that data is gone, set startEmpty: ${tokenOf(identity)}`;
   throw new Refusal(
-    `restoreFrom: a set ${namespace}/${name} has left data in ${Object.values(identity.locations).join(", ") || "its volumes"}, and ${never}. If that data is gone, set startEmpty: ${tokenOf(identity)}`,
+    `restoreFrom: a set ${namespace}/${name} has left data in ${Object.values(identity.locations).join(", ") || "its volumes"}, and ${never}${orAfresh}`,
   );
 }
 

@@ -1,9 +1,7 @@
 import { isKubernetes } from "../../../clients/connection";
 import { KubernetesApi } from "../../../clients/kubernetes/api";
 import { say, warn } from "../../../clients/log";
-import { Convergence } from "../../../converge/convergence";
 import { RuntimeSecret } from "../../../converge/runtimeSecret";
-import type { Memory } from "../../../observe/context";
 import type { ConfigInputs } from "../../../observe/inputs";
 import { Observer } from "../../../observe/observer";
 import { withContext } from "../../../observe/session";
@@ -16,7 +14,8 @@ import { canonicalJson, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
 import { unlessClusterIsGone } from "../goneCluster";
 import { PartialUpdate } from "../partialUpdate";
-import { type ProviderFactory, type ProviderRun, setKeyOf } from "../run";
+import type { ProviderFactory, ProviderRun } from "../run";
+import { convergeSet } from "./converge";
 import { type Preview, preview } from "./preview";
 import { type ConfigState, inputsOf, memoryOf, pausedState, stateOf } from "./state";
 
@@ -35,28 +34,6 @@ function refusalOf({ plan }: Preview): Problem[] {
   if (plan?.blocked === undefined) return [];
   const { blocked, goal, start } = plan;
   return [{ path: goal.name, cause: blocked.cause, fix: withRunbook(blocked.fix, runbookFor(blocked, start)) }];
-}
-
-function converge(
-  run: ProviderRun,
-  inputs: ConfigInputs,
-  memory: Memory,
-  isCreating = false,
-): Promise<ConfigState | undefined> {
-  const report = (line: string): void => say(`${inputs.replicaSetName}: ${line}`);
-  return run.leases.holding(inputs.connection, (lease) =>
-    withContext(inputs, memory, async (context) => {
-      const backups = lease && (await run.backupSteps?.(context, { report, confirmLease: () => lease.confirm() }));
-      const { observed } = await new Convergence({ ...context, isCreating, backups }, report, {
-        lease,
-        volatileSettings: run.volatileSettings,
-      })
-        .run()
-        .finally(() => run.followSet?.(context, run.otherNamespaces));
-      if (backups?.inPlace.hasSwitched) run.restoredSets.add(setKeyOf(inputs.connection));
-      return stateOf(inputs, memory, observed);
-    }),
-  );
 }
 
 /** The set goes on running. From now on a ReplicaSetConfig that is created for it is no `--replace`. */
@@ -86,7 +63,7 @@ export const createProvider: ProviderFactory = (run) => ({
       ]),
     ];
     run.connections.note(olds.connection, inputs.connection);
-    run.declaredSets.add(keyOf(inputs));
+    run.declaredSets.set(keyOf(inputs), inputs);
     // A new resource gets no `diff`.
     if (failures.length === 0 && olds.replicaSetName === undefined) {
       const previewed = await preview(run, inputs, undefined);
@@ -118,7 +95,7 @@ export const createProvider: ProviderFactory = (run) => ({
 
   // A failure stores nothing: the next run starts from what it finds.
   async create(inputs: ConfigInputs) {
-    return { id: inputs.replicaSetName, outs: await converge(run, inputs, {}, true) };
+    return { id: inputs.replicaSetName, outs: await convergeSet(run, inputs, {}, { isCreating: true }) };
   },
 
   async delete(_: string, state: ConfigState) {
@@ -130,7 +107,7 @@ export const createProvider: ProviderFactory = (run) => ({
   async update(id: string, state: ConfigState, inputs: ConfigInputs) {
     const memory = memoryOf(state);
     try {
-      const converged = await converge(run, inputs, memory);
+      const converged = await convergeSet(run, inputs, memory);
       return { outs: inputs.workload?.paused ? pausedState(inputs, memory, state) : converged };
     } catch (error) {
       if (same(memory, memoryOf(state))) throw error;

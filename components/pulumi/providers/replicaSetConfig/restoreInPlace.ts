@@ -2,7 +2,7 @@
 import type { ConfigInputs } from "../../../observe/inputs";
 import type { Goal, Observed } from "../../../plan/observed";
 import type { Plan } from "../../../plan/plan";
-import { dueRestore, repeatToken } from "../../../plan/restoreInPlace";
+import { describeDone, dueRestore } from "../../../plan/restoreInPlace";
 import type { ProviderRun, RestorePreview } from "../run";
 import type { ConfigState } from "./state";
 
@@ -21,9 +21,5 @@ export async function restoreRemarks(run: ProviderRun, inputs: ConfigInputs, pla
   const isRestoring = blocked === undefined && steps.some(({ step }) => step.kind === "switchData");
   if (isRestoring && run.previewRestore) return run.previewRestore(inputs, plan);
   if (request === undefined || dueRestore(start, goal)) return { risks: [], notes: [] };
-  const repeat = `; to repeat it once, set confirm: ${repeatToken(request, start.restores?.past ?? [])}`;
-  return {
-    risks: [],
-    notes: [`restoreInPlace does nothing, because ${request.description} was already restored${repeat}`],
-  };
+  return { risks: [], notes: [describeDone(request, start.restores?.past ?? [])] };
 }

@@ -1,15 +1,18 @@
 import { say } from "../../../clients/log";
 import { readIdentity } from "../../../converge/identity";
-import { convergeCluster, writerOnKubernetes } from "../../../converge/sharded/convergence";
+import { convergeCluster } from "../../../converge/sharded/convergence";
+import { type Sets, writerOnKubernetes } from "../../../converge/sharded/writer";
+import { withContext } from "../../../observe/session";
 import type { ClusterInputs } from "../../../observe/sharded/context";
 import { observeShardedCluster, withClusterContext } from "../../../observe/sharded/observer";
 import type { Blocked } from "../../../plan/decision";
 import type { PlanDocument } from "../../../plan/document";
 import { type SetGoal, firstShardOf, isRead, recordDue } from "../../../plan/sharded/observed";
-import { blankClusterDocument, clusterDocumentOf, planCluster, withNewSetsStarted } from "../../../plan/sharded/plan";
+import { blankClusterDocument, clusterDocumentOf, planCluster, withSetsUpdated } from "../../../plan/sharded/plan";
 import { Refusal, messageOf } from "../../../shared/problem";
 import { canonicalJson, hasUnknown, same } from "../../../shared/values";
 import { checkFailures } from "../failures";
+import { convergeSet, declaredPart } from "../replicaSetConfig/converge";
 import type { ProviderFactory, ProviderRun } from "../run";
 
 interface Preview {
@@ -19,15 +22,9 @@ interface Preview {
   readonly isDue?: boolean;
 }
 
-function inputsOf({
-  connection,
-  config,
-  shards,
-  routers,
-  template,
-  progressTimeoutSeconds,
-}: ClusterInputs): ClusterInputs {
-  return { connection, config, shards, routers, template, progressTimeoutSeconds };
+function inputsOf(properties: ClusterInputs): ClusterInputs {
+  const { __provider, stateFormat: _, ...inputs } = properties as ClusterInputs & Record<string, unknown>;
+  return inputs;
 }
 
 /** The same update may replace every member of a set, so a preview asks the old ones too. */
@@ -49,11 +46,11 @@ async function preview(inputs: ClusterInputs, olds?: ClusterInputs): Promise<Pre
     // After a destroy, the record lies in a ConfigMap.
     const identity = await readIdentity(api, inputs.connection.kubernetes);
     const live = await observeShardedCluster({ ...context, readRecord: () => Promise.resolve(identity?.cluster) });
-    const observed = withNewSetsStarted(live, inputs);
+    const observed = withSetsUpdated(live, inputs);
     const isFirstUnread = identity !== undefined && !live.shards.some(({ name }) => name === firstShardOf(inputs));
     if (isFirstUnread || !isRead(observed, inputs))
       return unplanned(`it cannot be read now (${live.silences.join("; ")})`);
-    const plan = planCluster(observed, inputs);
+    const plan = planCluster(observed, { ...inputs, security: context.goal.security });
     const isDue = plan.steps.length > 0 || !same(recordDue(live, inputs), live.record);
     return { document: clusterDocumentOf(plan), blocked: plan.blocked, isDue };
   }).catch((error: unknown) => unplanned(`it cannot be reached: ${messageOf(error)}`));
@@ -62,9 +59,13 @@ async function preview(inputs: ClusterInputs, olds?: ClusterInputs): Promise<Pre
 async function converge(run: ProviderRun, inputs: ClusterInputs): Promise<ClusterInputs> {
   const { connection, progressTimeoutSeconds } = inputs;
   const report = (line: string): void => say(`${firstShardOf(inputs)} cluster: ${line}`);
+  const sets: Sets = {
+    open: (setName, use) => withContext(declaredPart(run, connection, setName), {}, use),
+    converge: (setName, ceiling) => convergeSet(run, declaredPart(run, connection, setName), {}, { ceiling }),
+  };
   await run.leases.holding(connection, (lease) =>
     withClusterContext(inputs, (context, api) =>
-      convergeCluster(writerOnKubernetes(context, api, connection.kubernetes), {
+      convergeCluster(writerOnKubernetes(context, api, connection.kubernetes, sets), {
         report,
         lease,
         progressTimeoutSeconds,

@@ -1,0 +1,2 @@
+/** A promise to the user was broken. */
+export class Harm extends Error {}
