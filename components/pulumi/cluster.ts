@@ -8,7 +8,7 @@ import type { SetGoal } from "../plan/sharded/observed";
 import { clusterDomainOf, featureCompatibilityOf, memberSpecs, replicaSetNameOf } from "../schema/deployment";
 import { podPlaces } from "../schema/groups";
 import type { CoreSpec } from "../schema/keys/core";
-import { type Part, type Parts, routerHosts } from "../schema/sharding";
+import { type Parts, routerHosts } from "../schema/sharding";
 import { visibleMembers } from "../schema/uri";
 import { serviceDomain } from "../shared/names";
 import { hasUnknown } from "../shared/values";

@@ -14,7 +14,7 @@ export function partsWithFeatures(declared: ReplicaSetSpec): Parts<ReplicaSetSpe
   const routers = withRoutersExporterAdmitted(withOutsideClients(parts.routers.spec, expose), declared);
   return {
     ...mapSets(withClusterBackups(parts, declared), (spec) =>
-      withExporterAdmitted(withAgentsAdmitted(withBackupMember({ ...spec, metrics, images } as ReplicaSetSpec))),
+      withExporterAdmitted(withAgentsAdmitted(withBackupMember({ ...spec, metrics, images }))),
     ),
     routers: { ...parts.routers, spec: routers },
   };

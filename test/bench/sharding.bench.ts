@@ -17,7 +17,9 @@ test("preview of four shards", async () => {
 });
 
 test("restart of four shards", async () => {
-  const [, one, four] = sets.map((set) => (round) => seconds(() => set.edit({ annotations: { round: `${round}` } }).up()));
+  const [, one, four] = sets.map(
+    (set) => (round) => seconds(() => set.edit({ annotations: { round: `${round}` } }).up()),
+  );
   const [ours, baseline] = await rounds(four, one);
   report("restart of four shards, against one", "s", ours, 2, baseline);
 });

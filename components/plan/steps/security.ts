@@ -1,6 +1,5 @@
 // Steps on the members' key and certificates.
 import { shortNames } from "../../shared/names";
-import { same } from "../../shared/values";
 import { withPods, withProcesses, withWorkload } from "../model";
 import { type Security, podHostsOf, processAt } from "../observed";
 import type { OnHosts, StepKind } from "./kind";
