@@ -4,7 +4,7 @@ import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { UNAUTHORIZED } from "../../clients/mongo/retry";
 import type { OplogWindow } from "../../observe/oplogWindow";
 import { duration } from "../../shared/units";
-import { type Backup, type Catalog, describeRange, gapsOf, goodBackups, newestSlice } from "./catalog";
+import { type Backup, type Catalog, describeRange, gapsOf, goodBackups, isSeal, newestSlice, summarized } from "./catalog";
 import { recordedCatalog } from "./formats";
 import { areSlicesOn } from "./lastSlice";
 import { COLLECTION, type TimedRecords, isAlive, readRecords } from "./records";
@@ -109,10 +109,13 @@ export function describeOverdue(catalog: TimedCatalog, deadlines: Deadlines): Fi
   };
 }
 
+/** The time from a restore in place to the restored set's first backup is no fault. */
 export function describeGaps(catalog: Catalog): Finding {
+  const switches = summarized(catalog.slices).filter(isSeal);
+  const faults = gapsOf(catalog).filter(({ from }) => !switches.some(({ end }) => end.t + 1 === from));
   return {
     summary: "The slices have a gap",
-    evidence: gapsOf(catalog).map((gap) => `${describeRange(gap)} cannot be restored`),
+    evidence: faults.map((gap) => `${describeRange(gap)} cannot be restored`),
     fix: "Run `replset backup now`, from which later times can be restored again. The gap stays listed until keepDays has passed.",
   };
 }

@@ -44,6 +44,14 @@ test("a seal names the second after the last write, and is left out where the se
   expect(filesFor([slice(100, 110), seal, slice(110, 120)], 115)).toEqual(["s100", "s110"]);
 });
 
+test("the time from a restore in place to the next backup is listed, and the doctor takes it for no fault", () => {
+  const seal = slice(110, 111, { end: { t: 111, i: 0, term: 1 } });
+  const restored = slice(130, 140, { timeline: "b" });
+  const catalog = catalogOf([backup(100), backup(135)], [slice(100, 110), seal, restored]);
+  expect(gapsOf(catalog)).toEqual([{ from: 112, to: 135 }]);
+  expect(describeGaps(catalog).evidence).toEqual([]);
+});
+
 test("a missing slice cuts a range until the next good backup", () => {
   expect(rangesOf(GAPPED)).toEqual([
     { from: 101, to: 120 },
