@@ -2,7 +2,16 @@
 import { Refusal, messageOf } from "../../shared/problem";
 import { configSetName } from "../../shared/sharding";
 import { canOpen, isAtLeast, seriesOf } from "../../shared/versions";
-import { type Catalog, choosePoint, describeRange, endOf, gapsOf, goodBackups, type RestorePoint } from "./catalog";
+import {
+  type Catalog,
+  choosePoint,
+  describeRange,
+  endOf,
+  gapsOf,
+  goodBackups,
+  rangesOf,
+  type RestorePoint,
+} from "./catalog";
 import { latestCommonSecond } from "./commonTime";
 import { MAY_NOT_BE_EXACT, listStorage } from "./formats";
 import { listFiles, readManifest, type Shelf, shelfOfPart } from "./layout";
@@ -60,10 +69,14 @@ async function chooseForSet(shelf: Shelf, { source, version, layout }: Orders["c
   return { point, warnings: warnings.filter((warning) => warning !== false) };
 }
 
-/** The files of the first shard lie where those of a plain set do. */
+/**
+ * The files of the first shard lie where those of a plain set do, so only the config servers' slices give it away this
+ * early. They end where a conversion was taken back. The restored files have the last word.
+ */
 async function refuseOneShard(shelf: Shelf, point: RestorePoint): Promise<void> {
-  const [oldest] = goodBackups(await listFiles(shelfOfPart(shelf, CONFIG_PART)));
-  if (oldest !== undefined && oldest.lastWrite.t < endOf(point).t) throw new Refusal(ONLY_ONE_SHARD);
+  const { t } = endOf(point);
+  const ranges = rangesOf(await listFiles(shelfOfPart(shelf, CONFIG_PART)));
+  if (ranges.some(({ from, to }) => from <= t && t <= to)) throw new Refusal(ONLY_ONE_SHARD);
 }
 
 /** Gives the first shard's point, at a time that every other set can restore too. */

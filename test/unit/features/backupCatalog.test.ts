@@ -176,6 +176,20 @@ test("a restore of the latest point names the writes that lie behind a missing s
   expect(warnings).toEqual([expect.stringContaining("00:02:01Z to 1970-01-01T00:02:30Z cannot")]);
 });
 
+test("a set is refused the times at which it had config servers, and gets those after a conversion was taken back", async () => {
+  const manifest = JSON.stringify({ replicaSetName: "rs", lastWrite: at(100), files: [], layout: {} });
+  const shelf = shelfOf({
+    "replset/backups/b.json": manifest,
+    [sliceFile("b", at(100), at(150))]: "entries",
+    "replset/parts/config/replset/backups/b.json": manifest,
+    [`replset/parts/config/${sliceFile("b", at(100), at(120))}`]: "entries",
+  });
+  const restoreTo = (second) =>
+    chooseFrom(shelf, { source: { storage: { claimName: "c" }, moment: { second } }, version: "8.0.23", layout: {} });
+  await expect(restoreTo(110)).rejects.toThrow("the source was one shard of a cluster");
+  expect(await restoreTo(140)).toMatchObject({ point: { second: 140 } });
+});
+
 test("a drill misses what the set lists and the storage lacks, unless a clean-up has taken it", () => {
   const stored = catalogOf([backup(135)], [slice(130, 140)]);
   expect(missingFrom(stored, GAPPED, GAPPED)).toEqual([
