@@ -15,7 +15,10 @@ const COLUMNS: readonly Column<ListedBackup>[] = [
   { heading: "SIZE", cell: ({ bytes, asOf }) => asOf && size(bytes) },
 ];
 
-export function renderBackups({ storage, backups, ranges, gaps }: BackupList, terminal: Terminal): string[] {
+export function renderBackups(
+  { storage, backups, ranges, gaps, earlier = [] }: BackupList,
+  terminal: Terminal,
+): string[] {
   const fact = (label: string, text: string): string[] => wrap(terminal, text, label.padEnd(13), "dim");
   const rows = table(terminal, COLUMNS, backups, ({ error, format }) =>
     wrap(
@@ -31,6 +34,9 @@ export function renderBackups({ storage, backups, ranges, gaps }: BackupList, te
     ...(storage === undefined ? [] : fact("Storage", storage)),
     ...(ranges.length === 0 ? fact("Can restore", "no point in time beside the backups") : []),
     ...ranges.flatMap(({ from, to }) => fact("Can restore", `${from} to ${to}`)),
+    ...earlier.flatMap(({ from, to }) =>
+      fact("Earlier", `${from} to ${to}, by restoreFrom with the shards of that time`),
+    ),
     ...gaps.flatMap(({ from, to }) => fact("Gap", `${from} to ${to}`)),
   ];
 }

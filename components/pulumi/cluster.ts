@@ -26,7 +26,7 @@ export type SetOfCluster<Spec> = readonly [spec: Spec, running: RunningSet];
 export interface ClusterOptions<Spec> extends Omit<CoreOptions, "needs" | "beforePlan"> {
   optionsOf(spec: Spec): Pick<CoreOptions, "needs" | "beforePlan">;
   /** Declares what must be as declared before any shard joins. Its scope waits for every set and for the routers. */
-  beforeJoining(scope: Scope, sets: readonly SetOfCluster<Spec>[]): pulumi.Resource[];
+  beforeJoining(scope: Scope, sets: readonly SetOfCluster<Spec>[], draining: readonly string[]): pulumi.Resource[];
 }
 
 export interface RunningCluster<Spec> extends RunningSet {
@@ -75,7 +75,8 @@ export function declareCluster<Spec extends CoreSpec>(
   const running = core.scope.following(...sets.map(([, { ready }]) => ready));
   const { statefulSet, template } = declareRouters(running.forPart("routers", routers.spec), parts);
   const routed = running.alsoFollowing(statefulSet);
-  const cluster = routed.alsoFollowing(...options.beforeJoining(routed, sets)).declare(ShardedCluster, "", {
+  const joining = routed.alsoFollowing(...options.beforeJoining(routed, sets, drainingIn(parts)));
+  const cluster = joining.declare(ShardedCluster, "", {
     connection,
     config: setOf(config.spec),
     shards: [first, ...others].map(({ name, drain, spec }) => ({ name, drain, ...setOf(spec) })),
@@ -107,6 +108,10 @@ function setOf(spec: CoreSpec): SetGoal {
   };
 }
 
+function drainingIn({ first, others }: Parts): string[] {
+  return [first, ...others].filter(({ drain }) => drain).map(({ name }) => name);
+}
+
 function clusterNeeds(parts: Parts): CoreNeeds {
   const shards = [parts.first, ...parts.others];
   const { spec } = parts.routers;
@@ -115,7 +120,7 @@ function clusterNeeds(parts: Parts): CoreNeeds {
     certificateNames: [`*.${serviceDomain(spec, clusterDomainOf(spec))}`],
     sharding: {
       staying: shards.filter(({ drain }) => !drain).map(({ name }) => name),
-      draining: shards.filter(({ drain }) => drain).map(({ name }) => name),
+      draining: drainingIn(parts),
       routers: routerHosts(parts),
     },
   };

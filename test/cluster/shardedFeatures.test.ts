@@ -109,6 +109,33 @@ longTest("afterwards an update has nothing to do, the doctor finds nothing, and 
   expect(drills, drill.text).toEqual(Array(3).fill(expect.objectContaining({ passed: true, time: drills[0].time })));
 });
 
+longTest("a shard that has no user but the exporter's takes a new member", async () => {
+  const withMembers = (members) => set.edit({ sharding: { ...BANK.sharding, shards: { two: { members } } } });
+  expect(await withMembers(2).up()).toContain("give mongo-two-1 its vote");
+  await withMembers(1).up();
+});
+
+/** The API refuses this set's switch, which is a write to its runtime Secret. Gives what allows it again. */
+async function refuseSwitchOf(name) {
+  const metadata = { name: set.spec.namespace };
+  const rule = { apiGroups: [""], apiVersions: ["v1"], operations: ["UPDATE"], resources: ["secrets"] };
+  const expression = "object.data['set-aside'] == oldObject.data['set-aside']";
+  const policy = {
+    matchConstraints: { resourceRules: [{ ...rule, resourceNames: [`${name}-runtime`] }] },
+    validations: [{ expression: `request.namespace != '${metadata.name}' || ${expression}`, message: "not now" }],
+  };
+  const apiVersion = "admissionregistration.k8s.io/v1";
+  const binding = { policyName: metadata.name, validationActions: ["Deny"] };
+  const items = [
+    { apiVersion, kind: "ValidatingAdmissionPolicy", metadata, spec: policy },
+    { apiVersion, kind: "ValidatingAdmissionPolicyBinding", metadata, spec: binding },
+  ];
+  const file = set.stack.path("policy.json");
+  writeFileSync(file, JSON.stringify({ apiVersion: "v1", kind: "List", items }));
+  await set.kubectl("apply", "--filename", file);
+  return () => set.kubectl("delete", "--ignore-not-found", "--filename", file);
+}
+
 longTest(
   "an undo that is killed before its switch changes nothing, and one that is killed in it is finished",
   async () => {
@@ -122,6 +149,19 @@ longTest(
     await restoringTo(set, undoTime).killUpdateAt(/mongo: switched/);
     await set.stack.up();
     await expectBankAt(set, Date.parse(undoTime) / 1000, [...transfers, ...later]);
+  },
+);
+
+longTest(
+  "a shard that has missed the switch follows it in the next update, and every set is backed up anew",
+  async () => {
+    const allow = await refuseSwitchOf("mongo-two");
+    expect(await restoringTo(set, isoSecond(seconds[3])).failToUpdate().finally(allow)).toContain("not now");
+    const failedAt = isoSecond(Math.floor(Date.now() / 1000));
+    await set.stack.up();
+    await expectBankAt(set, seconds[3], transfers);
+    const { backups } = (await replsetOf(set, "backup", "list", "--json")).json;
+    expect(backups.filter(({ asOf }) => asOf > failedAt)).toHaveLength(3);
   },
 );
 

@@ -12,7 +12,8 @@ export const BANK = {
   members: 1,
   storage: { size: "1Gi" },
   images: IMAGES,
-  mongod: { setParameter: QUICK_RETURNS },
+  // On a busy machine a transaction holds its locks for longer than the 500 ms that a move waits by default.
+  mongod: { setParameter: { ...QUICK_RETURNS, migrationLockAcquisitionMaxWaitMS: 30_000 } },
   sharding: { routers: 1, configServers: { members: 1, mongod: { setParameter: QUICK_MOVES } }, shards: { two: {} } },
   collections: { "shop.accounts": { shardKey: "{ _id: 1 }" }, "shop.ledger": {} },
 };

@@ -142,15 +142,17 @@ export function reachesOf(catalog: Catalog): Reach[] {
   });
 }
 
-export function rangesOf(catalog: Catalog): Range[] {
+export function unionOf(pieces: readonly Range[]): Range[] {
   const ranges: { from: number; to: number }[] = [];
-  for (const { from, to } of reachesOf(catalog)) {
+  for (const { from, to } of pieces.toSorted((a, b) => a.from - b.from)) {
     const last = ranges.at(-1);
     if (last !== undefined && from <= last.to + 1) last.to = Math.max(last.to, to);
     else ranges.push({ from, to });
   }
   return ranges;
 }
+
+export const rangesOf = (catalog: Catalog): Range[] => unionOf(reachesOf(catalog));
 
 /** The times that cannot be restored, between the oldest good backup that slices follow and the newest slice. */
 export function gapsOf(catalog: Catalog): Range[] {

@@ -20,6 +20,13 @@ export function commonRanges(catalogs: readonly Catalog[]): Range[] {
   return catalogs.map(rangesOf).reduce(overlap);
 }
 
+/** What the first shard can restore from before the newest set began to back up. */
+export function earlierRanges(catalogs: readonly Catalog[]): Range[] {
+  const [first = [], ...others] = catalogs.map(rangesOf);
+  const joined = Math.max(0, ...others.map(([oldest]) => oldest?.from ?? Infinity));
+  return overlap(first, [{ from: 0, to: joined - 1 }]).filter(({ from }) => joined - from > USUAL_LAG_SECONDS);
+}
+
 export function latestCommonSecond(catalogs: Catalogs): { readonly second: number; readonly warning?: string } {
   const second = commonRanges(catalogs.map(([, catalog]) => catalog)).at(-1)?.to;
   if (second === undefined) {

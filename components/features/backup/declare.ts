@@ -114,13 +114,17 @@ export function declareRestoreSource(spec: SetBackupSpec, scope: Scope, connecti
 }
 
 /** A shard is backed up before it joins, so every time from then on can be restored. */
-export function declareClusterBackups(scope: Scope, sets: readonly SetOfCluster<SetBackupSpec>[]): pulumi.Resource[] {
+export function declareClusterBackups(
+  scope: Scope,
+  sets: readonly SetOfCluster<SetBackupSpec>[],
+  draining: readonly string[],
+): pulumi.Resource[] {
   const orders = sets.flatMap(([spec, { endpoint }]) => {
     const order = inPlaceOf(spec);
     return order ? [{ setName: spec.name, hosts: endpoint.hosts, order }] : [];
   });
   const [[{ version }, { endpoint }]] = sets as [SetOfCluster<SetBackupSpec>];
-  const inputs = { connection: endpoint.connection, version, sets: orders };
+  const inputs = { connection: endpoint.connection, version, sets: orders, draining };
   const restores = orders.length > 0 ? [scope.declare(ClusterRestore, "", inputs, scope.removable)] : [];
   let firstPrefix: pulumi.Resource[] = [];
   const configs = sets.flatMap(([spec, running]) => {

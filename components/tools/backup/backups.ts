@@ -1,7 +1,7 @@
 // `replset backup list` and `now`.
 import type { BackupConfigInputs } from "../../features/backup/backupConfig/resource";
-import { type Backup, type Catalog, type Range, gapsOf } from "../../features/backup/catalog";
-import { commonRanges } from "../../features/backup/commonTime";
+import { type Backup, type Catalog, type Range, gapsOf, unionOf } from "../../features/backup/catalog";
+import { commonRanges, earlierRanges } from "../../features/backup/commonTime";
 import { readFromAny } from "../../features/backup/findings";
 import { describeProgress } from "../../features/backup/progress";
 import { COLLECTION, LiveSet } from "../../features/backup/records";
@@ -24,6 +24,8 @@ export interface BackupList {
   readonly backups: readonly ListedBackup[];
   readonly ranges: readonly { readonly from: string; readonly to: string }[];
   readonly gaps: BackupList["ranges"];
+  /** In a sharded cluster: times from before its newest set, which need the shards of that time. */
+  readonly earlier?: BackupList["ranges"];
 }
 
 export interface BackedUpSet {
@@ -67,7 +69,8 @@ export async function listBackups(...targets: Target[]): Promise<BackupList> {
     storage: backup && describeStorage(backup.storage),
     backups: catalogs.flatMap(({ backups }, i) => backups.map((each) => ({ set: setAt(i), ...listed(each) }))),
     ranges: commonRanges(catalogs).map(written),
-    gaps: catalogs.flatMap(gapsOf).map(written),
+    gaps: unionOf(catalogs.flatMap(gapsOf)).map(written),
+    earlier: targets.length > 1 ? earlierRanges(catalogs).map(written) : undefined,
   };
 }
 

@@ -8,6 +8,7 @@ import {
   slicesFor,
   summarized,
 } from "../../../components/features/backup/catalog";
+import { commonRanges, earlierRanges, latestCommonSecond } from "../../../components/features/backup/commonTime";
 import { describeGaps, describeOverdue, describeShortOplog } from "../../../components/features/backup/findings";
 import { listStorage } from "../../../components/features/backup/formats";
 import { sliceFile } from "../../../components/features/backup/layout";
@@ -188,6 +189,18 @@ test("a set is refused the times at which it had config servers, and gets those 
     chooseFrom(shelf, { source: { storage: { claimName: "c" }, moment: { second } }, version: "8.0.23", layout: {} });
   await expect(restoreTo(110)).rejects.toThrow("the source was one shard of a cluster");
   expect(await restoreTo(140)).toMatchObject({ point: { second: 140 } });
+});
+
+test("a cluster restores the times that all its sets have, and with fewer shards those from before the newest", () => {
+  const from = (t) => catalogOf([backup(t)], [slice(t, 9000 + t)]);
+  const catalogs = [from(100), from(105), from(5000)];
+  expect(commonRanges(catalogs)).toEqual([{ from: 5001, to: 9100 }]);
+  expect(earlierRanges(catalogs)).toEqual([{ from: 101, to: 5000 }]);
+  expect(earlierRanges(catalogs.slice(0, 2))).toEqual([]);
+  expect(latestCommonSecond(catalogs.map((catalog, i) => [`set${i}`, catalog]))).toEqual({
+    second: 9100,
+    warning: expect.stringContaining("the slices of set0 end early"),
+  });
 });
 
 test("a drill misses what the set lists and the storage lacks, unless a clean-up has taken it", () => {

@@ -10,16 +10,17 @@ import type { ProviderFactory, ProviderRun } from "../../../pulumi/providers/run
 import { Refusal, messageOf } from "../../../shared/problem";
 import { hasUnknown, same } from "../../../shared/values";
 import { type TimedCatalog, readCatalog } from "../findings";
-import { canSaveLastSlice, describeChoice, remarksOn } from "../inPlace/preview";
+import { RECORD_UNREAD, canSaveLastSlice, describeChoice, remarksOn } from "../inPlace/preview";
 import { LiveSet } from "../records";
 import type { ClusterRestoreInputs, SetToRestore } from "./resource";
-import { STEPS, restoreCluster } from "./restore";
+import { STEPS, convergeSets, restoreCluster } from "./restore";
 
 function readRecord({ connection, sets: [{ hosts }] }: ClusterRestoreInputs): Promise<PastRestore[]> {
   return withMembers(connection, (pool) => new LiveSet(pool, hosts, TO_READ).admin(readPastRestores));
 }
 
-async function printPlan(run: ProviderRun, { connection, version, sets }: ClusterRestoreInputs): Promise<void> {
+async function printPlan(run: ProviderRun, inputs: ClusterRestoreInputs, isRecordRead: boolean): Promise<void> {
+  const { connection, version, sets, draining } = inputs;
   const { order } = sets[0];
   const read = ({ setName, hosts }: SetToRestore): Promise<TimedCatalog | undefined> =>
     withMembers(toPart(connection, setName), (pool) => new LiveSet(pool, hosts, TO_READ).admin(readCatalog));
@@ -31,8 +32,10 @@ async function printPlan(run: ProviderRun, { connection, version, sets }: Cluste
   );
   const isRead = order.savesSlices && catalogs.includes(undefined) ? "unknown" : undefined;
   const { risks, notes } = remarksOn(isRead ?? (catalogs.every(canSaveLastSlice) ? "sure" : "none"), order);
+  const drains = draining.map((name) => `if the shard ${name} held data at that time, the update then drains it again`);
+  const remarks = [...choices.flat(), ...(isRecordRead ? [] : [RECORD_UNREAD]), ...notes, ...drains];
   run.printPlan({
-    ...documentWithoutPlan(`${connection.kubernetes.name} restore`, [...choices.flat(), ...notes]),
+    ...documentWithoutPlan(`${connection.kubernetes.name} restore`, remarks),
     subject: "cluster",
     basis: "live set",
     steps: Object.entries(STEPS)
@@ -59,12 +62,14 @@ async function preview(run: ProviderRun, news: ClusterRestoreInputs, olds?: Clus
   }
   const refusal = askToConfirm(order);
   if (refusal !== undefined) throw new Refusal(`${name}: ${refusal.cause}; ${refusal.fix}`);
-  await printPlan(run, news);
+  await printPlan(run, news, past !== undefined);
   return true;
 }
 
 async function apply(run: ProviderRun, news: ClusterRestoreInputs): Promise<ClusterRestoreInputs> {
   await run.leases.holding(news.connection, async (lease) => {
+    // After an update that was killed in the switch, the sets may still be starting, with no step left in their plans.
+    await convergeSets(run, news);
     if (isDue(news.sets[0].order, await readRecord(news))) await restoreCluster(run, news, lease);
   });
   return news;

@@ -12,6 +12,8 @@ export interface ClusterRestoreInputs {
   /** That of the first shard. */
   readonly connection: KubernetesConnection;
   readonly version: string;
+  /** The shards that are declared with `drain`. */
+  readonly draining: readonly string[];
   /** The first shard, whose record says whether the restore is due, then the config servers, and then the other shards. */
   readonly sets: readonly [first: SetToRestore, config: SetToRestore, ...others: SetToRestore[]];
 }

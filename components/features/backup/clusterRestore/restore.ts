@@ -105,6 +105,10 @@ async function takeSteps(sets: Sets, order: InPlaceOrder, announce: (kind: Kind)
   await sideBySide(starts, (start) => start());
 }
 
+export async function convergeSets(run: ProviderRun, { connection, sets }: ClusterRestoreInputs): Promise<void> {
+  await sideBySide(sets, ({ setName }) => convergeSet(run, declaredPart(run, connection, setName), {}));
+}
+
 export async function restoreCluster(run: ProviderRun, inputs: ClusterRestoreInputs, lease?: Lease): Promise<void> {
   const { connection, sets } = inputs;
   const [label, confirmLease] = [newLabel(), async (): Promise<void> => lease?.confirm()];
@@ -130,6 +134,6 @@ export async function restoreCluster(run: ProviderRun, inputs: ClusterRestoreInp
     run.restoredSets.add(setKeyOf(connection));
   } finally {
     // On the restored data, or after a failure on the old.
-    await sideBySide(sets, ({ setName }) => convergeSet(run, declaredPart(run, connection, setName), {}));
+    await convergeSets(run, inputs);
   }
 }

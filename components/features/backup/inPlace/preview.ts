@@ -14,6 +14,8 @@ import { describeStorage } from "../storage";
 import type { Results } from "../task";
 import type { InPlaceOrder } from "./order";
 
+export const RECORD_UNREAD = "no member was read, so the update first checks that this restore was not done before";
+
 /** By the set's own lists. */
 export function canSaveLastSlice(catalog: TimedCatalog | undefined): boolean {
   return catalog?.areSlicesOn === true && catalog.sliceTrouble === undefined && goodBackups(catalog).length > 0;
@@ -70,11 +72,7 @@ export async function previewRestoreInPlace(inputs: ConfigInputs, { start, steps
   if (readFrom !== undefined) return { risks, notes: [...choice, ...notes] };
   return {
     risks: [...risks, "if the update can read no member either, only declared users can log in afterwards"],
-    notes: [
-      ...choice,
-      "no member was read, so the update first checks that this restore was not done before",
-      ...notes,
-    ],
+    notes: [...choice, RECORD_UNREAD, ...notes],
   };
 }
 

@@ -170,8 +170,9 @@ export class InPlace implements InPlaceSteps {
     const asked = digest([key, source, cluster.workload.version, layout, order.label]);
     const earlier = (await readRuntime(cluster.api, cluster.set))?.state.restoreInPlace as Begun | undefined;
     const isContinued = earlier?.asked === asked;
-    if (isContinued) run.report("continuing the restore that an earlier update began");
-    else await Promise.all([stopFilling(cluster), this.saveRecentWrites(old, catalog)]);
+    // A cluster gives each update's restore a new label, so there it is this update that began it.
+    if (isContinued && order.label === undefined) run.report("continuing the restore that an earlier update began");
+    if (!isContinued) await Promise.all([stopFilling(cluster), this.saveRecentWrites(old, catalog)]);
     const point = isContinued ? earlier.point : await choosePointBeside(cluster, order, planned.host, run);
     const terms = [...(old.restores?.past ?? []), ...past].map(({ term }) => term);
     const begun = {

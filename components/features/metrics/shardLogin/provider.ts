@@ -10,20 +10,23 @@ import { hasUnknown, same } from "../../../shared/values";
 import type { ShardLoginInputs } from "./resource";
 
 const ONE = { _id: `admin.${MONITOR}` };
+/** Without the version that `createUser` stores beside a first user, every initial sync from the shard fails. */
+const DOCUMENTS = [["system.version", { _id: "authSchema" }], ...GRANTS.map((name) => [name, ONE] as const)] as const;
 const MAJORITY = { writeConcern: { w: "majority" } } as const;
 
-/** Runs `work` on the roles, and then on the users. Every set of a cluster admits the same key. */
+/** Runs `work` for each of the documents in turn. Every set of a cluster admits the same key. */
 function onGrants<Result>(
   { connection }: Pick<Endpoint, "connection">,
   hosts: readonly string[],
   timeouts: typeof TO_READ,
-  work: (grants: Collection<{ _id: string }>, position: number) => Promise<Result>,
+  work: (grants: Collection<{ _id: string }>, filter: typeof ONE, position: number) => Promise<Result>,
 ): Promise<Result[]> {
   return withMembers(connection, (pool) =>
     onPrimary(pool, hosts, timeouts, (primary) =>
       pool.withClient(primary, "admin.system.users", async (client) => {
         const results: Result[] = [];
-        for (const [i, name] of GRANTS.entries()) results.push(await work(client.db("admin").collection(name), i));
+        for (const [i, [name, filter]] of DOCUMENTS.entries())
+          results.push(await work(client.db("admin").collection(name), filter, i));
         return results;
       }),
     ),
@@ -32,15 +35,15 @@ function onGrants<Result>(
 
 /** As documents, because only its hash tells the password. */
 function read(inputs: ShardLoginInputs, hosts: readonly string[]): Promise<(Document | null)[]> {
-  return onGrants(inputs, hosts, TO_READ, (grants) => grants.findOne(ONE, { promoteValues: false }));
+  return onGrants(inputs, hosts, TO_READ, (grants, filter) => grants.findOne(filter, { promoteValues: false }));
 }
 
 async function copy(inputs: ShardLoginInputs): Promise<ShardLoginInputs> {
   const documents = await read(inputs, inputs.configServers);
-  await onGrants(inputs, inputs.hosts, TO_WRITE, async (grants, position) => {
+  await onGrants(inputs, inputs.hosts, TO_WRITE, async (grants, filter, position) => {
     const document = documents[position];
     if (!document) throw new Error(`the cluster lacks the user or role ${MONITOR}; run pulumi up with no --target`);
-    await grants.replaceOne(ONE, document, { upsert: true, ...MAJORITY });
+    await grants.replaceOne(filter, document, { upsert: true, ...MAJORITY });
   });
   return inputs;
 }
