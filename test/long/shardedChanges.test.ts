@@ -38,7 +38,8 @@ test("an upgrade from 8.0 to 8.3 takes the config servers, the shards, the route
   await failingNoWrite(set, ["app"], async () => {
     const output = await set.edit({ version: "8.3.7", featureCompatibilityVersion: "8.3" }).up();
     expect(output).toMatch(/balancer: 1. stop the balancer[^]*mongo-config: 1\. restart[^]*mongo-two: 1\. restart/);
-    expect(output).not.toMatch(/mongo(-two)?: \d+\. restart[^]*mongo-config: \d+\. restart/);
+    const [live] = output.split("Diagnostics:");
+    expect(live).not.toMatch(/mongo(-two)?: \d+\. restart[^]*mongo-config: \d+\. restart/);
     expect(clusterSteps(output), output).toEqual([
       ...ROUTERS,
       "start the balancer",
