@@ -14,7 +14,9 @@ function listCommand(): Command {
   return withCommonOptions(command).action((options: CommonOptions) =>
     withTargets({ ...options, isWhole: true }, async (targets) => {
       const { listBackups } = await import("../../components/tools/backup/backups.js");
-      show(await listBackups(...targets), options, renderBackups);
+      const list = await listBackups(...targets);
+      show(list, options, renderBackups);
+      if (Object.keys(list.unread ?? {}).length > 0) process.exitCode = EXIT.failed;
     }),
   );
 }

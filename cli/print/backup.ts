@@ -16,7 +16,7 @@ const COLUMNS: readonly Column<ListedBackup>[] = [
 ];
 
 export function renderBackups(
-  { storage, backups, ranges, gaps, earlier = [] }: BackupList,
+  { storage, backups, ranges, gaps, earlier = [], unread = {} }: BackupList,
   terminal: Terminal,
 ): string[] {
   const fact = (label: string, text: string): string[] => wrap(terminal, text, label.padEnd(13), "dim");
@@ -38,6 +38,9 @@ export function renderBackups(
       fact("Earlier", `${from} to ${to}, by restoreFrom with the shards of that time`),
     ),
     ...gaps.flatMap(({ from, to }) => fact("Gap", `${from} to ${to}`)),
+    ...Object.entries(unread).flatMap(([set, why]) =>
+      fact("Not read", `${set}, which may restore fewer times: ${why}`),
+    ),
   ];
 }
 

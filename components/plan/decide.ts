@@ -117,7 +117,7 @@ function refuseForeign(observed: Observed, goal: Goal): Decision | undefined {
   if (foreign.length === 0) return undefined;
   const token = observed.config === undefined ? observed.earlierSet?.token : undefined;
   const orForget =
-    token === undefined || token === goal.startEmpty
+    token === undefined || token === goal.startEmpty || goal.role !== undefined
       ? ""
       : `; to forget the set that ran here before, set startEmpty: ${token}`;
   return blocked(

@@ -7,6 +7,7 @@
 import { isClaim } from "../shared/location";
 import { claimName, shortName, shortNames } from "../shared/names";
 import { canAcknowledge, memberAt, votersOf } from "../shared/setConfig";
+import { IF_A_SET_IS_LOST } from "../shared/sharding";
 import { weakens } from "./backupMember";
 import { type Blocked, type Guard, blocked, blockedBy, plannerFault, wayToBeLetIn } from "./decision";
 import { forceRequestIn, forceToken, holdsWrite } from "./forceToken";
@@ -57,10 +58,11 @@ const identity: Guard = {
     const isReadAsEmpty = (location: string): boolean =>
       hostsOf(step.config).some((host) => isClaim(location) && location.endsWith(`/${claimName(shortName(host))}`));
     const locations = observed.earlierSet.locations.filter((location) => !isReadAsEmpty(location));
+    const lastResort = goal.role ? IF_A_SET_IS_LOST : `to initiate a new set all the same, set startEmpty: ${token}`;
     return blocked(
       `the set ran before, but now ${holdsData ? "no member holds its config" : "every member is empty"}` +
         (locations.length > 0 ? `, and its data was last in ${locations.join(", ")}` : ""),
-      `declare the members where the data lies, and check that the disks are mounted; to initiate a new set all the same, set startEmpty: ${token}`,
+      `declare the members where the data lies, and check that the disks are mounted; ${lastResort}`,
     );
   },
 };
@@ -68,7 +70,7 @@ const identity: Guard = {
 const everyMemberRead: Guard = {
   invariant: 1,
   rule: "a set is initiated only when every member has been read and has no config",
-  objection(step, observed) {
+  objection(step, observed, goal) {
     if (!makesSet(step)) return undefined;
     // A listed voter counts even if it is no longer declared.
     const listed = podHostsOf(observed).filter(
@@ -77,7 +79,9 @@ const everyMemberRead: Guard = {
     const unread = [...new Set([...hostsOf(step.config), ...listed])].filter((host) => !isEmpty(observed, host));
     if (unread.length === 0) return observed.config && plannerFault("a member already holds the config");
     const { earlierSet } = observed;
-    const lostForGood = earlierSet && `; if its data is lost for good, set startEmpty: ${earlierSet.token}`;
+    const lostForGood =
+      earlierSet &&
+      `; ${goal.role ? IF_A_SET_IS_LOST : `if its data is lost for good, set startEmpty: ${earlierSet.token}`}`;
     return {
       ...blockedBy(observed, earlierSet ? "read the set" : "initiate the set", unread),
       fix: wayToBeLetIn(observed, unread) ?? `mend the cause and run pulumi up again${lostForGood ?? ""}`,
@@ -142,7 +146,7 @@ const reviewedForce: Guard = {
           : `forceReconfig names ${request.survivor}, but the freshest survivor that answers now is ${name}`;
     return blocked(
       cause,
-      `bring the members back as they were; or set forceReconfig: ${forceToken(observed, step.host)}, and review what that loses`,
+      `bring the members back as they were; or set forceReconfig: ${forceToken(observed, step.host, goal)}, and review what that loses`,
     );
   },
 };

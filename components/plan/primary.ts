@@ -94,7 +94,7 @@ function forceIfAsked(
   const step = forceOnFreshest(observed, config);
   const wayIn = wayToBeLetIn(observed, lost);
   if (step !== undefined && wayIn === undefined && forceRequestIn(goal.force, observed) !== undefined) return step;
-  const token = step && forceToken(observed, step.host);
+  const token = step && forceToken(observed, step.host, goal);
   return blocked(
     `${cause}${lost.length > 0 ? ` (${describeStates(observed, lost)})` : ""}`,
     wayIn ?? `bring them back${wayToDeclareAgain(observed, goal, lost)}${wayOutIfLost(observed, token)}`,

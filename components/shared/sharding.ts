@@ -64,3 +64,6 @@ export function recordAfterRestore({ shards, routers, hasOwnUsers }: ClusterReco
     hasOwnUsers,
   };
 }
+
+/** No set of a cluster may start empty, so this takes the place of `startEmpty`. */
+export const IF_A_SET_IS_LOST = "if its data is lost for good, restore the whole cluster into another namespace";

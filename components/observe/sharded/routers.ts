@@ -41,7 +41,9 @@ export async function readRouters(
     if (!isReady(pod)) return { host, outdated, trouble: troubleOf(pod, "mongos") ?? "is not ready yet" };
     try {
       await pool.hello(host);
-      const isCurrent = (await pool.fingerprint(host)) === (runtime && servedFingerprint(runtime.state));
+      // Up to allowTLS we connect with no TLS, and see no certificate.
+      const served = await pool.fingerprint(host);
+      const isCurrent = served === undefined || served === (runtime && servedFingerprint(runtime.state));
       return { host, outdated: outdated ?? (isCurrent ? undefined : RENEWED) };
     } catch (failure) {
       const trouble = `does not answer (${messageOf(failure)})`;

@@ -9,7 +9,7 @@ import { describeStorage } from "../../features/backup/storage";
 import { runTask } from "../../features/backup/temporaryPod";
 import { formatSecond } from "../../features/backup/time";
 import { findSet } from "../../observe/liveSet";
-import { Refusal } from "../../shared/problem";
+import { Refusal, messageOf } from "../../shared/problem";
 import type { Target } from "../target";
 
 export interface ListedBackup extends Pick<Backup, "name" | "format" | "status" | "error" | "bytes"> {
@@ -26,6 +26,8 @@ export interface BackupList {
   readonly gaps: BackupList["ranges"];
   /** In a sharded cluster: times from before its newest set, which need the shards of that time. */
   readonly earlier?: BackupList["ranges"];
+  /** In a sharded cluster: why a set was not read. Its backups may cover fewer times than the others'. */
+  readonly unread?: Readonly<Record<string, string>>;
 }
 
 export interface BackedUpSet {
@@ -58,7 +60,16 @@ async function catalogOf(target: Target): Promise<Catalog> {
 
 /** Of one set, or of every set of a sharded cluster. It needs no primary. */
 export async function listBackups(...targets: Target[]): Promise<BackupList> {
-  const catalogs = await Promise.all(targets.map(catalogOf));
+  const unread: Record<string, string> = {};
+  const readings = await Promise.all(
+    targets.map((target) =>
+      catalogOf(target).catch((error: unknown) => {
+        unread[target.setName ?? ""] = messageOf(error);
+        if (Object.keys(unread).length === targets.length) throw error;
+      }),
+    ),
+  );
+  const catalogs = readings.filter((catalog) => catalog !== undefined);
   const written = ({ from, to }: Range): BackupList["ranges"][number] => ({
     from: formatSecond(from),
     to: formatSecond(to),
@@ -67,10 +78,12 @@ export async function listBackups(...targets: Target[]): Promise<BackupList> {
   const setAt = (i: number): string | undefined => (targets.length > 1 ? targets[i]?.setName : undefined);
   return {
     storage: backup && describeStorage(backup.storage),
-    backups: catalogs.flatMap(({ backups }, i) => backups.map((each) => ({ set: setAt(i), ...listed(each) }))),
+    backups: readings.flatMap(
+      (catalog, i) => catalog?.backups.map((each) => ({ set: setAt(i), ...listed(each) })) ?? [],
+    ),
     ranges: commonRanges(catalogs).map(written),
     gaps: unionOf(catalogs.flatMap(gapsOf)).map(written),
-    earlier: targets.length > 1 ? earlierRanges(catalogs).map(written) : undefined,
+    ...(targets.length > 1 && { earlier: earlierRanges(catalogs).map(written), unread }),
   };
 }
 

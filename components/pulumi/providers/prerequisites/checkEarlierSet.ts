@@ -6,6 +6,7 @@ import { refuseVersion } from "../../../plan/maintenance";
 import { replicaSetNameOf } from "../../../schema/deployment";
 import { isSameLocation } from "../../../shared/location";
 import { withRunbook } from "../../../shared/runbooks";
+import { IF_A_SET_IS_LOST } from "../../../shared/sharding";
 import { hasUnknown } from "../../../shared/values";
 import type { Check } from "./check";
 
@@ -19,7 +20,9 @@ export const checkEarlierSet: Check = async (api, { immutable, workload, startEm
   const places = Object.entries(locations).map(([pod, location]) => `${pod} in ${location}`);
   const returns = workload.pods.some(({ pod, location }) => isSameLocation(locations[pod], location));
   const orStartEmpty = withRunbook(
-    `to initiate an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
+    workload.partOf
+      ? IF_A_SET_IS_LOST
+      : `to initiate an empty set all the same, set startEmpty: ${tokenOf(identity)} (invariant 11: no empty set takes the place of an earlier one unasked)`,
     "the-set-ran-before",
   );
   const lastVersions = identity.version === undefined ? [] : [identity.version];
