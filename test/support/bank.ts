@@ -19,11 +19,11 @@ export const BANK = {
 };
 
 /** A cluster with backups, of which each shard has some of the accounts. */
-export async function openBank(set) {
+export async function openBank(set, changes = {}) {
   await set.kubectl("create", "namespace", set.spec.namespace);
   const bucket = await Bucket.create(set.spec.namespace);
   const schedule = `0 ${(new Date().getUTCHours() + 12) % 24} * * *`;
-  const backup = { storage: bucket.storage("prod"), schedule, pointInTime: { everySeconds: 3 } };
+  const backup = { storage: bucket.storage("prod"), schedule, pointInTime: { everySeconds: 3 }, ...changes };
   await set.edit({ backup }).up();
   set.appOptions = { ca: (await set.secret("mongo-user-app"))["ca.crt"] };
   const documents = Array.from({ length: ACCOUNTS }, (_, _id) => ({ _id, balance: BALANCE }));
