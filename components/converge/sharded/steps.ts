@@ -20,6 +20,8 @@ export interface ClusterWriter extends ClusterContext {
   restartRouter(host: string): Promise<void>;
   /** Brings the members of every set to this stage. */
   stage(security: Security): Promise<void>;
+  /** Each set records its feature compatibility version, so that no older mongod is started on its data. */
+  recordFeatures(): Promise<unknown>;
 }
 
 export async function executeClusterStep(
@@ -40,7 +42,8 @@ export async function executeClusterStep(
     case "stage":
       return writer.stage(step.security);
     case "setFeatureCompatibility":
-      return route({ setFeatureCompatibilityVersion: step.version, confirm: true }, NO_TIMEOUT_MS);
+      await route({ setFeatureCompatibilityVersion: step.version, confirm: true }, NO_TIMEOUT_MS);
+      return writer.recordFeatures();
     case "restartRouter":
       return writer.restartRouter(step.host);
     case "copyUsers":

@@ -63,6 +63,7 @@ export function writerOnKubernetes(
     ...context,
     operatorPassword: async () => operatorPassword(await readOperatorKey(api, set, goal.security)),
     writeRecord: (record) => writeClusterRecord(api, set, record),
+    recordFeatures: () => sideBySide([goal.config, ...goal.shards], ({ setName }) => sets.converge(setName)),
     async restartRouter(host) {
       pool.forget(host);
       await numberRouters();

@@ -71,12 +71,15 @@ const checkCustomKinds: Check = (api, { customKinds = [] }, olds) => {
 };
 
 /** A dry run needs no right beyond the namespace, but asks one API server's memory, so Services are listed too. */
-const checkNodePorts: Check = async (api, { nodePorts = [], immutable }, olds) => {
+const checkNodePorts: Check = async (api, { nodePorts = [], immutable, workload }, olds) => {
   const added = nodePorts.filter((use) => !hasUnknown(use) && !olds?.nodePorts?.some((old) => same(old, use)));
   if (added.length === 0) return [];
   // Ports are allocated across the cluster, so any namespace will do until the set's own exists.
   const namespace =
     (await api.get(`/api/v1/namespaces/${immutable.namespace}`)) === undefined ? "default" : immutable.namespace;
+  const [keys, fix] = workload.partOf
+    ? [["expose", "routerPorts"], "choose another port"]
+    : [["members"], "choose another externalPort"];
   const check = async ({ port, service }: NodePortUse): Promise<Finding> => {
     const own = await api.get<Kube.V1Service>(namespaced(immutable.namespace, "services", service));
     if (own?.spec?.ports?.some(({ nodePort }) => nodePort === port)) return false;
@@ -89,9 +92,9 @@ const checkNodePorts: Check = async (api, { nodePorts = [], immutable }, olds) =
     } catch (error) {
       if (!hasStatus(error, 422)) throw error;
       return [
-        ["members"],
+        keys,
         `${service} cannot have the node port ${port} (${error.message.replace(/^.*Invalid value: \d+: /s, "")})`,
-        "choose another externalPort",
+        fix,
       ];
     }
     const holder = (await unlessForbidden(api.list<Kube.V1Service>("/api/v1/services")))?.find(({ spec }) =>
@@ -99,9 +102,9 @@ const checkNodePorts: Check = async (api, { nodePorts = [], immutable }, olds) =
     )?.metadata;
     return (
       holder !== undefined && [
-        ["members"],
+        keys,
         `${service} cannot have the node port ${port}, which ${holder.namespace}/${holder.name} holds`,
-        "choose another externalPort",
+        fix,
       ]
     );
   };

@@ -57,7 +57,8 @@ export function numericConcernWarnings({ start, goal }: Plan): string[] {
 
 /** An app that keeps running follows the members, but one that restarts needs a host that is still there. */
 export function uriWarnings({ start, goal }: Plan, state: ConfigState | undefined): string[] {
-  if (start.config === undefined || state?.workload === undefined) return [];
+  // The apps of a sharded cluster know only its routers.
+  if (start.config === undefined || state?.workload === undefined || goal.role !== undefined) return [];
   const clientHosts = clientHostsOf(start.config);
   if (clientHosts.some((host) => memberAt(goal.config, host))) return [];
   const isExposed = start.config.members.some(({ horizons = {} }) => Object.keys(horizons).length > 0);
