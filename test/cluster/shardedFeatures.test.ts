@@ -3,8 +3,7 @@ import { writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { APP_CLIENT, appCommand } from "../support/app";
 import { isoSecond, replsetOf } from "../support/backups";
-import { BANK, expectBankAt, openBank, startTransfers, transferWhileChunksMove } from "../support/bank";
-import { lab } from "../support/cluster";
+import { BANK, declareCopy, expectBankAt, openBank, startTransfers, transferWhileChunksMove } from "../support/bank";
 import { confirmed, restoringTo, undoTimeIn } from "../support/inPlace";
 import { eventually } from "../support/lab";
 import { routedIn } from "../support/labCluster";
@@ -24,16 +23,6 @@ afterAll(async () => {
   await set?.remove();
   bucket?.remove();
 });
-
-/** A stack in another namespace, which may read the bucket. */
-async function declareCopy(changes) {
-  const copy = await LabSet.declare({ ...BANK, restoreFrom: { storage: bucket.storage("prod") }, ...changes });
-  onTestFinished(() => copy.remove());
-  await copy.kubectl("create", "namespace", copy.spec.namespace);
-  await lab("bucket", bucket.s3.bucket, copy.spec.namespace);
-  copy.stack.isInsideLab = true;
-  return copy;
-}
 
 test("an app outside reaches the routers", async () => {
   const { externalAddresses, userExternalConnectionStrings } = await set.stack.outputs();
@@ -75,7 +64,7 @@ test("replset answers for every set, and lists the times that all of them can re
 
 test("a new cluster gets every set at one time, in the middle of transactions and of a chunk's move", async () => {
   const restoreFrom = { storage: bucket.storage("prod"), time: isoSecond(seconds[2]) };
-  const copy = await declareCopy({ restoreFrom });
+  const copy = await declareCopy(bucket, { restoreFrom });
   await copy.stack.up();
   await expectBankAt(copy, seconds[2], transfers);
   await routedIn(copy, { moveChunk: "shop.accounts", find: { _id: 0 }, to: "two" });
@@ -167,7 +156,7 @@ longTest(
 
 longTest("a restore that would hold only a part of the data is refused", async () => {
   const restoreFrom = { storage: bucket.storage("prod"), time: isoSecond(seconds[3]) };
-  const copy = await declareCopy({ restoreFrom, sharding: undefined, collections: undefined });
+  const copy = await declareCopy(bucket, { restoreFrom, sharding: undefined, collections: undefined });
   expect(await copy.stack.fail("preview")).toContain("the source was one shard of a cluster");
   const withShards = (shards) => copy.edit({ sharding: { ...BANK.sharding, shards } });
   expect(await withShards({ two: {}, three: {} }).fail("preview")).toContain("parts/three");
@@ -184,7 +173,7 @@ longTest("a restore that would hold only a part of the data is refused", async (
 longTest("with no time, a destroyed cluster comes back with its last transfer", async () => {
   const last = (await transferWhileChunksMove(set, 1)).transfers;
   await set.stack.destroy();
-  const copy = await declareCopy({});
+  const copy = await declareCopy(bucket);
   await copy.stack.up();
   await expectBankAt(copy, Infinity, last);
 });

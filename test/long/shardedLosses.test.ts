@@ -1,5 +1,5 @@
 // A cluster that loses members in several sets at once, and then every disk of a shard.
-import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { chownSync, mkdirSync, renameSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { replsetOf } from "../support/backups";
 import { BANK, openBank } from "../support/bank";
@@ -24,12 +24,17 @@ afterAll(async () => {
   bucket?.remove();
 });
 
-/** The disks are emptied before any of the pods can start again. */
-async function loseDisks(nodeOfPod) {
-  for (const [pod, node] of Object.entries(nodeOfPod)) {
-    const directory = `${labEnv.LAB_STATE}/node-${node}/disks/${set.spec.namespace}/${pod}`;
-    for (const file of readdirSync(directory)) rmSync(`${directory}/${file}`, { recursive: true, force: true });
-  }
+const unmount = (directory) => renameSync(directory, `${directory}.lost`);
+
+function wipe(directory) {
+  unmount(directory);
+  mkdirSync(directory);
+  chownSync(directory, 999, 999);
+}
+
+async function loseDisks(nodeOfPod, lose) {
+  for (const [pod, node] of Object.entries(nodeOfPod))
+    lose(`${labEnv.LAB_STATE}/node-${node}/disks/${set.spec.namespace}/${pod}`);
   await set.kubectl("delete", "pod", ...Object.keys(nodeOfPod), "--grace-period=1");
 }
 
@@ -39,10 +44,7 @@ test("two sets that have lost their majority are forced in one reviewed update",
     { update: "accounts", updates: [{ q: {}, u: { $set: { seen: true } }, multi: true }], writeConcern: { w: 2 } },
     "shop",
   );
-  // A directory that names another set keeps its member from starting, as a dead node would.
-  for (const pod of ["mongo-config-0", "mongo-two-0"])
-    writeFileSync(`${labEnv.LAB_STATE}/node-2/disks/${set.spec.namespace}/${pod}/.replica-set`, "another\n");
-  await set.kubectl("delete", "pod", "mongo-config-0", "mongo-two-0", "--grace-period=1");
+  await loseDisks({ "mongo-config-0": 2, "mongo-two-0": 2 }, unmount);
   set.edit({ sharding: shardingOn(3) });
   const askedFor = async () => /set forceReconfig: ([^,]+),/.exec(await set.stack.fail("preview"))[1];
   set.edit({ forceReconfig: await eventually(askedFor) });
@@ -55,7 +57,7 @@ test("two sets that have lost their majority are forced in one reviewed update",
 });
 
 test("a shard that has lost every disk is not offered an empty start, and the other sets still list their backups", async () => {
-  await loseDisks({ "mongo-two-0": 3, "mongo-two-backup-0": 4 });
+  await loseDisks({ "mongo-two-0": 3, "mongo-two-backup-0": 4 }, wipe);
   const refusal = await eventually(() => set.stack.fail("preview"));
   expect(refusal).toContain("restore the whole cluster into another namespace");
   expect(refusal).not.toContain("startEmpty");

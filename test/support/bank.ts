@@ -1,9 +1,11 @@
 // Accounts on two shards, whose sum a restore must keep.
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { startApp } from "./app";
 import { Bucket, IMAGES } from "./backups";
+import { lab } from "./cluster";
 import { routedIn } from "./labCluster";
+import { LabSet } from "./labSet";
 import { QUICK_MOVES, QUICK_RETURNS } from "./shardedCluster";
 
 const [ACCOUNTS, BALANCE] = [20, 100];
@@ -32,6 +34,16 @@ export async function openBank(set, changes = {}) {
   await routedIn(set, { moveChunk: "shop.accounts", find: { _id: 0 }, to: "mongo" });
   await routedIn(set, { moveChunk: "shop.accounts", find: { _id: 12 }, to: "two" });
   return bucket;
+}
+
+/** A stack in another namespace, which may read the bucket. */
+export async function declareCopy(bucket, changes = {}) {
+  const copy = await LabSet.declare({ ...BANK, restoreFrom: { storage: bucket.storage("prod") }, ...changes });
+  onTestFinished(() => copy.remove());
+  await copy.kubectl("create", "namespace", copy.spec.namespace);
+  await lab("bucket", bucket.s3.bucket, copy.spec.namespace);
+  copy.stack.isInsideLab = true;
+  return copy;
 }
 
 export async function startTransfers(set) {
