@@ -4,7 +4,16 @@ import { type MemberPool, serverCode } from "../../clients/mongo/memberPool";
 import { UNAUTHORIZED } from "../../clients/mongo/retry";
 import type { OplogWindow } from "../../observe/oplogWindow";
 import { duration } from "../../shared/units";
-import { type Backup, type Catalog, describeRange, gapsOf, goodBackups, isSeal, newestSlice, summarized } from "./catalog";
+import {
+  type Backup,
+  type Catalog,
+  describeRange,
+  gapsOf,
+  goodBackups,
+  isSeal,
+  newestSlice,
+  summarized,
+} from "./catalog";
 import { recordedCatalog } from "./formats";
 import { areSlicesOn } from "./lastSlice";
 import { COLLECTION, type TimedRecords, isAlive, readRecords } from "./records";
