@@ -49,6 +49,17 @@ describe.each(SERIES)("on %s", (version) => {
     expect([restored[db], restored[`é${db}`]]).toEqual([wanted[db], wanted[`é${db}`]]);
   });
 
+  test("a collection that is emptied after the backup counts no documents", async () => {
+    onTestFinished(dropAll);
+    const validator = { n: { $exists: true } };
+    const emptied = await source.client.db("emptied").createCollection("orders", { validator });
+    await emptied.insertMany([{ n: 1 }, { n: 2 }]);
+    await source.backUp();
+    await emptied.deleteMany({});
+    const then = await fingerprint(source.client);
+    expect(await restoredAt(source, await source.now())).toEqual(then);
+  });
+
   longTest("a backup alone", async () => {
     await writes[0][1](source.client.db("alone"), () => 9);
     const [then, backup] = [await fingerprint(source.client), await source.backUp()];

@@ -1,6 +1,7 @@
 // Recovery does not keep the counts and sizes of collections. `validate` sets them right.
 import type { Db, Document, MongoClient } from "mongodb";
 import pMap from "p-map";
+import { SYSTEM_DATABASES } from "../../../clients/mongo/databases";
 import { insertRaw, rawDocuments } from "../../../clients/mongo/rawBson";
 import { Refusal } from "../../../shared/problem";
 
@@ -56,12 +57,23 @@ async function isOverfull({ db, name, options }: Described): Promise<boolean> {
   return count > (options.max || Infinity) || size > (options.size ?? Infinity);
 }
 
+/** `validate` leaves the count of an empty collection as it is, so the collection holds a document meanwhile. */
+async function resetCount({ db, name }: Described): Promise<void> {
+  if (SYSTEM_DATABASES.includes(db.databaseName) || name.startsWith("system.")) return;
+  const { count, size } = (await db.command({ collStats: name })) as { count: number; size: number };
+  if (count === 0 && size === 0) return;
+  const { insertedId } = await db.collection(name).insertOne({}, { bypassDocumentValidation: true });
+  await db.command({ validate: name });
+  await db.collection(name).deleteOne({ _id: insertedId });
+}
+
 /** Gives a line for each collection that is not valid. */
 export async function mendCounts(client: MongoClient, logsCappedDeletes: boolean): Promise<string[]> {
   const mend = async (collection: Described): Promise<string[]> => {
     const { db, name } = collection;
-    const { valid }: Document = await db.command({ validate: name });
+    const { valid, nrecords }: Document = await db.command({ validate: name });
     if (typeof valid !== "boolean") throw new Refusal(`mongod did not validate ${db.databaseName}.${name}`);
+    if (valid && nrecords === 0 && !collection.options?.capped) await resetCount(collection);
     if (!logsCappedDeletes && (await isOverfull(collection))) await trim(collection);
     return valid ? [] : [`MongoDB's validate finds errors in ${db.databaseName}.${name}`];
   };
