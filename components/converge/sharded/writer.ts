@@ -11,6 +11,7 @@ import type { ClusterContext } from "../../observe/sharded/context";
 import { readOperatorKey } from "../../observe/sharded/observer";
 import type { Security } from "../../plan/observed";
 import { stageAt } from "../../plan/security";
+import { setsOf } from "../../plan/sharded/observed";
 import { STAGE_ANNOTATION, type SetName } from "../../shared/names";
 import { Refusal } from "../../shared/problem";
 import { type ClusterRecord, routersName } from "../../shared/sharding";
@@ -63,7 +64,7 @@ export function writerOnKubernetes(
     ...context,
     operatorPassword: async () => operatorPassword(await readOperatorKey(api, set, goal.security)),
     writeRecord: (record) => writeClusterRecord(api, set, record),
-    recordFeatures: () => sideBySide([goal.config, ...goal.shards], ({ setName }) => sets.converge(setName)),
+    recordFeatures: () => sideBySide(setsOf(goal), ({ setName }) => sets.converge(setName)),
     async restartRouter(host) {
       pool.forget(host);
       await numberRouters();
@@ -76,7 +77,7 @@ export function writerOnKubernetes(
       await numberRouters();
       await sets.converge(goal.config.setName, security);
       await sideBySide(goal.shards, ({ setName }) => sets.converge(setName, security));
-      for (const host of [goal.config, ...goal.shards].flatMap(({ members }) => members))
+      for (const host of setsOf(goal).flatMap(({ members }) => members))
         for (const each of [pool, operatorPool]) each.forget(host);
     },
   };

@@ -30,8 +30,9 @@ async function printPlan(run: ProviderRun, inputs: ClusterRestoreInputs, isRecor
       (await describeChoice(connection, set.order, version, catalogs[i])).map((line) => `${set.setName}: ${line}`),
     ),
   );
-  const isRead = order.savesSlices && catalogs.includes(undefined) ? "unknown" : undefined;
-  const { risks, notes } = remarksOn(isRead ?? (catalogs.every(canSaveLastSlice) ? "sure" : "none"), order);
+  const isUnread = order.savesSlices && catalogs.includes(undefined);
+  const undo = isUnread ? "unknown" : catalogs.every(canSaveLastSlice) ? "sure" : "none";
+  const { risks, notes } = remarksOn(undo, order);
   const drains = draining.map((name) => `if the shard ${name} held data at that time, the update then drains it again`);
   const remarks = [...choices.flat(), ...(isRecordRead ? [] : [RECORD_UNREAD]), ...notes, ...drains];
   run.printPlan({
