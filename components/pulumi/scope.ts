@@ -12,6 +12,17 @@ interface Parent {
   readonly isOptional?: boolean;
 }
 
+/** The SDK formats a stack trace for each promise of each resource, which takes longer than all else that it does. */
+function withoutStackTraces<Result>(construct: () => Result): Result {
+  const limit = Error.stackTraceLimit;
+  Error.stackTraceLimit = 0;
+  try {
+    return construct();
+  } finally {
+    Error.stackTraceLimit = limit;
+  }
+}
+
 /** What every child of a component shares. A child's name is part of users' states and must never change. */
 export class Scope {
   readonly labels: Record<string, string>;
@@ -76,14 +87,18 @@ export class Scope {
     opts: pulumi.CustomResourceOptions = {},
   ): Child {
     const name = suffix === "" ? this.prefix : `${this.prefix}-${suffix}`;
-    const child = new Resource(name, this.restored(Resource.name, args), {
-      parent: this.parent.component,
-      dependsOn: [...this.awaited],
-      // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
-      deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
-      ...((suffix !== "" || this.parent.isOptional) && this.removable),
-      ...opts,
-    });
+    const inputs = this.restored(Resource.name, args);
+    const child = withoutStackTraces(
+      () =>
+        new Resource(name, inputs, {
+          parent: this.parent.component,
+          dependsOn: [...this.awaited],
+          // A Kubernetes object has a fixed name. `--replace` would apply it again, and then delete it as the old one.
+          deleteBeforeReplace: (isRecord(args) && "metadata" in args) || undefined,
+          ...((suffix !== "" || this.parent.isOptional) && this.removable),
+          ...opts,
+        }),
+    );
     this.children.push(child);
     return child;
   }

@@ -1,9 +1,9 @@
 // Checks input against a schema, and words each violation as a Problem.
 import type { Static, TSchema } from "@sinclair/typebox";
-import Ajv, { type ErrorObject } from "ajv";
+import Ajv, { type ErrorObject, type SchemaObject } from "ajv";
 import { type Problem, keyPath } from "../shared/problem";
 import { suggestion } from "../shared/suggestion";
-import { UNKNOWN } from "../shared/values";
+import { UNKNOWN, isRecord, mapValues } from "../shared/values";
 import { type Shape, coerceTypes, rewrittenTimes } from "./coerceTypes";
 
 export interface Checked<Value> {
@@ -44,16 +44,34 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
   object: "a mapping",
 };
 
+/** By schema: the same, but with no rules for the values of its keys. Ajv compiles each object once. */
+const outlines = new WeakMap<TSchema, SchemaObject>();
+
+/** Key by key, because compiling the keys that a stack does not use would take a twentieth of its preview. */
+function errorsIn(schema: TSchema, value: unknown): ErrorObject[] {
+  const fields = (schema.properties ?? {}) as Record<string, Keywords>;
+  const outline = outlines.get(schema) ?? { ...schema, properties: mapValues(fields, ({ fix }) => ({ fix })) };
+  outlines.set(schema, outline);
+  const errorsAt = (pointer: string, part: SchemaObject, data: unknown): ErrorObject[] => {
+    const validate = ajv.compile(part);
+    validate(data);
+    return (validate.errors ?? []).map((error) => ({ ...error, instancePath: pointer + error.instancePath }));
+  };
+  const ofKeys = Object.entries(fields).flatMap(([key, field]) =>
+    isRecord(value) && value[key] !== undefined ? errorsAt(`/${key}`, field, value[key]) : [],
+  );
+  return [...errorsAt("", outline, value), ...ofKeys];
+}
+
 /** Values that are not known yet pass, and stay as they are. */
 export function checkShape<Schema extends TSchema>(schema: Schema, input: unknown): Checked<Static<Schema>> {
   const value = coerceTypes(input ?? {}, schema as Shape);
-  const validate = ajv.compile(schema);
-  validate(value);
-  const violations = (validate.errors ?? [])
+  const errors = errorsIn(schema, value);
+  const violations = errors
     .filter((error) => error.data !== UNKNOWN && error.keyword !== "propertyNames")
     .map((error) => toProblem(error, value));
   const problems = [...rewrittenTimes(value, schema as Shape), ...violations];
-  const unknownKeys = (validate.errors ?? [])
+  const unknownKeys = errors
     .filter((error) => error.data === UNKNOWN && error.keyword === "type" && /object|array/.test(String(error.schema)))
     .map((error) => error.instancePath.split("/")[1] ?? "");
   return {

@@ -1,14 +1,10 @@
 // A password that something else keeps in a Secret. It is read when it is needed, and never stored.
 import { type Connection, isKubernetes } from "../../clients/connection";
 import { KubernetesApi } from "../../clients/kubernetes/api";
-import { type Fault, type SecretUse, readOwnSecret } from "../../observe/security/ownSecret";
+import { type Fault, readOwnSecret } from "../../observe/security/ownSecret";
 import { Refusal } from "../../shared/problem";
 import { passwordProblems } from "./check";
-import type { NamedUser, PasswordSecret } from "./schema";
-
-export function passwordSecretUse(username: string, { name, key = "password" }: PasswordSecret): SecretUse {
-  return { keys: ["users", username, "passwordSecret"], name, entries: [key] };
-}
+import { type NamedUser, passwordSecretUse } from "./schema";
 
 function passwordFault([password = ""]: string[]): Fault | undefined {
   const [found] = passwordProblems(password, []);

@@ -1,4 +1,5 @@
 import { Optional, type Static, type TObject, Type } from "@sinclair/typebox";
+import type { SecretUse } from "../../observe/security/ownSecret";
 import type { CoreSpec } from "../../schema/keys/core";
 import { dnsLabel, dnsName, either, generation, object, record, text } from "../../schema/keys/fields";
 import { endpointFields } from "../../schema/keys/endpoint";
@@ -110,3 +111,7 @@ export type NamedCertificateUser = Omit<Static<typeof certificateUserSchema>, ke
 export type PasswordSecret = Static<typeof passwordSecret>;
 export type NamedRole = Omit<Static<typeof roleSchema>, keyof typeof endpointFields>;
 export type AccessSpec = CoreSpec & Static<TObject<typeof accessFields>> & { passwords?: Static<typeof passwords> };
+
+export function passwordSecretUse(username: string, { name, key = "password" }: PasswordSecret): SecretUse {
+  return { keys: ["users", username, "passwordSecret"], name, entries: [key] };
+}

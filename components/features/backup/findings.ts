@@ -16,7 +16,8 @@ import {
 } from "./catalog";
 import { recordedCatalog } from "./formats";
 import { areSlicesOn } from "./lastSlice";
-import { COLLECTION, type TimedRecords, isAlive, readRecords } from "./records";
+import { COLLECTION } from "./layout";
+import { type TimedRecords, isAlive, readRecords } from "./records";
 import type { Deadlines } from "./schedule";
 
 const READ_TIMEOUT_MS = 5000;

@@ -1,9 +1,9 @@
 // The one place that tells today's backups from those that release 0.2 saved through PBM.
 import type { Db } from "mongodb";
 import { type Backup, type Catalog, catalogOf } from "./catalog";
-import { FILES, type Shelf, listFiles, manifestFile } from "./layout";
+import { COLLECTION, FILES, type Shelf, listFiles, manifestFile } from "./layout";
 import * as pbm from "./pbm/layout";
-import { COLLECTION, type LiveSet, type TimedRecords } from "./records";
+import type { LiveSet, TimedRecords } from "./records";
 
 export { pbmContainer } from "./pbm/container";
 export { pbmImageOf } from "./pbm/images";

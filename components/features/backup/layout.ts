@@ -9,6 +9,8 @@ export const [OWNERS, BACKUPS, FILES, SLICES] = [`${ROOT}/owner`, `${ROOT}/backu
 export const RESTORED = `${ROOT}/restored`;
 /** Each folder in it is laid out as a prefix is. */
 export const PARTS = `${ROOT}/parts`;
+/** In `admin` of the set itself: the records of what the storage holds. */
+export const COLLECTION = "replsetBackups";
 export const READS_AT_ONCE = 8;
 
 /** What the storage holds is not what was saved. Any other failure says nothing about the files. */

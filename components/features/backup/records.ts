@@ -4,8 +4,8 @@ import type { Collection, Db } from "mongodb";
 import type { Hello, MemberPool } from "../../clients/mongo/memberPool";
 import { TO_WRITE, onPrimary } from "../../clients/mongo/retry";
 import type { Backup, Position, Slice } from "./catalog";
+import { COLLECTION } from "./layout";
 
-export const COLLECTION = "replsetBackups";
 /** A backup renews its heartbeat every few seconds. This leaves room for an election. */
 export const STALE_SECONDS = 40;
 /** Never the set's default, which may wait for the member that a backup has locked. */

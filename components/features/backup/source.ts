@@ -18,12 +18,6 @@ import { listFiles, readManifest, type Shelf, shelfOfPart } from "./layout";
 import type { ClusterSets } from "./schema";
 import { describeStorage } from "./storage";
 import type { Orders, Results, Source } from "./task";
-import { formatMoment } from "./time";
-
-export function describeSource({ storage, moment, backup }: Source): string {
-  const what = moment ? `every write before ${formatMoment(moment)}` : backup ? `backup ${backup}` : "the latest point";
-  return `${what} from ${describeStorage(storage)}`;
-}
 
 /** A copy of files is of a mongod that did not shut down, and only that series or a newer one recovers it. */
 export function refuseVersion({ backup }: RestorePoint, version: string): void {

@@ -4,7 +4,8 @@ import { type Backup, type Catalog, type Range, gapsOf, unionOf } from "../../fe
 import { commonRanges, earlierRanges } from "../../features/backup/commonTime";
 import { readFromAny } from "../../features/backup/findings";
 import { describeProgress } from "../../features/backup/progress";
-import { COLLECTION, LiveSet } from "../../features/backup/records";
+import { COLLECTION } from "../../features/backup/layout";
+import { LiveSet } from "../../features/backup/records";
 import { describeStorage } from "../../features/backup/storage";
 import { runTask } from "../../features/backup/temporaryPod";
 import { formatSecond } from "../../features/backup/time";

@@ -41,3 +41,11 @@ test("every resource, and every kind that a release has stored, gets a provider"
   const args = ["--require", "tsx/cjs", "--eval", host, JSON.stringify([await declaredStubs(), RELEASED_KINDS])];
   expect(execFileSync(process.execPath, args, { encoding: "utf8" })).toBe("function\n");
 });
+
+test("the program leaves the driver to the providers, because loading it would slow every preview", () => {
+  const program = `
+    for (const file of ["index.ts", "replicaSet/check.ts", "replicaSet/children.ts"]) require(process.argv[1] + "/" + file);
+    console.log(["ajv", "mongodb"].map((name) => require.resolve(name) in require.cache).join());`;
+  const args = ["--require", "tsx/cjs", "--eval", program, COMPONENTS];
+  expect(execFileSync(process.execPath, args, { encoding: "utf8" })).toBe("true,false\n");
+});

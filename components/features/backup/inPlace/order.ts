@@ -6,7 +6,7 @@ import { positionBefore } from "../catalog";
 import type { Kit } from "../pods";
 import { sliceSecondsOf } from "../schedule";
 import type { BackupSpec } from "../schema";
-import { describeSource } from "../source";
+import { describeSource } from "../describeSource";
 import { type Storage, describeStorage } from "../storage";
 import type { Orders } from "../task";
 import { formatMoment } from "../time";
