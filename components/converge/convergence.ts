@@ -21,10 +21,12 @@ import { TEMPLATE_ANNOTATION } from "../shared/names";
 import { Refusal } from "../shared/problem";
 import { withRunbook } from "../shared/runbooks";
 import { ProgressDeadline } from "./deadline";
+import { dropEarlyClaims } from "./earlyClaims";
 import type { Lease } from "./lease";
 import { runLoop } from "./loop";
 import { awaitReadiness } from "./readiness";
 import { closeRecords, keepRecords } from "./records";
+import { Redial } from "./redial";
 import { execute, prepare } from "./steps";
 import { MAJORITY_WRITE } from "./steps/config";
 import { freezeEarlyCandidates } from "./steps/elections";
@@ -46,9 +48,11 @@ export interface Writer {
 
 export class Convergence {
   private readonly observer: Observer;
+  private readonly redial: Redial;
   /** Members that this run started or added: it has not succeeded until they are healthy. */
   private readonly touched = new Set<string>();
-  private readonly lackSettings = new Set<string>();
+  /** Those of them that have not been healthy since. */
+  private readonly returning = new Set<string>();
   private awaited: readonly string[] = [];
   private restoreStage: RestoreStage | undefined;
 
@@ -58,6 +62,7 @@ export class Convergence {
     private readonly writer: Writer = {},
   ) {
     this.observer = new Observer(context);
+    this.redial = new Redial(context.pool);
   }
 
   run(): Promise<Observation> {
@@ -101,11 +106,7 @@ export class Convergence {
     }
 
     await freezeEarlyCandidates(pool, observation.observed, [...this.touched]);
-    // A restarted member gets back the settings that it forgot before it can become primary.
-    for (const host of [...this.lackSettings].filter((host) => isHealthy(observation.observed, host))) {
-      if (!observation.readings.get(host)?.hello?.arbiterOnly) await this.restoreSettings(host);
-      this.lackSettings.delete(host);
-    }
+    for (const host of this.returning) await this.welcome(host, observation);
     this.awaited = this.awaited.filter((host) => !isHealthy(observation.observed, host));
     return {
       ...observation,
@@ -113,6 +114,13 @@ export class Convergence {
     };
   }
 
+  private async welcome(host: string, { observed, survey }: Observation): Promise<void> {
+    if (!isHealthy(observed, host)) return this.redial.to(host, survey);
+    if (!survey.readings.get(host)?.hello?.arbiterOnly) await this.restoreSettings(host);
+    this.returning.delete(host);
+  }
+
+  /** A restarted member gets back the settings that it forgot before it can become primary. */
   private async restoreSettings(host: string): Promise<void> {
     const { inputs, pool } = this.context;
     for (const [key, declared] of Object.entries(inputs.workload ?? {}))
@@ -145,7 +153,7 @@ export class Convergence {
     this.awaited = awaitedAfter(step, observation.observed);
     for (const host of kindOf(step).starts?.(step, observation.observed) ?? []) {
       this.touched.add(host);
-      this.lackSettings.add(host);
+      this.returning.add(host);
     }
   }
 
@@ -158,6 +166,8 @@ export class Convergence {
     if (!this.context.goal.workload?.paused) await this.context.pool.command(observation.observed.primary ?? "", note);
     // The set may have settled only in the look that followed the last writing of the records.
     await keepRecords(this.context, observation);
+    const { cluster, isCreating } = this.context;
+    if (isCreating && cluster && observation.cluster) await dropEarlyClaims(cluster, observation.cluster);
     await Promise.all([closeRecords(this.context), awaitReadiness(this.context, observation)]);
   }
 }

@@ -7,6 +7,7 @@ import type { Context } from "../observe/context";
 import { type Explanation, explainPods } from "../observe/kubernetes/explain";
 import type { Observation } from "../observe/observer";
 import { type Blocked, type Wait, describeStates, wayToDropOldOptions } from "../plan/decision";
+import type { Observed } from "../plan/observed";
 import { runbookFor } from "../plan/runbook";
 import { Refusal, messageOf } from "../shared/problem";
 import { withRunbook } from "../shared/runbooks";
@@ -22,7 +23,8 @@ const ATTEMPTS_AT_A_REFUSED_STEP = 3;
 const PROPAGATING_CODES = [23, 74, 109, 308];
 
 export class ProgressDeadline {
-  private steppedAt = Date.now();
+  private changedAt = Date.now();
+  private stages = "";
   private progressAt = Date.now();
   private reportedAt = Date.now();
   private explainedAt = Date.now();
@@ -44,13 +46,13 @@ export class ProgressDeadline {
     return Date.now() - this.progressAt > this.timeoutMs;
   }
 
-  /** A long wait looks less often: each look costs every member several commands. */
+  /** The longer nothing has changed, the less often the loop looks: each look costs every member several commands. */
   get pauseMs(): number {
-    return Math.min(LONGEST_PAUSE_MS, POLL_MS + (Date.now() - this.steppedAt) / 25);
+    return Math.min(LONGEST_PAUSE_MS, POLL_MS + (Date.now() - this.changedAt) / 25);
   }
 
   madeProgress(): void {
-    this.steppedAt = this.progressAt = this.reportedAt = this.explainedAt = Date.now();
+    this.changedAt = this.progressAt = this.reportedAt = this.explainedAt = Date.now();
     this.troubleSince = this.lastFailure = undefined;
     this.explanation = { lines: [] };
     this.progress.clear();
@@ -76,6 +78,7 @@ export class ProgressDeadline {
   async tolerateStall(stall: Wait | Blocked, observation: Observation): Promise<void> {
     const now = Date.now();
     this.noteProgress(stall.hosts, observation);
+    this.noteStages(observation.observed);
     const { cluster } = this.context;
     if (cluster && observation.cluster && now - this.explainedAt > EXPLAIN_EVERY_MS) {
       this.explanation = await explainPods(cluster, observation.cluster, stall.hosts).catch(() => this.explanation);
@@ -109,6 +112,15 @@ export class ProgressDeadline {
       // Initial sync reports the documents copied, and catch-up reports its lag as a negative number. Track the two apart.
       this.noteRecord(`${host} ${(progress ?? 0) < 0}`, progress);
     }
+  }
+
+  /** When a member has reached another stage of its start, the next one is near. */
+  private noteStages({ processes }: Observed): void {
+    const stages = Object.values(processes)
+      .map(({ health, pod }) => [health, pod?.broken, pod?.waitsEmpty])
+      .join();
+    if (stages !== this.stages) this.changedAt = Date.now();
+    this.stages = stages;
   }
 
   /** A value that is higher than any before it under this key is progress. */

@@ -100,25 +100,27 @@ function unreachable(host: string, { readings, primary = "" }: Survey): Verdict 
 }
 
 /** Just after a restart, peers still report their last heartbeat to the old process as good. */
-function unheard(host: string, { readings, primary, config }: Survey): Verdict | undefined {
+export function peersYetToHear(host: string, { readings, primary, config }: Survey): string[] {
   const own = readings.get(host);
-  for (const [peer, { status, statusAt = 0 }] of readings) {
+  const isYetToHear = ([peer, { status, statusAt = 0 }]: [string, Reading]): boolean => {
     const member = config && memberAt(config, peer);
     const isServing =
       viewOf(status, peer)?.state === STATE.secondary && member !== undefined && !isBackupMember(member);
-    if (peer === host || status === undefined || (peer !== primary && !(isServing && isFresh(own)))) continue;
+    if (peer === host || status === undefined || (peer !== primary && !(isServing && isFresh(own)))) return false;
     const row = viewOf(status, host);
     // A peer that has been removed, and does not know it yet, lists no such member. Its word does not count.
-    if (row === undefined && peer !== primary) continue;
-    const heardAt = statusAt - (status.date.getTime() - (row?.lastHeartbeat?.getTime() ?? 0));
-    if (row?.health !== 1 || heardAt < (own?.startedAt ?? 0)) {
-      return {
-        health: "syncing",
-        note: `is not yet heard by ${shortName(peer)}${row?.lastHeartbeatMessage ? ` (${row.lastHeartbeatMessage})` : ""}`,
-      };
-    }
-  }
-  return undefined;
+    if (row === undefined) return peer === primary;
+    const heardAt = statusAt - (status.date.getTime() - (row.lastHeartbeat?.getTime() ?? 0));
+    return row.health !== 1 || heardAt < (own?.startedAt ?? 0);
+  };
+  return [...readings].filter(isYetToHear).map(([peer]) => peer);
+}
+
+function unheard(host: string, survey: Survey): Verdict | undefined {
+  const [peer] = peersYetToHear(host, survey);
+  if (peer === undefined) return undefined;
+  const message = viewOf(survey.readings.get(peer)?.status, host)?.lastHeartbeatMessage;
+  return { health: "syncing", note: `is not yet heard by ${shortName(peer)}${message ? ` (${message})` : ""}` };
 }
 
 function lagging(host: string, delay: number, survey: Survey): Verdict | undefined {

@@ -40,6 +40,8 @@ export interface Reading {
 export interface ReadOptions {
   /** A question that the login may not ask is left unanswered. Otherwise it counts as a refused login. */
   readonly mayLackRights?: boolean;
+  /** Sends the questions at once. Each then needs a connection of its own, which pays only over several readings. */
+  readonly together?: boolean;
 }
 
 /** For each question to a member that is connected. The pool has its own limit for connecting. */
@@ -58,7 +60,8 @@ export async function readMember(
   try {
     const hello = await pool.hello(host);
     const reading = { hello, startedAt: startOf(hello), fingerprint: await pool.fingerprint(host) };
-    const ask = askerOf(pool, host, options.mayLackRights === true || hello.arbiterOnly === true);
+    const askNow = askerOf(pool, host, options.mayLackRights === true || hello.arbiterOnly === true);
+    const ask = options.together ? askNow : inTurn(askNow);
     return {
       ...reading,
       ...(await (hello.arbiterOnly ? readArbiter(ask, await pool.hasLogin(host)) : readDetails(ask, hello))),
@@ -122,6 +125,12 @@ function askerOf(pool: MemberPool, host: string, mayLackRights: boolean): Ask {
     });
 }
 
+/** After a failure, the remaining questions are not sent. */
+function inTurn(ask: Ask): Ask {
+  let last: Promise<unknown> = Promise.resolve();
+  return <Reply>(command: Document, db?: string) => (last = last.then(() => ask<Reply>(command, db))) as Promise<Reply>;
+}
+
 async function readVersion(ask: Ask, server?: ServerStatusReply): Promise<string | undefined> {
   return (server ?? (await ask<{ version?: string }>({ buildInfo: 1 })))?.version?.split("-")[0];
 }
@@ -157,30 +166,43 @@ async function readFeatureCompatibility(ask: Ask): Promise<string[] | undefined>
   return version === undefined ? undefined : [...new Set([version, previousVersion ?? targetVersion ?? version])];
 }
 
-// One command after another: in parallel, each would open a connection of its own.
-async function readDetails(ask: Ask, hello: Hello): Promise<Reading> {
+async function readConfig(ask: Ask, hello: Hello): Promise<Reading> {
   const stored = await ask<{ config: ConfigDocument; commitmentStatus?: boolean }>({
     replSetGetConfig: 1,
     ...(hello.ismaster && { commitmentStatus: true }),
   });
-  // A member that has just started answers for a moment as if it had no config.
-  const onDisk = stored ? undefined : await ask<CursorReply<ConfigDocument>>({ find: "system.replset" }, "local");
-  if (stored === undefined && onDisk === undefined) throw new Error("it did not say whether it has a config");
-  const config = stored?.config ?? onDisk?.cursor.firstBatch[0];
-  const status = stored && (await ask<StatusReply>({ replSetGetStatus: 1 }));
-  const statusAt = Date.now();
-  const server = await ask<ServerStatusReply>(BRIEF_SERVER_STATUS);
-  const collections = await ask<CursorReply<{ options: { size: number } }>>(
-    { listCollections: 1, filter: { name: "oplog.rs" }, ...LOCK_WAIT },
-    "local",
-  );
+  if (stored === undefined) {
+    // A member that has just started answers for a moment as if it had no config.
+    const onDisk = await ask<CursorReply<ConfigDocument>>({ find: "system.replset" }, "local");
+    if (onDisk === undefined) throw new Error("it did not say whether it has a config");
+    return { config: onDisk.cursor.firstBatch[0] };
+  }
+  const [status, featureCompatibility] = await Promise.all([
+    ask<StatusReply>({ replSetGetStatus: 1 }).then((status) => ({ status, statusAt: Date.now() })),
+    readFeatureCompatibility(ask),
+  ]);
+  return { config: stored.config, committed: stored.commitmentStatus, ...status, featureCompatibility };
+}
+
+async function readConcerns(ask: Ask): Promise<Reading> {
+  const reply = await ask<Document>({ getDefaultRWConcern: 1, ...LOCK_WAIT });
+  return reply ? { concerns: concernsOf(reply) } : { isShard: await readIsShard(ask) };
+}
+
+async function readDetails(ask: Ask, hello: Hello): Promise<Reading> {
+  const [stored, server, collections, concerns] = await Promise.all([
+    readConfig(ask, hello),
+    ask<ServerStatusReply>(BRIEF_SERVER_STATUS),
+    ask<CursorReply<{ options: { size: number } }>>(
+      { listCollections: 1, filter: { name: "oplog.rs" }, ...LOCK_WAIT },
+      "local",
+    ),
+    hello.ismaster ? readConcerns(ask) : undefined,
+  ]);
   const oplogBytes = collections?.cursor.firstBatch[0]?.options.size;
-  const concerns = hello.ismaster ? await ask<Document>({ getDefaultRWConcern: 1, ...LOCK_WAIT }) : undefined;
   return {
-    config,
-    committed: stored?.commitmentStatus,
-    status,
-    statusAt,
+    ...stored,
+    ...concerns,
     server,
     version: await readVersion(ask, server),
     oplog:
@@ -191,10 +213,7 @@ async function readDetails(ask: Ask, hello: Hello): Promise<Reading> {
             minRetentionHours: server?.oplogTruncation?.oplogMinRetentionHours,
           },
     hasOplog: collections && oplogBytes !== undefined,
-    hasUserData: config ? undefined : await readHasUserData(ask, server),
-    featureCompatibility: stored && (await readFeatureCompatibility(ask)),
-    concerns: concerns && concernsOf(concerns),
-    isShard: hello.ismaster && concerns === undefined ? await readIsShard(ask) : undefined,
+    hasUserData: stored.config ? undefined : await readHasUserData(ask, server),
   };
 }
 

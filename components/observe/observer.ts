@@ -19,7 +19,9 @@ import { type Survey, surveyOf } from "./survey";
 export interface Observation {
   readonly observed: Observed;
   readonly readings: ReadonlyMap<string, Reading>;
-  /** The server's form of `world.config`. */
+  /** What the members were judged by. */
+  readonly survey: Survey;
+  /** The server's form of `observed.config`. */
   readonly document?: ConfigDocument;
   readonly cluster?: ClusterView;
   /** By host; see Verdict. */
@@ -41,7 +43,8 @@ export class Observer {
 
   async observe(): Promise<Observation> {
     const { goal, memory } = this.context;
-    const cluster = this.context.cluster && (await observeCluster(this.context.cluster, this.looks++ === 0));
+    const isFirstLook = this.looks++ === 0;
+    const cluster = this.context.cluster && (await observeCluster(this.context.cluster, isFirstLook));
     const readings = new Map<string, Reading>();
     const readAll = async (hosts: readonly string[]): Promise<void> => {
       const unread = [...new Set(hosts)].filter((host) => !readings.has(host));
@@ -88,6 +91,7 @@ export class Observer {
     return {
       observed,
       readings,
+      survey,
       document,
       cluster,
       progress: new Map([...verdicts].map(([host, { progress }]) => [host, progress])),
@@ -99,8 +103,9 @@ export class Observer {
       this.context.pool.forget(host);
       return { error: "its pod does not run" };
     }
+    const options = { together: this.looks > 1 };
     const reading =
-      this.pending.get(host) ?? readMember(this.context.pool, host).finally(() => this.pending.delete(host));
+      this.pending.get(host) ?? readMember(this.context.pool, host, options).finally(() => this.pending.delete(host));
     this.pending.set(host, reading);
     const failure = this.failed.get(host);
     const result = await (failure === undefined ? reading : within(SECOND_LOOK_MS, reading).catch(() => failure));

@@ -1,3 +1,4 @@
+import { appendFileSync } from "node:fs";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { kubectl, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
@@ -103,6 +104,9 @@ test("restart with no DNS cache", async () => {
 const changeOption = (set, name, value) => set.edit({ mongod: { ...set.spec.mongod, [name]: value } }).up();
 const restartForOption = (set) => changeOption(set, "net.maxIncomingConnections", 5000 + ++restarts);
 
+/** Pulumi prints each line as it comes, and again at the end. */
+const debugLines = (log, topics) => [...new Set(log.match(new RegExp(`debug \\S+ (${topics}) .*\\S`, "g")))];
+
 test("options", async () => {
   const [set, , tuned] = await runningSets();
   const standing = async () => [(await set.onPrimary({ replSetGetStatus: 1 })).term, await set.podUids()];
@@ -123,16 +127,21 @@ test("options", async () => {
   report("an option that needs a restart, against the tuned", "s", column(restarted, "time"), 1.8, times);
 });
 
-test("requests", async () => {
+test("twenty restarts", async () => {
   const [set] = await runningSets();
   set.stack.env.REPLSET_DEBUG = "1";
   onTestFinished(() => void delete set.stack.env.REPLSET_DEBUG);
-  const [counts] = await rounds(async () => {
-    // Pulumi prints each line as it comes, and again at the end.
-    const lines = (await restartForOption(set)).match(/debug \S+ (kubernetes|mongodb) .*\)/g);
-    return new Set(lines).size;
-  });
-  report("requests to members and the API in a restart", "", counts, 600);
+  const runs = [];
+  while (runs.length < Number(process.env.BENCH_RESTARTS ?? 20)) {
+    let log;
+    const result = await timeRestart(set, async () => (log = await restartForOption(set)));
+    runs.push({ ...result, requests: debugLines(log, "kubernetes|mongodb").length, log });
+  }
+  report("restarts in a row", "s", column(runs, "time"));
+  report("longest pause in each", "s", column(runs, "pause"));
+  report("requests to members and the API in each", "", column(runs, "requests"), 600);
+  const [slowest] = runs.toSorted((a, b) => b.time - a.time);
+  appendFileSync(1, `The slowest:\n${debugLines(slowest.log, "step").join("\n")}\n`);
 });
 
 test("restart with a DNS cache", async () => {

@@ -13,8 +13,8 @@ exec mongod --replSet mongo --bind_ip_all --keyFile /tmp/keyfile --wiredTigerCac
 const SHORT_QUIET_PERIOD = " --setParameter shutdownTimeoutMillisForSignaledShutdown=1000";
 
 /**
- * `set` is a LabSet whose stack is never updated; it lends its names and its connections. `isTuned` gives it the two
- * short cuts that we take: a quiet period of 1 s at shutdown, and an election called at once.
+ * `set` is a LabSet whose stack is never updated; it lends its names and its connections. `isTuned` gives it the
+ * short cuts that we take: claims bound before their pods, an election called at once, and a quiet period of 1 s.
  */
 export async function deployByHand(set, { isTuned = false } = {}) {
   const { namespace, members, resources, version } = set.spec;
@@ -62,7 +62,7 @@ export async function deployByHand(set, { isTuned = false } = {}) {
     oplog: {},
     setAside: {},
   });
-  await apply(
+  const surroundings = [
     { apiVersion: "v1", kind: "Namespace", metadata: { name: namespace } },
     { apiVersion: "v1", kind: "Secret", metadata: { name: "mongo-runtime", namespace }, data: key },
     {
@@ -72,29 +72,36 @@ export async function deployByHand(set, { isTuned = false } = {}) {
       spec: { clusterIP: "None", publishNotReadyAddresses: true, selector: labels },
     },
     ...volumes,
-    {
-      apiVersion: "apps/v1",
-      kind: "StatefulSet",
-      metadata,
-      spec: {
-        replicas: 3,
-        serviceName: "mongo",
-        podManagementPolicy: "Parallel",
-        selector: { matchLabels: labels },
-        template: {
-          metadata: { labels },
-          spec: {
-            securityContext: { runAsUser: 999, fsGroup: 999 },
-            containers: [container],
-            volumes: [{ name: "key", secret: { secretName: "mongo-runtime" } }],
-          },
+  ];
+  const claimSpec = { ...claim, resources: { requests: { storage: "1Gi" } } };
+  const claims = set.ordinals.map((ordinal) => ({
+    apiVersion: "v1",
+    kind: "PersistentVolumeClaim",
+    metadata: { name: `data-${set.pod(ordinal)}`, namespace },
+    spec: claimSpec,
+  }));
+  const statefulSet = {
+    apiVersion: "apps/v1",
+    kind: "StatefulSet",
+    metadata,
+    spec: {
+      replicas: 3,
+      serviceName: "mongo",
+      podManagementPolicy: "Parallel",
+      selector: { matchLabels: labels },
+      template: {
+        metadata: { labels },
+        spec: {
+          securityContext: { runAsUser: 999, fsGroup: 999 },
+          containers: [container],
+          volumes: [{ name: "key", secret: { secretName: "mongo-runtime" } }],
         },
-        volumeClaimTemplates: [
-          { metadata: { name: "data" }, spec: { ...claim, resources: { requests: { storage: "1Gi" } } } },
-        ],
       },
+      volumeClaimTemplates: [{ metadata: { name: "data" }, spec: claimSpec }],
     },
-  );
+  };
+  if (isTuned) await apply(...surroundings, ...claims);
+  await apply(...(isTuned ? [] : surroundings), statefulSet);
   await eventually(() => Promise.all(set.ordinals.map((ordinal) => set.pool.hello(set.host(ordinal)))));
   await eventually(() =>
     set.command(0, {

@@ -8,6 +8,10 @@ const LOCAL_TIME_FIELD = Buffer.from("\x09localTime\0");
 export async function startWireProxy(mongod) {
   const sockets = new Set();
   const server = createServer((client) => {
+    if (proxy.hangs) {
+      sockets.add(client.on("error", () => undefined).resume());
+      return void proxy.hanging.push(client);
+    }
     const upstream = connect(mongod.port, "127.0.0.1");
     const hangUp = () => [client, upstream].forEach((socket) => socket.destroy());
     for (const socket of [client, upstream]) {
@@ -29,6 +33,9 @@ export async function startWireProxy(mongod) {
     host: `127.0.0.1:${port}`,
     /** Whether these bytes from a client end its connection. */
     drops: (_request) => false,
+    /** New connections get no answer, ever, like those to an address that has vanished. */
+    hangs: false,
+    hanging: [],
     /** Added to the time of day that the member reports in `hello`. */
     clockShiftMs: 0,
     close() {

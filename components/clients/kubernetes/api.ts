@@ -1,5 +1,6 @@
 import http from "node:http";
 import https from "node:https";
+import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { V1Secret } from "@kubernetes/client-node" with { "resolution-mode": "import" };
@@ -118,13 +119,15 @@ export class KubernetesApi {
   }
 
   /** A body that may be too large to hold, such as a log. */
-  async stream(path: string): Promise<AsyncIterable<Buffer>> {
+  async stream(path: string, signal?: AbortSignal): Promise<Readable> {
     const url = this.endpoint.server + path;
-    const options = { ...(await this.requestOptions()), timeout: REQUEST_TIMEOUT_MS };
+    const options = { ...(await this.requestOptions()), timeout: REQUEST_TIMEOUT_MS, signal };
+    const logOutcome = debugRequest("kubernetes", nameOf("STREAM", path));
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       const request = (url.startsWith("http:") ? http : https).get(url, options, resolve).on("error", reject);
       request.on("timeout", () => request.destroy(new Error(`no answer within ${REQUEST_TIMEOUT_MS / 1000} s`)));
     });
+    logOutcome(String(response.statusCode));
     if (response.statusCode === 200) return response;
     const reason = reasonIn(await text(response));
     throw new KubernetesError(`Kubernetes refused ${nameOf("GET", path)}: ${reason}`, response.statusCode);

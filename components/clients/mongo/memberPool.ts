@@ -1,4 +1,4 @@
-import { type Document, MongoClient, type MongoClientOptions, MongoServerError } from "mongodb";
+import { type Document, Long, MongoClient, type MongoClientOptions, MongoServerError } from "mongodb";
 import { shortName } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
 import { withPort } from "../../shared/setConfig";
@@ -38,7 +38,7 @@ export interface Hello {
   readonly passives?: string[];
   readonly localTime: Date;
   readonly maxWireVersion: number;
-  readonly topologyVersion?: { readonly processId: unknown };
+  readonly topologyVersion?: { readonly processId: unknown; readonly counter: number };
 }
 
 interface Link {
@@ -135,6 +135,14 @@ export class MemberPool {
   /** `isMaster`, because the first 4.4 releases lack `hello`. */
   hello(host: string, options: CommandOptions = {}): Promise<Hello> {
     return this.command<Hello>(host, { isMaster: 1 }, { timeoutMs: CONNECT_TIMEOUT_MS, ...options });
+  }
+
+  /** The member answers as soon as its state differs from that in `last`, or after `maxAwaitTimeMS`. */
+  nextHello(host: string, { topologyVersion }: Hello, maxAwaitTimeMS: number): Promise<Hello> {
+    // The server wants its counter back as the 64-bit integer that it sent.
+    const last = { ...topologyVersion, counter: Long.fromNumber(topologyVersion?.counter ?? 0) };
+    const timeoutMs = maxAwaitTimeMS + CONNECT_TIMEOUT_MS;
+    return this.command<Hello>(host, { isMaster: 1, topologyVersion: last, maxAwaitTimeMS }, { timeoutMs });
   }
 
   /** The writable primary, found through any of these members. */

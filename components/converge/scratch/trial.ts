@@ -1,5 +1,4 @@
 // Runs the scratch pod and reads how it ended.
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   FIELD_MANAGER,
   type Kube,
@@ -9,8 +8,9 @@ import {
   namespaced,
 } from "../../clients/kubernetes/api";
 import { NODES } from "../../clients/kubernetes/paths";
+import { watchPod } from "../../clients/kubernetes/watch";
 import { warn } from "../../clients/log";
-import { POLL_MS, pollUntil } from "../../clients/poll";
+import { POLL_MS, type Watch, awaitEvent, pollUntil } from "../../clients/poll";
 import { eventsOf, isNodeComing } from "../../observe/kubernetes/events";
 import { fatalLines } from "../../observe/kubernetes/explain";
 import { isReady, schedulingFailureOf } from "../../observe/kubernetes/podState";
@@ -25,6 +25,7 @@ export type Outcome = { readonly kind: "started" } | { readonly kind: "failed" |
 /** The same update may still be making a node, or a claim or a Secret that the pod mounts. */
 const SCHEDULING_SECONDS = 10;
 const SETUP_SECONDS = 60;
+const LONGEST_PAUSE_MS = 2000;
 const DELETION_MS = 10_000;
 const API_OUTAGE_MS = 60_000;
 
@@ -119,17 +120,21 @@ async function awaitOutcome(
   const startedAt = Date.now();
   for (let answeredAt = startedAt; ;) {
     const seconds = (Date.now() - startedAt) / 1000;
+    const watches: Watch[] = [];
     try {
       const pod = await api.get<Kube.V1Pod>(pathOf(created));
       if (pod === undefined || pod.metadata?.deletionTimestamp) return untried("something deleted the pod");
       const outcome = (await ending(api, pod, emptied)) ?? (await obstacle(api, pod, seconds, isPlacementNew));
       if (outcome !== undefined) return outcome;
       answeredAt = Date.now();
+      const hasChanged = ({ metadata }: Kube.V1Pod): boolean =>
+        metadata?.resourceVersion !== pod.metadata?.resourceVersion;
+      watches.push((signal) => watchPod(api, created.metadata ?? {}, hasChanged, signal));
     } catch (error) {
       if (isDenial(error)) return untried(messageOf(error));
       if (Date.now() - answeredAt > API_OUTAGE_MS) throw error;
     }
-    await sleep(seconds < SETUP_SECONDS ? POLL_MS : 2000);
+    await awaitEvent(watches, LONGEST_PAUSE_MS, seconds < SETUP_SECONDS ? POLL_MS : LONGEST_PAUSE_MS);
   }
 }
 

@@ -1,4 +1,4 @@
-// Steps that make a primary, or prepare the set for the loss of a member.
+// Steps that make a primary.
 import { isKubernetes } from "../../clients/connection";
 import { initiateDocument } from "../../clients/mongo/configDocument";
 import type { MemberPool } from "../../clients/mongo/memberPool";
@@ -6,11 +6,11 @@ import { pollUntil } from "../../clients/poll";
 import type { Context } from "../../observe/context";
 import { readStatus } from "../../observe/member";
 import type { Observation } from "../../observe/observer";
-import { STATE, type StatusReply, viewOf } from "../../observe/replies";
+import { STATE, viewOf } from "../../observe/replies";
 import { type Observed, type SeededSet, runsBefore5 } from "../../plan/observed";
 import { shortName } from "../../shared/names";
 import { Refusal, messageOf } from "../../shared/problem";
-import { type SetConfig, outranks, votersOf, withPort } from "../../shared/setConfig";
+import { type SetConfig, outranks, votersOf } from "../../shared/setConfig";
 import { holdDrivers } from "./holdDrivers";
 
 const ELECTION_TIMEOUT_MS = 12_000;
@@ -18,7 +18,6 @@ const ELECTION_TIMEOUT_MS = 12_000;
 export const FREEZE_SECONDS = 15;
 const CATCH_UP_SECONDS = 10;
 const TAKEOVER_TIMEOUT_MS = 5000;
-const SYNC_SOURCE_TIMEOUT_MS = 5000;
 const WIRE_VERSION_5_0 = 13;
 const QUICK_POLL_MS = 20;
 
@@ -144,35 +143,4 @@ export async function freezeEarlyCandidates(
     (host) => observed.processes[host]?.health === "syncing" && outranks(config, host, primary),
   );
   await freeze(pool, early, FREEZE_SECONDS);
-}
-
-/** A secondary that loses its sync source holds up majority writes until it has found another. */
-export async function changeSyncSources(
-  { pool }: Context,
-  { readings, observed }: Observation,
-  host: string,
-): Promise<void> {
-  const { primary } = observed;
-  if (primary === undefined || primary === host) return;
-  const syncsFromHost = (status: StatusReply | undefined): boolean => withPort(status?.syncSourceHost ?? "") === host;
-  const redirect = async (reader: string): Promise<void> => {
-    await pool.command(reader, { replSetSyncFrom: primary });
-    await pollUntil(
-      SYNC_SOURCE_TIMEOUT_MS,
-      async () => {
-        // A secondary picks a source only when that has something new.
-        await pool.command(primary, {
-          appendOplogNote: 1,
-          data: { msg: "changing a sync source" },
-          writeConcern: { w: 1 },
-        });
-        const status = await readStatus(pool, reader);
-        return Boolean(status.syncSourceHost) && !syncsFromHost(status);
-      },
-      100,
-    );
-  };
-  await Promise.all(
-    [...readings].filter(([, { status }]) => syncsFromHost(status)).map(([reader]) => redirect(reader).catch(ignore)),
-  );
 }

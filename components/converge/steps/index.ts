@@ -8,7 +8,6 @@ import type { KindName, Step } from "../../plan/steps";
 import { canAcknowledge, memberAt } from "../../shared/setConfig";
 import { listVoters } from "../records";
 import * as config from "./config";
-import { changeSyncSources } from "./elections";
 import type { Executor } from "./executor";
 import * as maintenance from "./maintenance";
 import * as options from "./options";
@@ -16,6 +15,7 @@ import * as pods from "./pods";
 import * as restore from "./restore";
 import * as restoreInPlace from "./restoreInPlace";
 import * as security from "./security";
+import { changeSyncSources } from "./syncSources";
 import * as volumes from "./volumes";
 
 const EXECUTORS: { readonly [Name in KindName]: Executor<Name> } = {

@@ -20,7 +20,7 @@ function operateRules(spec: CoreSpec): PolicyRule[] {
   // A member that is leaving is no longer declared, so with named members the Role cannot list their StatefulSets by name.
   const statefulSets = memberSpecs(spec).some(({ name }) => name !== undefined) ? undefined : [spec.name];
   return [
-    policyRule("", "pods", ["get", "list", "patch", "delete"]),
+    policyRule("", "pods", ["get", "list", "watch", "patch", "delete"]),
     policyRule("", "pods/log", ["get"]),
     // Over WebSocket, `get`; from Kubernetes 1.35, `create` as well.
     policyRule("", "pods/portforward", ["get", "create"]),

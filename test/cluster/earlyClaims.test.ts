@@ -1,0 +1,53 @@
+import { expect, onTestFinished, test } from "vitest";
+import { apply, get, kubectl } from "../support/cluster";
+import { eventually } from "../support/lab";
+import { LabSet, onNodes } from "../support/labSet";
+
+/** No StatefulSet in the namespace can be scaled, until the function that it returns is called. */
+async function forbidScaling(namespace) {
+  const [apiVersion, metadata] = ["admissionregistration.k8s.io/v1", { name: namespace }];
+  const resourceRules = [
+    { apiGroups: ["apps"], apiVersions: ["v1"], operations: ["UPDATE"], resources: ["statefulsets/scale"] },
+  ];
+  const validations = [{ expression: `request.namespace != "${namespace}"`, message: "no scaling today" }];
+  await apply(
+    {
+      apiVersion,
+      kind: "ValidatingAdmissionPolicy",
+      metadata,
+      spec: { matchConstraints: { resourceRules }, validations },
+    },
+    {
+      apiVersion,
+      kind: "ValidatingAdmissionPolicyBinding",
+      metadata,
+      spec: { policyName: namespace, validationActions: ["Deny"] },
+    },
+  );
+  return () =>
+    kubectl("delete", "validatingadmissionpolicy,validatingadmissionpolicybinding", namespace, "--ignore-not-found");
+}
+
+test("a new set binds its claims before their pods, and drops a claim that never gets a pod", async () => {
+  const set = await LabSet.declare({ users: undefined });
+  const allowScaling = await forbidScaling(set.spec.namespace);
+  onTestFinished(() => allowScaling().then(() => set.remove()));
+  const claims = async () =>
+    (await set.get("pvc")).items.map(({ metadata, status }) => `${metadata.name} ${status.phase}`);
+
+  expect(await set.stack.failToUpdate()).toContain("no scaling today");
+  await eventually(async () => expect(await claims()).toEqual([0, 1, 2].map((i) => `data-mongo-${i} Bound`)));
+  expect(await set.pods()).toHaveLength(1);
+
+  await allowScaling();
+  set.stack.env.REPLSET_DEBUG = "1";
+  await eventually(() => set.kubectl("scale", "statefulset/mongo", "--replicas=1", "--dry-run=server"));
+  const log = await set.edit({ members: onNodes(1, 2) }).up();
+  expect(log).toMatch(/STREAM \S+\/pods -> 200/);
+  expect(log).not.toMatch(/\s+at \S+ \(node:/);
+  await set.healthy();
+  expect(await claims()).toEqual(["data-mongo-0 Bound", "data-mongo-1 Bound"]);
+
+  await set.stack.destroy();
+  expect((await get("pv")).items.filter(({ spec }) => spec.claimRef?.namespace === set.spec.namespace)).toEqual([]);
+});
