@@ -14,6 +14,11 @@ export function visibleMembers(spec: CoreSpec): string[] {
   return clientHostsOf(resolveMembership(declaredMembers(spec), {}).config);
 }
 
+/** As the processes of a sharded cluster name one of its sets. */
+export function seedListOf(spec: CoreSpec): string {
+  return `${replicaSetNameOf(spec)}/${visibleMembers(spec).join(",")}`;
+}
+
 /** With `sharding`, apps see only the routers. */
 function frontOf(spec: ShardingSpec): CoreSpec {
   return partsOf(spec)?.routers.spec ?? spec;

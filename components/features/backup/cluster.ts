@@ -1,13 +1,10 @@
 // In a sharded cluster each set backs up by itself. Their oplogs share one clock, so a restore ends every set at one time.
-import { replicaSetNameOf } from "../../schema/deployment";
 import type { CoreSpec } from "../../schema/keys/core";
 import { type Parts, mapSets } from "../../schema/sharding";
-import { visibleMembers } from "../../schema/uri";
+import { seedListOf } from "../../schema/uri";
 import { partNameOf } from "../../shared/sharding";
 import { memberCalled } from "./member";
 import type { BackupSpec, SetBackupSpec } from "./schema";
-
-const connectionStringOf = (spec: CoreSpec): string => `${replicaSetNameOf(spec)}/${visibleMembers(spec).join(",")}`;
 
 /** A set that lacks the member which `backup.member` names gets one added. */
 function backupOf(spec: CoreSpec, { backup }: BackupSpec): BackupSpec["backup"] {
@@ -20,8 +17,8 @@ export function withClusterBackups(parts: Parts, declared: BackupSpec): Parts<Se
   const { restoreFrom, restoreInPlace } = declared;
   const cluster = {
     first: first.name,
-    configServers: connectionStringOf(config.spec),
-    shards: Object.fromEntries([first, ...others].map(({ name, spec }) => [name, connectionStringOf(spec)])),
+    configServers: seedListOf(config.spec),
+    shards: Object.fromEntries([first, ...others].map(({ name, spec }) => [name, seedListOf(spec)])),
   };
   return mapSets(parts, (spec) => ({
     ...spec,

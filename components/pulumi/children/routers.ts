@@ -2,10 +2,10 @@
 import * as k8s from "@pulumi/kubernetes";
 import { stringify } from "yaml";
 import { readScript } from "../../clients/kubernetes/script";
-import { imageOf, memberSpecs, replicaSetNameOf } from "../../schema/deployment";
+import { imageOf, memberSpecs } from "../../schema/deployment";
 import { mongosConfig } from "../../schema/mongod/options";
 import type { Parts } from "../../schema/sharding";
-import { visibleMembers } from "../../schema/uri";
+import { seedListOf } from "../../schema/uri";
 import { digest } from "../../shared/digest";
 import { TEMPLATE_ANNOTATION, VERSION_ANNOTATION, selectorLabels } from "../../shared/names";
 import { PORT } from "../../shared/setConfig";
@@ -26,7 +26,7 @@ export interface Routers {
 export function declareRouters(scope: Scope, parts: Parts): Routers {
   const { spec } = parts.routers;
   const { name } = spec;
-  const configDB = `${replicaSetNameOf(parts.config.spec)}/${visibleMembers(parts.config.spec).join(",")}`;
+  const configDB = seedListOf(parts.config.spec);
   const data = {
     "mongos.conf": stringify(mongosConfig(spec, configDB), { version: "1.1", lineWidth: 0, sortMapEntries: true }),
     "start.sh": readScript(__dirname, "../pod/startRouter.sh"),
