@@ -5,12 +5,23 @@ import { claimPath } from "../clients/kubernetes/paths";
 import { pollUntil } from "../clients/poll";
 import type { Cluster } from "../observe/context";
 import type { ClusterView } from "../observe/kubernetes/clusterView";
+import type { PodPlace } from "../schema/groups";
 import { claimName, shortName } from "../shared/names";
 
 const CLAIMS = "persistentvolumeclaims";
 /** A longer wait would gain nothing. */
 const BINDING_MS = 1000;
 const POLL_MS = 25;
+const DELETION_MS = 10_000;
+
+/** Whether the member's claim, if it is made now, can bind only its declared volume. */
+function isUnambiguous({ pod, volume }: PodPlace, namespace: string, { objects }: ClusterView): boolean {
+  const [free, another] = objects.volumes.filter(
+    ({ spec }) =>
+      spec?.claimRef?.namespace === namespace && spec.claimRef.name === claimName(pod) && !spec.claimRef.uid,
+  );
+  return free !== undefined && free.metadata?.name === volume && another === undefined;
+}
 
 /** It only saves time. If it fails, as without the right to create claims, the StatefulSet makes them. */
 export async function bindEarly(cluster: Cluster, view: ClusterView, hosts: readonly string[]): Promise<void> {
@@ -29,20 +40,25 @@ export async function bindEarly(cluster: Cluster, view: ClusterView, hosts: read
       (await api.get<Kube.V1PersistentVolumeClaim>(claimPath(cluster, host)))?.status?.phase === "Bound";
     await pollUntil(BINDING_MS, isBound, POLL_MS);
   };
-  const due = workload.pods.filter(({ host, volume }) => hosts.includes(host) && volume && !view.claim(host));
+  const due = workload.pods.filter((place) => hosts.includes(place.host) && isUnambiguous(place, set.namespace, view));
   await Promise.allSettled(due.map(({ host }) => bind(host)));
 }
 
 /**
- * A first update may stop between a claim and its pod, and go on with fewer members. No pod ever takes that claim with
- * it, and the claim would keep Pulumi from deleting its volume.
+ * A first update may stop between a claim and its pod, and go on with other members or nodes. No pod ever takes that
+ * claim with it, so it would hold the member to the wrong volume, or keep Pulumi from deleting that volume.
  */
 export async function dropEarlyClaims({ api, set, workload }: Cluster, { objects }: ClusterView): Promise<void> {
   const owners = objects.statefulSets.all.map(({ metadata }) => metadata?.uid);
-  const inUse = [...workload.pods.map(({ pod }) => pod), ...objects.statefulSets.pods].map(claimName);
+  const undeclared = objects.volumes
+    .map(({ metadata }) => metadata?.name)
+    .filter((name) => !workload.pods.some(({ volume }) => volume === name));
+  const inUse = objects.statefulSets.pods.map(claimName);
   for (const { metadata: { name = "", uid, ownerReferences = [] } = {}, spec } of objects.pods.claims) {
-    const isOnOwnVolume = objects.volumes.some(({ metadata }) => metadata?.name === spec?.volumeName);
-    if (isOnOwnVolume && !inUse.includes(name) && ownerReferences.some((owner) => owners.includes(owner.uid)))
-      await api.delete(namespaced(set.namespace, CLAIMS, name), { preconditions: { uid } });
+    const isOurs = ownerReferences.some((owner) => owners.includes(owner.uid));
+    if (!isOurs || inUse.includes(name) || !undeclared.includes(spec?.volumeName)) continue;
+    const path = namespaced(set.namespace, CLAIMS, name);
+    await api.delete(path, { preconditions: { uid } });
+    await pollUntil(DELETION_MS, async () => (await api.get(path)) === undefined);
   }
 }

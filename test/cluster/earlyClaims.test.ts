@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { apply, get, kubectl } from "../support/cluster";
 import { eventually } from "../support/lab";
-import { LabSet, onNodes } from "../support/labSet";
+import { LabSet, onNodes, previewedSteps, takenSteps } from "../support/labSet";
 
 /** No StatefulSet in the namespace can be scaled, until the function that it returns is called. */
 async function forbidScaling(namespace) {
@@ -28,7 +28,7 @@ async function forbidScaling(namespace) {
     kubectl("delete", "validatingadmissionpolicy,validatingadmissionpolicybinding", namespace, "--ignore-not-found");
 }
 
-test("a new set binds its claims before their pods, and drops a claim that never gets a pod", async () => {
+test("a new set binds its claims before their pods, and drops those of members that are moved or taken out meanwhile", async () => {
   const set = await LabSet.declare({ users: undefined });
   const allowScaling = await forbidScaling(set.spec.namespace);
   onTestFinished(() => allowScaling().then(() => set.remove()));
@@ -42,7 +42,9 @@ test("a new set binds its claims before their pods, and drops a claim that never
   await allowScaling();
   set.stack.env.REPLSET_DEBUG = "1";
   await eventually(() => set.kubectl("scale", "statefulset/mongo", "--replicas=1", "--dry-run=server"));
-  const log = await set.edit({ members: onNodes(1, 2) }).up();
+  const log = await set.edit({ members: onNodes(1, 4) }).up();
+  expect(takenSteps(log)).toEqual(previewedSteps(log));
+  expect(await set.volumeOf(1)).toMatch(/node-4$/);
   expect(log).toMatch(/STREAM \S+\/pods -> 200/);
   expect(log).not.toMatch(/\s+at \S+ \(node:/);
   await set.healthy();

@@ -10,7 +10,7 @@ import { readNode } from "../../observe/kubernetes/memberPods";
 import { isReady } from "../../observe/kubernetes/podState";
 import { readMember } from "../../observe/member";
 import { ordinalOfPod, shortName, statefulSetOfPod } from "../../shared/names";
-import { bindEarly } from "../earlyClaims";
+import { bindEarly, dropEarlyClaims } from "../earlyClaims";
 import { markForResync } from "../records";
 import { RuntimeSecret } from "../runtimeSecret";
 import { type Executor, onEach, onKubernetes } from "./executor";
@@ -19,7 +19,10 @@ export const POD_TIMEOUT_MS = 90_000;
 const EMPTY_TIMEOUT_MS = 30_000;
 
 export const start = onKubernetes<"start">(async ({ hosts }, cluster, view) => {
-  if (view.runtime.state.identity === undefined) await bindEarly(cluster, view, hosts);
+  if (view.runtime.state.identity === undefined) {
+    await dropEarlyClaims(cluster, view);
+    await bindEarly(cluster, view, hosts);
+  }
   await startAll(cluster, view, hosts);
 });
 
