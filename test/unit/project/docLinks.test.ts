@@ -30,3 +30,9 @@ test.each(pages)("every link in %s leads somewhere", (page) => {
   });
   expect(broken.map(([link]) => link)).toEqual([]);
 });
+
+test.each(pages)("no row of a table in %s has cells that are not shown", (page) => {
+  const cellsIn = (row) => row.split(/(?<!\\)\|/).length;
+  const tables = (prose(page).match(/(^\|.*\n)+/gm) ?? []).map((table) => table.trim().split("\n"));
+  expect(tables.flatMap(([header, ...rows]) => rows.filter((row) => cellsIn(row) !== cellsIn(header)))).toEqual([]);
+});
