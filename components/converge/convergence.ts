@@ -49,7 +49,7 @@ export interface Writer {
 export class Convergence {
   private readonly observer: Observer;
   private readonly redial: Redial;
-  /** Members that this run started or added: it has not succeeded until they are healthy. */
+  /** Members that this run started, added or changed: it has not succeeded until they are healthy. */
   private readonly touched = new Set<string>();
   /** Those of them that have not been healthy since. */
   private readonly returning = new Set<string>();

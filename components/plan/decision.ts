@@ -92,9 +92,10 @@ export function wayToDropOldOptions(observed: Observed, hosts: readonly string[]
   const cutOff = hosts.find((host) => {
     const { health, pod, upSeconds } = processAt(observed, host);
     const mongodRuns = health === "starting" || upSeconds !== undefined;
-    return mongodRuns && health !== "healthy" && pod?.outdated && !pod.broken;
+    const hasOldOptions = pod?.outdated ? mongodRuns : Boolean(pod?.staleOptions?.length) && !pod?.isOutOfReach;
+    return hasOldOptions && health !== "healthy" && !pod?.broken;
   });
   return cutOff === undefined
     ? ""
-    : `; if an edit that you have taken back cut it off, delete the pod ${shortName(cutOff)}`;
+    : `; if an edit that you have taken back cut it off, delete the pod ${shortName(cutOff)} once pulumi up --skip-preview has put its template back`;
 }

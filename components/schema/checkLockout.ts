@@ -18,7 +18,7 @@ const MECHANISMS = ["SCRAM-SHA-256", "SCRAM-SHA-1", "MONGODB-X509", "PLAIN", "GS
 const IDLE_WITHOUT_TLS = ["allowInvalidCertificates", "allowInvalidHostnames", "logVersions"];
 
 /** The least that a member needs for the provider and one driver, and for each other member. */
-const CONNECTIONS = { clients: 10, peer: 5 };
+const CONNECTIONS = { clients: 20, peer: 8 };
 
 /** The items of a list, or of a text with commas. */
 export function itemsOf(value: unknown): string[] {

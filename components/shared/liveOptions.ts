@@ -4,11 +4,19 @@
 // pod instead. The kubelet passes that annotation to the start script each time that it starts the container. So a new
 // pod has the template's options, and a running pod gets them through one patch.
 import { OPTIONS_ANNOTATION } from "./names";
+import { GIBIBYTE } from "./quantity";
 
 /** By dotted name. Each value is in the form in which mongod reports it. */
 export type LiveOptions = Readonly<Record<string, string>>;
 
 export const CACHE_SIZE = "storage.wiredTiger.engineConfig.cacheSizeGB";
+export const SMALLEST_CACHE_GB = 0.25;
+
+/** The rest of mongod needs 0.4 GB under load, and MongoDB itself allows the cache no share above 80%. */
+export function largestCacheGB(memoryBytes: number): number {
+  const gigabytes = memoryBytes / GIBIBYTE;
+  return Math.max(SMALLEST_CACHE_GB, Math.floor(Math.min(80 * gigabytes, 100 * gigabytes - 40)) / 100);
+}
 
 export const isParameter = (name: string): boolean => name.startsWith("setParameter.");
 

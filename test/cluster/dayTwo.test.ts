@@ -32,6 +32,11 @@ test("a change of mongod.conf restarts one member at a time, with one election",
   expect(existsSync(set.stack.path("ran-as-operator"))).toBe(true);
 });
 
+longTest("the lowest limit on connections that the preview accepts lets a restart through", async () => {
+  for (const maxIncomingConnections of [36, 5000])
+    await set.failingNoWrite(() => set.change({ mongod: { net: { maxIncomingConnections } } }));
+});
+
 describe("live options", () => {
   const atStart = { net: { maxIncomingConnections: 5000 } };
   const mongod = {
@@ -72,6 +77,32 @@ describe("live options", () => {
   test("return to their defaults when they are taken out", async () => {
     expect(await set.change({ mongod: atStart })).toHaveLength(3);
     await expectEverywhere([100, 600_000, 0.25]);
+  });
+
+  test("stop at the first member that a value cuts off, and the revert says how to get it back", async () => {
+    const setParameter = { ingressRequestAdmissionRatePerSec: 1, ingressRequestAdmissionBurstCapacitySecs: 1 };
+    const first = set.pod((await set.primary()) === 0 ? 1 : 0);
+    await set.failingNoWrite(async () => {
+      const failure = await set.edit({ mongod: { ...atStart, setParameter } }).failToUpdate();
+      expect(failure).toContain(`the options go to no further member while ${first} `);
+      expect(await set.edit({ mongod: atStart }).failToUpdate()).toContain(`cut it off, delete the pod ${first} once`);
+      await set.kubectl("delete", "pod", first);
+      await set.healthy();
+      expect(await set.change({})).toEqual([]);
+    });
+  });
+
+  longTest("the largest cache that a limit allows can be filled", async () => {
+    await set.change({ mongod: { ...atStart, "storage.wiredTiger.engineConfig.cacheSizeGB": 0.6 } });
+    const restarts = async () => (await set.pods()).map(({ status }) => status.containerStatuses[0].restartCount);
+    const before = await restarts();
+    for (let megabytes = 0; megabytes < 1200; megabytes += 10) {
+      const documents = Array.from({ length: 100 }, () => ({ text: "x".repeat(100_000) }));
+      await set.onPrimary({ insert: "large", documents, writeConcern: { w: 3 } }, "shop");
+    }
+    expect(await restarts()).toEqual(before);
+    await set.onPrimary({ drop: "large" }, "shop");
+    await set.change({ mongod: atStart });
   });
 
   longTest("stop at the first member with a value that mongod refuses, and the revert restarts none", async () => {

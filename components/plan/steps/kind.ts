@@ -18,7 +18,7 @@ export interface StepKind<Fields> {
   risks?(step: Fields, before: Observed, goal: Goal): readonly (string | false | undefined)[];
   /** Only a backup could take the step back, so its risks say how old the newest backup is. */
   readonly isIrreversible?: true;
-  /** The members that the step starts or adds. The update has not succeeded until they are healthy. */
+  /** The members that the step starts, adds or gives new options. The update has not succeeded until they are healthy. */
   starts?(step: Fields, before: Observed): readonly string[];
   /** The step only mends, so it runs even where the rest of the plan is refused. */
   readonly isRepair?: true;

@@ -22,6 +22,7 @@ export const setOptions: StepKind<OnHost & { readonly names: readonly string[] }
     return `set ${changes.join(", ")} on ${shortName(host)}`;
   },
   apply: ({ host }, before) => withPods(before, [host], { staleOptions: [] }),
+  starts: ({ host }) => [host],
 };
 
 export const setFeatureCompatibility: StepKind<{ readonly version: string }> = {

@@ -1,5 +1,5 @@
 // Which of the declared options are live, and what each returns to when it is taken out.
-import { CACHE_SIZE, type LiveOptions, isParameter } from "../../shared/liveOptions";
+import { CACHE_SIZE, type LiveOptions, SMALLEST_CACHE_GB, isParameter } from "../../shared/liveOptions";
 import { hasUnknown } from "../../shared/values";
 import { type MongodSpec, QUIESCE, QUIESCE_MS, isUnchecked, optionsByName } from "./options";
 import { nearestTables, tableFor } from "./tables";
@@ -12,7 +12,7 @@ const COMPONENT_VERBOSITY = /^systemLog\.component\..+\.verbosity$/;
 function rangeOf(name: string): readonly [least: number, most: number] | undefined {
   if (name === SLOW_MS) return [-1, 2 ** 31 - 1];
   if (name === SAMPLE_RATE) return [0, 1];
-  if (name === CACHE_SIZE) return [0.25, 10_000];
+  if (name === CACHE_SIZE) return [SMALLEST_CACHE_GB, 10_000];
   if (name === "systemLog.verbosity") return [0, 5];
   return COMPONENT_VERBOSITY.test(name) ? [-1, 5] : undefined;
 }

@@ -1,5 +1,5 @@
 // The user's part of mongod.conf: what it may hold, and how ours is laid over it.
-import { CACHE_SIZE } from "../../shared/liveOptions";
+import { CACHE_SIZE, SMALLEST_CACHE_GB, largestCacheGB } from "../../shared/liveOptions";
 import { type Problem, describeProblem, keyPath } from "../../shared/problem";
 import { GIBIBYTE, parseQuantity } from "../../shared/quantity";
 import { PORT } from "../../shared/setConfig";
@@ -51,7 +51,6 @@ export const QUIESCE = "setParameter.shutdownTimeoutMillisForSignaledShutdown";
 /** A secondary spends all of this time, 15 s by default, before it stops. */
 export const QUIESCE_MS = 1000;
 const CACHE_SHARE = "storage.wiredTiger.engineConfig.cacheSizePct";
-const SMALLEST_CACHE_GB = 0.25;
 
 type Option = readonly [keys: readonly string[], value: unknown];
 
@@ -150,10 +149,11 @@ function conflictOf(
   const limit = resources?.limits?.memory;
   if (name === CACHE_SIZE && !(Number(value) >= SMALLEST_CACHE_GB))
     return { cause: "not a cache size", fix: `write a number >= ${SMALLEST_CACHE_GB}` };
-  if (name === CACHE_SIZE && limit !== undefined && Number(value) * GIBIBYTE >= parseQuantity(limit)) {
+  const largest = limit === undefined ? Infinity : largestCacheGB(parseQuantity(limit));
+  if (name === CACHE_SIZE && Number(value) > largest) {
     return {
-      cause: `a cache of ${Number(value)} GB does not fit in the memory limit of ${limit}`,
-      fix: "take it out, and the cache follows the limit",
+      cause: `a cache of ${Number(value)} GB does not fit in the memory limit of ${limit}, beside the rest of mongod`,
+      fix: `write at most ${largest}, or take it out, and the cache follows the limit`,
     };
   }
   if (name === CACHE_SHARE && options.has(CACHE_SIZE))

@@ -93,10 +93,10 @@ const CASES = [
   ["declaredPause", "a pause that nobody asked for", { kind: "pause", hosts: [C] }, running()],
   [
     "cacheFits",
-    "a cache as large as the running pod's limit",
+    "a cache that leaves too little of the running pod's limit",
     { kind: "setOptions", host: B, names: [CACHE_SIZE] },
     running({ [B]: { health: "healthy", pod: { memoryLimit: 2 ** 31 } } }),
-    { ...goal, workload: { hosts: [A, B, C], options: { [CACHE_SIZE]: "2" } } },
+    { ...goal, workload: { hosts: [A, B, C], options: { [CACHE_SIZE]: "1.7" } } },
   ],
   ["reviewedRestore", "a restore that nobody asked for", { kind: "stopWrites" }, running({}, stage("prepared"))],
   ["servesUntilPrepared", "a stop before the restore is whole", { kind: "stopWrites" }, running(), restoring],

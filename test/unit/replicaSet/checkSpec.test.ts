@@ -124,8 +124,8 @@ test.each([
   [{ resources: { limits: { memory: "512m" } } }, "resources.limits.memory: 512m leaves no room"],
   [{ resources: { limits: { "ephemeral-storage": "500m" } } }, "ephemeral-storage: 500m is less than one file"],
   [
-    { resources: { limits: { memory: "1Gi" } }, mongod: { "storage.wiredTiger.engineConfig.cacheSizeGB": "2" } },
-    "a cache of 2 GB does not fit in the memory limit of 1Gi",
+    { resources: { limits: { memory: "1Gi" } }, mongod: { "storage.wiredTiger.engineConfig.cacheSizeGB": "0.61" } },
+    "a cache of 0.61 GB does not fit in the memory limit of 1Gi, beside the rest of mongod; write at most 0.6,",
   ],
   [
     { mongod: { storage: { journal: { enabled: true } } } },

@@ -54,7 +54,7 @@ describe("options", () => {
     [{}, "setParameter.requireApiVersion", true, "name no API version"],
     [{ tls: true }, "net.tls.disabledProtocols", "TLS1.0", "did you mean TLS1_0?"],
     [{}, "security.clusterIpSourceAllowlist", ["127.0.0.1"], "the members could not log in to each other"],
-    [{}, "net.maxIncomingConnections", 15, "allow well over 20"],
+    [{}, "net.maxIncomingConnections", 35, "allow well over 36"],
     [{ version: "4.4.2" }, "security.clusterIpSourceAllowlist", ["0.0.0.0/0"], "lacks this option, which"],
     [{ image: PERCONA }, "net.maxIncomingConnections", "many", "the value has the wrong type"],
     [{ uncheckedMongodOptions: ["net"] }, "net.port", 1, "the component sets this option"],
