@@ -34,6 +34,9 @@ test("an app outside reaches the routers", async () => {
 });
 
 test("Prometheus sees every member, the router and the balancer", async () => {
+  // A shard logs that it has refused a direct connection only if that was slow.
+  const shard = `mongo-two-0.mongo-two.${set.spec.namespace}.svc.cluster.local:27017`;
+  await set.pool.command(shard, { profile: -1, slowms: -1 });
   const prometheus = await Prometheus.start(set);
   onTestFinished(() => prometheus.stop());
   await eventually(async () => {
@@ -45,7 +48,10 @@ test("Prometheus sees every member, the router and the balancer", async () => {
   await routedIn(set, { balancerStop: 1 });
   await eventually(async () => expect(await prometheus.alerts("pending")).toEqual(["BalancerOff"]));
   await routedIn(set, { balancerStart: 1 });
-  expect(refusalsIn(await set.kubectl("logs", "mongo-two-0", "--container=mongod"))).toEqual([]);
+  await set.pool.command(shard, { profile: -1, slowms: 100 });
+  const log = await set.kubectl("logs", "mongo-two-0", "--container=mongod");
+  expect(log).toContain('"appName":"mongodb_exporter","command":{"listCollections"');
+  expect(refusalsIn(log)).toEqual([]);
 });
 
 test("replset answers for every set, and lists the times that all of them can restore", async () => {

@@ -27,15 +27,19 @@ export const PRIVILEGES: readonly object[] = [
   privilege({ db: "config", collection: "" }, "collStats"),
 ];
 
-/** For the state of the balancer, and of drains. */
-const ON_ROUTERS = ["settings", "shards"].map((collection) => privilege({ db: "config", collection }, "find"));
+const IN_CLUSTER = [
+  // For the state of the balancer, and of drains.
+  ...["settings", "shards"].map((collection) => privilege({ db: "config", collection }, "find")),
+  // Without it, a shard refuses even what the other privileges allow. It grants no data by itself.
+  privilege({ cluster: true }, "issueDirectShardOperations"),
+];
 
 /** The spec with the exporter's user and role among the declared ones. */
 export function withMetricsLogin<Spec extends MetricsSpec>(spec: Spec): Spec {
   const metrics = metricsOf(spec);
   if (metrics === undefined) return spec;
   const user = { db: "admin", roles: [MONITOR], passwordGeneration: metrics.passwordGeneration };
-  const role = { db: "admin", privileges: spec.partOf ? [...PRIVILEGES, ...ON_ROUTERS] : PRIVILEGES };
+  const role = { db: "admin", privileges: spec.partOf ? [...PRIVILEGES, ...IN_CLUSTER] : PRIVILEGES };
   return { ...spec, users: { ...spec.users, [MONITOR]: user }, roles: { ...spec.roles, [MONITOR]: role } };
 }
 
