@@ -9,7 +9,7 @@ import { type Observation, Observer } from "../observe/observer";
 import { isUnsettled, observeSettled } from "../observe/settle";
 import { awaitedAfter, withBackupMemberStarted } from "../plan/backupMember";
 import { decide } from "../plan/decide";
-import { type Decision, blocked, describeStates, waitFor } from "../plan/decision";
+import { type Decision, MEND_OR_REVERT, blocked, describeStates, waitFor } from "../plan/decision";
 import { gate } from "../plan/gate";
 import { type RestoreStage, hostsOf, isDispensable, isHealthy, isRunning } from "../plan/observed";
 import { plan } from "../plan/plan";
@@ -134,9 +134,8 @@ export class Convergence {
     if (decision === undefined) {
       const touched = hostsOf(goal.config).filter((host) => this.touched.has(host) && !isDispensable(observed, host));
       const failed = touched.filter((host) => !isHealthy(observed, host));
-      const fix = "mend the cause or revert the edit, and run pulumi up again";
       return failed.length > 0
-        ? blocked(describeStates(observed, failed), fix, failed)
+        ? blocked(describeStates(observed, failed), MEND_OR_REVERT, failed)
         : awaitSidecars(observed, touched);
     }
     if (decision.kind === "blocked" || decision.kind === "wait") return decision;

@@ -2,6 +2,7 @@
 // mongod sends that member no heartbeat until the attempt has timed out, after 10 or 20 s.
 import type { MemberPool } from "../clients/mongo/memberPool";
 import { peersYetToHear } from "../observe/health";
+import { processKeyOf } from "../observe/member";
 import type { Survey } from "../observe/survey";
 
 /** Each further pause is twice as long, so a connection that is merely slow gets the time that it needs. */
@@ -17,7 +18,7 @@ export class Redial {
   async to(host: string, survey: Survey): Promise<void> {
     const hello = survey.readings.get(host)?.hello;
     const peers = peersYetToHear(host, survey);
-    const key = `${host} ${String(hello?.topologyVersion?.processId)}`;
+    const key = processKeyOf(host, hello);
     const { at = 0, pauseMs = FIRST_PAUSE_MS } = this.due.get(key) ?? {};
     if (hello === undefined || peers.length === 0 || Date.now() < at) return;
     this.due.set(key, { at: Date.now() + pauseMs, pauseMs: 2 * pauseMs });

@@ -108,6 +108,11 @@ export function shutsUsOut(reading: Reading): boolean {
   );
 }
 
+/** Differs after each restart of the member. */
+export function processKeyOf(host: string, hello: Hello | undefined): string {
+  return `${host} ${String(hello?.topologyVersion?.processId)}`;
+}
+
 /** An arbiter tells no uptime, but the id of its process holds the second in which it started. */
 function startOf({ localTime, topologyVersion }: Hello): number {
   const started = (topologyVersion?.processId as ObjectId | undefined)?.getTimestamp().getTime() ?? 0;

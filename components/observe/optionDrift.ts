@@ -2,7 +2,7 @@
 import { hasOption } from "../clients/mongo/liveOptions";
 import type { Process } from "../plan/observed";
 import type { Context } from "./context";
-import type { Reading } from "./member";
+import { type Reading, processKeyOf } from "./member";
 
 export class OptionDrift {
   /** The processes that had every option. They are not asked again in this run. */
@@ -14,7 +14,7 @@ export class OptionDrift {
   async addTo(process: Process, host: string, { hello }: Reading = {}): Promise<Process> {
     const { goal, pool } = this.context;
     const { health, pod } = process;
-    const id = `${host} ${String(hello?.topologyVersion?.processId)}`;
+    const id = processKeyOf(host, hello);
     if (pod === undefined || pod.outdated || health !== "healthy" || hello?.arbiterOnly || this.asDeclared.has(id))
       return process;
     const stale = new Set(pod.staleOptions);

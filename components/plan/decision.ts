@@ -42,6 +42,9 @@ export function blocked(cause: string, fix: string, hosts: readonly string[] = [
   return { kind: "blocked", cause, fix, hosts };
 }
 
+/** The fix where an edit may be what harmed a member. */
+export const MEND_OR_REVERT = "mend the cause or revert the edit, and run pulumi up again";
+
 /** No rule should ever propose such a step. */
 export const plannerFault = (cause: string): Blocked =>
   blocked(cause, "run pulumi up again, and report it if it happens twice");

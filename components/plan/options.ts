@@ -3,7 +3,7 @@ import { CACHE_SIZE, largestCacheGB } from "../shared/liveOptions";
 import { shortName } from "../shared/names";
 import { MEBIBYTE } from "../shared/quantity";
 import { best } from "../shared/values";
-import { type Blocked, type Decision, blocked, blockedBy, describeStates } from "./decision";
+import { type Blocked, type Decision, MEND_OR_REVERT, blocked, blockedBy, describeStates } from "./decision";
 import { type Goal, type Observed, type Running, hostsOf, isDispensable, isHealthy, processAt } from "./observed";
 
 /** One member at a time, so that a harmful value shows before it reaches the primary. */
@@ -17,7 +17,7 @@ export function changeOptions(observed: Running, { workload }: Goal): Decision |
   const changed = ailing.filter((host) => !stale.includes(host));
   if (changed.length > 0) {
     const cause = `the options go to no further member while ${describeStates(observed, changed)}`;
-    return blocked(cause, "mend the cause or revert the edit, and run pulumi up again", changed);
+    return blocked(cause, MEND_OR_REVERT, changed);
   }
   if (ailing.length > 0) return blockedBy(observed, "set the options", ailing);
   const host = best(

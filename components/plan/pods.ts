@@ -2,7 +2,7 @@
 import { ordinalOfPod, shortName, shortNames, statefulSetOfPod } from "../shared/names";
 import { memberAt } from "../shared/setConfig";
 import { best } from "../shared/values";
-import { type Blocked, type Decision, blocked, blockedBy, waitFor } from "./decision";
+import { type Blocked, type Decision, MEND_OR_REVERT, blocked, blockedBy, waitFor } from "./decision";
 import { alreadyDown, canSpare } from "./invariants";
 import { electableSecondaries } from "./membership";
 import {
@@ -134,8 +134,7 @@ export function awaitSidecars(observed: Observed, hosts: readonly string[]): Dec
       trouble === undefined ? [] : `the container ${name} of ${shortName(host)} ${trouble}`,
     ),
   );
-  if (troubles.length > 0)
-    return blocked(troubles.join("; "), "mend the cause or revert the edit, and run pulumi up again", unsteady);
+  if (troubles.length > 0) return blocked(troubles.join("; "), MEND_OR_REVERT, unsteady);
   return unsteady.length > 0 ? waitFor(`the sidecars of ${shortNames(unsteady)} to keep running`) : undefined;
 }
 
