@@ -61,7 +61,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
   subject: Subject<Declared, Outputs>,
 ): dynamic.ResourceProvider {
   type State = Declared & Outputs & Bookkeeping;
-  const { warn, connections, leases } = run;
+  const { warn, connections, leases, pools } = run;
   const claims = run.claims<Declared>(subject.schema);
   const asSoleWriter = <Result>(
     connection: Connection | undefined,
@@ -99,7 +99,7 @@ export function providerOf<Declared extends Endpoint, Outputs extends object>(
     try {
       const { isPaused, hosts } = await standingOf(state);
       if (isPaused || state.isPending) return state.drift ?? [];
-      return await withMembers(state.connection, (pool) => subject.drift(pool, { ...state, hosts }));
+      return await pools.using(state.connection, (pool) => subject.drift(pool, { ...state, hosts }));
     } catch (error) {
       warn(`${subject.label(state)} was not checked, so its stored state stands: ${messageOf(error)}`);
       return state.drift ?? [];

@@ -2,7 +2,7 @@
 import type { dynamic } from "@pulumi/pulumi";
 import { type Connection, isKubernetes } from "../../clients/connection";
 import { say, warn } from "../../clients/log";
-import type { MemberPool } from "../../clients/mongo/memberPool";
+import { MemberPool } from "../../clients/mongo/memberPool";
 import { Leases } from "../../converge/leases";
 import type { VolatileSettings } from "../../converge/convergence";
 import type { BackupSteps, Context } from "../../observe/context";
@@ -14,6 +14,7 @@ import { CheckedConnections } from "./checkedConnections";
 import { Claims } from "./claims";
 import { enginePrintsText } from "./engine";
 import type { Endpoint } from "./endpoint";
+import { Lingering } from "./lingering";
 
 export type ProviderFactory = (run: ProviderRun) => dynamic.ResourceProvider;
 
@@ -41,6 +42,11 @@ export class ProviderRun {
   /** The sets whose data this update has replaced, by `setKeyOf`. Its preview saw only their old data. */
   readonly restoredSets = new Set<string | undefined>();
   readonly connections = new CheckedConnections();
+  /** For looking only. What changes a set logs in afresh. */
+  readonly pools = new Lingering(
+    (connection: Connection | undefined) => MemberPool.for(connection),
+    (pool) => pool.close(),
+  );
   /** The inputs of each ReplicaSetConfig that has been checked. Nothing else tells a provider that a program declares one. */
   readonly declaredSets = new Map<string, ConfigInputs>();
   /** Those into which any set of the program copies a Secret. */

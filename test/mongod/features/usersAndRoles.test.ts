@@ -25,6 +25,24 @@ describe.each(MATRIX_VERSIONS)("on %s", (version) => {
   const target = () => ({ hosts: set.hosts, connection: set.connection, db: "shop" });
   const user = (username, fields) => ({ ...target(), username, password: "first", roles: ["read"], ...fields });
 
+  test("the users of one preview share a login, which ends after it, and each shows its own drift", async () => {
+    const first = await newRun("user");
+    const declared = Array.from({ length: 10 }, (_, i) => user(`many${i}`));
+    const states = [];
+    for (const each of declared) states.push(await first.create(each));
+    await byHand({ updateUser: "many7", pwd: "another" });
+    const connections = async () => (await byHand({ serverStatus: 1 })).connections;
+    const before = await connections();
+
+    const preview = await newRun("user");
+    const changes = [];
+    for (const [i, state] of states.entries()) changes.push((await preview.diff(state, declared[i])).changes);
+    expect(changes).toEqual(declared.map((_, i) => i === 7));
+    // A client has one connection that watches, and one that works.
+    expect((await connections()).totalCreated - before.totalCreated).toBe(2);
+    await eventually(async () => expect((await connections()).current).toBeLessThanOrEqual(before.current));
+  });
+
   test("a user is made, changed and dropped, and its neighbour stays", async () => {
     await byHand({ createUser: "neighbour", pwd: "first", roles: [] });
     const run = await newRun("user");

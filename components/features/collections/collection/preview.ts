@@ -6,7 +6,7 @@ import { type Assessment, Assessor } from "../live/assess";
 import { InvalidDeclaration, collationsAsWritten, observe } from "../live/catalog";
 import { type Goal, listingOf, planCollection } from "../plan/plan";
 import { type Observed, type Plan, mayDelete } from "../plan/step";
-import type { Reach } from "./sessions";
+import type { Reach } from "./reach";
 
 export interface Preview {
   readonly document: PlanDocument;

@@ -4,6 +4,7 @@ import { TO_READ, onPrimary } from "../../../clients/mongo/retry";
 import { type IndexNames, declaredIndexes } from "../../../pulumi/providers/declaredIndexes";
 import { checkFailures } from "../../../pulumi/providers/failures";
 import { providerOf } from "../../../pulumi/providers/lifecycle";
+import { Lingering } from "../../../pulumi/providers/lingering";
 import { type ProviderFactory, setKeyOf } from "../../../pulumi/providers/run";
 import { type Problem, Refusal, describeProblem, messageOf } from "../../../shared/problem";
 import { canonicalJson, hasUnknown, same } from "../../../shared/values";
@@ -15,7 +16,7 @@ import { type Plan, mayDelete } from "../plan/step";
 import { type CollectionSpec, type IndexSpec, collectionSchema, specIn } from "../schema";
 import { type Preview, blankDocument, preview } from "./preview";
 import type { CollectionInputs } from "./resource";
-import { Sessions } from "./sessions";
+import { reachSet } from "./reach";
 
 interface Outputs {
   /** As JSON, the declaration that the server last had. It differs from the inputs while the set is paused. */
@@ -40,7 +41,7 @@ function driftIn({ steps }: Plan): string[] {
 }
 
 export const createProvider: ProviderFactory = (run) => {
-  const sessions = new Sessions();
+  const reaches = new Lingering(reachSet, async (reaching) => (await reaching).site?.pool.close());
   /** A refresh calls `diff` too, but with no `check` before it, and must neither print a plan nor refuse one. */
   const checked = new Set<string>();
   const keyOf = ({ namespace, hosts }: CollectionInputs): string => canonicalJson([namespace, hosts]);
@@ -99,7 +100,8 @@ export const createProvider: ProviderFactory = (run) => {
         .filter(([name]) => !Object.hasOwn(indexes, name))
         .map(namesOf),
     });
-    return sessions.using(inputs, async (reach) => {
+    return reaches.using({ hosts: inputs.hosts, connection: inputs.connection }, async (reaching) => {
+      const reach = await reaching;
       const previewed = await preview(goal, reach, inputs.startsWithData).catch((error: unknown) => {
         throw new Refusal(`${namespace}: ${messageOf(error)}`, { cause: error });
       });
