@@ -1,12 +1,12 @@
 // The scheduler looks at a pod's unbound claim only once a second. So a new set makes the claims of its own volumes just
 // before their pods, exactly as the StatefulSet would, and the pods are scheduled at once.
-import { type Kube, namespaced } from "../clients/kubernetes/api";
-import { claimPath } from "../clients/kubernetes/paths";
+import { namespaced } from "../clients/kubernetes/api";
 import { pollUntil } from "../clients/poll";
 import type { Cluster } from "../observe/context";
 import type { ClusterView } from "../observe/kubernetes/clusterView";
 import type { PodPlace } from "../schema/groups";
 import { claimName, shortName } from "../shared/names";
+import { readClaim } from "./steps/volumes";
 
 const CLAIMS = "persistentvolumeclaims";
 /** A longer wait would gain nothing. */
@@ -36,8 +36,7 @@ export async function bindEarly(cluster: Cluster, view: ClusterView, hosts: read
       },
       spec: spec?.volumeClaimTemplates?.[0]?.spec,
     });
-    const isBound = async (): Promise<boolean> =>
-      (await api.get<Kube.V1PersistentVolumeClaim>(claimPath(cluster, host)))?.status?.phase === "Bound";
+    const isBound = async (): Promise<boolean> => (await readClaim(cluster, host))?.status?.phase === "Bound";
     await pollUntil(BINDING_MS, isBound, POLL_MS);
   };
   const due = workload.pods.filter((place) => hosts.includes(place.host) && isUnambiguous(place, set.namespace, view));

@@ -18,7 +18,6 @@ import { type Survey, surveyOf } from "./survey";
 
 export interface Observation {
   readonly observed: Observed;
-  readonly readings: ReadonlyMap<string, Reading>;
   /** What the members were judged by. */
   readonly survey: Survey;
   /** The server's form of `observed.config`. */
@@ -90,7 +89,6 @@ export class Observer {
     logObservation(goal.name, observed);
     return {
       observed,
-      readings,
       survey,
       document,
       cluster,

@@ -1,36 +1,13 @@
 import { expect, onTestFinished, test } from "vitest";
-import { apply, get, kubectl } from "../support/cluster";
+import { forbidUpdates, get } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes, previewedSteps, takenSteps } from "../support/labSet";
 
-/** No StatefulSet in the namespace can be scaled, until the function that it returns is called. */
-async function forbidScaling(namespace) {
-  const [apiVersion, metadata] = ["admissionregistration.k8s.io/v1", { name: namespace }];
-  const resourceRules = [
-    { apiGroups: ["apps"], apiVersions: ["v1"], operations: ["UPDATE"], resources: ["statefulsets/scale"] },
-  ];
-  const validations = [{ expression: `request.namespace != "${namespace}"`, message: "no scaling today" }];
-  await apply(
-    {
-      apiVersion,
-      kind: "ValidatingAdmissionPolicy",
-      metadata,
-      spec: { matchConstraints: { resourceRules }, validations },
-    },
-    {
-      apiVersion,
-      kind: "ValidatingAdmissionPolicyBinding",
-      metadata,
-      spec: { policyName: namespace, validationActions: ["Deny"] },
-    },
-  );
-  return () =>
-    kubectl("delete", "validatingadmissionpolicy,validatingadmissionpolicybinding", namespace, "--ignore-not-found");
-}
+const SCALING = { apiGroups: ["apps"], resources: ["statefulsets/scale"] };
 
 test("a new set binds its claims before their pods, and drops those of members that are moved or taken out meanwhile", async () => {
   const set = await LabSet.declare({ users: undefined });
-  const allowScaling = await forbidScaling(set.spec.namespace);
+  const allowScaling = await forbidUpdates(set.spec.namespace, SCALING, "no scaling today");
   onTestFinished(() => allowScaling().then(() => set.remove()));
   const claims = async () =>
     (await set.get("pvc")).items.map(({ metadata, status }) => `${metadata.name} ${status.phase}`);

@@ -1,9 +1,9 @@
 // What a set has, on a cluster of two shards: outside access, metrics, backups and both kinds of restore.
-import { writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { APP_CLIENT, appCommand } from "../support/app";
 import { isoSecond, replsetOf } from "../support/backups";
 import { BANK, declareCopy, expectBankAt, openBank, startTransfers, transferWhileChunksMove } from "../support/bank";
+import { forbidUpdates } from "../support/cluster";
 import { confirmed, restoringTo, undoTimeIn } from "../support/inPlace";
 import { eventually } from "../support/lab";
 import { routedIn } from "../support/labCluster";
@@ -111,24 +111,9 @@ longTest("a shard that has no user but the exporter's takes a new member", async
 });
 
 /** The API refuses this set's switch, which is a write to its runtime Secret. Gives what allows it again. */
-async function refuseSwitchOf(name) {
-  const metadata = { name: set.spec.namespace };
-  const rule = { apiGroups: [""], apiVersions: ["v1"], operations: ["UPDATE"], resources: ["secrets"] };
-  const expression = "object.data['set-aside'] == oldObject.data['set-aside']";
-  const policy = {
-    matchConstraints: { resourceRules: [{ ...rule, resourceNames: [`${name}-runtime`] }] },
-    validations: [{ expression: `request.namespace != '${metadata.name}' || ${expression}`, message: "not now" }],
-  };
-  const apiVersion = "admissionregistration.k8s.io/v1";
-  const binding = { policyName: metadata.name, validationActions: ["Deny"] };
-  const items = [
-    { apiVersion, kind: "ValidatingAdmissionPolicy", metadata, spec: policy },
-    { apiVersion, kind: "ValidatingAdmissionPolicyBinding", metadata, spec: binding },
-  ];
-  const file = set.stack.path("policy.json");
-  writeFileSync(file, JSON.stringify({ apiVersion: "v1", kind: "List", items }));
-  await set.kubectl("apply", "--filename", file);
-  return () => set.kubectl("delete", "--ignore-not-found", "--filename", file);
+function refuseSwitchOf(name) {
+  const rule = { apiGroups: [""], resources: ["secrets"], resourceNames: [`${name}-runtime`] };
+  return forbidUpdates(set.spec.namespace, rule, "not now", "object.data['set-aside'] == oldObject.data['set-aside']");
 }
 
 longTest(

@@ -19,6 +19,22 @@ export const apply = (...items) =>
   run("kubectl", ["apply", "-f", "-"], { input: JSON.stringify({ apiVersion: "v1", kind: "List", items }) });
 export const get = async (...args) => JSON.parse(await kubectl("get", ...args, "-o", "json"));
 
+/** The API refuses each update in the namespace that fits `rule`, unless `exception` holds. Gives what lifts the ban. */
+export async function forbidUpdates(namespace, rule, message, exception = "false") {
+  const [apiVersion, metadata] = ["admissionregistration.k8s.io/v1", { name: namespace }];
+  const policy = {
+    matchConstraints: { resourceRules: [{ apiVersions: ["v1"], operations: ["UPDATE"], ...rule }] },
+    validations: [{ expression: `request.namespace != "${namespace}" || ${exception}`, message }],
+  };
+  const binding = { policyName: namespace, validationActions: ["Deny"] };
+  await apply(
+    { apiVersion, kind: "ValidatingAdmissionPolicy", metadata, spec: policy },
+    { apiVersion, kind: "ValidatingAdmissionPolicyBinding", metadata, spec: binding },
+  );
+  return () =>
+    kubectl("delete", "validatingadmissionpolicy,validatingadmissionpolicybinding", namespace, "--ignore-not-found");
+}
+
 export const nodeNumber = (node) => Number(node.split("-")[1]);
 
 export function nodeIs(node, status) {

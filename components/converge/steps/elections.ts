@@ -51,11 +51,11 @@ export async function electRestored(pool: MemberPool, { config, host }: SeededSe
 
 export async function initiateSet(
   { pool, goal, inputs }: Context,
-  { readings }: Observation,
+  { survey }: Observation,
   host: string,
   config: SetConfig,
 ): Promise<void> {
-  const { hello, loginRefused: anonymous } = readings.get(host) ?? {};
+  const { hello, loginRefused: anonymous } = survey.readings.get(host) ?? {};
   const delayField = (hello?.maxWireVersion ?? 0) >= WIRE_VERSION_5_0 ? "secondaryDelaySecs" : "slaveDelay";
   const { username, password, authSource = "admin" } = isKubernetes(inputs.connection) ? {} : (inputs.connection ?? {});
   if (anonymous && username === undefined)

@@ -25,7 +25,10 @@ function partsOf({ cluster, backups }: Context): { readonly cluster: Cluster; re
 export const prepareRestore: Executor<"prepareRestore"> = ({ seeded, staying }, context, seen) => {
   const { cluster, backups } = partsOf(context);
   const pods = new Map(staying.map((host) => [host, seen.cluster?.pod(host) ?? {}]));
-  const told = [...seen.readings.values()].flatMap(({ status, config }) => [status?.term ?? 0, config?.version ?? 0]);
+  const told = [...seen.survey.readings.values()].flatMap(({ status, config }) => [
+    status?.term ?? 0,
+    config?.version ?? 0,
+  ]);
   return backups.inPlace.prepare(cluster, seeded, {
     restores: seen.observed.restores,
     pods,

@@ -13,7 +13,7 @@ const NOTE = { appendOplogNote: 1, data: { msg: "changing a sync source" }, writ
 /** Sends the secondaries that sync from `host` to the primary. A failure costs only that pause of writes. */
 export async function changeSyncSources(
   { pool }: Context,
-  { readings, observed: { primary } }: Observation,
+  { survey: { readings }, observed: { primary } }: Observation,
   host: string,
 ): Promise<void> {
   if (primary === undefined || primary === host) return;

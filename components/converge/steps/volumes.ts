@@ -139,6 +139,6 @@ async function growClaim(cluster: Cluster, host: string, volumeSize: string): Pr
     );
 }
 
-function readClaim(cluster: Cluster, host: string): Promise<Kube.V1PersistentVolumeClaim | undefined> {
+export function readClaim(cluster: Cluster, host: string): Promise<Kube.V1PersistentVolumeClaim | undefined> {
   return cluster.api.get(claimPath(cluster, host));
 }

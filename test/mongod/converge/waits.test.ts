@@ -56,7 +56,7 @@ describe.for(MATRIX_VERSIONS)("on %s", (version) => {
         if ((await sourceOf(leaving)) !== primary) await pool.command(leaving, { replSetSyncFrom: primary });
         else if ((await sourceOf(reader)) !== leaving) await pool.command(reader, { replSetSyncFrom: leaving });
         const seen = await look();
-        expect(seen.readings.get(reader).status.syncSourceHost).toBe(leaving);
+        expect(seen.survey.readings.get(reader).status.syncSourceHost).toBe(leaving);
         return seen;
       }),
     );

@@ -245,7 +245,8 @@ function liveBasis(inputs: ConfigInputs, state: ConfigState | undefined): Promis
     const { goal } = context;
     const observer = new Observer(context);
     const observation = await observeSettled(() => observer.observe());
-    const { observed: live, readings, cluster } = observation;
+    const { observed: live, cluster } = observation;
+    const { readings } = observation.survey;
     // A new, empty member may answer while those that hold the set are paused or still starting.
     const isAwaited = (host: string): boolean =>
       !isEmpty(live, host) &&
