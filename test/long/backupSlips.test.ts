@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { appCommand } from "../support/app";
 import { Bucket, IMAGES, ON_NODE_4 } from "../support/backups";
 import { addData } from "../support/bulkData";
-import { lab } from "../support/cluster";
+import { signalContainer } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { LabSet, onNodes } from "../support/labSet";
 
@@ -44,9 +44,8 @@ test("after a killed Job, the member replicates again within two minutes, and th
   const member = set.host(0).replace("mongo-0", "mongo-backup-0");
   const isLocked = async () => (await set.pool.command(member, { currentOp: 1, $ownOps: true })).fsyncLock === true;
   await expect.poll(isLocked, { interval: 20, timeout: 120_000 }).toBe(true);
-  const [{ status }] = (await set.get("pods", "-l", "job-name=killed")).items;
-  const container = status.containerStatuses[0].containerID.split("//")[1];
-  await lab("in-node", 4, "ctr", "--namespace", "k8s.io", "task", "kill", "--signal", "SIGKILL", container);
+  const [pod] = (await set.get("pods", "-l", "job-name=killed")).items;
+  await signalContainer(pod, "agent", "SIGKILL");
   await eventually(async () => expect(await isLocked()).toBe(false), 120);
   await eventually(
     async () => expect((await set.get("job", "killed")).status).toMatchObject({ failed: 1, succeeded: 1 }),

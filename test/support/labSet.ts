@@ -4,7 +4,7 @@ import { expect } from "vitest";
 import { MemberPool } from "../../components/clients/mongo/memberPool";
 import { issueCertificate } from "../../components/converge/security/authority";
 import { startWriter } from "./app";
-import { get, kubectl, lab, nodeNumber } from "./cluster";
+import { get, kubectl, signalContainer } from "./cluster";
 import { eventually, labEnv } from "./lab";
 import { startReplset } from "./replset";
 import { Stack } from "./stack";
@@ -141,20 +141,7 @@ export class LabSet {
   }
 
   async signalMongod(ordinal, signal) {
-    const { spec, status } = await this.get("pod", this.pod(ordinal));
-    const container = status.containerStatuses[0].containerID.split("//")[1];
-    await lab(
-      "in-node",
-      nodeNumber(spec.nodeName),
-      "ctr",
-      "--namespace",
-      "k8s.io",
-      "task",
-      "kill",
-      "--signal",
-      signal,
-      container,
-    );
+    await signalContainer(await this.get("pod", this.pod(ordinal)), "mongod", signal);
   }
 
   /** Empties a member's disk while its mongod is frozen, and then kills it. */
