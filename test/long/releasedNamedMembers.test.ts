@@ -10,7 +10,7 @@ new MongoReplicaSet("db", new (require("@pulumi/pulumi").Config)().requireObject
 
 test("named members on the default class take the upgrade with one restart each, and their volumes are retained", async () => {
   const members = [{ name: "a" }, { name: "b" }, { name: "c" }];
-  const spec = labSpec({ members, storage: { size: "1Gi" }, metrics: true, images: IMAGES });
+  const spec = labSpec({ members, storage: { size: "1Gi" }, metrics: true, images: { metrics: IMAGES.metrics } });
   const set = new LabSet(await Stack.create(PROGRAM, (stack) => installRelease(stack, RELEASES["0.2"])), spec);
   onTestFinished(() => set.remove());
   await set.stack.up();
