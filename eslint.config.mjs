@@ -33,5 +33,7 @@ export default ts.config(
     languageOptions: { globals: globals.node },
     rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }] },
   },
+  // The compiler does not read the tests, and a long test may not run for weeks.
+  { files: ["test/**/*.ts"], rules: { "no-undef": "error" } },
   { files: ["**/*.js", "**/*.cjs"], rules: { "@typescript-eslint/no-require-imports": "off" } },
 );

@@ -1,4 +1,5 @@
 // What a set has, on a cluster of two shards: outside access, metrics, backups and both kinds of restore.
+import { writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { APP_CLIENT, appCommand } from "../support/app";
 import { isoSecond, replsetOf } from "../support/backups";
