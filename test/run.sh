@@ -35,14 +35,19 @@ case ${1:-} in
   long)
     export LONG_RUN=1
     long_tests unit 2
-    WALK_TRANSITIONS=67 long_tests mongod 1
     $lab ensure
+    long_tests cluster 2 'dayTwo|upgrade|storage'
+    tier long 2 --exclude 'test/long/alone/**'
+    # A cluster with three members in each set needs both cores.
+    tier long 1 test/long/alone/shardedRestores
+    # The rest changes or breaks the whole lab, and mostly waits. The tests on plain mongods fill that time.
+    WALK_TRANSITIONS=67 long_tests mongod 1 &
+    tier long 1 test/long/alone --exclude '**/shardedRestores*'
     $lab dns-cache 30
-    tier cluster 2 dayTwo upgrade storage
+    tier cluster 2 test/cluster/{dayTwo,upgrade,storage}
     tier faults 1
     $lab dns-cache 0
-    long_tests cluster 2 'dayTwo|upgrade|storage'
-    tier long 1
+    wait $!
     ;;
   *)
     $lab ensure

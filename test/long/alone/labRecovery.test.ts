@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from "vitest";
-import { lab } from "../support/cluster";
-import { eventually, labEnv } from "../support/lab";
+import { lab } from "../../support/cluster";
+import { eventually, labEnv } from "../../support/lab";
 
 afterAll(() => lab("ensure"));
 

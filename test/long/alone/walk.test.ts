@@ -1,9 +1,9 @@
 // A seeded walk of edits and faults on the lab, under a writer whose every acknowledged write is read back at the end.
 import { expect, onTestFinished, test } from "vitest";
-import { replsetOf } from "../support/backups";
-import { cut } from "../support/cluster";
-import { LabSet, takenSteps } from "../support/labSet";
-import { Random } from "../support/simulation/random";
+import { replsetOf } from "../../support/backups";
+import { cut } from "../../support/cluster";
+import { LabSet, takenSteps } from "../../support/labSet";
+import { Random } from "../../support/simulation/random";
 
 const CHANGES = 50;
 const HOURS = 3_600_000;

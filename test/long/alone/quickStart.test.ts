@@ -2,10 +2,10 @@ import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { lab, run } from "../support/cluster";
-import { ROOT, labEnv } from "../support/lab";
-import { previewedSteps } from "../support/labSet";
-import { mongosh, quietMongosh } from "../support/tools";
+import { lab, run } from "../../support/cluster";
+import { ROOT, labEnv } from "../../support/lab";
+import { previewedSteps } from "../../support/labSet";
+import { mongosh, quietMongosh } from "../../support/tools";
 
 const PAGE = readFileSync(`${ROOT}/docs/quick-start.md`, "utf8");
 const blocksOf = (language) =>

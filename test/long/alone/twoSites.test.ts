@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
-import { appCommand } from "../support/app";
-import { cut } from "../support/cluster";
-import { eventually } from "../support/lab";
-import { LabSet } from "../support/labSet";
+import { appCommand } from "../../support/app";
+import { cut } from "../../support/cluster";
+import { eventually } from "../../support/lab";
+import { LabSet } from "../../support/labSet";
 
 test("five members over two sites serve a tagged read and a custom write concern, which times out when a site is cut off", async () => {
   const site = (dc, nodes) => nodes.map((number) => ({ node: `node-${number}`, tags: { dc } }));

@@ -2,10 +2,10 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { appCommand } from "../support/app";
-import { Bucket, IMAGES, ON_NODE_4, awaitSlice, idsIn, isoSecond, replsetOf } from "../support/backups";
-import { lab } from "../support/cluster";
-import { LabSet, onNodes } from "../support/labSet";
+import { appCommand } from "../../support/app";
+import { Bucket, IMAGES, ON_NODE_4, awaitSlice, idsIn, isoSecond, replsetOf } from "../../support/backups";
+import { lab } from "../../support/cluster";
+import { LabSet, onNodes } from "../../support/labSet";
 
 const named = (...numbers) => numbers.map((number) => ({ name: `m${number}`, node: `node-${number}` }));
 

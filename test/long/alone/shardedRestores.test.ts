@@ -1,9 +1,9 @@
 // Both kinds of whole restore, on a cluster with three members in each set.
 import { afterAll, beforeAll, test } from "vitest";
-import { isoSecond } from "../support/backups";
-import { BANK, declareCopy, expectBankAt, openBank, transferWhileChunksMove } from "../support/bank";
-import { confirmed } from "../support/inPlace";
-import { LabSet } from "../support/labSet";
+import { isoSecond } from "../../support/backups";
+import { BANK, declareCopy, expectBankAt, openBank, transferWhileChunksMove } from "../../support/bank";
+import { confirmed } from "../../support/inPlace";
+import { LabSet } from "../../support/labSet";
 
 const configServers = { ...BANK.sharding.configServers, members: 3 };
 const OF_THREE = { members: 3, sharding: { ...BANK.sharding, configServers } };
