@@ -58,8 +58,9 @@ longTest("a wrong key fails the update with its cause", async () => {
 });
 
 test("turning backups on ends with a backup and a slice, restarts no member, and stores no key", async () => {
-  const output = await set.edit({ backup }).up();
-  expect(output).toMatch(/add mongo-backup-0.*backup \S+ is done.*slices arrive/s);
+  expect(await set.edit({ backup }).up()).toMatch(/backup \S+ is done.*slices arrive/s);
+  // In the long run, the update with the wrong key has added the member.
+  expect(set.stack.transcript).toMatch(/add mongo-backup-0.*backup \S+ is done/s);
   expect(await set.podUids()).toEqual([...members, expect.any(String)]);
   expect(await set.uri()).not.toContain("backup");
 

@@ -147,6 +147,7 @@ describe("the trial", () => {
       metadata: { name, namespace },
       involvedObject,
       reason: "TriggeredScaleUp",
+      lastTimestamp: new Date().toISOString(),
     });
     expect(await outcome).toEqual(unscheduled);
   });
