@@ -4,9 +4,9 @@ import { namespaced } from "../clients/kubernetes/api";
 import { pollUntil } from "../clients/poll";
 import type { Cluster } from "../observe/context";
 import type { ClusterView } from "../observe/kubernetes/clusterView";
+import { readClaim } from "../observe/kubernetes/memberPods";
 import type { PodPlace } from "../schema/groups";
 import { claimName, shortName } from "../shared/names";
-import { readClaim } from "./steps/volumes";
 
 const CLAIMS = "persistentvolumeclaims";
 /** A longer wait would gain nothing. */

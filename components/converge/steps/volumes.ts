@@ -4,6 +4,7 @@ import { VOLUMES, claimPath } from "../../clients/kubernetes/paths";
 import { pollUntil } from "../../clients/poll";
 import type { Cluster } from "../../observe/context";
 import type { ClusterView } from "../../observe/kubernetes/clusterView";
+import { readClaim } from "../../observe/kubernetes/memberPods";
 import {
   IDENTITY_ANNOTATION,
   POLICY_ANNOTATION,
@@ -137,8 +138,4 @@ async function growClaim(cluster: Cluster, host: string, volumeSize: string): Pr
     throw new Error(
       `the volume of ${shortName(host)} has not grown yet (${conditions || "its provisioner says nothing"})`,
     );
-}
-
-export function readClaim(cluster: Cluster, host: string): Promise<Kube.V1PersistentVolumeClaim | undefined> {
-  return cluster.api.get(claimPath(cluster, host));
 }

@@ -6,7 +6,7 @@ import {
   namespaced,
   unlessForbidden,
 } from "../../clients/kubernetes/api";
-import { NODES } from "../../clients/kubernetes/paths";
+import { NODES, claimPath } from "../../clients/kubernetes/paths";
 import type { EmptyStart } from "../../shared/emptyStart";
 import { HOSTNAME_LABEL, type SetName, claimName, selectorLabels, shortName } from "../../shared/names";
 import type { Cluster } from "../context";
@@ -24,6 +24,10 @@ export function named<Item extends { metadata?: Kube.V1ObjectMeta }>(
 export async function readNode({ api }: Pick<Cluster, "api">, name: string | undefined): Promise<Kube.V1Node[]> {
   const node = name === undefined ? undefined : await unlessForbidden(api.get<Kube.V1Node>(`${NODES}/${name}`));
   return node === undefined ? [] : [node];
+}
+
+export function readClaim(cluster: Cluster, host: string): Promise<Kube.V1PersistentVolumeClaim | undefined> {
+  return cluster.api.get(claimPath(cluster, host));
 }
 
 export function listPods(api: KubernetesApi, { name, namespace }: SetName): Promise<Kube.V1Pod[]> {
