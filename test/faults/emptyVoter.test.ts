@@ -52,6 +52,10 @@ longTest("the primary's disk is wiped while a secondary lags", () =>
     const nodeOf = (ordinal) => set.spec.members[ordinal].node;
     const mends = await Promise.all([primary, current].map((source) => cut(nodeOf(lagging), nodeOf(source))));
     try {
+      // An open oplog cursor streams on for a moment, though the member can no longer ask for anything.
+      await eventually(async () =>
+        expect((await set.command(lagging, { replSetGetStatus: 1 })).syncSourceHost).toBe(""),
+      );
       await set.storeOrders(100);
       expect((await set.command(lagging, { count: "orders" }, "shop")).n).toBe(500);
       await set.wipe(primary);

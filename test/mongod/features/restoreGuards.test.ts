@@ -143,7 +143,10 @@ test.each(
 )("a drill finds %s that is %s", async (what, how) => {
   const pattern = { "a collection": /collection.*\.wt$/, "the journal": /\.gz$/, "the manifest": /\.json$/ }[what];
   const ofBackup = (file) => file.includes(backup.name) && !file.includes("/slices/") && pattern.test(file);
-  damage(pattern ? source.files("replset").findLast(ofBackup) : slices.at(-2), how);
+  // A journal is mostly zeros, so a flipped bit in its gzip often unpacks to the same bytes.
+  const flipUnpacked = (bytes) => gzipSync(DAMAGE.flipped(gunzipSync(bytes)));
+  const change = what === "the journal" && how === "flipped" ? flipUnpacked : how;
+  damage(pattern ? source.files("replset").findLast(ofBackup) : slices.at(-2), change);
   const { drill } = await restored({ isDrill: true });
   expect(drill).toMatchObject({
     isRestored: false,
