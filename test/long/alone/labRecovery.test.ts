@@ -8,7 +8,7 @@ const API_BY_CLUSTER_IP = ["--cacert", `${labEnv.LAB_STATE}/api.crt`, "https://1
 const ctr = (...args) => lab("in-node", 4, "ctr", "--namespace", "k8s.io", "images", ...args);
 
 test("`cluster.sh run` reaches cluster IPs after the node that it went through loses power", async () => {
-  const route = await lab("run", "ip", "route", "show", "10.79.0.0/24");
+  const route = await lab("run", "ip", "route", "get", "10.79.0.1");
   await lab("kill-node", Number(/via 10\.77\.0\.(\d+)/.exec(route)[1]) - 10);
   // Any answer will do, a refusal too: curl fails only if it cannot reach the API server.
   const curl = ["curl", "--silent", "--max-time", 30, "--noproxy", "*", "--write-out", " %{remote_ip}"];
