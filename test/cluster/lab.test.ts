@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { IMAGES } from "../support/backups";
-import { apply, get, kubectl, lab } from "../support/cluster";
+import { apply, ctr, get, kubectl, lab } from "../support/cluster";
 import { eventually } from "../support/lab";
 import { Stack } from "../support/stack";
 
@@ -73,7 +73,7 @@ test("the mongod image has the official image's user and tools, and no busybox",
 
 test("`cluster.sh images` prints images that the nodes have", async () => {
   expect(JSON.parse(await lab("images"))).toEqual(IMAGES);
-  const present = await lab("in-node", 2, "ctr", "--namespace", "k8s.io", "images", "list", "--quiet");
+  const present = await ctr(2, "images", "list", "--quiet");
   expect(present.split("\n")).toEqual(expect.arrayContaining(Object.values(IMAGES)));
 });
 

@@ -37,15 +37,18 @@ export async function forbidUpdates(namespace, rule, message, exception = "false
 
 export const nodeNumber = (node) => Number(node.split("-")[1]);
 
+/** Runs containerd's own client on a node. */
+export const ctr = (node, ...args) => lab("in-node", node, "ctr", "--namespace", "k8s.io", ...args);
+
 /** It asks the node which container runs, because the pod's status can be seconds behind. */
 export async function signalContainer({ metadata, spec }, name, signal) {
-  const ctr = (...args) => lab("in-node", nodeNumber(spec.nodeName), "ctr", "--namespace", "k8s.io", ...args);
-  const list = async (kind, ...filters) => (await ctr(kind, "list", "--quiet", ...filters)).match(/\S+/g) ?? [];
+  const node = nodeNumber(spec.nodeName);
+  const list = async (kind, ...filters) => (await ctr(node, kind, "list", "--quiet", ...filters)).match(/\S+/g) ?? [];
   const filter = `labels."io.kubernetes.pod.uid"=="${metadata.uid}",labels."io.kubernetes.container.name"==${name}`;
   const [containers, tasks] = await Promise.all([list("containers", filter), list("tasks")]);
   const running = containers.find((id) => tasks.includes(id));
   if (running === undefined) throw new Error(`${name} does not run in ${metadata.name}`);
-  await ctr("tasks", "kill", "--signal", signal, running);
+  await ctr(node, "tasks", "kill", "--signal", signal, running);
 }
 
 export function nodeIs(node, status) {

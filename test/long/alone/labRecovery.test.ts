@@ -1,11 +1,11 @@
 import { afterAll, expect, test } from "vitest";
-import { lab } from "../../support/cluster";
+import { ctr, lab } from "../../support/cluster";
 import { eventually, labEnv } from "../../support/lab";
 
 afterAll(() => lab("ensure"));
 
 const API_BY_CLUSTER_IP = ["--cacert", `${labEnv.LAB_STATE}/api.crt`, "https://10.79.0.1/livez/ping"];
-const ctr = (...args) => lab("in-node", 4, "ctr", "--namespace", "k8s.io", "images", ...args);
+const images = (...args) => ctr(4, "images", ...args);
 
 test("`cluster.sh run` reaches cluster IPs after the node that it went through loses power", async () => {
   const route = await lab("run", "ip", "route", "get", "10.79.0.1");
@@ -25,8 +25,8 @@ test.each(["kubelet", "kube-proxy"])("a node starts its %s again after a crash",
 
 test("`cluster.sh ensure` gives a node the images that it lacks", async () => {
   await lab("ensure");
-  await ctr("remove", "localhost/mongod:4.4.2");
-  expect(await ctr("list", "--quiet")).not.toContain("localhost/mongod:4.4.2");
+  await images("remove", "localhost/mongod:4.4.2");
+  expect(await images("list", "--quiet")).not.toContain("localhost/mongod:4.4.2");
   await lab("ensure");
-  expect(await ctr("list", "--quiet")).toContain("localhost/mongod:4.4.2");
+  expect(await images("list", "--quiet")).toContain("localhost/mongod:4.4.2");
 });

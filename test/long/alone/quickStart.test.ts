@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { lab, run } from "../../support/cluster";
+import { ctr, run } from "../../support/cluster";
 import { ROOT, labEnv } from "../../support/lab";
 import { previewedSteps } from "../../support/labSet";
 import { mongosh, quietMongosh } from "../../support/tools";
@@ -17,8 +17,7 @@ test("the commands of the quick start work as written, in a clone", async () => 
   await run("git", ["clone", "--quiet", ROOT, `${folder}/clone`]);
   // The lab has no registry, so its own image stands in for the official one.
   const names = ["localhost/mongod:8.0.23", "docker.io/library/mongo:8.0.23"];
-  for (const node of [1, 2, 3, 4])
-    await lab("in-node", node, "ctr", "-n", "k8s.io", "images", "tag", "--force", ...names);
+  for (const node of [1, 2, 3, 4]) await ctr(node, "images", "tag", "--force", ...names);
   const env = { PATH: `${await mongosh()}:${labEnv.PATH}`, PULUMI_BACKEND_URL: `file://${folder}` };
 
   const outputs = [];
