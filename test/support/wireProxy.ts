@@ -24,7 +24,8 @@ export async function startWireProxy(mongod) {
       if (proxy.clockShiftMs !== 0 && at >= LOCAL_TIME_FIELD.length && at + 8 <= data.length) {
         data.writeBigInt64LE(data.readBigInt64LE(at) + BigInt(proxy.clockShiftMs), at);
       }
-      client.write(data);
+      if (proxy.delayMs === 0) client.write(data);
+      else setTimeout(() => client.write(data), proxy.delayMs);
     });
   });
   const port = await freePort();
@@ -38,6 +39,8 @@ export async function startWireProxy(mongod) {
     hanging: [],
     /** Added to the time of day that the member reports in `hello`. */
     clockShiftMs: 0,
+    /** Each reply is this late, as on a slow link. */
+    delayMs: 0,
     close() {
       server.close();
       for (const socket of sockets) socket.destroy();

@@ -11,6 +11,7 @@ export const APP_NAME = "mongodb-replica-set";
 const AUTHENTICATION_FAILED = 18;
 const CONNECT_TIMEOUT_MS = 5000;
 const COMMAND_TIMEOUT_MS = 30_000;
+const MANY_CONNECTIONS = 100;
 
 export interface CommandOptions {
   /** @default "admin" */
@@ -72,14 +73,24 @@ export class MemberPool {
   private readonly unclosed = new Set<SharedLink>();
   private isClosed = false;
 
-  constructor(readonly router: Router) {}
+  constructor(
+    readonly router: Router,
+    private readonly options: MongoClientOptions = {},
+  ) {}
 
-  static for(connection: Connection = {}): MemberPool {
-    return new MemberPool(
-      isKubernetes(connection)
-        ? kubernetesRouter(new KubernetesApi(connection.kubernetes), connection.kubernetes)
-        : directRouter(connection),
-    );
+  static for(connection: Connection = {}, options?: MongoClientOptions): MemberPool {
+    const router = isKubernetes(connection)
+      ? kubernetesRouter(new KubernetesApi(connection.kubernetes), connection.kubernetes)
+      : directRouter(connection);
+    return new MemberPool(router, options);
+  }
+
+  /**
+   * For the checks of many resources at once. The driver would open two connections at a time, and on a slow link
+   * a command would use up its timeout in that queue.
+   */
+  static forMany(connection: Connection | undefined): MemberPool {
+    return MemberPool.for(connection, { maxPoolSize: MANY_CONNECTIONS, maxConnecting: MANY_CONNECTIONS });
   }
 
   /**
@@ -211,7 +222,7 @@ export class MemberPool {
     let failure: unknown;
     for (const login of anonymous || route.logins.length === 0 ? [{}] : route.logins) {
       try {
-        return { client: await connect(route, login), route };
+        return { client: await connect(route, { ...this.options, ...login }), route };
       } catch (error) {
         failure = error;
         if (!isLoginRefused(error)) break;
@@ -238,7 +249,7 @@ export async function withMembers<Result>(
   }
 }
 
-async function connect(route: Route, login: MongoClientOptions): Promise<MongoClient> {
+async function connect(route: Route, options: MongoClientOptions): Promise<MongoClient> {
   const client = new MongoClient(`mongodb://${route.address}`, {
     directConnection: true,
     appName: APP_NAME,
@@ -250,7 +261,7 @@ async function connect(route: Route, login: MongoClientOptions): Promise<MongoCl
     retryReads: false,
     retryWrites: false,
     ...route.options,
-    ...login,
+    ...options,
   });
   // The driver would keep trying a refused connection until its timeout.
   const refused = new Promise<never>((_, reject) =>

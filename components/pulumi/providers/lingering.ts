@@ -1,5 +1,5 @@
-// Pulumi asks about each resource apart. Those that it asks about together share their way to the set, so that a
-// hundred of them cost one login.
+// Pulumi asks about each resource apart. Those that it asks about together share their way to the set, so that
+// each need not log in.
 import { canonicalJson } from "../../shared/values";
 
 /** Pulumi asks about the next resource within this time. */

@@ -44,7 +44,7 @@ export class ProviderRun {
   readonly connections = new CheckedConnections();
   /** For looking only. What changes a set logs in afresh. */
   readonly pools = new Lingering(
-    (connection: Connection | undefined) => MemberPool.for(connection),
+    (connection: Connection | undefined) => MemberPool.forMany(connection),
     (pool) => pool.close(),
   );
   /** The inputs of each ReplicaSetConfig that has been checked. Nothing else tells a provider that a program declares one. */

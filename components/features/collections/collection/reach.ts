@@ -20,7 +20,7 @@ export async function reachSet(endpoint: Endpoint): Promise<Reach> {
     const { isPaused, hosts, isNew } = await standingOf(endpoint);
     if (isPaused) return { state: "paused", why: "the set is paused" };
     if (isNew) return { state: "new", why: "the set does not run yet" };
-    const members = (pool = MemberPool.for(endpoint.connection));
+    const members = (pool = MemberPool.forMany(endpoint.connection));
     if (!isKubernetes(endpoint.connection) && (await awaitsInitiation(members, hosts))) {
       members.close();
       return { state: "unreachable", why: "the set is not initiated yet" };
