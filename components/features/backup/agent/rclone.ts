@@ -1,7 +1,6 @@
 // One rclone process, steered through its API on a Unix socket. A process for each file would take most of the time.
 import { type ChildProcess, execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { type IncomingMessage, request } from "node:http";
 import { json } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
@@ -48,9 +47,14 @@ export class Rclone {
     const timeouts = ["read", "write"].map((kind) => `--rc-server-${kind}-timeout=48h`);
     const child = startRclone(program, ["rcd", `--rc-addr=unix://${socketPath}`, "--rc-no-auth", ...timeouts], env);
     await once(child, "spawn");
-    await pollUntil(60_000, () => Promise.resolve(existsSync(socketPath) || child.exitCode !== null), 10);
-    if (!existsSync(socketPath)) throw new Error("rclone did not start; check images.rclone");
-    return new Rclone(child, socketPath);
+    const rclone = new Rclone(child, socketPath);
+    const hasEnded = (): boolean => child.exitCode !== null || child.signalCode !== null;
+    // The socket's file appears a moment before rclone listens, so only an answer shows that it is ready.
+    const answers = (): Promise<boolean> => rclone.call("rc/noop").then(Boolean, () => false);
+    const isInTime = await pollUntil(60_000, async () => hasEnded() || answers(), 10);
+    if (isInTime && !hasEnded()) return rclone;
+    rclone.stop();
+    throw new Error("rclone did not start; check images.rclone");
   }
 
   call<Reply>(command: string, parameters: object = {}): Promise<Reply> {
